@@ -1,0 +1,1 @@
+"""Plumbing that knows nothing of the hardware: text, folders, threads and progress."""

@@ -1,0 +1,10 @@
+"""How a long run tells its caller where it is."""
+
+from collections.abc import Callable
+
+Progress = Callable[[int, int], None]
+"""Called with the work done so far and the total."""
+
+
+def silent(done: int, total: int) -> None:
+    """The progress callback that shows nothing."""

@@ -1,0 +1,48 @@
+"""Threads for kernels that release the GIL.
+
+Numba's own pool is left alone: it cannot always be entered from two threads, nor survive a fork.
+"""
+
+import contextlib
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+
+_WORKER_NAME = "hwmodel-worker"
+
+
+def thread_count() -> int:
+    """What `NUMBA_NUM_THREADS` and `numba.set_num_threads` allow; 1 inside one of our own workers."""
+    import numba
+
+    if threading.current_thread().name.startswith(_WORKER_NAME):
+        return 1
+    # Asking for Numba's count would start its pool; `threading_layer` raises until someone else has.
+    with contextlib.suppress(ValueError):
+        numba.threading_layer()
+        return int(numba.get_num_threads())
+    return int(numba.config.NUMBA_NUM_THREADS)
+
+
+def ordered_map(work: Callable[[Item], Value], items: Iterable[Item]) -> Iterator[Value]:
+    """`map` on threads, which runs only a little ahead of its consumer so that memory stays bounded."""
+    threads = thread_count()
+    if threads == 1:
+        yield from map(work, items)
+        return
+    pool = ThreadPoolExecutor(threads, thread_name_prefix=_WORKER_NAME)
+    pending: deque[Future[Value]] = deque()
+    try:
+        for item in items:
+            pending.append(pool.submit(work, item))
+            if len(pending) > threads:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,33 @@
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=[HealthCheck.too_slow]
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """The folder of third-party channel files, which the project may not redistribute."""
+    folder = os.environ.get("HWMODEL_TEST_DATA")
+    if not folder:
+        pytest.skip("set HWMODEL_TEST_DATA to the folder that holds the third-party channel files")
+    return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def require():
+    """`require("verilator")` skips a test whose Debian package is missing, or fails it in CI."""
+
+    def check(*programs):
+        for program in programs:
+            if shutil.which(program) is None:
+                stop = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
+                stop(f"{program} is not installed: apt-get install {program}")
+
+    return check
