@@ -1,0 +1,29 @@
+"""The floating-point reference, written to be read beside arXiv:0912.1661, whose equations it cites.
+
+In the paper's order: `system`, `channels`, `qam`, `precoding`, and `encoders` with their `searches`.
+`ordering` goes beyond the paper.
+"""
+
+from golden.channels import block_diagonalize, rayleigh_channels, real_form
+from golden.encoders import FSE, QRDME, THP, SphereEncoder
+from golden.interface import Encoder, Result
+from golden.ordering import fse_order, vblast_order
+from golden.precoding import precoding_matrix, search_matrix
+from golden.system import System
+
+__all__ = [
+    "FSE",
+    "QRDME",
+    "THP",
+    "Encoder",
+    "Result",
+    "SphereEncoder",
+    "System",
+    "block_diagonalize",
+    "fse_order",
+    "precoding_matrix",
+    "rayleigh_channels",
+    "real_form",
+    "search_matrix",
+    "vblast_order",
+]

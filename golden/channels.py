@@ -1,0 +1,68 @@
+"""Channels, and the block diagonalisation of section II-A that gives each user one of their own."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from golden.system import System
+
+Complexes = NDArray[np.complex128]
+
+
+def rayleigh_channels(system: System, count: int, rng: np.random.Generator) -> Complexes:
+    """H of equation (1), (count, n_U·n_R, n_T), with independent CN(0, 1) entries."""
+    return complex_normal((count, system.users * system.rx_antennas, system.tx_antennas), rng)
+
+
+def complex_normal(shape: tuple[int, ...], rng: np.random.Generator) -> Complexes:
+    """Independent CN(0, 1) values."""
+    return (rng.standard_normal((*shape, 2)) * np.sqrt(0.5)).view(np.complex128)[..., 0]
+
+
+def block_diagonalize(system: System, channels: ArrayLike) -> tuple[Complexes, Complexes]:
+    """Beamformers under which no user hears another, and the channel that each user is left with.
+
+    Parameters
+    ----------
+    channels : (count, n_U·n_R, n_T)
+        H, of full rank. User i owns n_R consecutive rows.
+
+    Returns
+    -------
+    beamformers : (count, n_U, n_T, n_R)
+        B_i of equation (6), with orthonormal columns.
+    effective : (count, n_U, n_R, n_R)
+        H_eff,i = H_i·B_i of equation (2).
+    """
+    H = _checked_channels(system, channels)
+    n_R = system.rx_antennas
+    beamformers, effective = [], []
+    for user in range(system.users):
+        rows = slice(user * n_R, (user + 1) * n_R)
+        others = np.delete(H, rows, axis=1)  # (3)
+        null_space = _right_singular_vectors(others)[:, :, others.shape[1] :]  # (4)
+        own = _right_singular_vectors(H[:, rows] @ null_space)[:, :, :n_R]  # (5)
+        beamformers.append(null_space @ own)
+        effective.append(H[:, rows] @ beamformers[-1])
+    return np.stack(beamformers, axis=1), np.stack(effective, axis=1)
+
+
+def real_form(matrices: ArrayLike) -> NDArray[np.float64]:
+    """[[Re, −Im], [Im, Re]], which does to [Re; Im] what the complex matrix does to a complex vector."""
+    H = np.asarray(matrices, dtype=np.complex128)
+    return np.block([[H.real, -H.imag], [H.imag, H.real]])
+
+
+def _right_singular_vectors(matrices: Complexes) -> Complexes:
+    """V, with its columns in the order of falling singular values."""
+    return np.asarray(np.linalg.svd(matrices).Vh.conj().mT, dtype=np.complex128)
+
+
+def _checked_channels(system: System, channels: ArrayLike) -> Complexes:
+    H = np.asarray(channels, dtype=np.complex128)
+    rows, columns = system.users * system.rx_antennas, system.tx_antennas
+    if H.shape[1:] != (rows, columns):
+        raise ValueError(f"channels must have the shape (count, {rows}, {columns}), got {H.shape}")
+    if not np.isfinite(H).all():
+        index = np.argwhere(~np.isfinite(H))[0]
+        raise ValueError(f"channels must be finite, got {H[tuple(index)]} at {index.tolist()}")
+    return H

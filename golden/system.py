@@ -1,0 +1,63 @@
+"""The downlink of section II: its antennas, users, constellation and precoder."""
+
+from dataclasses import dataclass
+
+from golden.interface import check_choice, check_count
+from golden.qam import points_per_dimension
+
+PRECODERS = ("mmse", "zf")
+
+
+@dataclass(frozen=True)
+class System:
+    """A base station and its users, which the paper writes (n_T, n_U, n_R).
+
+    The transmit power is 1, shared equally among the users. The SNR is that power over the complex
+    noise variance at one receive antenna.
+
+    Parameters
+    ----------
+    tx_antennas : int
+        n_T, at least `users * rx_antennas`.
+    users : int
+        n_U.
+    rx_antennas : int
+        n_R, for each user.
+    qam : int
+        4, 16, 64, 256 or 1024.
+    precoder : str
+        "mmse" or "zf".
+    """
+
+    tx_antennas: int = 8
+    users: int = 2
+    rx_antennas: int = 4
+    qam: int = 4
+    precoder: str = "mmse"
+
+    def __post_init__(self) -> None:
+        check_count("users", self.users)
+        check_count("rx_antennas", self.rx_antennas)
+        check_count("tx_antennas", self.tx_antennas, least=self.users * self.rx_antennas)
+        check_choice("precoder", self.precoder, PRECODERS)
+        points_per_dimension(self.qam)
+
+    @property
+    def levels(self) -> int:
+        """N, the real dimensions of one user and so the depth of the search tree."""
+        return 2 * self.rx_antennas
+
+    @property
+    def user_power(self) -> float:
+        """P, each user's share of the transmit power."""
+        return 1 / self.users
+
+    def noise_variance(self, snr_db: float) -> float:
+        """σ², the complex noise variance at one receive antenna."""
+        return float(10 ** (-snr_db / 10))
+
+    def regularization(self, snr_db: float) -> float:
+        """α of section III-A: n_R·σ²/P for MMSE, and 0 for ZF."""
+        if self.precoder == "zf":
+            return 0.0
+        return self.rx_antennas * self.noise_variance(snr_db) / self.user_power
