@@ -1,9 +1,14 @@
 import os
 import shutil
+from collections import namedtuple
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from hwmodel.cli.app import run
+
+Outcome = namedtuple("Outcome", "status out err")
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=[HealthCheck.too_slow]
@@ -31,3 +36,15 @@ def require():
                 stop(f"{program} is not installed: apt-get install {program}")
 
     return check
+
+
+@pytest.fixture
+def hwmodel(capsys):
+    """Run the command line in this process: `hwmodel("report", "--json")` has .status, .out and .err."""
+
+    def command(*arguments):
+        capsys.readouterr()
+        status = run([str(argument) for argument in arguments])
+        return Outcome(status, *capsys.readouterr())
+
+    return command

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -35,19 +35,22 @@ def inline(function: Function) -> Function:
 
 
 class _Cache(FunctionCache):  # type: ignore[misc]
-    """Numba watches only the file of the function itself; this also watches the files that it calls into."""
+    """Numba's cache, with its two ways of returning the wrong code closed.
+
+    Numba watches only the file of the function itself, so we add the files that it calls into. It also
+    numbers a function's entries in one index, which two processes that compile at once can cross, so
+    each entry gets an index of its own.
+    """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         self._sources = _digest(Path(inspect.getfile(function)).parent), _digest(Path(__file__).parent)
 
-    def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
-        return *super()._index_key(signature, codegen), self._sources, numba.config.BOUNDSCHECK
-
     def load_overload(self, signature: Any, context: Any) -> Any:
+        self._select_entry(signature, context.codegen())
         try:
             compiled = super().load_overload(signature, context)
-        except Exception:  # a damaged entry, or one that names a class which an upgrade removed
+        except Exception:  # a damaged entry is compiled again
             compiled = None
             with contextlib.suppress(OSError):
                 self.flush()
@@ -56,8 +59,14 @@ class _Cache(FunctionCache):  # type: ignore[misc]
         return compiled
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
+        self._select_entry(signature, compiled.codegen)
         with contextlib.suppress(OSError):
             super().save_overload(signature, compiled)
+
+    def _select_entry(self, signature: Any, codegen: Any) -> None:
+        key = repr((signature, codegen.magic_tuple(), numba.config.BOUNDSCHECK))
+        name = f"{self._impl.filename_base}-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
+        self._cache_file = IndexDataCacheFile(self.cache_path, name, source_stamp=self._sources)
 
 
 @functools.cache

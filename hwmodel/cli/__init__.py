@@ -1,0 +1,1 @@
+"""The `hwmodel` command: one thin module for each subcommand."""

@@ -1,0 +1,72 @@
+"""The commands, and the one place where an error becomes a line and an exit status."""
+
+import logging
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from hwmodel.cli.console import NoteHandler, note, say
+from hwmodel.cli.init import init
+
+BAD_INPUT = 2
+INTERRUPTED = 130
+
+app = typer.Typer(
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+app.command()(init)
+
+
+@app.callback(invoke_without_command=True)
+def overview(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Show the version and exit.")] = False,
+) -> None:
+    """A bit-accurate hardware model of the FSE and QRDM-E vector-perturbation encoders.
+
+    The exit status is 0 for success, 1 when the answer is no, and 2 for bad input.
+    """
+    if version:
+        import importlib.metadata
+
+        say(f"vp-hwmodel {importlib.metadata.version('vp-hwmodel')}")
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        say(context.get_help())
+
+
+def run(arguments: list[str]) -> int:
+    """Run one command line and return its exit status."""
+    logger, handler = logging.getLogger("hwmodel"), NoteHandler()
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        return int(app(arguments, prog_name="hwmodel", standalone_mode=False) or 0)
+    except (KeyboardInterrupt, typer.Abort):
+        return INTERRUPTED
+    except (ValueError, OSError, MemoryError, typer.TyperException) as error:
+        note("error", _cause(error))
+        return BAD_INPUT
+    finally:
+        logger.removeHandler(handler)
+
+
+def main() -> None:
+    # A scheduler's polite kill then cleans up as Ctrl-C does.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    sys.exit(run(sys.argv[1:]))
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, typer.TyperException):
+        return " ".join(error.format_message().split())
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    if isinstance(error, MemoryError):
+        return f"out of memory: {error}".rstrip(": ")
+    return str(error)

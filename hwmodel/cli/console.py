@@ -1,0 +1,79 @@
+"""What a command shows: results on stdout, notes and progress on stderr. No text is read as markup."""
+
+import logging
+import re
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+
+from hwmodel.support.progress import Progress
+
+output = Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
+notes = Console(markup=False, emoji=False, highlight=False, soft_wrap=True, stderr=True)
+
+_QUIET_SECONDS = 1.0
+_LOG_SECONDS = 5.0
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
+
+
+def say(text: str = "") -> None:
+    """Print a result."""
+    output.print("\n".join(map(printable, text.split("\n"))))
+
+
+def note(label: str, message: str) -> None:
+    notes.print(f"{label}: {printable(message)}")
+
+
+def printable(text: str) -> str:
+    """One line that cannot steer the terminal, whatever file names it quotes."""
+    return _CONTROLS.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+class NoteHandler(logging.Handler):
+    """Shows what the library logs."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        note("warning" if record.levelno >= logging.WARNING else "note", record.getMessage())
+
+
+@contextmanager
+def progress(description: str) -> Iterator[Progress]:
+    """A bar on a terminal, and a line now and then in a log. A short run shows nothing."""
+    with (_bar if notes.is_terminal else _lines)(description) as show:
+        yield show
+
+
+@contextmanager
+def _bar(description: str) -> Iterator[Progress]:
+    import rich.progress as bars
+
+    title = bars.TextColumn("{task.description}", markup=False)
+    columns = title, bars.BarColumn(), bars.TaskProgressColumn(), bars.TimeRemainingColumn()
+    bar = bars.Progress(*columns, console=notes, transient=True, redirect_stdout=False)
+    task, start = bar.add_task(description), time.monotonic()
+
+    def show(done: int, total: int) -> None:
+        bar.update(task, completed=done, total=total)
+        if time.monotonic() - start > _QUIET_SECONDS:
+            bar.start()
+
+    try:
+        yield show
+    finally:
+        bar.stop()
+
+
+@contextmanager
+def _lines(description: str) -> Iterator[Progress]:
+    due = time.monotonic() + _QUIET_SECONDS
+
+    def show(done: int, total: int) -> None:
+        nonlocal due
+        if done < total and time.monotonic() > due:
+            note(description, f"{done:,} of {total:,} ({done / total:.0%})")
+            due = time.monotonic() + _LOG_SECONDS
+
+    yield show

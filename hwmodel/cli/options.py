@@ -1,0 +1,45 @@
+"""The arguments that most commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from hwmodel.design import Design
+
+DesignArgument = Annotated[
+    Path | None,
+    typer.Argument(
+        metavar="[DESIGN]", help="A design file; the default design if omitted.", show_default=False
+    ),
+]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in search.encoder=qrdm. Repeatable."),
+]
+Seed = Annotated[int, typer.Option(min=0, help="Seeds whatever is random.")]
+
+
+def load_design(path: Path | None, overrides: list[str] | None) -> "Design":
+    """The file and the overrides are validated together, so that each may complete the other."""
+    from hwmodel.design import Design
+    from hwmodel.spec.file import read_tables
+    from hwmodel.spec.keys import flatten
+
+    changes = dict(map(parse_override, overrides or []))
+    try:
+        return Design.from_dict((flatten(read_tables(path)) if path else {}) | changes)
+    except ValueError as error:
+        if path is None or str(error).startswith(tuple(changes)):
+            raise
+        raise ValueError(f"{path}: {error}") from None
+
+
+def parse_override(text: str) -> tuple[str, str]:
+    from hwmodel.spec.keys import known_key
+
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise ValueError(f"expected KEY=VALUE, as in search.encoder=qrdm, got {text!r}")
+    return known_key(key), value.strip().strip("\"'")

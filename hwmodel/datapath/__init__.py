@@ -1,0 +1,1 @@
+"""The bit-accurate encoders: `reference` to read and trace, `model` to run."""

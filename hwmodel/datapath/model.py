@@ -1,0 +1,5 @@
+"""The bit-accurate encoder that the commands run."""
+
+from hwmodel.datapath.reference import Reference
+
+Model = Reference

@@ -1,0 +1,57 @@
+"""The public face of a design: its tables, and the encoders and figures that follow from them."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
+
+import golden
+from hwmodel.datapath.reference import Reference
+from hwmodel.spec import Spec
+from hwmodel.spec.file import read_tables, to_toml
+from hwmodel.support.folders import replace_file
+
+if TYPE_CHECKING:
+    from hwmodel.datapath.model import Model
+
+
+class Design(Spec):
+    """One piece of hardware: the system it serves, its search, its formats and its pipeline.
+
+    Examples
+    --------
+    >>> design = Design.from_dict({"search": {"encoder": "qrdm"}})
+    >>> design.nodes
+    350
+    """
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a design file."""
+        try:
+            return cls.from_dict(read_tables(Path(path)))
+        except ValueError as error:
+            raise ValueError(f"{os.fspath(path)}: {error}") from None
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a design file with every default filled in."""
+        with replace_file(Path(path)) as scratch:
+            scratch.write_text(to_toml(self), encoding="utf-8", newline="\n")
+
+    def golden(self) -> golden.Encoder:
+        """The floating-point encoder."""
+        qam, search = self.system.qam, self.search
+        if search.encoder == "fse":
+            return golden.FSE(qam, search.candidates, search.full_levels, search.norm)
+        if search.encoder == "qrdm":
+            return golden.QRDME(qam, search.candidates, search.survivors, search.norm)
+        return golden.THP(qam, search.candidates, search.norm)
+
+    def model(self) -> "Model":
+        """The bit-accurate encoder, compiled."""
+        from hwmodel.datapath.model import Model
+
+        return Model(self)
+
+    def reference(self) -> Reference:
+        """The bit-accurate encoder in plain NumPy: slower than `model`, but it can trace every level."""
+        return Reference(self)

@@ -1,0 +1,53 @@
+"""From tables as people write them to keys that are known to exist."""
+
+from collections.abc import Mapping
+
+from hwmodel.spec.tables import Formats, Pipeline, Search, System, Table
+from hwmodel.support.text import suggestion
+
+TABLES: dict[str, type[Table]] = {
+    "system": System,
+    "search": Search,
+    "formats": Formats,
+    "pipeline": Pipeline,
+}
+KEYS = [f"{name}.{key}" for name, table in TABLES.items() for key in table.model_fields]
+
+_PAPER_SYMBOLS = {"t": "search.candidates", "m": "search.survivors", "p": "search.full_levels"}
+
+
+def known_key(key: object) -> str:
+    """The `table.key` that `key` spells, in any letter case."""
+    name = ".".join(map(_plain, str(key).split(".")))
+    if name in KEYS:
+        return name
+    # A key in the wrong table, or in none, is nearer than any misspelling.
+    last = name.rpartition(".")[2]
+    by_last = {known.partition(".")[2]: known for known in KEYS} | _PAPER_SYMBOLS
+    hint = f"did you mean {by_last[last]}?" if last in by_last else suggestion(name, KEYS)
+    raise ValueError(f"unknown key {key!r}; {hint}")
+
+
+def flatten(tables: object) -> dict[str, object]:
+    """`{"system": {"qam": 4}}` as `{"system.qam": 4}`."""
+    if not isinstance(tables, Mapping):
+        raise ValueError(f"a design is a mapping of the tables {', '.join(TABLES)}, got {tables!r}")
+    values: dict[str, object] = {}
+    for name, table in tables.items():
+        if not isinstance(table, Mapping):
+            if _plain(name) in TABLES:
+                raise ValueError(f"{name} must be a table of keys, got {table!r}")
+            entries = {name: table}
+        elif _plain(name) in TABLES:
+            entries = {f"{name}.{key}": value for key, value in table.items()}
+        else:
+            raise ValueError(f"unknown table {name!r}; {suggestion(_plain(name), TABLES)}")
+        for key, value in entries.items():
+            if (known := known_key(key)) in values:
+                raise ValueError(f"{known} is given twice")
+            values[known] = value
+    return values
+
+
+def _plain(name: object) -> str:
+    return "_".join(str(name).lower().replace("-", " ").split())

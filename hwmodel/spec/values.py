@@ -1,0 +1,99 @@
+"""The kinds of value that a design holds. Each reads what people type, or says what it allows."""
+
+import contextlib
+import math
+import numbers
+import re
+from collections.abc import Mapping
+
+import numpy as np
+from pydantic import PlainValidator
+
+from hwmodel.fixed import Format
+from hwmodel.support.text import suggestion
+
+QAM_ORDERS = (4, 16, 64, 256, 1024)
+
+
+def whole(low: int, high: int | None = None) -> PlainValidator:
+    def read(value: object) -> int:
+        number = _number(value)
+        if not (low <= number <= (high or math.inf) and number % 1 == 0):
+            allowed = f"from {low} to {high}" if high else f"of at least {low}"
+            raise ValueError(f"must be a whole number {allowed}, got {value!r}")
+        return int(number)
+
+    return PlainValidator(read)
+
+
+def real(low: float, high: float) -> PlainValidator:
+    def read(value: object) -> float:
+        if not low <= (number := _number(value)) <= high:
+            raise ValueError(f"must be a number from {low:g} to {high:g}, got {value!r}")
+        return number
+
+    return PlainValidator(read)
+
+
+def choice(*names: str, also: Mapping[str, str] | None = None) -> PlainValidator:
+    """One of `names`, or a key of `also`, in any letter case and with any hyphens."""
+    known = {name: name for name in names} | dict(also or {})
+
+    def read(value: object) -> str:
+        if (name := _squeezed(value)) not in known:
+            hint = suggestion(name, names)
+            nearest = f"; {hint}" if hint.endswith("?") else ""
+            raise ValueError(f"must be one of {', '.join(names)}, got {value!r}{nearest}")
+        return known[name]
+
+    return PlainValidator(read)
+
+
+def switch(value: object) -> bool:
+    name = _squeezed(value)
+    if name not in ("true", "on", "yes", "1", "false", "off", "no", "0"):
+        raise ValueError(f"must be true or false, got {value!r}")
+    return name in ("true", "on", "yes", "1")
+
+
+def qam_order(value: object) -> int:
+    """An order, written like 16, "16-QAM", "QAM16" or "QPSK"."""
+    order = _number(_squeezed(value).replace("qpsk", "4").replace("qam", ""))
+    if order not in QAM_ORDERS or _number(value) < 0:
+        raise ValueError(f"must be one of {', '.join(map(str, QAM_ORDERS))} (square QAM), got {value!r}")
+    return int(order)
+
+
+def word_format(signed: bool, max_width: int) -> PlainValidator:
+    def read(value: object) -> Format:
+        try:
+            format = _format(value)
+        except ValueError as error:
+            raise ValueError(f"(at most {max_width} bits): {error}") from None
+        if format.signed != signed:
+            raise ValueError(f"must be {'signed' if signed else 'unsigned'}, got {format}")
+        if format.width > max_width:
+            raise ValueError(f"must be at most {max_width} bits wide, got {format}")
+        return format
+
+    return PlainValidator(read)
+
+
+def _format(value: object) -> Format:
+    if isinstance(value, Format):
+        return value
+    if hasattr(value, "n_word"):  # an Fxp, known without importing fxpmath
+        return Format.from_fxp(value)
+    return Format.parse(str(value))
+
+
+def _squeezed(value: object) -> str:
+    return re.sub(r"[\s_-]", "", str(value).lower())
+
+
+def _number(value: object) -> float:
+    """NaN, which is in no range, for anything that is not a number."""
+    if isinstance(value, str | numbers.Real) and not isinstance(value, bool | np.bool_):
+        with contextlib.suppress(ValueError, OverflowError):
+            return float(value)
+    return math.nan

@@ -1,0 +1,8 @@
+"""The cases that an independent exact model computed."""
+
+import json
+from pathlib import Path
+
+FOLDER = Path(__file__).parents[1] / "cases"
+DATAPATH_CASES = [json.loads(line) for line in (FOLDER / "datapath.jsonl").read_text().splitlines()]
+COEFFICIENT_CASES = [json.loads(line) for line in (FOLDER / "coefficients.jsonl").read_text().splitlines()]
