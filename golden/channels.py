@@ -15,7 +15,8 @@ def rayleigh_channels(system: System, count: int, rng: np.random.Generator) -> C
 
 def complex_normal(shape: tuple[int, ...], rng: np.random.Generator) -> Complexes:
     """Independent CN(0, 1) values."""
-    return (rng.standard_normal((*shape, 2)) * np.sqrt(0.5)).view(np.complex128)[..., 0]
+    parts: NDArray[np.float64] = rng.standard_normal((*shape, 2)) * np.sqrt(0.5)
+    return parts.view(np.complex128)[..., 0]
 
 
 def block_diagonalize(system: System, channels: ArrayLike) -> tuple[Complexes, Complexes]:

@@ -30,7 +30,7 @@ def vblast_order(H: Floats, alpha: float) -> NDArray[np.int64]:
 
 
 def _pivots(rows: Floats, largest_first: int) -> NDArray[np.int64]:
-    """Pivot on the Gram matrix of `rows`: the largest diagonal entry `largest_first` times, then the smallest.
+    """Pivot on the Gram matrix of `rows`: `largest_first` times its largest diagonal, then its smallest.
 
     Projecting a row out of the others leaves rows whose Gram matrix is the Schur complement.
     """

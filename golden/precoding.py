@@ -14,7 +14,7 @@ def search_matrix(H: Floats, alpha: float) -> Floats:
 
     The QR factorisation of equation (13) finds it without squaring the condition number.
     """
-    R = np.linalg.qr(extended(H, alpha).mT, mode="r")
+    R = np.asarray(np.linalg.qr(extended(H, alpha).mT, mode="r"))
     signs = np.sign(R.diagonal(axis1=-2, axis2=-1))
     if not signs.all():
         raise ValueError("zero forcing needs a channel of full rank, got a singular one")

@@ -35,7 +35,7 @@ def modulate(labels: ArrayLike, qam: int) -> NDArray[np.int64]:
     """
     points = points_per_dimension(qam)
     positions = np.argsort(_gray(np.arange(points)))
-    return 2 * positions[np.asarray(labels)] - (points - 1)
+    return np.asarray(2 * positions[np.asarray(labels)] - (points - 1), dtype=np.int64)
 
 
 def demodulate(received: ArrayLike, qam: int) -> NDArray[np.int64]:
