@@ -8,7 +8,7 @@ NOISE_FLOOR = 2.0**-32
 
 
 def scale(matrices: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.int32]]:
-    """Each L's lower triangle, row by row, with its largest magnitude in [0.5, 1), and the exponent removed."""
+    """Each L's lower triangle with its largest magnitude in [0.5, 1), and the exponent taken out."""
     rows, columns = np.tril_indices(matrices.shape[-1])
     triangle = matrices[:, rows, columns]
     largest, exponent = np.frexp(np.abs(triangle).max(axis=1))

@@ -1,5 +1,102 @@
-"""The bit-accurate encoder that the commands run."""
+"""The bit-accurate encoder that the commands run: it hands batches to the kernels, on threads."""
 
-from hwmodel.datapath.reference import Reference
+from collections.abc import Callable
+from typing import TypeVar
 
-Model = Reference
+import numpy as np
+from numpy.typing import NDArray
+
+from hwmodel.datapath.coefficients import NOISE_FLOOR
+from hwmodel.datapath.encoder import FixedPointEncoder, Integers
+from hwmodel.datapath.kernels import fse, qrdm
+from hwmodel.datapath.kernels.plan import Plan
+from hwmodel.datapath.kernels.quantizer import GUARD_BITS, quantize
+from hwmodel.datapath.kernels.tiles import Batch
+from hwmodel.fixed import Rounding
+from hwmodel.jit.lanes import REGISTER_BITS
+from hwmodel.spec import Spec
+from hwmodel.support.threads import ordered_map
+
+Value = TypeVar("Value")
+
+_NODES_IN_A_TASK = 1 << 21
+_WORDS_IN_A_TASK = 1 << 19
+
+
+class Model(FixedPointEncoder):
+    """The compiled encoder. Its results depend on neither the batch size nor the thread count."""
+
+    def __init__(self, spec: Spec) -> None:
+        super().__init__(spec)
+        self._plan = Plan.of(spec)
+        self._kernel = qrdm.encode if spec.search.encoder == "qrdm" else fse.encode
+        self._tile = REGISTER_BITS // self.lane_bits
+
+    @property
+    def lane_bits(self) -> int:
+        """16, 32 or 64: the narrowest SIMD lane that is exact for this design."""
+        return 8 * self._plan.lane.itemsize
+
+    def _quantize(self, matrices: NDArray[np.float64]) -> tuple[Integers, NDArray[np.int32]]:
+        coeff, count = self.spec.formats.coeff, len(matrices)
+        mode = coeff.rounding
+        rounding = (
+            mode.bias(GUARD_BITS),
+            mode.bias(GUARD_BITS, negative=True),
+            int(mode is Rounding.HALF_EVEN),
+        )
+        words = np.empty((count, self.spec.coeff_words), self.spec.formats.coeff_dtype)
+        exponents = np.empty(count, np.int32)
+
+        def work(part: slice) -> None:
+            source = _read_only(matrices[part])
+            quantize(source, NOISE_FLOOR, coeff.frac, coeff.max_word, rounding, words[part], exponents[part])
+
+        _in_parts(work, count, _WORDS_IN_A_TASK // self.spec.coeff_words)
+        return words, exponents
+
+    def _search(self, coeff: Integers, symbols: Integers) -> tuple[NDArray[np.int16], NDArray[np.int64]]:
+        count = len(coeff)
+        if coeff.dtype.kind == "u":  # the largest would turn negative, and so look valid, as signed words
+            self._check_values(coeff, symbols)
+        if 0 < count < self._tile:
+            tile = np.arange(self._tile)
+            perturbation, metric = self._search(
+                coeff.take(tile, 0, mode="clip"), symbols.take(tile, 0, mode="clip")
+            )
+            return perturbation[:count], metric[:count]
+
+        perturbation, metric = np.empty((count, self.spec.levels), np.int16), np.empty(count, np.int64)
+
+        def work(part: slice) -> bool:
+            batch = Batch(
+                *_bytes(coeff[part]), *_bytes(symbols[part]), perturbation[part].ravel(), metric[part]
+            )
+            return self._kernel(self._plan, batch)
+
+        if count and not all(_in_parts(work, count, max(_NODES_IN_A_TASK // self.spec.nodes, self._tile))):
+            self._check_values(coeff, symbols)
+            raise RuntimeError("the input changed while it was being encoded")
+        return perturbation, metric
+
+
+def _in_parts(work: Callable[[slice], Value], count: int, least: int) -> list[Value]:
+    """Run `work` over equal parts of `count` vectors, none shorter than `least` unless it is the whole."""
+    parts = count // least
+    if parts <= 1:
+        return [work(slice(count))]
+    return list(
+        ordered_map(work, (slice(count * n // parts, count * (n + 1) // parts) for n in range(parts)))
+    )
+
+
+def _bytes(words: Integers) -> tuple[NDArray[np.uint8], int]:
+    """Words as the kernels read them: contiguous, signed, in this machine's byte order."""
+    itemsize = max(words.itemsize, 2)
+    return _read_only(np.ascontiguousarray(words, f"i{itemsize}").ravel().view(np.uint8)), itemsize
+
+
+def _read_only(view: NDArray[Value]) -> NDArray[Value]:
+    """Numba would compile once for arrays that can be written and again for those that cannot."""
+    view.setflags(write=False)
+    return view

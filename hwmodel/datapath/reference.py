@@ -91,7 +91,7 @@ class Reference(FixedPointEncoder):
         return metric.fit(total), metric.overflows(total)
 
     def _kept(self, n: int, metric: Words) -> Words:
-        """The nodes that go on. They arrive by parent and then by position, so a stable sort breaks the ties."""
+        """The nodes that go on. They arrive by parent, then by position, so a stable sort breaks ties."""
         if self.spec.search.encoder == "qrdm":
             return np.argsort(metric, kind="stable")[:, : self.spec.paths[n + 1]]
         return np.broadcast_to(np.arange(metric.shape[1]), metric.shape)
@@ -103,7 +103,8 @@ class Reference(FixedPointEncoder):
 
     def _quantize(self, matrices: NDArray[np.float64]) -> tuple[Integers, NDArray[np.int32]]:
         values, exponent = scale(matrices)
-        return self.spec.formats.coeff.quantize(values), exponent
+        formats = self.spec.formats
+        return formats.coeff.quantize(values).astype(formats.coeff_dtype), exponent
 
     def _search(self, coeff: Integers, symbols: Integers) -> tuple[NDArray[np.int16], NDArray[np.int64]]:
         responses = [(trace.perturbation, trace.metric) for trace in self.traces(coeff, symbols)]

@@ -124,6 +124,11 @@ class Formats(Table):
             raise ValueError(f"cannot wrap: use saturate (in Vitis's spelling, add AP_SAT), got {coeff}")
         return coeff
 
+    @property
+    def coeff_dtype(self) -> str:
+        """The NumPy type that coefficient words are handed out in."""
+        return "int16" if self.coeff.width <= 16 else "int32"
+
     @staticmethod
     def defaults(system: System) -> dict[str, Format]:
         """Each step in the QAM order doubles the symbols, and so quadruples the metric."""

@@ -1,0 +1,141 @@
+"""A SIMD register as a Numba value, with one test vector in each lane.
+
+`Lanes` lowers to an LLVM vector, which LLVM maps to AVX-512, AVX2, SSE2 or NEON, so a kernel stays
+ordinary arithmetic. The left operand is always lanes; a Python integer on the right is spread over
+them. Arithmetic wraps. A comparison is signed, and gives -1 in the lanes where it holds and 0 elsewhere.
+`>>`, `minimum` and `maximum` are unsigned, which lets a magnitude use the top bit.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+REGISTER_BITS = 512
+
+Lanes = Any
+"""In a kernel's annotations. The lanes exist only in compiled code, so there is no Python class to name."""
+
+Emitter = Callable[..., ir.Value]
+
+
+class LanesType(types.Type):
+    def __init__(self, bits: int) -> None:
+        self.bits, self.count = bits, REGISTER_BITS // bits
+        super().__init__(f"Lanes{bits}x{self.count}")
+
+    @property
+    def llvm(self) -> ir.VectorType:
+        return ir.VectorType(ir.IntType(self.bits), self.count)
+
+
+@register_model(LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: LanesType) -> None:
+        super().__init__(manager, lanes, lanes.llvm)
+
+
+def spread(builder: ir.IRBuilder, vector: ir.VectorType, value: ir.Value) -> ir.Value:
+    """An integer in every lane; lanes as they are."""
+    if value.type == vector:
+        return value
+    resize = builder.trunc if value.type.width > vector.element.width else builder.sext
+    first = builder.insert_element(vector(None), resize(value, vector.element), ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), vector.count)(None))
+
+
+def _define(function: Any, emit: Emitter, operands: int = 2) -> None:
+    """Give `function` a meaning on lanes."""
+
+    def result(first: Any, *others: Any) -> Any:
+        fits = all(other == first or isinstance(other, types.Integer) for other in others)
+        return first if isinstance(first, LanesType) and fits else None
+
+    typers = lambda a: result(a), lambda a, b: result(a, b), lambda a, b, c: result(a, b, c)
+    type_callable(function)(lambda context: typers[operands - 1])
+
+    @lower_builtin(function, LanesType, *[types.Any] * (operands - 1))
+    def lower(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+        return emit(builder, *(spread(builder, signature.return_type.llvm, value) for value in values))
+
+
+def _lanewise(operands: int) -> Callable[[Emitter], Callable[..., Lanes]]:
+    def define(emit: Emitter) -> Callable[..., Lanes]:
+        _define(emit, emit, operands)
+        return emit
+
+    return define
+
+
+def _comparison(symbol: str) -> Emitter:
+    return lambda builder, a, b: builder.sext(builder.icmp_signed(symbol, a, b), a.type)
+
+
+for _name, _emit in {
+    "add": ir.IRBuilder.add,
+    "sub": ir.IRBuilder.sub,
+    "mul": ir.IRBuilder.mul,
+    "and": ir.IRBuilder.and_,
+    "or": ir.IRBuilder.or_,
+    "xor": ir.IRBuilder.xor,
+    "lshift": ir.IRBuilder.shl,
+    "rshift": ir.IRBuilder.lshr,
+}.items():
+    _define(getattr(operator, f"__{_name}__"), _emit)
+    _define(getattr(operator, f"__i{_name}__"), _emit)
+_define(operator.lt, _comparison("<"))
+_define(operator.gt, _comparison(">"))
+_define(operator.eq, _comparison("=="))
+_define(operator.neg, lambda builder, a: builder.sub(a.type(None), a), operands=1)
+_define(abs, lambda builder, a: builder.select(_set(builder, a), builder.sub(a.type(None), a), a), operands=1)
+
+
+@_lanewise(operands=2)
+def minimum(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
+    return builder.select(builder.icmp_unsigned("<", a, b), a, b)
+
+
+@_lanewise(operands=2)
+def maximum(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
+    return builder.select(builder.icmp_unsigned("<", a, b), b, a)
+
+
+@_lanewise(operands=3)
+def clamp(builder: ir.IRBuilder, a: ir.Value, low: ir.Value, high: ir.Value) -> ir.Value:
+    """Signed."""
+    return signed_clamp(builder, a, low, high)
+
+
+@_lanewise(operands=3)
+def where(builder: ir.IRBuilder, condition: ir.Value, a: ir.Value, b: ir.Value) -> ir.Value:
+    return builder.select(_set(builder, condition), a, b)
+
+
+@_lanewise(operands=2)
+def full_like(builder: ir.IRBuilder, like: ir.Value, value: ir.Value) -> ir.Value:
+    return value
+
+
+@intrinsic
+def any_lane(typing: Any, lanes: LanesType) -> Any:
+    """Whether some lane is not zero."""
+
+    def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+        bits = builder.bitcast(
+            builder.icmp_signed("!=", values[0], lanes.llvm(None)), ir.IntType(lanes.count)
+        )
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(lanes), emit
+
+
+def signed_clamp(builder: ir.IRBuilder, a: ir.Value, low: ir.Value, high: ir.Value) -> ir.Value:
+    raised = builder.select(builder.icmp_signed("<", a, low), low, a)
+    return builder.select(builder.icmp_signed(">", raised, high), high, raised)
+
+
+def _set(builder: ir.IRBuilder, lanes: ir.Value) -> ir.Value:
+    return builder.icmp_signed("<", lanes, lanes.type(None))

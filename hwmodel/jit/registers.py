@@ -1,0 +1,97 @@
+"""Small arrays of lanes on a kernel's stack: aligned, and known to overlap nothing.
+
+Indices do not wrap around. `NUMBA_BOUNDSCHECK=1` checks them, as it does those of NumPy arrays.
+"""
+
+import functools
+import operator
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from hwmodel.jit.lanes import REGISTER_BITS, LanesType, spread
+
+Registers = Any
+"""In a kernel's annotations, as `Lanes` is."""
+
+
+class RegistersType(types.Type):
+    def __init__(self, lanes: LanesType, ndim: int) -> None:
+        self.lanes, self.ndim = lanes, ndim
+        super().__init__(f"Registers({lanes}, {ndim})")
+
+
+@register_model(RegistersType)
+class _RegistersModel(models.StructModel):
+    def __init__(self, manager: Any, registers: RegistersType) -> None:
+        shape = types.UniTuple(types.intp, registers.ndim)
+        super().__init__(manager, registers, [("data", types.CPointer(registers.lanes)), ("shape", shape)])
+
+
+@intrinsic
+def registers(typing: Any, like: Any, shape: Any) -> Any:
+    """`registers(like, shape)`, uninitialised, with lanes like an integer or like other registers.
+
+    They last until the calling function returns, so never make them in a loop.
+    """
+    lanes = like.lanes if isinstance(like, RegistersType) else LanesType(like.bitwidth)
+    result = RegistersType(lanes, len(shape) if isinstance(shape, types.BaseTuple) else 1)
+
+    def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+        sizes = _integers(context, builder, signature.args[1], values[1])
+        data = builder.alloca(lanes.llvm, functools.reduce(builder.mul, sizes))
+        data.align = min(REGISTER_BITS // 8, 64)
+        fields = context.make_helper(builder, result)
+        fields.data, fields.shape = data, cgutils.pack_array(builder, sizes)
+        return fields._getvalue()
+
+    return result(like, shape), emit
+
+
+def address(context: Any, builder: ir.IRBuilder, kind: RegistersType, array: ir.Value, *indices: Any) -> Any:
+    """The pointer to one register."""
+    fields = context.make_helper(builder, kind, array)
+    position = context.get_constant(types.intp, 0)
+    for index, size in zip(indices, cgutils.unpack_tuple(builder, fields.shape), strict=True):
+        if context.enable_boundscheck:
+            cgutils.do_boundscheck(context, builder, index, size)
+        position = builder.add(builder.mul(position, size), index)
+    return builder.gep(fields.data, [position], inbounds=True)
+
+
+@type_callable(operator.getitem)
+def _type_load(typing: Any) -> Any:
+    return lambda array, index: array.lanes if isinstance(array, RegistersType) else None
+
+
+@type_callable(operator.setitem)
+def _type_store(typing: Any) -> Any:
+    return lambda array, index, value: types.none if isinstance(array, RegistersType) else None
+
+
+@lower_builtin(operator.getitem, RegistersType, types.Any)
+def _load(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+    return builder.load(_indexed(context, builder, signature, values), align=64)
+
+
+@lower_builtin(operator.setitem, RegistersType, types.Any, types.Any)
+def _store(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+    lanes = spread(builder, signature.args[0].lanes.llvm, values[2])
+    builder.store(lanes, _indexed(context, builder, signature, values), align=64)
+    return context.get_dummy_value()
+
+
+def _indexed(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+    indices = _integers(context, builder, signature.args[1], values[1])
+    return address(context, builder, signature.args[0], values[0], *indices)
+
+
+def _integers(context: Any, builder: ir.IRBuilder, kind: Any, value: ir.Value) -> list[ir.Value]:
+    """An integer, or a tuple of them, as a list."""
+    if not isinstance(kind, types.BaseTuple):
+        return [context.cast(builder, value, kind, types.intp)]
+    items = zip(cgutils.unpack_tuple(builder, value), kind, strict=True)
+    return [context.cast(builder, item, item_kind, types.intp) for item, item_kind in items]

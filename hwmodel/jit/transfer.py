@@ -1,0 +1,168 @@
+"""Between NumPy arrays, which hold one vector after another, and registers, which hold one in each lane.
+
+Words are first staged in registers in the order that memory has them, and then transposed by shuffles.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from hwmodel.jit.lanes import REGISTER_BITS, LanesType, signed_clamp, spread
+from hwmodel.jit.registers import RegistersType, address
+
+SEGMENT_BITS = 128
+"""Every SIMD instruction set can shuffle cheaply within this many bits."""
+
+_PREFETCH_BYTES = 4096
+_I32 = ir.IntType(32)
+
+
+@intrinsic
+def lane_count(typing: Any, like: RegistersType) -> Any:
+    return types.intp(like), lambda context, *_: context.get_constant(types.intp, like.lanes.count)
+
+
+@intrinsic
+def block_size(typing: Any, like: RegistersType) -> Any:
+    """How many words of each vector one call of `to_lanes` or `from_lanes` moves."""
+    return types.intp(like), lambda context, *_: context.get_constant(types.intp, _block(like.lanes))
+
+
+@intrinsic
+def read(typing: Any, like: RegistersType, memory: Any, itemsize: Any, first: Any) -> Any:
+    """One register of consecutive signed words from a byte array. A word too wide for a lane saturates.
+
+    The item size is a run-time value so that one compiled kernel serves every integer type.
+    """
+    lanes = like.lanes
+
+    def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+        _, array, size, word = values
+        result = cgutils.alloca_once(builder, lanes.llvm)
+        for bits in (16, 32, 64):
+            with builder.if_then(builder.icmp_signed("==", size, size.type(bits // 8))):
+                stored = ir.VectorType(ir.IntType(bits), lanes.count)
+                pointer = _pointer(context, builder, memory, array, builder.mul(word, size), stored)
+                for line in range(0, bits // 8 * lanes.count, 64):
+                    _prefetch(builder, pointer, _PREFETCH_BYTES * bits // 16 + line)
+                builder.store(_saturated(builder, builder.load(pointer, align=1), lanes), result)
+        return builder.load(result)
+
+    return lanes(like, memory, types.intp, types.intp), emit
+
+
+@intrinsic
+def write(typing: Any, memory: Any, first: Any, lanes: LanesType) -> Any:
+    """Store a register as consecutive words of a flat array, cut or sign-extended to its type."""
+
+    def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> None:
+        array, word, register = values
+        stored = ir.VectorType(ir.IntType(memory.dtype.bitwidth), lanes.count)
+        if stored != lanes.llvm:
+            register = (builder.trunc if memory.dtype.bitwidth < lanes.bits else builder.sext)(
+                register, stored
+            )
+        builder.store(register, _pointer(context, builder, memory, array, word, stored), align=1)
+
+    return types.void(memory, types.intp, lanes), emit
+
+
+@intrinsic
+def to_lanes(typing: Any, staged: RegistersType, words: Any, first: Any, target: RegistersType) -> Any:
+    """Fill a block of `target` from `first` on: lane v of `target[k]` gets word k of staged vector v."""
+    lanes, block = staged.lanes, _block(staged.lanes)
+
+    def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> None:
+        pointers = _segments(context, builder, staged, *values[:3])
+        segments = [builder.load(pointer, align=1) for pointer in pointers]
+        rows = _transposed(builder, [_joined(builder, segments[row::block]) for row in range(block)])
+        for row, register in enumerate(rows):
+            index = builder.add(values[2], values[2].type(row))
+            builder.store(register, address(context, builder, target, values[3], index), align=64)
+
+    return types.void(staged, types.intp, types.intp, target), emit
+
+
+@intrinsic
+def from_lanes(typing: Any, staged: RegistersType, words: Any, first: Any, source: RegistersType) -> Any:
+    """The inverse of `to_lanes`. A block that passes a vector's end spills over the next one's start."""
+    block = _block(staged.lanes)
+
+    def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> None:
+        indices = [builder.add(values[2], values[2].type(row)) for row in range(block)]
+        rows = [builder.load(address(context, builder, source, values[3], at), align=64) for at in indices]
+        rows = _transposed(builder, rows)
+        for vector, pointer in enumerate(_segments(context, builder, staged, *values[:3])):
+            row, start = rows[vector % block], vector // block * block
+            builder.store(_shuffle(builder, row, row, range(start, start + block)), pointer, align=1)
+
+    return types.void(staged, types.intp, types.intp, source), emit
+
+
+def _block(lanes: LanesType) -> int:
+    return SEGMENT_BITS // lanes.bits
+
+
+def _segments(context: Any, builder: ir.IRBuilder, kind: Any, staged: Any, words: Any, first: Any) -> Any:
+    """For each staged vector, the pointer to its block of words from `first` on."""
+    lanes, block = kind.lanes, _block(kind.lanes)
+    offsets = [builder.add(builder.mul(words, words.type(vector)), first) for vector in range(lanes.count)]
+    last = builder.add(offsets[-1], words.type(block - 1))
+    address(context, builder, kind, staged, builder.udiv(last, words.type(lanes.count)))  # checks the bounds
+    base = builder.bitcast(
+        address(context, builder, kind, staged, words.type(0)), lanes.llvm.element.as_pointer()
+    )
+    segment = ir.VectorType(lanes.llvm.element, block).as_pointer()
+    return [builder.bitcast(builder.gep(base, [offset], inbounds=True), segment) for offset in offsets]
+
+
+def _joined(builder: ir.IRBuilder, parts: list[ir.Value]) -> ir.Value:
+    if len(parts) == 1:
+        return parts[0]
+    low, high = _joined(builder, parts[: len(parts) // 2]), _joined(builder, parts[len(parts) // 2 :])
+    return _shuffle(builder, low, high, range(2 * low.type.count))
+
+
+def _transposed(builder: ir.IRBuilder, rows: list[ir.Value]) -> list[ir.Value]:
+    """Transpose the square that the rows form in each segment, by log2(rows) perfect shuffles."""
+    size, count = len(rows), rows[0].type.count
+    low = [lane // size * size + lane % size // 2 + lane % 2 * count for lane in range(count)]
+    high = [lane + size // 2 for lane in low]
+    for _ in range(size.bit_length() - 1):
+        pairs = zip(rows[: size // 2], rows[size // 2 :], strict=True)
+        rows = [_shuffle(builder, a, b, half) for a, b in pairs for half in (low, high)]
+    return rows
+
+
+def _shuffle(builder: ir.IRBuilder, a: ir.Value, b: ir.Value, picks: Any) -> ir.Value:
+    return builder.shuffle_vector(a, b, ir.VectorType(_I32, len(picks))([_I32(pick) for pick in picks]))
+
+
+def _saturated(builder: ir.IRBuilder, words: ir.Value, lanes: LanesType) -> ir.Value:
+    if words.type == lanes.llvm:
+        return words
+    if words.type.element.width < lanes.bits:
+        return builder.sext(words, lanes.llvm)
+    top = 1 << (lanes.bits - 1)
+    low, high = (spread(builder, words.type, words.type.element(end)) for end in (-top, top - 1))
+    return builder.trunc(signed_clamp(builder, words, low, high), lanes.llvm)
+
+
+def _pointer(context: Any, builder: ir.IRBuilder, kind: Any, array: Any, index: Any, vector: Any) -> ir.Value:
+    fields = context.make_array(kind)(context, builder, array)
+    if context.enable_boundscheck:
+        items = vector.count * vector.element.width // kind.dtype.bitwidth
+        for end in (index, builder.add(index, index.type(items - 1))):
+            cgutils.do_boundscheck(context, builder, end, fields.nitems)
+    return builder.bitcast(builder.gep(fields.data, [index]), vector.as_pointer())
+
+
+def _prefetch(builder: ir.IRBuilder, pointer: ir.Value, ahead: int) -> None:
+    """Ask for later input now, so that it arrives while this tile is searched. It never faults."""
+    later = builder.gep(builder.bitcast(pointer, cgutils.voidptr_t), [cgutils.intp_t(ahead)])
+    signature = ir.FunctionType(ir.VoidType(), [later.type, _I32, _I32, _I32])
+    prefetch = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
+    builder.call(prefetch, [later, _I32(0), _I32(2), _I32(1)])  # for reading, into L2, as data
