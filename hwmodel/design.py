@@ -9,6 +9,8 @@ from hwmodel.datapath.reference import Reference
 from hwmodel.spec import Spec
 from hwmodel.spec.file import read_tables, to_toml
 from hwmodel.support.folders import replace_file
+from hwmodel.timing.pipeline import INITIATION_INTERVAL, Pipeline
+from hwmodel.timing.report import Report, throughput
 
 if TYPE_CHECKING:
     from hwmodel.datapath.model import Model
@@ -55,3 +57,22 @@ class Design(Spec):
     def reference(self) -> Reference:
         """The bit-accurate encoder in plain NumPy: slower than `model`, but it can trace every level."""
         return Reference(self)
+
+    @property
+    def latency_cycles(self) -> int:
+        """The clocks from the edge that takes a vector to the first edge that can take its response."""
+        return Pipeline(self).latency
+
+    @property
+    def initiation_interval(self) -> int:
+        """The clocks from one vector to the next."""
+        return INITIATION_INTERVAL
+
+    @property
+    def vectors_per_second(self) -> float:
+        """The throughput at `pipeline.clock_mhz`, without stalls."""
+        return throughput(self)
+
+    def report(self) -> Report:
+        """Cycles, nodes, widths and resources: `.to_dict()`, `.markdown()`, or print it."""
+        return Report(self)

@@ -9,6 +9,7 @@ import typer
 
 from hwmodel.cli.console import NoteHandler, note, say
 from hwmodel.cli.init import init
+from hwmodel.cli.report import report
 
 BAD_INPUT = 2
 INTERRUPTED = 130
@@ -20,6 +21,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 app.command()(init)
+app.command()(report)
 
 
 @app.callback(invoke_without_command=True)

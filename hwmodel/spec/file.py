@@ -26,8 +26,8 @@ _COMMENTS = {
     "coeff": "signed; when omitted, the formats grow with the QAM order and N",
     "distance": 'unsigned; modes may follow, as in "u8/6 floor wrap"',
     "metric": "unsigned",
-    "cycles_per_level": "register stages in each tree level",
-    "sorter_layers_per_cycle": "comparator layers between two registers",
+    "cycles_per_level": "register stages in each tree level, 1 to 8",
+    "sorter_layers_per_cycle": "comparator layers between two registers, in sorters and the winner's tree",
     "clock_mhz": "turns cycles into time and throughput",
 }
 _DERIVED_DEFAULTS = {"survivors", "coeff", "distance", "metric"}

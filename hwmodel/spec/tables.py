@@ -14,6 +14,8 @@ MAX_CANDIDATES = 15
 MAX_BRANCHES = 4096
 MAX_SURVIVORS = 64
 MAX_TX_ANTENNAS = 1024
+STEPS_PER_LEVEL = 8
+"""A register beyond one after each step would cut no logic."""
 
 
 class Table(BaseModel):
@@ -142,6 +144,6 @@ class Formats(Table):
 
 
 class Pipeline(Table):
-    cycles_per_level: Annotated[int, whole(1, 16)] = 4
+    cycles_per_level: Annotated[int, whole(1, STEPS_PER_LEVEL)] = 4
     sorter_layers_per_cycle: Annotated[int, whole(1, 64)] = 2
     clock_mhz: Annotated[float, real(0.001, 100_000)] = 250.0

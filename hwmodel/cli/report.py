@@ -1,0 +1,19 @@
+"""`hwmodel report`."""
+
+import json
+from typing import Annotated
+
+import typer
+
+from hwmodel.cli.console import say
+from hwmodel.cli.options import DesignArgument, Overrides, load_design
+
+
+def report(
+    design_file: DesignArgument = None,
+    overrides: Overrides = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON in place of tables.")] = False,
+) -> None:
+    """Show a design's cycles, nodes, widths and resources."""
+    figures = load_design(design_file, overrides).report()
+    say(json.dumps(figures.to_dict(), indent=2) if as_json else str(figures))

@@ -1,0 +1,1 @@
+"""The hardware's structure and what follows from it: sorter networks, cycles, resources and area."""
