@@ -1,12 +1,13 @@
 """The floating-point reference, written to be read beside arXiv:0912.1661, whose equations it cites.
 
-In the paper's order: `system`, `channels`, `qam`, `precoding`, and `encoders` with their `searches`.
+In the paper's order: `system`, `channels`, `qam`, `precoding`, `encoders` with their `searches`, and `link`.
 `ordering` goes beyond the paper.
 """
 
 from golden.channels import block_diagonalize, rayleigh_channels, real_form
 from golden.encoders import FSE, QRDME, THP, SphereEncoder
 from golden.interface import Encoder, Result
+from golden.link import count_bit_errors
 from golden.ordering import fse_order, vblast_order
 from golden.precoding import precoding_matrix, search_matrix
 from golden.system import System
@@ -20,6 +21,7 @@ __all__ = [
     "SphereEncoder",
     "System",
     "block_diagonalize",
+    "count_bit_errors",
     "fse_order",
     "precoding_matrix",
     "rayleigh_channels",

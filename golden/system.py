@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from golden.interface import check_choice, check_count
-from golden.qam import points_per_dimension
+from golden.qam import bits_per_dimension, points_per_dimension
 
 PRECODERS = ("mmse", "zf")
 
@@ -46,6 +46,11 @@ class System:
     def levels(self) -> int:
         """N, the real dimensions of one user and so the depth of the search tree."""
         return 2 * self.rx_antennas
+
+    @property
+    def bits_per_channel(self) -> int:
+        """The bits that one use of the channel carries to all users."""
+        return self.users * self.levels * bits_per_dimension(self.qam)
 
     @property
     def user_power(self) -> float:

@@ -1,0 +1,66 @@
+"""How every plot and table looks, and how it is written."""
+
+import csv
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib.style
+from matplotlib.figure import Figure
+
+COLORS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#444444")
+"""Okabe and Ito's, which colour-blind readers can tell apart."""
+
+SNR_LABEL = "SNR (dB): total transmit power over the noise variance at one receive antenna"
+
+_STYLE: dict[str, Any] = {
+    "axes.prop_cycle": f"cycler(color={list(COLORS)})",
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 11,
+    "figure.titlesize": 12,
+    "figure.labelsize": 10,
+    "grid.color": "#e2e2e2",
+    "legend.fontsize": 9,
+    "legend.edgecolor": "#e2e2e2",
+    "lines.markersize": 4.5,
+    "savefig.dpi": 130,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "hwmodel",  # the same bytes on every run
+}
+
+
+@contextmanager
+def figure(stem: Path, size: tuple[float, float] = (8.0, 5.4)) -> Iterator[Figure]:
+    """Yield an empty figure of `size` inches, and then write it as `stem`.png and `stem`.svg.
+
+    It needs no display, and neither reads nor changes the caller's Matplotlib settings.
+    """
+    with matplotlib.style.context(["default", _STYLE]):
+        canvas = Figure(figsize=size, layout="constrained")
+        yield canvas
+        canvas.savefig(f"{stem}.png", metadata={"Software": None})
+        canvas.savefig(f"{stem}.svg", metadata={"Date": None, "Creator": None})
+
+
+def plain(text: str) -> str:
+    """A user's text as a label that Matplotlib will not read as mathematics."""
+    return "".join(char if char.isprintable() else "?" for char in text).replace("$", r"\$")
+
+
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """A table with six significant digits; None and numbers that are not finite leave their cells empty."""
+    with path.open("w", encoding="utf-8", newline="") as stream:
+        writer = csv.writer(stream, lineterminator="\n")
+        writer.writerow(header)
+        writer.writerows([_cell(value) for value in row] for row in rows)
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, float):
+        return f"{value:.6g}" if math.isfinite(value) else None
+    return value
