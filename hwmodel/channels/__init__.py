@@ -1,0 +1,18 @@
+"""Where channels and symbols come from, and the front end that turns channels into search matrices."""
+
+from hwmodel.channels.draws import Rayleigh, draw_symbols
+from hwmodel.channels.frontend import EffectiveChannels, SearchMatrices, front_end
+from hwmodel.channels.source import ChannelSource, channels_per_batch
+from hwmodel.channels.stored import StoredChannels, open_channels
+
+__all__ = [
+    "ChannelSource",
+    "EffectiveChannels",
+    "Rayleigh",
+    "SearchMatrices",
+    "StoredChannels",
+    "channels_per_batch",
+    "draw_symbols",
+    "front_end",
+    "open_channels",
+]

@@ -1,0 +1,10 @@
+"""Numeric arrays in users' files: MATLAB v5 to v7.3, HDF5, NumPy and delimited text.
+
+`open_array(path, variable)` gives an array's name, shape and type without reading it; `.read()` gives its
+values, whole or in part. Nothing here knows what the numbers mean.
+"""
+
+from hwmodel.channels.files.array import MemoryArray, StoredArray, shape_text
+from hwmodel.channels.files.choice import open_array
+
+__all__ = ["MemoryArray", "StoredArray", "open_array", "shape_text"]

@@ -1,0 +1,182 @@
+"""A table of numbers as text, with whatever titles, headers and row labels its writer put around it."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hwmodel.channels.files.array import Box, FileError, Variable
+from hwmodel.channels.files.cells import DIALECTS, Dialect, parse_number
+from hwmodel.channels.files.storage import PinnedFile, RawArray, RawLayout, Storage
+from hwmodel.support.text import open_text
+
+MAX_TEXT_BYTES = 1 << 30
+MAX_LINE_CHARACTERS = 1 << 24
+MAX_TITLE_LINES = 100
+FORMATS = "MATLAB (v5 to v7.3), HDF5, .npy, .npz or delimited text"
+
+_COMMENT = re.compile(r"#(?![A-Z/]+[!?0]|N/A)|%|//")  # but not a spreadsheet's #DIV/0! or #N/A
+_BLANK = re.compile(r"[\s,;|\"\x1a\ufeff]*")
+
+Line = tuple[int, str]
+
+
+def text_variables(path: Path) -> Iterator[Variable]:
+    if (size := path.stat().st_size) > MAX_TEXT_BYTES:
+        raise FileError(
+            f"{path}: {size:,} bytes is too large for text: the limit is {MAX_TEXT_BYTES >> 30} GiB. Save it as .npy"
+        )
+    table = _Table(path)
+    storage = Storage(PinnedFile(path), table.unpack)
+    stored = np.dtype(np.complex128)
+    shape = storage.size() // (stored.itemsize * table.width), table.width
+    dtype = stored if table.is_complex else np.dtype(np.float64)
+    yield _TextArray(path, "", shape, dtype, storage, RawLayout(0, shape, stored))
+
+
+@dataclass(frozen=True)
+class _TextArray(RawArray):
+    is_text = True
+
+    def read_into(self, values: NDArray[Any], box: Box) -> None:
+        stored = np.empty(values.shape, self.layout.dtype)
+        super().read_into(stored, box)
+        values[...] = stored if self.dtype.kind == "c" else stored.real
+
+
+class _Table:
+    """Learns a file's form from its first rows, and then holds every row to it."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self.is_complex = False
+        self._decimal_marks: dict[str, tuple[int, str]] = {}
+        head = list(islice(self._lines(path), MAX_TITLE_LINES + 2))
+        first, self._dialect = self._find_numbers(head)
+        rows = [self._dialect.cells(line) for _, line in head]
+        if _numbers_the_columns(rows[first:]):
+            first += 1
+        # Row labels are words, or stand below an empty corner as pandas and R write them.
+        corner = first > 0 and len(rows[first - 1]) == len(rows[first]) and not rows[first - 1][0]
+        self._labels = int(corner or parse_number(rows[first][0]) is None)
+        self._first_line, self.width = head[first][0], len(rows[first]) - self._labels
+        self._titles = {_without_digits(line) for _, line in head[:first]}
+        for (number, _), cells in zip(head[:first], rows, strict=False):
+            if _is_faulty_row(cells[self._labels :], self.width):
+                self._numbers(number, cells)
+
+    def unpack(self, path: Path) -> Iterator[bytes]:
+        """Each row as complex doubles."""
+        for number, line in self._lines(path):
+            # A title may come again, as "Channel 2" does above the second matrix.
+            if number < self._first_line or (self._titles and _is_title(line, self._titles)):
+                continue
+            cells = self._dialect.cells(line)
+            row = np.array(self._numbers(number, cells), np.complex128)
+            if len(row) != self.width:
+                raise self._fault(
+                    number, f"has {len(row)} values, but line {self._first_line} has {self.width}"
+                )
+            self._check_decimal_marks(number, cells[self._labels :])
+            self.is_complex = self.is_complex or bool(row.imag.any())
+            yield row.tobytes()
+
+    def _lines(self, path: Path) -> Iterator[Line]:
+        """The numbered lines that are neither blank nor comments."""
+        with open_text(path) as stream:
+            for number, line in enumerate(
+                iter(partial(stream.readline, MAX_LINE_CHARACTERS + 1), ""), start=1
+            ):
+                if "\0" in line:
+                    raise FileError(f"{self._path}: the file is damaged, or is not {FORMATS}")
+                if len(line) > MAX_LINE_CHARACTERS:
+                    raise self._fault(number, f"is too long: the limit is {MAX_LINE_CHARACTERS:,} characters")
+                if line.startswith("# ndims:"):
+                    raise FileError(f"{self._path}: Octave's own text format is not read; use save -v7")
+                if not _BLANK.fullmatch(line) and not _COMMENT.match(line.lstrip()):
+                    yield number, line
+
+    def _find_numbers(self, head: list[Line]) -> tuple[int, Dialect]:
+        """The first row of numbers, and the dialect under which it is one."""
+        for index, (_, line) in enumerate(head[: MAX_TITLE_LINES + 1]):
+            for dialect in DIALECTS:
+                cells = dialect.cells(line)
+                if (len(cells) > 1 or dialect is DIALECTS[-1]) and _is_data(
+                    cells, dialect, head[index + 1 :]
+                ):
+                    return index, dialect
+        found = f"; line {head[-1][0]} is {_quoted(head[-1][1].strip())}" if head else ""
+        raise FileError(f"{self._path}: found no row of numbers{found}. Expected {FORMATS}")
+
+    def _numbers(self, number: int, cells: list[str]) -> list[complex | None]:
+        numbers = list(map(parse_number, cells[self._labels :]))
+        if None in numbers:
+            column = self._labels + numbers.index(None)
+            found = _quoted(cells[column]) if cells[column] else "nothing"
+            raise self._fault(number, f"has {found} in column {column + 1}; expected a number such as 1.5-2i")
+        return numbers
+
+    def _check_decimal_marks(self, number: int, cells: list[str]) -> None:
+        """With both marks in one table, one of them may be grouping thousands."""
+        row = "".join(cells)
+        for mark in ".,":
+            if mark not in self._decimal_marks and mark in row:
+                self._decimal_marks[mark] = number, next(cell for cell in cells if mark in cell)
+        if len(self._decimal_marks) > 1:
+            (line, one), (_, other) = self._decimal_marks.values()
+            raise self._fault(
+                number,
+                f"has {_quoted(other)} but line {line} has {_quoted(one)}; "
+                "use one decimal mark, and no thousands separator",
+            )
+
+    def _fault(self, number: int, problem: str) -> FileError:
+        return FileError(f"{self._path}: line {number} {problem}")
+
+
+def _is_data(cells: list[str], dialect: Dialect, later: list[Line]) -> bool:
+    """Whether these are all numbers, or numbers after a label as the next line's are too."""
+    if not cells or None in map(parse_number, cells[1:]):
+        return False
+    if parse_number(cells[0]) is not None or (not cells[0] and len(cells) > 2):
+        return True
+    below = dialect.cells(later[0][1]) if later else []
+    return len(below) == len(cells) > 2 and all(map(_is_label, (cells[0], below[0])))
+
+
+def _is_label(cell: str) -> bool:
+    return cell[:1].isalpha() and parse_number(cell) is None
+
+
+def _is_faulty_row(cells: list[str], width: int) -> bool:
+    """Whether a line above the table is a row with a mistake in it. To skip it would lose data silently."""
+    numbers = sum(parse_number(cell) is not None for cell in cells)
+    return 2 * numbers > max(width, len(cells)) or (0 < numbers < len(cells) == width <= 2 * numbers)
+
+
+def _numbers_the_columns(rows: list[list[str]]) -> bool:
+    """Whether the first row is a header of 0, 1, 2, … or 1, 2, 3, …, which whole numbers below leave in doubt."""
+    if len(rows) < 2:
+        return False
+    corner = not rows[0][0]
+    header = rows[0][corner:]
+    counts = any(header == [str(start + column) for column in range(len(header))] for start in (0, 1))
+    return counts and (corner or not all(cell.lstrip("+-").isdigit() for cell in rows[1]))
+
+
+def _is_title(line: str, titles: set[str]) -> bool:
+    return not line.lstrip()[0].isdigit() and _without_digits(line) in titles
+
+
+def _without_digits(line: str) -> str:
+    return re.sub(r"\d+", "", line.strip())
+
+
+def _quoted(text: str) -> str:
+    return repr(text if len(text) <= 40 else text[:40] + "…")

@@ -1,0 +1,124 @@
+"""The front end: from channels to the matrices that the encoders search."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+import golden
+from golden.ordering import TIE
+from hwmodel.channels.kernels.floats import LANES
+from hwmodel.channels.kernels.grams import effective_grams
+from hwmodel.channels.kernels.search_matrices import factorize, reorder
+from hwmodel.channels.source import channel_shape
+from hwmodel.spec import Spec
+
+MAX_CONDITION = 1e6
+"""The compiled route errs by about the condition number of HHᴴ times 1e-16. This keeps that ten times
+below the tolerance of an ordering tie, and far below the last bit of the widest `coeff`."""
+
+
+@dataclass(frozen=True)
+class SearchMatrices:
+    """What the encoders search, channel by channel and within a channel user by user.
+
+    Attributes
+    ----------
+    matrices : (count·users, N, N)
+        L, in search order.
+    order : (count·users, N), or None without `system.ordering`
+        Level n searches dimension order[n].
+    """
+
+    matrices: NDArray[np.float64]
+    order: NDArray[np.int64] | None
+
+
+def front_end(spec: Spec, channels: ArrayLike, snr_db: float | None = None) -> SearchMatrices:
+    """Block diagonalise, order and factorise channels of full rank, (count, users·rx_antennas, tx_antennas).
+
+    `snr_db` is the design's own if omitted. A channel's result does not depend on the rest of the batch.
+    """
+    return EffectiveChannels(spec.system.golden, channels).search_matrices(spec, snr_db)
+
+
+class EffectiveChannels:
+    """Channels after block diagonalisation: the part of the front end that all SNRs and encoders share.
+
+    Attributes
+    ----------
+    ill_conditioned : (count,) of bool
+        The channels that take the golden reference's SVD route in place of the compiled one.
+    """
+
+    def __init__(self, system: golden.System, channels: ArrayLike) -> None:
+        channels = _checked(system, channels)
+        self._grams, condition = compiled_grams(system, channels)
+        self.ill_conditioned = ~(condition <= MAX_CONDITION)
+        self._svd_vectors = np.flatnonzero(np.repeat(self.ill_conditioned, system.users))
+        self._svd_channels = np.empty((0, system.levels, system.levels))
+        if self.ill_conditioned.any():
+            _check_finite(channels)  # NaN has no condition number, so it always comes this way
+            _, effective = golden.block_diagonalize(system, channels[self.ill_conditioned])
+            self._svd_channels = golden.real_form(effective).reshape(-1, system.levels, system.levels)
+
+    def search_matrices(self, spec: Spec, snr_db: float | None = None) -> SearchMatrices:
+        """The rest of `front_end`, for any design with these antennas and users."""
+        levels = self._grams.shape[-1]
+        if spec.levels != levels:
+            raise ValueError(f"these channels are for {levels // 2} rx_antennas, not {spec.levels // 2}")
+        alpha = spec.system.golden.regularization(spec.system.snr_db if snr_db is None else snr_db)
+        full_levels = spec.search.full_levels if spec.search.encoder == "fse" else 0
+        grams, matrices, work = self._grams, np.empty_like(self._grams), _scratch(levels, levels)
+        order = None
+        if spec.system.ordering:
+            order = np.empty(grams.shape[:2], np.int64)
+            reorder(grams, alpha, full_levels, TIE, order, matrices, work, _scratch(levels + 1, 1))
+            grams = matrices
+        factorize(grams, alpha, matrices, work)
+        if len(H := self._svd_channels):
+            if order is not None:
+                chosen = (
+                    golden.fse_order(H, alpha, full_levels) if full_levels else golden.vblast_order(H, alpha)
+                )
+                order[self._svd_vectors] = chosen
+                H = np.take_along_axis(H, chosen[..., None], axis=1)
+            matrices[self._svd_vectors] = golden.search_matrix(H, alpha)
+        return SearchMatrices(matrices, order)
+
+
+def compiled_grams(
+    system: golden.System, channels: NDArray[np.complex128]
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The lower triangle of HHᵀ for each effective channel, and the condition of each whole channel."""
+    count, rows, columns = channels.shape
+    levels = system.levels
+    grams, condition = np.empty((count, 2 * rows, levels)), np.empty((count, 1, 1))
+    parts = channels.view(np.float64)
+    parts.flags.writeable = False  # or read-only channels would compile a second kernel
+    scratch = _scratch(rows, 2 * columns), _scratch(2 * rows, 2 * rows), _scratch(levels, levels)
+    effective_grams(parts, grams, condition, *scratch)
+    return grams.reshape(-1, levels, levels), condition.reshape(-1)
+
+
+def _scratch(rows: int, columns: int) -> NDArray[np.float64]:
+    """A matrix for each lane, with no entry astride two cache lines."""
+    shape = rows, columns, LANES
+    memory = np.empty(math.prod(shape) + LANES)
+    start = -memory.ctypes.data // memory.itemsize % LANES
+    return memory[start : start + math.prod(shape)].reshape(shape)
+
+
+def _checked(system: golden.System, channels: ArrayLike) -> NDArray[np.complex128]:
+    values = np.require(channels, np.complex128, "CAE")
+    rows, columns = channel_shape(system)
+    if values.shape[1:] != (rows, columns):
+        raise ValueError(f"channels must have the shape (count, {rows}, {columns}), got {values.shape}")
+    return values
+
+
+def _check_finite(channels: NDArray[np.complex128]) -> None:
+    if not (finite := np.isfinite(channels)).all():
+        index = np.argwhere(~finite)[0]
+        raise ValueError(f"channels must be finite, got {channels[tuple(index)]} at {index.tolist()}")

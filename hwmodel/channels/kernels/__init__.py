@@ -1,0 +1,1 @@
+"""The compiled front end, with one channel in each SIMD lane."""

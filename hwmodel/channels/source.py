@@ -1,0 +1,42 @@
+"""What every source of channels offers."""
+
+import math
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from golden import System
+
+_BATCH_VALUES = 1 << 18
+
+
+class ChannelSource(Protocol):
+    """Numbered channels, in any order and from any thread. A source can be pickled."""
+
+    @property
+    def count(self) -> int | None:
+        """How many different channels there are, or None for no end."""
+
+    def take(self, first: int, count: int) -> NDArray[np.complex128]:
+        """Channels `first` to `first + count`, (count, users·rx_antennas, tx_antennas). A file goes round."""
+
+    def describe(self) -> dict[str, Any]:
+        """What an output should record of its channels, as JSON and free of absolute paths."""
+
+
+def channel_shape(system: System) -> tuple[int, int]:
+    """The rows and columns of one channel."""
+    return system.users * system.rx_antennas, system.tx_antennas
+
+
+def channels_per_batch(system: System) -> int:
+    """How many channels to take at once: 4 MiB of them, or a single larger one."""
+    return max(1, _BATCH_VALUES // math.prod(channel_shape(system)))
+
+
+def check_natural(**numbers: int) -> None:
+    """Refuse, by its name, a number that is not 0, 1, 2, …"""
+    for name, number in numbers.items():
+        if not isinstance(number, int | np.integer) or number < 0:
+            raise ValueError(f"{name} must be a whole number from 0 up, got {number!r}")
