@@ -6,6 +6,7 @@ from functools import cached_property
 from hwmodel.fixed import Format
 from hwmodel.spec import Spec
 from hwmodel.timing.network import Network, best_of
+from hwmodel.timing.slicer import Zone, zones
 from hwmodel.timing.steps import Steps, place_registers
 
 INITIATION_INTERVAL = 1
@@ -104,6 +105,15 @@ class Pipeline:
     def diagonal_width(self) -> int:
         """The diagonal is never negative, and so needs no sign."""
         return max(self.spec.signals.coeff.width - 1, 1)
+
+    @property
+    def multiple_width(self) -> int:
+        """The diagonal times the highest threshold of a slicer, T - 2."""
+        return self.diagonal_width + index_width(self.spec.search.candidates - 2)
+
+    def zones(self, level: Level) -> tuple[Zone, ...]:
+        """The table of the level's slicer, which compares the offset with each threshold but the first."""
+        return zones(tuple(self.spec.search.ranked_candidates), level.children)
 
     def product_width(self, factor: Format) -> int:
         """A coefficient times a symbol or a t, neither of which takes its most negative word."""

@@ -20,6 +20,16 @@ def throughput(spec: Spec) -> float:
     return spec.pipeline.clock_mhz * 1e6 / INITIATION_INTERVAL
 
 
+def title(spec: Spec) -> str:
+    """The search in one line."""
+    search = spec.search
+    encoder = {"fse": f"FSE, p = {search.full_levels}", "qrdm": f"QRDM-E, M = {search.survivors}"}
+    return (
+        f"{encoder.get(search.encoder, 'THP')}, T = {search.candidates}, N = {spec.levels}, "
+        f"{spec.system.qam}-QAM, {search.norm} norm"
+    )
+
+
 class Report:
     """What `hwmodel report` shows. `str(report)` is its text."""
 
@@ -57,23 +67,15 @@ class Report:
         sections = [
             f"{'#' * heading_level} {title}\n\n{_markdown(table)}" for title, table in self._tables().items()
         ]
-        return "\n\n".join([self._title(), *sections]) + "\n"
+        return "\n\n".join([title(self._spec), *sections]) + "\n"
 
     def __str__(self) -> str:
         tables = ["\n".join("  ".join(row).rstrip() for row in _padded(t)) for t in self._tables().values()]
-        return "\n\n".join([self._title(), *tables])
+        return "\n\n".join([title(self._spec), *tables])
 
     def _signals(self) -> dict[str, Format]:
         signals = self._spec.signals
         return {field.name: getattr(signals, field.name) for field in dataclasses.fields(signals)}
-
-    def _title(self) -> str:
-        spec, search = self._spec, self._spec.search
-        encoder = {"fse": f"FSE, p = {search.full_levels}", "qrdm": f"QRDM-E, M = {search.survivors}"}
-        return (
-            f"{encoder.get(search.encoder, 'THP')}, T = {search.candidates}, N = {spec.levels}, "
-            f"{spec.system.qam}-QAM, {search.norm} norm"
-        )
 
     def _tables(self) -> dict[str, Table]:
         stage_header = [name.replace("_", " ").capitalize() for name in ("stage", *Stage._fields[1:])]

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 from hwmodel.timing.pipeline import Level, Pipeline, Sorter
-from hwmodel.timing.slicer import zones
 
 
 class Stage(NamedTuple):
@@ -30,12 +29,6 @@ def total(parts: list[Stage]) -> Stage:
     return Stage("total", *map(sum, zip(*(part[1:] for part in parts), strict=True)))
 
 
-def slicer_comparators(pipeline: Pipeline, level: Level) -> int:
-    """For each parent."""
-    ranked = tuple(pipeline.spec.search.ranked_candidates)
-    return len(zones(ranked, level.children)) - 1 if level.sliced else 0
-
-
 def _level(pipeline: Pipeline, level: Level) -> Stage:
     squarers = level.nodes if pipeline.spec.search.power == 2 else 0
     return Stage(
@@ -43,7 +36,7 @@ def _level(pipeline: Pipeline, level: Level) -> Stage:
         cycles=level.node_cycles,
         nodes=pipeline.spec.level_nodes[level.index],
         multipliers=level.index + 1 + level.parents * level.path_terms + squarers,
-        comparators=level.parents * slicer_comparators(pipeline, level),
+        comparators=level.parents * (len(pipeline.zones(level)) - 1) if level.sliced else 0,
         register_bits=_shared_bits(pipeline, level)
         + level.parents * _parent_bits(pipeline, level)
         + level.nodes * _node_bits(pipeline, level),

@@ -9,7 +9,12 @@ class Zone(NamedTuple):
 
     threshold: int
     children: tuple[int, ...]
-    """Nearest first, for an offset of 0 or more. A negative offset takes their negatives."""
+    """Nearest first, for an offset of 0 or more."""
+
+    @property
+    def mirrored(self) -> tuple[int, ...]:
+        """The children for a negative offset."""
+        return tuple(-child for child in self.children)
 
 
 @cache

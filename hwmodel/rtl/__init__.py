@@ -1,0 +1,1 @@
+"""The generated encoder, its test benches, and the tools that run them."""
