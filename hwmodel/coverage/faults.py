@@ -1,0 +1,93 @@
+"""A coverage bin, and the kinds of fault whose effect a trace can prove."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hwmodel.coverage.evidence import Evidence
+from hwmodel.coverage.nodes import Mask, Nodes
+from hwmodel.coverage.reach import Reach
+from hwmodel.fixed import Words
+
+Change = Callable[[Words], Words]
+
+
+@dataclass(frozen=True)
+class Bin:
+    """Something that hardware can get wrong."""
+
+    group: str
+    name: str
+    hits: Callable[[Evidence], Mask]
+    """Which vectors would have another response if the hardware got it wrong."""
+    excuse: str | None = None
+    """Why no input can hit it in this design."""
+
+    @property
+    def key(self) -> tuple[str, str]:
+        return self.group, self.name
+
+
+def first_excuse(*excuses: tuple[bool, str]) -> str | None:
+    return next((reason for holds, reason in excuses if holds), None)
+
+
+@dataclass(frozen=True)
+class NodeFault:
+    """The nodes of one level that meet a condition get a wrong metric."""
+
+    when: Callable[[Nodes], Mask]
+    metric: Callable[[Nodes], Words]
+
+    def __call__(self, evidence: Evidence) -> Mask:
+        hit = np.zeros(len(evidence.symbols), bool)
+        struck = self.when(evidence.path)
+        vector, level = np.nonzero(struck)
+        hit[vector[evidence.spoils_metric(vector, level, self.metric(evidence.path[struck]))]] = True
+        struck = self.when(evidence.leaves)
+        vector = np.nonzero(struck)[0]
+        hit[vector[self.metric(evidence.leaves[struck]) < evidence.trace.metric[vector]]] = True
+        return hit
+
+    def shown_by(self, nodes: Nodes) -> Words:
+        """The |e| of the nodes whose metric it changes."""
+        struck = nodes[self.when(nodes)]
+        return struck[self.metric(struck) != struck.metric].magnitude
+
+
+def _unchanged(words: Words) -> Words:
+    return words
+
+
+@dataclass(frozen=True)
+class InputFault:
+    """One of these levels misreads the words that make up its error."""
+
+    reach: Reach
+    levels: range
+    row: Change = _unchanged
+    symbols: Change = _unchanged
+    perturbed: Change = _unchanged
+
+    def __call__(self, evidence: Evidence) -> Mask:
+        tau, levels = evidence.spec.system.tau, np.array(self.levels)
+        rows, symbols = self.row(evidence.matrix[:, levels]), self.symbols(evidence.symbols)
+        perturbed = self.perturbed(symbols + tau * evidence.perturbation)
+        earlier = np.arange(evidence.spec.levels) < levels[:, None]
+        diagonal, t = rows[:, np.arange(len(levels)), levels], evidence.perturbation[:, levels]
+        error = np.einsum("blj,bj->bl", rows * earlier, perturbed) + diagonal * (symbols[:, levels] + tau * t)
+
+        metric = Nodes(evidence.spec, np.abs(error), evidence.path.parent_metric[:, levels]).metric
+        spoiled = evidence.spoils_metric(np.arange(len(error))[:, None], levels, metric)
+        sliced = np.array([self.reach.sliced(level) for level in self.levels])
+        return np.asarray(
+            (spoiled | (sliced & self._has_better_sibling(error, tau * diagonal, t))).any(axis=1)
+        )
+
+    def _has_better_sibling(self, error: Words, step: Words, t: Words) -> Mask:
+        inward = np.abs(error - step * np.sign(t)) <= np.abs(error)
+        reach = self.reach.spec.search.reach
+        nearer = [(np.abs(error + step * way) < np.abs(error)) & (t * way < reach) for way in (-1, 1)]
+        better: Mask = ((t != 0) & inward) | nearer[0] | nearer[1]
+        return better

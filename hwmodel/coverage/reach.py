@@ -1,0 +1,135 @@
+"""Bounds on what a design can reach, whatever its inputs. They say which bins do not apply to it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hwmodel.coverage.nodes import Nodes, increment_of
+from hwmodel.fixed import Words
+from hwmodel.spec import Spec
+
+_NEIGHBOURS = np.array([[-1], [0], [1]])
+_SMALL = np.arange(64)
+
+
+@dataclass(frozen=True)
+class Reach:
+    spec: Spec
+
+    @property
+    def distance_dropped(self) -> int:
+        """The low bits that |e| loses on its way to a distance. Negative when it gains zeros."""
+        return self.spec.formats.coeff.frac - self.spec.formats.distance.frac
+
+    @property
+    def increment_dropped(self) -> int:
+        return self.spec.signals.power.frac - self.spec.formats.metric.frac
+
+    @cached_property
+    def monotone(self) -> bool:
+        """Whether a larger error never gives a smaller metric."""
+        distance, metric = self.spec.formats.distance, self.spec.formats.metric
+        if distance.saturates and metric.saturates:
+            return True
+        # From the widest signal, because the tighter bounds depend on this answer.
+        worst = Nodes.at_root(self.spec, np.array([self.spec.signals.error.max_word]))
+        if not distance.saturates and distance.overflows(worst.rounded)[0]:
+            return False
+        return metric.saturates or self.spec.levels * int(worst.increment[0]) <= metric.max_word
+
+    def sliced(self, level: int) -> bool:
+        """Whether the winning path always takes its parent's best child at a level."""
+        spec = self.spec
+        if spec.search.encoder != "qrdm":
+            return level >= spec.search.expanded_levels
+        return self.monotone and (level == spec.levels - 1 or spec.search.survivors == 1)
+
+    @cached_property
+    def candidates(self) -> list[int]:
+        """For each level, a bound on the winning path's |t|."""
+        search, tau = self.spec.search, self.spec.system.tau
+        bounds: list[int] = []
+        for level in range(self.spec.levels):
+            # The best child is farthest out when the diagonal is 1. A tie goes inwards.
+            carried = self._carried(bounds) + self.spec.system.largest_symbol
+            nearest = (carried + tau // 2 - 1) // tau if self.spec.formats.coeff.max_word else 0
+            if search.encoder == "qrdm" and self.monotone and not self.sliced(level):
+                nearest += search.survivors // 2  # the children alternate about the best
+            elif not self.sliced(level):
+                nearest = search.reach
+            bounds.append(min(nearest, search.reach))
+        return bounds
+
+    def offset(self, level: int) -> int:
+        """A bound on |e| at t = 0."""
+        own = self.spec.formats.coeff.max_word * self.spec.system.largest_symbol
+        return self._carried(self.candidates[:level]) + own
+
+    def error(self, level: int) -> int:
+        """A bound on |e| over the nodes that a level visits."""
+        search = self.spec.search
+        step = self.spec.system.tau * self.spec.formats.coeff.max_word
+        if search.encoder == "qrdm" or level < search.expanded_levels or search.reach == 0:
+            return self.offset(level) + step * search.reach
+        # A step of the slicer takes back more than the diagonal's own term adds.
+        return min(self.offset(level), max(self._carried(self.candidates[:level]), step // 2))
+
+    @cached_property
+    def largest_error(self) -> int:
+        return max(map(self.error, range(self.spec.levels)))
+
+    @cached_property
+    def largest_total(self) -> int:
+        """A bound on the sum of a path's increments."""
+        errors = np.array([self.error(level) for level in range(self.spec.levels)])
+        distances = np.minimum(Nodes.at_root(self.spec, errors).rounded, self.spec.formats.distance.max_word)
+        return int(increment_of(self.spec, distances).sum())
+
+    @cached_property
+    def probes(self) -> Nodes:
+        """Nodes at the root, in order of |e|, on both sides of every edge of the arithmetic.
+
+        The edges are the first steps of both roundings, the powers of two and the ends of both formats.
+        Whatever fault of a node's arithmetic can show at all shows on one of them.
+        """
+        spec, dropped = self.spec, self.distance_dropped
+        metric = spec.formats.metric
+        increments = np.concatenate([_SMALL, 1 << np.arange(metric.width + 2), metric.max_word - _SMALL[:4]])
+        steps = self.distance_for(np.maximum(np.concatenate([increments, increments + 0.5]), 0))
+        powers = np.outer([1, 3], 1 << np.arange(spec.formats.distance.width + 2)).ravel()
+        distances = (np.concatenate([_SMALL, steps, powers]) + _NEIGHBOURS).ravel()
+        distances = np.unique(distances.clip(0, 4 << spec.formats.distance.width))
+        if dropped > 0:
+            edges = np.concatenate([distances << dropped, (2 * distances + 1) << (dropped - 1)])
+        else:
+            edges = distances >> -dropped
+        high = 1 << np.arange(self.largest_error.bit_length())
+        magnitudes = np.unique(np.concatenate([edges, high, [self.largest_error]]) + _NEIGHBOURS)
+        return Nodes.at_root(spec, magnitudes[(magnitudes >= 0) & (magnitudes <= self.largest_error)])
+
+    @cached_property
+    def grain(self) -> int:
+        """The largest power of two that divides every increment, or 0 if every increment is 0."""
+        bits = int(np.bitwise_or.reduce(self.probes.increment))
+        return bits & -bits
+
+    def distance_for(self, increment: Words) -> Words:
+        """The largest distance whose power, before rounding, is at most this increment."""
+        power = np.ldexp(increment.astype(np.float64), self.increment_dropped)
+        return np.minimum(power ** (1 / self.spec.search.power), 2.0**30).astype(np.int64)
+
+    def magnitude_for(self, increment: Words) -> Words:
+        """An |e| that adds this increment, or as little less as it can."""
+        distance = self.distance_for(increment)[..., None] + _NEIGHBOURS.T
+        distance = distance.clip(0, self.spec.formats.distance.max_word)
+        dropped = self.distance_dropped
+        magnitude = distance << dropped if dropped > 0 else distance >> -dropped
+        fits = Nodes.at_root(self.spec, magnitude).increment <= increment[..., None]
+        return np.asarray(np.where(fits, magnitude, 0).max(axis=-1))
+
+    def _carried(self, candidates: list[int]) -> int:
+        """A bound on what earlier levels with these |t| add to an error."""
+        system = self.spec.system
+        perturbed = sum(system.largest_symbol + system.tau * candidate for candidate in candidates)
+        return self.spec.formats.coeff.largest_magnitude * perturbed
