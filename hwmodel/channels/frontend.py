@@ -111,7 +111,7 @@ def _scratch(rows: int, columns: int) -> NDArray[np.float64]:
 
 
 def _checked(system: golden.System, channels: ArrayLike) -> NDArray[np.complex128]:
-    values = np.require(channels, np.complex128, "CAE")
+    values = np.require(channels, np.complex128, ["C", "A", "E"])
     rows, columns = channel_shape(system)
     if values.shape[1:] != (rows, columns):
         raise ValueError(f"channels must have the shape (count, {rows}, {columns}), got {values.shape}")

@@ -67,10 +67,9 @@ def _full_rank(channels: Channels, powers: NDArray[np.float64], system: System) 
     """NumPy's `matrix_rank` decides, but only the doubtful channels need its SVD."""
     weakest, strongest = powers.min(axis=1), powers.max(axis=1)
     usable: NDArray[np.bool_] = weakest > MAX_MAGNITUDE**-2
-    # The others have a condition number below √(1e6 · 1e12 · rows), far from the rank's limit of 4e12 or more.
-    doubtful = usable & ~(
-        (compiled_grams(system, channels)[1] <= MAX_CONDITION) & (strongest <= 1e12 * weakest)
-    )
+    # Together these keep the condition number below √(1e6·1e12·rows); the rank falls only past 4e12.
+    clear = (compiled_grams(system, channels)[1] <= MAX_CONDITION) & (strongest <= 1e12 * weakest)
+    doubtful = usable & ~clear
     if doubtful.any():
         usable[doubtful] = np.linalg.matrix_rank(channels[doubtful]) == channels.shape[1]
     return usable

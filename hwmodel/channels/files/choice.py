@@ -145,9 +145,7 @@ class _Chooser:
         if len(candidates) == 1:
             return candidates[0]
         if not best:
-            raise self._refusal(
-                f"no variable is an array of numbers that fits the design; the file holds {_listing(variables)}"
-            )
+            raise self._refusal(f"no variable fits the design; the file holds {_listing(variables)}")
         hint = ""
         if (
             len({array.shape for array in candidates if array.dtype.kind != "c"}) == 1

@@ -96,7 +96,7 @@ class _Dataset(StoredArray):
             raise FileError(f"{self.label} was declared, but no values were ever written to it")
         if math.prod(dataset.chunks or ()) * dataset.dtype.itemsize > MAX_CHUNK_BYTES:
             raise FileError(
-                f"{self.label} is stored in chunks that are too large: the limit is {MAX_CHUNK_BYTES >> 20} MiB"
+                f"{self.label} has chunks that are too large: the limit is {MAX_CHUNK_BYTES >> 20} MiB"
             )
         properties = dataset.id.get_create_plist()
         for code, *_ in map(properties.get_filter, range(properties.get_nfilters())):

@@ -155,7 +155,7 @@ class _Walker:
 
 @dataclass(frozen=True)
 class _MatlabArray(StoredArray):
-    """All the real parts, then all the imaginary ones. MATLAB stores each in any type that holds it exactly."""
+    """All the real parts, then all the imaginary ones. Each is stored in any type that holds it exactly."""
 
     storage: Storage
     offset: int

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain, islice
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +30,8 @@ Line = tuple[int, str]
 def text_variables(path: Path) -> Iterator[Variable]:
     if (size := path.stat().st_size) > MAX_TEXT_BYTES:
         raise FileError(
-            f"{path}: {size:,} bytes is too large for text: the limit is {MAX_TEXT_BYTES >> 30} GiB. Save it as .npy"
+            f"{path}: {size:,} bytes is too large for text: the limit is {MAX_TEXT_BYTES >> 30} GiB. "
+            "Save it as .npy or HDF5"
         )
     table = _Table(path)
     storage = Storage(PinnedFile(path), table.unpack)
@@ -161,7 +162,7 @@ def _is_faulty_row(cells: list[str], width: int) -> bool:
 
 
 def _numbers_the_columns(rows: list[list[str]]) -> bool:
-    """Whether the first row is a header of 0, 1, 2, … or 1, 2, 3, …, which whole numbers below leave in doubt."""
+    """Whether the first row is a header that counts from 0 or 1. Above whole numbers it may be data."""
     if len(rows) < 2:
         return False
     corner = not rows[0][0]

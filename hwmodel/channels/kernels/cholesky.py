@@ -3,6 +3,8 @@
 Each inner loop runs along two rows, which is why the inverse factor is kept transposed.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -28,10 +30,11 @@ def invert_factor(work: Array) -> None:
     Then A⁻¹[i, j] is `row_product(work, i, j, i, size)` for j ≤ i. An A that is not positive definite
     leaves infinities or NaN.
     """
+    zero: Any = np.intp(0)  # a literal would compile `row_product` once more
     for j in range(len(work)):
-        reciprocal = broadcast(1.0) / sqrt(load(work, j, j) - row_product(work, j, j, np.intp(0), j))
+        reciprocal = broadcast(1.0) / sqrt(load(work, j, j) - row_product(work, j, j, zero, j))
         store(work, j, j, reciprocal)
         for i in range(j + 1, len(work)):
-            store(work, i, j, (load(work, i, j) - row_product(work, i, j, np.intp(0), j)) * reciprocal)
+            store(work, i, j, (load(work, i, j) - row_product(work, i, j, zero, j)) * reciprocal)
         for i in range(j):
             store(work, i, j, (broadcast(0.0) - row_product(work, i, j, i, j)) * reciprocal)
