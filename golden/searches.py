@@ -115,58 +115,50 @@ def fixed_complexity(
 def m_algorithm(
     matrices: Floats, s: Symbols, tau: int, T: int, M: int, squared: bool, t: Integers, metric: Floats
 ) -> None:
-    """QRDM-E, section III-D: every child of every survivor, and then the M best of them."""
+    """QRDM-E, section III-D: of all children of all survivors, the M best go on.
+
+    Each parent offers its nearest child that has not gone on yet, and the best offer takes the next slot.
+    """
     N = s.shape[1]
-    L, distances = np.empty((N, N)), np.empty(T)
+    L, distances = np.empty((N, N)), np.empty((M, T))
     u, next_u = np.empty((M, N)), np.empty((M, N))
-    metrics = np.empty(M)
-    best = np.empty((M + 1, 3))  # the best children so far, in order: metric, parent, u[n]
+    metrics, next_metrics = np.empty(M), np.empty(M)
+    children, offers, offered = np.empty(T), np.empty(M), np.empty(M, np.int64)
     for vector in range(len(s)):
         unit = _load(matrices, vector, L)
         survivors, metrics[0] = 1, 0.0
         for n in range(N):
-            kept = 0
+            for rank in range(T):
+                children[rank] = s[vector, n] + tau * _candidate(rank)
             for parent in range(survivors):
                 interference = _interference(L, n, u, parent)
                 for rank in range(T):
-                    distances[rank] = abs(interference + L[n, n] * (s[vector, n] + tau * _candidate(rank)))
-                for _ in range(T):
-                    rank, distance = _take_nearest(distances)
-                    total = metrics[parent] + _norm(distance, squared)
-                    if kept == M and total >= best[M - 1, 0]:  # its siblings are no better
-                        break
-                    _insert(best, kept, total, parent, s[vector, n] + tau * _candidate(rank))
-                    kept = kept + 1 if kept < M else M
-            for slot in range(kept):
+                    distances[parent, rank] = abs(interference + L[n, n] * children[rank])
+                offered[parent], distance = _lowest(distances[parent], T)
+                offers[parent] = metrics[parent] + _norm(distance, squared)
+            slots = survivors * T if survivors * T < M else M
+            for slot in range(slots if n < N - 1 else 1):
+                parent, next_metrics[slot] = _lowest(offers, survivors)
                 for j in range(n):
-                    next_u[slot, j] = u[int(best[slot, 1]), j]
-                metrics[slot], next_u[slot, n] = best[slot, 0], best[slot, 2]
-            survivors, u, next_u = kept, next_u, u
+                    next_u[slot, j] = u[parent, j]
+                next_u[slot, n] = children[offered[parent]]
+                distances[parent, offered[parent]] = math.inf
+                offered[parent], distance = _lowest(distances[parent], T)
+                offers[parent] = metrics[parent] + _norm(distance, squared)
+            survivors, u, next_u, metrics, next_metrics = slots, next_u, u, next_metrics, metrics
         for n in range(N):
             t[vector, n] = (u[0, n] - s[vector, n]) / tau
         metric[vector] = metrics[0] * unit * (unit if squared else 1.0)
 
 
 @_step
-def _take_nearest(distances: Floats) -> tuple[int, float]:
-    """The rank and distance of the nearest child that has not been taken yet."""
-    chosen, nearest = 0, math.inf
-    for rank in range(len(distances)):
-        if distances[rank] < nearest:
-            chosen, nearest = rank, distances[rank]
-    distances[chosen] = math.inf
-    return chosen, nearest
-
-
-@_step
-def _insert(best: Floats, kept: int, metric: float, parent: int, child: int) -> None:
-    """Put a child behind all that are as good, so that the earlier parent and sibling win a tie."""
-    slot = kept
-    while slot > 0 and metric < best[slot - 1, 0]:
-        for field in range(3):
-            best[slot, field] = best[slot - 1, field]
-        slot -= 1
-    best[slot, 0], best[slot, 1], best[slot, 2] = metric, parent, child
+def _lowest(values: Floats, count: int) -> tuple[int, float]:
+    """The first of the lowest among `count` values, and that value."""
+    chosen, lowest = 0, math.inf
+    for index in range(count):
+        if values[index] < lowest:
+            chosen, lowest = index, values[index]
+    return chosen, lowest
 
 
 @_search
