@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from hwmodel.design import Design as Design
     from hwmodel.fixed import Format as Format
+    from hwmodel.timing.cycles import CycleModel as CycleModel
 
 _HOMES = {
+    "CycleModel": "hwmodel.timing.cycles",
     "Design": "hwmodel.design",
     "Format": "hwmodel.fixed",
 }

@@ -1,4 +1,4 @@
-"""Synthesizable SystemVerilog for a design. The structure comes from `hwmodel.timing`; this only spells it."""
+"""Synthesizable SystemVerilog for a design: the structure that `hwmodel.timing` derives, spelt out."""
 
 import os
 import textwrap
