@@ -10,11 +10,21 @@ if TYPE_CHECKING:
     from hwmodel.design import Design as Design
     from hwmodel.fixed import Format as Format
     from hwmodel.timing.cycles import CycleModel as CycleModel
+    from hwmodel.vectorset import VectorSet as VectorSet
+    from hwmodel.vectorset import check as check
+    from hwmodel.vectorset import write_matrices as write_matrices
+    from hwmodel.vectorset import write_vectors as write_vectors
+    from hwmodel.vectorset import write_words as write_words
 
 _HOMES = {
     "CycleModel": "hwmodel.timing.cycles",
     "Design": "hwmodel.design",
     "Format": "hwmodel.fixed",
+    "VectorSet": "hwmodel.vectorset",
+    "check": "hwmodel.vectorset",
+    "write_matrices": "hwmodel.vectorset",
+    "write_vectors": "hwmodel.vectorset",
+    "write_words": "hwmodel.vectorset",
 }
 
 

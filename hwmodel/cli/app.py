@@ -7,9 +7,11 @@ from typing import Annotated
 
 import typer
 
+from hwmodel.cli.check import check
 from hwmodel.cli.console import NoteHandler, note, say
 from hwmodel.cli.init import init
 from hwmodel.cli.report import report
+from hwmodel.cli.vectors import vectors
 
 BAD_INPUT = 2
 INTERRUPTED = 130
@@ -21,7 +23,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 app.command()(init)
+app.command()(vectors)
 app.command()(report)
+app.command()(check)
 
 
 @app.callback(invoke_without_command=True)

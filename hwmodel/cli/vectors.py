@@ -1,0 +1,93 @@
+"""`hwmodel vectors`."""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hwmodel.cli.channel_options import Axes, Channels, Normalize, Variable, channel_source
+from hwmodel.cli.check import Packed, Radix
+from hwmodel.cli.console import progress, say
+from hwmodel.cli.options import DesignArgument, Overrides, Seed, load_design
+
+Count = Annotated[
+    int | None,
+    typer.Option(min=1, help="How many vectors. 1,000 for Rayleigh channels; otherwise each input once."),
+]
+Formats = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--format",
+        metavar="NAME",
+        help="Also write mem, coe, mif, olo_fix, csv, npz, mat, sv or vhdl. Repeatable.",
+    ),
+]
+Matrices = Annotated[str | None, typer.Option(metavar="FILE[:NAME]", help="Your own L, as real numbers.")]
+Coeff = Annotated[
+    str | None,
+    typer.Option(metavar="FILE[:NAME]", help="Your own raw coefficient words: a dump or an array."),
+]
+Symbols = Annotated[str | None, typer.Option(metavar="FILE[:NAME]", help="The s for --matrices or --coeff.")]
+
+
+def vectors(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder, or an earlier set.")],
+    design_file: DesignArgument = None,
+    overrides: Overrides = None,
+    count: Count = None,
+    seed: Seed = 0,
+    stimulus: Annotated[
+        str, typer.Option(metavar="random|directed", help="directed fills the coverage bins.")
+    ] = "random",
+    trace: Annotated[bool, typer.Option("--trace", help="Add each level's intermediate words.")] = False,
+    no_ties: Annotated[
+        bool, typer.Option("--no-ties", help="Leave out vectors whose response depends on a tie.")
+    ] = False,
+    formats: Formats = None,
+    channels: Channels = None,
+    variable: Variable = None,
+    axes: Axes = None,
+    normalize: Normalize = None,
+    matrices: Matrices = None,
+    coeff: Coeff = None,
+    symbols: Symbols = None,
+    radix: Radix = None,
+    packed: Packed = False,
+) -> None:
+    """Write a set of bit-exact test vectors."""
+    design, stimulus = load_design(design_file, overrides), stimulus.strip().lower()
+    options = {"--channels": channels, "--variable": variable, "--axes": axes, "--normalize": normalize}
+    options |= {"--matrices": matrices, "--coeff": coeff, "--symbols": symbols, "--radix": radix}
+    given = {option for option, value in options.items() if value is not None}
+    _check_together(
+        given | ({"--packed"} if packed else set()) | ({"--stimulus"} if stimulus != "random" else set())
+    )
+
+    from hwmodel.vectorset import captures, write_matrices, write_vectors, write_words
+    from hwmodel.vectorset.report import summary
+
+    if matrices is not None:
+        write = partial(write_matrices, design, out, *captures.read_matrices(design, matrices, symbols))
+    elif coeff is not None:
+        write = partial(write_words, design, out, *captures.read_words(design, coeff, symbols, radix, packed))
+    else:
+        source = channel_source(design, seed, channels, variable, axes, normalize)
+        write = partial(write_vectors, design, out, seed=seed, channels=source, stimulus=stimulus)
+    with progress("vectors") as show:
+        written = write(count=count, trace=trace, no_ties=no_ties, formats=formats or (), progress=show)
+    say(f"Wrote {written.count:,} vector{'s' * (written.count != 1)} to {out}")
+    say("\n".join(f"  {line}" for line in summary(written)))
+
+
+def _check_together(given: set[str]) -> None:
+    """An option that would be ignored is refused."""
+    companions = {"--matrices": {"--symbols"}, "--coeff": {"--symbols", "--radix", "--packed"}}
+    for source, allowed in companions.items():
+        if source in given:
+            if others := sorted(given - allowed - {source}):
+                raise ValueError(f"{others[0]} cannot be used with {source}, which gives the stimulus itself")
+            return
+    if orphans := sorted(given & companions["--coeff"]):
+        sources = " or ".join(source for source, allowed in companions.items() if orphans[0] in allowed)
+        raise ValueError(f"{orphans[0]} describes your own stimulus, so it needs {sources}")

@@ -1,0 +1,138 @@
+"""The user's own stimulus in files: L and s as numbers, or raw words captured from hardware."""
+
+import logging
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hwmodel.channels.files import StoredArray, open_array, shape_text
+from hwmodel.design import Design
+from hwmodel.vectorset.dumps import RADIXES, radix_named, read_dump
+from hwmodel.vectorset.layout import Signal, port_signals
+
+Array = NDArray[Any]
+
+_ARRAY_SUFFIXES = {".npy", ".npz", ".mat", ".h5", ".hdf5"}
+_NAMES = {"L": ("l", "matrices"), "coeff": ("coeff", "c"), "symbol": ("s", "symbol", "symbols")}
+
+logger = logging.getLogger(__name__)
+
+
+def read_matrices(design: Design, matrices: str, symbols: str | None) -> tuple[Array, Array]:
+    """L and s from `FILE` or `FILE:VARIABLE`. Without `symbols`, both are in the one file."""
+    n, triangle = design.levels, design.coeff_words
+    stored = _open(matrices, "L", "--matrices", lambda shape: shape[-2:] == (n, n) or shape[:2] == (n, n))
+    values, batch_last = _real(stored), False
+    if values.ndim == 3 and (n, n) in (values.shape[1:], values.shape[:2]):
+        # MATLAB's L(:,:,k). With N matrices the shape cannot tell, but only one reading is triangular.
+        batch_last = values.shape[1:] != (n, n) or (len(values) == n and _is_batch_last(values))
+        L = np.moveaxis(values, 2, 0) if batch_last else values
+    elif values.ndim == 2 and (values.shape[1] == n * n or (values.shape[1] == n and len(values) % n == 0)):
+        L = values.reshape(-1, n, n)
+    elif values.ndim == 2 and values.shape[1] == triangle:
+        L = np.zeros((len(values), n, n))
+        L[:, *np.tril_indices(n)] = values
+    else:
+        raise ValueError(
+            f"{stored.label} is {shape_text(stored.shape)}; for N = {n}, L is (vectors, {n}, {n}), "
+            f"({n}, {n}, vectors), matrices below each other, or rows of {n * n} or {triangle} values"
+        )
+    return L, _table(
+        _symbols_file(symbols, matrices), port_signals(design)["symbol"], "--symbols", batch_last
+    )
+
+
+def read_words(
+    design: Design, coeff: str, symbols: str | None, radix: str | None, packed: bool
+) -> tuple[Array, Array]:
+    """Raw coefficient and symbol words, each from an array file or from a dump."""
+    base, signals = None if radix is None else radix_named(radix), port_signals(design)
+
+    def words(source: str, name: str, option: str) -> Array:
+        if _split(source)[0].suffix.lower() in _ARRAY_SUFFIXES:
+            return _table(source, signals[name], option)
+        return _dumped(Path(source), signals[name], base, packed)
+
+    return words(coeff, "coeff", "--coeff"), words(_symbols_file(symbols, coeff), "symbol", "--symbols")
+
+
+def _symbols_file(symbols: str | None, other: str) -> str:
+    if symbols is not None:
+        return symbols
+    if (path := _split(other)[0]).suffix.lower() not in _ARRAY_SUFFIXES - {".npy"}:
+        raise ValueError(f"{path} cannot hold the symbols too; give them with --symbols FILE")
+    return str(path)
+
+
+def _split(source: str) -> tuple[Path, str | None]:
+    file, colon, variable = source.rpartition(":")
+    if colon and not Path(source).exists() and Path(file).is_file():
+        return Path(file), variable
+    return Path(source), None
+
+
+def _open(source: str, name: str, option: str, fits: Callable[[tuple[int, ...]], bool]) -> StoredArray:
+    def suits(array: StoredArray) -> int:
+        return 2 if array.name.rpartition(".")[2].lower() in _NAMES[name] else fits(array.shape)
+
+    return open_array(*_split(source), suits, f"{option} FILE:NAME")
+
+
+def _real(stored: StoredArray) -> Array:
+    if stored.dtype.kind == "c":
+        raise ValueError(
+            f"{stored.label} is complex; the search works on the real form, of N = 2 x rx_antennas"
+        )
+    return stored.read()
+
+
+def _is_batch_last(cube: Array) -> bool:
+    return bool(np.abs(np.triu(np.moveaxis(cube, 2, 0), 1)).sum() < np.abs(np.triu(cube, 1)).sum())
+
+
+def _table(source: str, signal: Signal, option: str, batch_last: bool = False) -> Array:
+    """(vectors, words) integers, from a row or a column for each vector or from one long list."""
+    words = signal.words
+    stored = _open(source, signal.name, option, lambda shape: len(shape) == 2 and words in shape)
+    values = _real(stored)
+    if values.ndim == 2 and len(values) == words and (batch_last or values.shape[1] != words):
+        values = values.T
+    elif values.ndim <= 2 and values.size == max(values.shape, default=0) and values.size % words == 0:
+        values = values.reshape(-1, words)
+    if values.shape[1:] != (words,):
+        shape = shape_text(stored.shape)
+        raise ValueError(
+            f"{stored.label} is {shape}, and this design has {words} {signal.name} words in a vector"
+        )
+    if values.dtype.kind != "f":
+        return values
+    if not (whole := (values == np.round(values)) & (np.abs(values) < 2**53)).all():
+        vector, word = np.argwhere(~whole)[0]
+        hint = "; give real values of L with --matrices" if signal.name == "coeff" else ""
+        found = f"{values[vector, word]} at vector {vector}, word {word}"
+        raise ValueError(f"{stored.label} has {found}; {signal.name} words are integers{hint}")
+    return values.astype(np.int64)
+
+
+def _dumped(path: Path, signal: Signal, radix: int | None, packed: bool) -> Array:
+    dump = read_dump(path, signal, radix, packed)
+    name = next(name for name, base in RADIXES.items() if base == dump.radix)
+    if (outside := signal.format.overflows(dump.words)).any():
+        code = int(dump.words[outside.argmax()])
+        vector, word = divmod(int(outside.argmax()), signal.words)
+        found = "missing" if code == dump.missing else fault.text if (fault := dump.fault(code)) else code
+        raise ValueError(
+            f"{path}: vector {vector}, word {word} is {found}; expected a {name} word of {signal.format}"
+        )
+    if dump.stray:
+        raise ValueError(f"{path} gives an address twice, or one far past its other words")
+    if len(dump.words) % signal.words or not len(dump.words):
+        raise ValueError(
+            f"{path} has {len(dump.words):,} words, which are not whole vectors of {signal.words}"
+        )
+    if radix is None:
+        logger.info("%s: read %s words as %s", path, f"{len(dump.words):,}", name)
+    return dump.words.reshape(-1, signal.words)

@@ -1,0 +1,153 @@
+"""A whole dump as an array of words.
+
+A dump has few different tokens, so each is parsed once and then looked up. What is no value (a word that is
+missing, unknown or too wide) is held as a code below every value, and so equals no expected word.
+"""
+
+import logging
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hwmodel.vectorset.dumps.addresses import Addresses
+from hwmodel.vectorset.dumps.text import Piece, pieces
+from hwmodel.vectorset.dumps.tokens import RADIXES, Fault, NoWordError, Spelling, has_prefix
+from hwmodel.vectorset.layout import Signal, narrowest_dtype
+
+Codes = NDArray[np.signedinteger[Any]]
+
+_MISSING, _ADDRESS, _FIRST_FAULT = range(3)
+"""Counted from the lowest integer of a dump's type."""
+_MOST_FAULTS = 4096
+_MOST_REMEMBERED = 1 << 18
+_FIRST_LINE = re.compile(r"\S[^\n]*")
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Dump:
+    """The words of a file, by address."""
+
+    words: Codes
+    stray: int
+    """Words that have no place in `words`: their address is taken, or far past the end."""
+    radix: int
+    faults: list[Fault]
+
+    @property
+    def missing(self) -> int:
+        """What `words` holds at an address that the file skips."""
+        return int(np.iinfo(self.words.dtype).min) + _MISSING
+
+    def fault(self, code: int) -> Fault | None:
+        """What an element of `words` stands for, if it is neither a value nor missing."""
+        index = code - self.missing - _FIRST_FAULT
+        return self.faults[index] if 0 <= index < len(self.faults) else None
+
+
+def read_dump(path: Path, signal: Signal, radix: int | None = None, packed: bool = False) -> Dump:
+    """Read the words of `signal`. A `ValueError` says that the file is no dump.
+
+    Parameters
+    ----------
+    radix
+        For a file whose header gives none. By default 16, or 10 for a `.csv`.
+    packed
+        Each token is a whole vector, with word 0 in its lowest bits.
+    """
+    rest = pieces(path)
+    head = next(rest)
+    radix = head.radixes.get("data") or radix or (10 if path.suffix.lower() == ".csv" else 16)
+    head, title = _without_title(head, Spelling(signal.format, radix))
+    sample = [token for token in head.text.split(maxsplit=1000)[:1000] if not Addresses.is_address(token)]
+    prefixed = has_prefix(sample, radix, signal.digits)
+    reader = _Reader(signal, Spelling(signal.format, radix, prefixed), head.radixes.get("address"), packed)
+    codes = np.concatenate([reader.codes(path, piece) for piece in chain([head], rest)])
+    if title:
+        logger.info("%s: skipped the title %s", path, _quoted(title))
+    return reader.placed(codes)
+
+
+class _Reader(dict[str, Any]):
+    """From a token to its code, or to the codes of a packed vector."""
+
+    def __init__(self, signal: Signal, spelling: Spelling, row_radix: int | None, packed: bool) -> None:
+        self._spelling, self._addresses = spelling, Addresses(row_radix)
+        self._packed = signal.words if packed and signal.words > 1 else 0
+        self._dtype = narrowest_dtype(max(signal.format.width + 2, 16))
+        self._lowest = int(np.iinfo(self._dtype).min)
+        self._faults = [Fault("a word", unknown=False), Fault("a word", unknown=True)]
+        self._has_minus = False
+
+    def codes(self, path: Path, piece: Piece) -> Codes:
+        if len(self) > _MOST_REMEMBERED:
+            self.clear()
+        codes: Iterable[Any] = map(self.__getitem__, piece.text.split())
+        try:
+            return np.fromiter(chain.from_iterable(codes) if self._packed else codes, self._dtype)
+        except NoWordError as error:
+            raise ValueError(self._refusal(path, piece, error.args[0])) from None
+
+    def __missing__(self, token: str) -> int | list[int]:
+        if Addresses.is_address(token):
+            self._addresses.add(token)
+            return [self._lowest + _ADDRESS] if self._packed else self._lowest + _ADDRESS
+        code: int | list[int]
+        if self._packed:
+            code = [self._code(word) for word in self._spelling.unpack(token, self._packed)]
+        else:
+            code = self._code(self._spelling.word(token))
+        self[token] = code
+        return code
+
+    def _code(self, word: int | Fault) -> int:
+        if not isinstance(word, Fault):
+            self._has_minus |= word < 0
+            return word
+        if len(self._faults) == _MOST_FAULTS:
+            return self._lowest + _FIRST_FAULT + word.unknown
+        self._faults.append(word._replace(text=_quoted(word.text)))
+        return self._lowest + _FIRST_FAULT + len(self._faults) - 1
+
+    def placed(self, codes: Codes) -> Dump:
+        format, radix = self._spelling.format, self._spelling.radix
+        if radix == 10 and not self._has_minus:  # %d of an unsigned variable prints bit patterns
+            codes[codes > format.max_word] -= 1 << format.width
+        marks = np.flatnonzero(codes == self._lowest + _ADDRESS)
+        if not len(marks):
+            return Dump(codes, 0, radix, self._faults)
+        given = np.delete(codes, marks)
+        addresses = self._addresses.of_words(marks - np.arange(len(marks)), len(given))
+        near = addresses < 2 * len(given) + (1 << 20)
+        words = np.full(addresses[near].max(initial=-1) + 1, self._lowest + _MISSING, self._dtype)
+        words[addresses[near]] = given[near]
+        return Dump(words, len(given) - int((words != self._lowest + _MISSING).sum()), radix, self._faults)
+
+    def _refusal(self, path: Path, piece: Piece, token: str) -> str:
+        names = {radix: name for name, radix in RADIXES.items()}
+        fitting = [radix for radix in (10, 16) if self._spelling._replace(radix=radix).is_word(token)]
+        hint = f"; try --radix {names[fitting[0]]}" if fitting else ""
+        wanted = "an address" if Addresses.is_address(token) else f"a {names[self._spelling.radix]} word"
+        return f"{path} is not a dump: line {piece.line_of(token)} has {_quoted(token)}, not {wanted}{hint}"
+
+
+def _without_title(piece: Piece, spelling: Spelling) -> tuple[Piece, str]:
+    """Take off a first line of text, such as the heading of a column, if more follows."""
+    line = _FIRST_LINE.search(piece.text)
+    if not line or not piece.text[line.end() :].strip():
+        return piece, ""
+    first = line[0].split()[0].strip("'\":")
+    if not first[:1].isalpha() or spelling.is_word(first) or spelling._replace(radix=16).is_word(first):
+        return piece, ""
+    return piece._replace(text=piece.text[: line.start()] + piece.text[line.end() :]), line[0].strip()
+
+
+def _quoted(text: str) -> str:
+    return repr(text if len(text) <= 40 else f"{text[:40]}…")

@@ -1,0 +1,114 @@
+"""One word of a dump, from its spelling to its value."""
+
+import re
+from typing import NamedTuple
+
+from hwmodel.fixed import Format
+
+RADIXES = {"hex": 16, "bin": 2, "dec": 10, "oct": 8}
+MAX_CHARACTERS = 4096
+
+_FULL_NAMES = {"hexadecimal": 16, "binary": 2, "decimal": 10, "octal": 8, "signed": 10, "unsigned": 10}
+_UNKNOWN = "xzuw?-"
+"""Verilog's x, z and ?, and the U, W and - of VHDL."""
+_DIGITS = {radix: "0123456789abcdef"[:radix] for radix in RADIXES.values()}
+_PREFIXES = {16: "0x", 2: "0b", 8: "0o"}
+_LITERAL_RADIXES = {"h": 16, "x": 16, "b": 2, "o": 8, "d": 10}
+# 10'h3ff and -3'sd1 are Verilog's, x"3ff" and 10x"3ff" VHDL's.
+_LITERAL = re.compile(r"""(-?)\d*(?:'s?([hbod])(.+)|[su]?([xbod])"(.+)")""")
+_WHOLE_REAL = re.compile(r"[+-]?\d+\.\d*(e[+-]?\d\d?)?")
+_WEAK_BITS = str.maketrans("lh", "01")
+
+
+class Fault(NamedTuple):
+    """A token that stands where a word should, but has no value in the format."""
+
+    text: str
+    unknown: bool
+    """It has an x or a z. Otherwise it does not fit the width."""
+
+
+class NoWordError(ValueError):
+    """Its argument is the token, which is not a word at all."""
+
+
+def radix_named(name: str | int) -> int:
+    """16 for `hex`, `hexadecimal`, `h` or 16, and so on."""
+    text = str(name).strip().lower()
+    for full_name, radix in _FULL_NAMES.items():
+        if text == str(radix) or (text and full_name.startswith(text)):
+            return radix
+    raise ValueError(f"radix must be {', '.join(RADIXES)}, got {name!r}")
+
+
+class Spelling(NamedTuple):
+    """How one file spells words of a format."""
+
+    format: Format
+    radix: int
+    prefixed: bool = False
+    """Whether 0x is a prefix here. Elsewhere it is a zero and an unknown digit."""
+
+    def word(self, token: str) -> int | Fault:
+        """A token's value. That of a decimal may be a bit pattern, which only the whole file can tell."""
+        negative, digits, radix = self._parts(token)
+        if digits.strip(_DIGITS[radix]):
+            return Fault(token, unknown=True)
+        format, number = self.format, int(digits, radix)
+        if radix == 10:
+            value = -number if negative else number
+            return value if format.min_word <= value <= format.mask else Fault(token, unknown=False)
+        value = self._of_pattern(number & format.mask)
+        # A true sign extension has ones from the sign bit up to the first digit.
+        extended = value < 0 and digits[0] != "0" and number - value == 1 << number.bit_length()
+        return value if number <= format.mask or extended else Fault(token, unknown=False)
+
+    def unpack(self, token: str, words: int) -> list[int | Fault]:
+        """The words of a flat vector, which has word 0 in its lowest bits."""
+        negative, digits, radix = self._parts(token)
+        if digits.strip(_DIGITS[radix]):
+            return [Fault(token, unknown=True)] * words
+        number, width = int(digits, radix), self.format.width
+        if negative or number >> (words * width):
+            return [Fault(token, unknown=False)] * words
+        return [self._of_pattern(number >> (word * width) & self.format.mask) for word in range(words)]
+
+    def is_word(self, token: str) -> bool:
+        try:
+            self._parts(token)
+        except NoWordError:
+            return False
+        return True
+
+    def _of_pattern(self, bits: int) -> int:
+        return bits if bits <= self.format.max_word else bits - (1 << self.format.width)
+
+    def _parts(self, token: str) -> tuple[bool, str, int]:
+        """The sign, the digits, known or not, and their radix."""
+        text, radix = token.lower().replace("_", "").replace("\u2212", "-"), self.radix
+        if len(text) > 2 and text[0] == text[-1] in "'\"":
+            text = text[1:-1]
+        if literal := _LITERAL.fullmatch(text):
+            text, radix = literal[1] + (literal[3] or literal[5]), _LITERAL_RADIXES[literal[2] or literal[4]]
+        elif self.prefixed:
+            text = text.removeprefix(_PREFIXES[radix])
+        negative, known = False, _DIGITS[radix]
+        if radix == 2:
+            text = text.translate(_WEAK_BITS)
+        elif radix == 10:
+            if _WHOLE_REAL.fullmatch(text) and float(text).is_integer():  # as spreadsheets and savetxt write
+                text = str(int(float(text)))
+            if text[:1] in ("+", "-") and text[1:].isdigit():
+                negative, text = text[0] == "-", text[1:]
+        elif text[:1] == "-" and text[1:].isdigit():
+            raise NoWordError(token)  # a signed decimal, read in the wrong radix
+        if not text or len(text) > MAX_CHARACTERS or text.strip(known + _UNKNOWN):
+            raise NoWordError(token)
+        return negative, text, radix
+
+
+def has_prefix(tokens: list[str], radix: int, digits: int) -> bool:
+    """Whether these words start with 0x, rather than being `digits` long with an unknown second digit."""
+    prefix = _PREFIXES.get(radix)
+    starts = prefix is not None and all(len(token) > 2 and token[:2].lower() == prefix for token in tokens)
+    return starts and (radix != 16 or any(len(token) != digits for token in tokens))

@@ -1,0 +1,61 @@
+"""Words to the lines of a `.hex` file and back, a whole array at a time."""
+
+import binascii
+import functools
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hwmodel.datapath.encoder import Integers
+from hwmodel.fixed import Words
+from hwmodel.vectorset.layout import Signal, narrowest_dtype
+
+Lines = NDArray[np.uint8]
+"""(vectors, bytes): the text of each vector."""
+
+_TABLE_BITS = 16
+
+
+def to_lines(words: Integers, signal: Signal) -> Lines:
+    """Two's complement, masked to the width, one word on each line."""
+    width, flat = signal.format.width, words.reshape(-1)
+    # A negative index counts from the table's end, which is what two's complement means.
+    lines = (
+        _table(width, signal.digits).take(flat)
+        if width <= _TABLE_BITS
+        else _spell(flat, width, signal.digits)
+    )
+    return lines.view(np.uint8).reshape(len(words), signal.hex_bytes(1))
+
+
+def from_lines(text: bytes, signal: Signal) -> Words:
+    """The (vectors, words) that `to_lines` spelt. Any other text is a `ValueError`."""
+    lines = np.frombuffer(text, np.uint8).reshape(-1, signal.digits + 1)
+    size = narrowest_dtype(4 * signal.digits).itemsize
+    digits = np.full((len(lines), 2 * size), ord("0"), np.uint8)
+    for place in range(1, signal.digits + 1):
+        digits[:, -place] = lines[:, -1 - place]
+    patterns = np.frombuffer(binascii.unhexlify(digits.data), f">u{size}").astype(np.int64)
+    format = signal.format
+    if (lines[:, -1] != ord("\n")).any() or (patterns > format.mask).any():
+        raise ValueError(f"a line is not one word of {format.width} bits")
+    if format.signed:
+        patterns -= (patterns >> (format.width - 1)) << format.width
+    return patterns.reshape(-1, signal.words)
+
+
+@functools.cache
+def _table(width: int, digits: int) -> NDArray[Any]:
+    """The line of every bit pattern, each as one element."""
+    return _spell(np.arange(1 << width), width, digits).view(f"V{digits + 1}").reshape(-1)
+
+
+def _spell(words: Integers, width: int, digits: int) -> NDArray[np.uint8]:
+    size = narrowest_dtype(width).itemsize
+    patterns = (words.astype(np.int64) & ((1 << width) - 1)).astype(f">u{size}")
+    padded = np.frombuffer(binascii.hexlify(patterns.data), np.uint8).reshape(-1, 2 * size)
+    lines = np.full((len(words), digits + 1), ord("\n"), np.uint8)
+    for place in range(1, digits + 1):
+        lines[:, -1 - place] = padded[:, -place]
+    return lines

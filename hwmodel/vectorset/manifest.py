@@ -1,0 +1,65 @@
+"""`manifest.json`, format version 1."""
+
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from hwmodel.support.text import read_text
+
+FORMAT_VERSION = 1
+MANIFEST = "manifest.json"
+MAX_BYTES = 16 << 20
+
+Manifest = dict[str, Any]
+
+
+class DamagedSetError(ValueError):
+    """A set that is no longer as it was written."""
+
+    def __init__(self, folder: Path, cause: str) -> None:
+        super().__init__(f"the vector set {folder} is damaged: {cause}; write it again with hwmodel vectors")
+
+
+def write_manifest(folder: Path, manifest: Manifest) -> None:
+    text = json.dumps({"format_version": FORMAT_VERSION, **manifest}, indent=2)
+    (folder / MANIFEST).write_text(text + "\n", encoding="utf-8", newline="\n")
+
+
+def read_manifest(folder: Path) -> Manifest:
+    """A manifest of a version that this release reads. Its other keys are yet to be checked."""
+    path = folder / MANIFEST
+    if not path.is_file():
+        cause = f"it has no {MANIFEST}" if folder.is_dir() else "there is no such folder"
+        if any(folder.glob("*.hex")):
+            raise DamagedSetError(folder, cause)
+        raise ValueError(f"{folder} is not a vector set: {cause}")
+    if path.stat().st_size > MAX_BYTES:
+        raise DamagedSetError(folder, f"{MANIFEST} is larger than {MAX_BYTES:,} bytes")
+    try:
+        manifest = json.loads(read_text(path))
+    except (ValueError, RecursionError):
+        raise DamagedSetError(folder, f"{MANIFEST} is not valid JSON") from None
+    version = manifest.get("format_version") if isinstance(manifest, dict) else None
+    if type(version) is not int or version < 1:
+        raise DamagedSetError(folder, f"{MANIFEST} has no valid format_version")
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"{folder} has format_version {version}, and this release reads up to version {FORMAT_VERSION}; "
+            "upgrade vp-hwmodel"
+        )
+    return dict(manifest)
+
+
+def owned_files(folder: Path) -> Iterable[str] | None:
+    """The files that the set in a folder consists of, or None if there is no set."""
+    try:
+        manifest = read_manifest(folder)
+        signals = [str(entry["file"]) for entry in manifest["signals"].values()]
+        return [MANIFEST, *signals, *map(str, manifest.get("other_files", []))]
+    except (DamagedSetError, KeyError, TypeError, AttributeError):
+        return None
+    except ValueError:
+        if (folder / MANIFEST).is_file():  # a newer set is refused by name
+            raise
+        return None

@@ -1,0 +1,126 @@
+"""A vector set on disk."""
+
+import hashlib
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from hwmodel.design import Design
+from hwmodel.fixed import Words
+from hwmodel.support.text import suggestion
+from hwmodel.vectorset.hexfile import from_lines
+from hwmodel.vectorset.layout import Signal, order_signal, port_signals, spans
+from hwmodel.vectorset.manifest import MANIFEST, DamagedSetError, Manifest, read_manifest
+from hwmodel.vectorset.tracing import trace_signals
+
+_BLOCK_BYTES = 1 << 20
+
+
+@dataclass(frozen=True)
+class VectorSet:
+    """Stimulus and the response that it must give. Get one from `VectorSet.open` or `write_vectors`.
+
+    Attributes
+    ----------
+    folder, design, count
+    signals : dict
+        By name, each with its `file`, its `format` and the `words` of one vector.
+    manifest : dict
+        All of `manifest.json`.
+    """
+
+    folder: Path
+    design: Design
+    count: int
+    signals: Mapping[str, Signal] = field(repr=False)
+    manifest: Manifest = field(repr=False)
+
+    @classmethod
+    def open(cls, folder: str | os.PathLike[str]) -> Self:
+        """Open a set, after checking every file against its digest. CRLF line ends are no damage."""
+        path = Path(folder)
+        if path.name == MANIFEST and path.is_file():
+            path = path.parent
+        manifest = read_manifest(path)
+        try:
+            design, count, entries = _tables(manifest)
+            signals = _signals(design, entries)
+            for name, signal in signals.items():
+                _verify(path, signal, count, entries[name].get("sha256"))
+        except ValueError as error:
+            raise DamagedSetError(path, str(error)) from None
+        return cls(path, design, count, signals, manifest)
+
+    def read(self, name: str, first: int = 0, count: int | None = None) -> Words:
+        """The words of a signal as values, (count, words). By default those of every vector."""
+        if name not in self.signals:
+            raise ValueError(f"{self.folder} has no signal {name!r}; {suggestion(name, self.signals)}")
+        count = self.count - first if count is None else count
+        if not 0 <= first <= first + count <= self.count:
+            raise ValueError(f"the set has vectors 0 to {self.count - 1}, not {count} from {first}")
+        signal = self.signals[name]
+        words = np.empty((count, signal.words), np.int64)
+        with (self.folder / signal.file).open("rb") as file:
+            stride = os.fstat(file.fileno()).st_size // self.count
+            file.seek(first * stride)
+            for start, length in spans(count, signal.words):
+                try:
+                    words[start : start + length] = from_lines(_lf(file.read(length * stride)), signal)
+                except ValueError:
+                    cause = f"{signal.file} has a line that is not a word of {signal.format}"
+                    raise DamagedSetError(self.folder, cause) from None
+        return words
+
+    def batches(self, name: str) -> Iterator[Words]:
+        """As `read`, in consecutive pieces of bounded size."""
+        return (self.read(name, *span) for span in spans(self.count, self.signals[name].words))
+
+
+def _tables(manifest: Manifest) -> tuple[Design, int, dict[str, Any]]:
+    count, tables, entries = (manifest.get(key) for key in ("count", "design", "signals"))
+    if type(count) is not int or count < 1:
+        raise ValueError(f"its count is {count!r}")
+    if not isinstance(tables, dict):
+        raise ValueError(f"{MANIFEST} has no design")
+    if not isinstance(entries, dict) or not all(isinstance(entry, dict) for entry in entries.values()):
+        raise ValueError(f"{MANIFEST} has no table of signals")
+    return Design.from_dict(tables), count, entries
+
+
+def _signals(design: Design, entries: dict[str, Any]) -> dict[str, Signal]:
+    """Names and formats come from the design, so no text of the manifest ever becomes a path."""
+    ports = port_signals(design)
+    known = ports | {"order": order_signal(design)} | trace_signals(design)
+    if missing := [name for name in ports if name not in entries]:
+        raise ValueError(f"{MANIFEST} does not list the signal {missing[0]}")
+    signals = {name: signal for name, signal in known.items() if name in entries}
+    for name, signal in signals.items():
+        for key, value in signal.describe().items():
+            if (found := entries[name].get(key)) != value:
+                raise ValueError(f"signals.{name}.{key} is {found!r} in {MANIFEST}, and must be {value!r}")
+    return signals
+
+
+def _verify(folder: Path, signal: Signal, count: int, sha256: object) -> None:
+    path = folder / signal.file
+    if not path.is_file():
+        raise ValueError(f"{signal.file} is missing")
+    if not path.resolve().is_relative_to(folder.resolve()):
+        raise ValueError(f"{signal.file} is a link that leads outside the folder")
+    size, expected = path.stat().st_size, signal.hex_bytes(count)
+    if size not in (expected, expected + count * signal.words):
+        raise ValueError(f"{signal.file} has {size:,} bytes, and {count:,} vectors need {expected:,}")
+    digest = hashlib.sha256()
+    with path.open("rb") as file:
+        while block := file.read(_BLOCK_BYTES):
+            digest.update(_lf(block))
+    if digest.hexdigest() != sha256:
+        raise ValueError(f"{signal.file} does not match its sha256")
+
+
+def _lf(text: bytes) -> bytes:
+    return text.translate(None, b"\r") if b"\r" in text else text

@@ -1,0 +1,75 @@
+"""A set in words: the summary that the command prints, and `report.md`."""
+
+from hwmodel.coverage import Coverage
+from hwmodel.timing.report import title
+from hwmodel.vectorset.reader import VectorSet
+
+REPORT = "report.md"
+
+
+def summary(vectors: VectorSet) -> list[str]:
+    """A few lines on a set that this release wrote."""
+    design, manifest = vectors.design, vectors.manifest
+    statistics, coverage = manifest["statistics"], manifest["coverage"]
+    sampled = statistics["vectors"]
+    lines = [
+        f"Design: {title(design)}{', ordered' if design.system.ordering else ''}",
+        f"Timing: latency {design.latency_cycles:,} cycles, "
+        f"initiation interval {design.initiation_interval}, {design.nodes:,} nodes for each vector",
+        f"Stimulus: {_stimulus(vectors)}",
+    ]
+    if "tied_vectors_dropped" in manifest:
+        lines.append(f"Left out for depending on a tie: {manifest['tied_vectors_dropped']:,} vectors")
+    scope = _scope(sampled, vectors.count)
+    for name, overflows in statistics["overflows"].items():
+        if overflows["words"]:
+            format = getattr(design.formats, name)
+            verb = "saturated" if format.saturates else "wrapped"
+            lines.append(
+                f"{name} {format} {verb}{scope}: {_share(overflows['count'], overflows['words'], 'words')}"
+            )
+    differing = _share(statistics["differs_from_golden"], sampled, "vectors")
+    return [
+        *lines,
+        f"t differs from the golden's{scope}: {differing}",
+        f"Coverage{_scope(coverage['vectors'], vectors.count)}: {coverage['hit']} of {coverage['bins']} bins",
+    ]
+
+
+def report(vectors: VectorSet, coverage: Coverage) -> str:
+    """The Markdown that a set carries."""
+    lines = [
+        f"# Vector set: {vectors.count:,} vectors",
+        "",
+        *(f"- {line}" for line in summary(vectors)),
+        "",
+        "## Files",
+        "",
+        "Each line holds one two's-complement word in hexadecimal. Vectors follow each other, from vector 0.",
+        "",
+        "| File | Format | Words for each vector |",
+        "| --- | --- | --- |",
+        *(f"| `{signal.file}` | `{signal.format}` | {signal.words} |" for signal in vectors.signals.values()),
+    ]
+    hardware = vectors.design.report().markdown(heading_level=3)
+    return "\n".join([*lines, "", "## Hardware", "", hardware, coverage.markdown()])
+
+
+def _stimulus(vectors: VectorSet) -> str:
+    stimulus, system = vectors.manifest["stimulus"], vectors.design.system
+    if "channels" not in stimulus:
+        return {"matrices": "given L and s", "words": "given raw words"}[stimulus["kind"]]
+    channels = "Rayleigh channels" if stimulus["channels"].get("source") == "rayleigh" else "given channels"
+    random = f"{channels} at {system.snr_db:g} dB"
+    if stimulus["kind"] == "directed":
+        drawn = vectors.count + vectors.manifest.get("tied_vectors_dropped", 0)
+        random = f"directed, then {random}" if drawn > stimulus["directed_vectors"] else "directed"
+    return f"{random}, seed {vectors.manifest['seed']}"
+
+
+def _scope(sampled: int, count: int) -> str:
+    return "" if sampled == count else f" in the first {sampled:,} vectors"
+
+
+def _share(count: int, total: int, unit: str) -> str:
+    return f"{count:,} of {total:,} {unit} ({100 * count / total:.3g}%)"

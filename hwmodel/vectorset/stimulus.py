@@ -1,0 +1,159 @@
+"""Where the inputs of a set come from."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Protocol, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from golden.interface import checked_symbols
+from hwmodel.coverage import directed_stimulus
+from hwmodel.datapath.coefficients import scale
+from hwmodel.datapath.encoder import Integers
+from hwmodel.design import Design
+
+if TYPE_CHECKING:  # channels imports Numba, which checking a set does without
+    from hwmodel.channels import ChannelSource
+
+
+@dataclass(frozen=True)
+class Batch:
+    """The inputs of consecutive vectors, in search order."""
+
+    coeff: Integers
+    symbols: Integers
+    matrices: NDArray[np.float64]
+    """L before it was quantised, or the values of raw words."""
+    order: Integers
+    from_floats: NDArray[np.bool_]
+
+    def __len__(self) -> int:
+        return len(self.coeff)
+
+    def __getitem__(self, vectors: slice | NDArray[Any]) -> Self:
+        return type(self)(*(array[vectors] for array in vars(self).values()))
+
+    @classmethod
+    def join(cls, batches: list[Self]) -> Self:
+        return cls(*map(np.concatenate, zip(*(vars(batch).values() for batch in batches), strict=True)))
+
+    def scaled_values(self) -> NDArray[np.float64]:
+        """What the quantiser was given, for the vectors that passed through it."""
+        return scale(self.matrices[self.from_floats])[0]
+
+
+class Stimulus(Protocol):
+    """Numbered vectors, in any order and from any thread."""
+
+    @property
+    def count(self) -> int | None:
+        """How many vectors use the source once, or None for no end."""
+
+    @property
+    def goes_on(self) -> bool:
+        """Whether there are vectors beyond `count`."""
+
+    def take(self, first: int, count: int) -> Batch: ...
+
+    def describe(self) -> dict[str, Any]:
+        """Its entry in the manifest."""
+
+
+class FromChannels:
+    """Channel by channel and within a channel user by user, with random symbols."""
+
+    goes_on = True
+
+    def __init__(self, design: Design, channels: "ChannelSource | None", seed: int) -> None:
+        from hwmodel.channels import Rayleigh
+
+        channels = Rayleigh(design.system.golden, seed) if channels is None else channels
+        self._design, self._channels, self._seed, self._model = design, channels, seed, design.model()
+        self.count = None if channels.count is None else channels.count * design.system.users
+
+    def take(self, first: int, count: int) -> Batch:
+        from hwmodel.channels import draw_symbols, front_end
+
+        system = self._design.system
+        first_channel, skipped = divmod(first, system.users)
+        channels = self._channels.take(first_channel, -(-(skipped + count) // system.users))
+        searched = front_end(self._design, channels, system.snr_db)
+        vectors = slice(skipped, skipped + count)
+        symbols = draw_symbols(system.golden, self._seed, first, count)
+        order = _natural_order(symbols)
+        if searched.order is not None:
+            order = searched.order[vectors]
+            symbols = np.take_along_axis(symbols, order, axis=1)
+        matrices = searched.matrices[vectors]
+        return Batch(self._model.quantize(matrices), symbols, matrices, order, np.full(count, True))
+
+    def describe(self) -> dict[str, Any]:
+        return {"kind": "random", "channels": self._channels.describe()}
+
+
+class FromMatrices:
+    """The user's own L and s."""
+
+    goes_on = False
+
+    def __init__(self, design: Design, L: ArrayLike, s: ArrayLike) -> None:
+        self._coeff = design.model().quantize(L)
+        self._matrices, self.count = np.asarray(L), len(self._coeff)
+        self._symbols = checked_symbols(s, design.system.qam, (self.count, design.levels))
+
+    def take(self, first: int, count: int) -> Batch:
+        vectors = slice(first, first + count)
+        symbols, matrices = self._symbols[vectors], np.tril(self._matrices[vectors]).astype(np.float64)
+        return Batch(self._coeff[vectors], symbols, matrices, _natural_order(symbols), np.full(count, True))
+
+    def describe(self) -> dict[str, Any]:
+        return {"kind": "matrices"}
+
+
+class FromWords:
+    """Raw words, as the hardware's ports carry them."""
+
+    goes_on = False
+
+    def __init__(self, design: Design, coeff: ArrayLike, symbols: ArrayLike) -> None:
+        # All at once, so that a refusal counts vectors from the first and comes before any work.
+        design.model().encode_raw(coeff, symbols)
+        self._design, self._coeff, self._symbols = design, np.asarray(coeff), np.asarray(symbols, np.int16)
+        self.count = len(self._coeff)
+
+    def take(self, first: int, count: int) -> Batch:
+        coeff, symbols = (
+            self._coeff[first : first + count].astype(np.int32),
+            self._symbols[first : first + count],
+        )
+        levels = self._design.levels
+        matrices = np.zeros((count, levels, levels))
+        matrices[:, *np.tril_indices(levels)] = self._design.formats.coeff.to_real(coeff)
+        return Batch(coeff, symbols, matrices, _natural_order(symbols), np.full(count, False))
+
+    def describe(self) -> dict[str, Any]:
+        return {"kind": "words"}
+
+
+class Directed:
+    """The vectors that fill the coverage bins, and after them random ones."""
+
+    goes_on = True
+
+    def __init__(self, design: Design, seed: int, then: Stimulus) -> None:
+        self._directed, self._then = FromWords(design, *directed_stimulus(design, seed)), then
+        self.count = self._directed.count + (then.count or 0)
+
+    def take(self, first: int, count: int) -> Batch:
+        directed = max(0, min(count, self._directed.count - first))
+        batches = [self._directed.take(first, directed)] if directed else []
+        if directed < count:
+            batches.append(self._then.take(first + directed - self._directed.count, count - directed))
+        return Batch.join(batches)
+
+    def describe(self) -> dict[str, Any]:
+        return self._then.describe() | {"kind": "directed", "directed_vectors": self._directed.count}
+
+
+def _natural_order(symbols: Integers) -> Integers:
+    return np.broadcast_to(np.arange(symbols.shape[1]), symbols.shape)

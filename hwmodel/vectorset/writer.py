@@ -1,0 +1,177 @@
+"""Writing a set, whole or not at all."""
+
+import os
+import shutil
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from numpy.typing import ArrayLike
+
+from golden.interface import check_choice, check_count
+from hwmodel.coverage import measure_coverage
+from hwmodel.design import Design
+from hwmodel.support.folders import replace_folder
+from hwmodel.support.progress import Progress, silent
+from hwmodel.vectorset import statistics
+from hwmodel.vectorset.exports import chosen_exports
+from hwmodel.vectorset.manifest import FORMAT_VERSION, Manifest, owned_files, write_manifest
+from hwmodel.vectorset.reader import VectorSet
+from hwmodel.vectorset.report import REPORT, report
+from hwmodel.vectorset.signalfiles import SignalFiles
+from hwmodel.vectorset.stimulus import Directed, FromChannels, FromMatrices, FromWords, Stimulus
+
+if TYPE_CHECKING:
+    from hwmodel.channels import ChannelSource
+
+DEFAULT_COUNT = 1000
+DESIGN = "design.toml"
+
+Folder = str | os.PathLike[str]
+
+
+def write_vectors(
+    design: Design,
+    out: Folder,
+    count: int | None = None,
+    seed: int = 0,
+    *,
+    channels: "ChannelSource | None" = None,
+    stimulus: str = "random",
+    trace: bool = False,
+    no_ties: bool = False,
+    formats: Iterable[str] = (),
+    progress: Progress = silent,
+) -> VectorSet:
+    """Write a set of vectors from channels and random symbols.
+
+    Parameters
+    ----------
+    design
+    out
+        A new or empty folder, or an earlier set, which stays whole until the new one is.
+    count
+        By default 1,000 for Rayleigh channels, each channel once for a file, and all directed vectors.
+    seed
+        The same seed gives the same bytes, and a longer run starts with a shorter run's vectors.
+    channels
+        From `open_channels`. Rayleigh channels if omitted.
+    stimulus : "random" or "directed"
+        "directed" starts with the vectors that fill the coverage bins.
+    trace
+        Add each level's intermediate words.
+    no_ties
+        Leave out the vectors whose response depends on how a tie is broken.
+    formats
+        Further files, from "mem", "coe", "mif", "olo_fix", "csv", "npz", "mat", "sv" and "vhdl".
+    progress
+        Called with the vectors done and their total.
+    """
+    check_count("seed", seed, least=0)
+    check_choice("stimulus", stimulus, ("random", "directed"))
+    request = _Request(design, count, int(seed), trace, no_ties, formats, progress)
+    with replace_folder(out, owned_files) as scratch:
+        source: Stimulus = FromChannels(design, channels, seed)
+        vectors = request.write(scratch, Directed(design, seed, source) if stimulus == "directed" else source)
+    return replace(vectors, folder=Path(out))
+
+
+def write_words(
+    design: Design,
+    out: Folder,
+    coeff: ArrayLike,
+    symbols: ArrayLike,
+    *,
+    count: int | None = None,
+    trace: bool = False,
+    no_ties: bool = False,
+    formats: Iterable[str] = (),
+    progress: Progress = silent,
+) -> VectorSet:
+    """As `write_vectors`, from raw words: `coeff` is (vectors, N(N+1)/2) and `symbols` is (vectors, N)."""
+    request = _Request(design, count, 0, trace, no_ties, formats, progress)
+    with replace_folder(out, owned_files) as scratch:
+        vectors = request.write(scratch, FromWords(design, coeff, symbols))
+    return replace(vectors, folder=Path(out))
+
+
+def write_matrices(
+    design: Design,
+    out: Folder,
+    L: ArrayLike,
+    s: ArrayLike,
+    *,
+    count: int | None = None,
+    trace: bool = False,
+    no_ties: bool = False,
+    formats: Iterable[str] = (),
+    progress: Progress = silent,
+) -> VectorSet:
+    """As `write_vectors`, from real search matrices (vectors, N, N) and their symbols (vectors, N)."""
+    request = _Request(design, count, 0, trace, no_ties, formats, progress)
+    with replace_folder(out, owned_files) as scratch:
+        vectors = request.write(scratch, FromMatrices(design, L, s))
+    return replace(vectors, folder=Path(out))
+
+
+@dataclass(frozen=True)
+class _Request:
+    design: Design
+    count: int | None
+    seed: int
+    trace: bool
+    no_ties: bool
+    formats: Iterable[str]
+    progress: Progress
+
+    def write(self, folder: Path, stimulus: Stimulus) -> VectorSet:
+        design, exports = self.design, chosen_exports(self.formats)
+        wanted, most_drawn = self._counts(stimulus)
+        files = SignalFiles(design, stimulus, self.trace, self.no_ties)
+        signals = list(files.signals.values())
+        size = sum(signal.hex_bytes(wanted) for signal in signals)
+        _check_room(folder, wanted, size + sum(export.size(signals, wanted) for export in exports))
+
+        written = files.write(folder, wanted, most_drawn, statistics.sample_size(design), self.progress)
+        coverage = measure_coverage(design, written.sample.coeff, written.sample.symbols)
+        manifest: Manifest = {
+            "format_version": FORMAT_VERSION,
+            "count": written.count,
+            "seed": self.seed,
+            "design": design.to_dict(),
+            "signals": {s.name: s.describe() | {"sha256": written.digests[s.name]} for s in signals},
+            "stimulus": stimulus.describe(),
+            **({"tied_vectors_dropped": written.dropped} if self.no_ties else {}),
+            "statistics": statistics.measure(design, written.sample),
+            "coverage": coverage.to_dict(),
+        }
+        vectors = VectorSet(folder, design, written.count, files.signals, manifest)
+        design.save(folder / DESIGN)
+        (folder / REPORT).write_text(report(vectors, coverage), encoding="utf-8", newline="\n")
+        for export in exports:
+            export.write(vectors)
+        manifest["other_files"] = sorted({path.name for path in folder.iterdir()} - {s.file for s in signals})
+        write_manifest(folder, manifest)
+        return vectors
+
+    def _counts(self, stimulus: Stimulus) -> tuple[int, int | None]:
+        """How many vectors are wanted, and how many may be drawn for them."""
+        if stimulus.count == 0:
+            raise ValueError("the stimulus has no vectors")
+        if self.count is None and stimulus.count is not None:
+            return stimulus.count, stimulus.count
+        wanted = DEFAULT_COUNT if self.count is None else self.count
+        check_count("count", wanted)
+        available = None if stimulus.goes_on else stimulus.count
+        if available is not None and wanted > available:
+            raise ValueError(f"count must be at most the {available:,} vectors given, got {wanted:,}")
+        return int(wanted), available if self.no_ties else int(wanted)
+
+
+def _check_room(folder: Path, count: int, size: int) -> None:
+    if size > (free := shutil.disk_usage(folder).free):
+        raise ValueError(
+            f"a count of {count:,} needs {size // 10**6:,} MB, and the disk has {free // 10**6:,} MB free: "
+            f"room for about {count * free // size:,} vectors"
+        )
