@@ -5,6 +5,7 @@ In the paper's order: `system`, `channels`, `qam`, `precoding`, `encoders` with 
 """
 
 from golden.channels import block_diagonalize, rayleigh_channels, real_form
+from golden.complexity import node_statistics
 from golden.encoders import FSE, QRDME, THP, SphereEncoder
 from golden.interface import Encoder, Result
 from golden.link import count_bit_errors
@@ -23,6 +24,7 @@ __all__ = [
     "block_diagonalize",
     "count_bit_errors",
     "fse_order",
+    "node_statistics",
     "precoding_matrix",
     "rayleigh_channels",
     "real_form",

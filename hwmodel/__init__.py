@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from hwmodel.design import Design as Design
+    from hwmodel.explore.ber import measure_ber as measure_ber
+    from hwmodel.explore.paper import reproduce as reproduce
     from hwmodel.fixed import Format as Format
     from hwmodel.timing.cycles import CycleModel as CycleModel
     from hwmodel.vectorset import VectorSet as VectorSet
@@ -25,6 +27,8 @@ _HOMES = {
     "write_matrices": "hwmodel.vectorset",
     "write_vectors": "hwmodel.vectorset",
     "write_words": "hwmodel.vectorset",
+    "measure_ber": "hwmodel.explore.ber",
+    "reproduce": "hwmodel.explore.paper",
 }
 
 

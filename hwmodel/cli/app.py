@@ -7,10 +7,12 @@ from typing import Annotated
 
 import typer
 
+from hwmodel.cli.ber import ber
 from hwmodel.cli.check import check
 from hwmodel.cli.console import NoteHandler, note, say
 from hwmodel.cli.init import init
 from hwmodel.cli.report import report
+from hwmodel.cli.reproduce import reproduce
 from hwmodel.cli.vectors import vectors
 
 BAD_INPUT = 2
@@ -26,6 +28,8 @@ app.command()(init)
 app.command()(vectors)
 app.command()(report)
 app.command()(check)
+app.command()(ber)
+app.command()(reproduce)
 
 
 @app.callback(invoke_without_command=True)

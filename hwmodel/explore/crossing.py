@@ -11,8 +11,6 @@ from typing import NamedTuple
 
 from hwmodel.explore.tally import Comparison, Estimate, Tally
 
-DEFAULT_TARGET_BER = 1e-4
-
 
 class _Crossing(NamedTuple):
     snr_db: float

@@ -10,9 +10,13 @@ from typing import Any
 import matplotlib.style
 from matplotlib.figure import Figure
 
+from golden import System
+from hwmodel.explore.tally import Estimate
+
 COLORS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#444444")
 """Okabe and Ito's, which colour-blind readers can tell apart."""
 
+ENCODER_NAMES = {"thp": "THP", "fse": "FSE", "qrdm": "QRDM-E"}
 SNR_LABEL = "SNR (dB): total transmit power over the noise variance at one receive antenna"
 
 _STYLE: dict[str, Any] = {
@@ -47,6 +51,11 @@ def figure(stem: Path, size: tuple[float, float] = (8.0, 5.4)) -> Iterator[Figur
         canvas.savefig(f"{stem}.svg", metadata={"Date": None, "Creator": None})
 
 
+def system_name(system: System) -> str:
+    """(n_T, n_U, n_R), as the paper writes it."""
+    return f"({system.tx_antennas}, {system.users}, {system.rx_antennas})"
+
+
 def plain(text: str) -> str:
     """A user's text as a label that Matplotlib will not read as mathematics."""
     return "".join(char if char.isprintable() else "?" for char in text).replace("$", r"\$")
@@ -58,6 +67,16 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]
         writer = csv.writer(stream, lineterminator="\n")
         writer.writerow(header)
         writer.writerows([_cell(value) for value in row] for row in rows)
+
+
+def estimate_columns(*names: str) -> list[str]:
+    """The header of `estimate_cells`."""
+    return [name + end for name in names for end in ("", "_low", "_high")]
+
+
+def estimate_cells(*estimates: Estimate | None) -> list[float | None]:
+    """Each value with the ends of its interval."""
+    return [end for estimate in estimates for end in estimate or (None, None, None)]
 
 
 def _cell(value: object) -> object:

@@ -1,0 +1,98 @@
+"""`hwmodel ber`."""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hwmodel.cli.channel_options import Axes, Channels, Normalize, Variable, channel_source
+from hwmodel.cli.console import progress, say
+from hwmodel.cli.options import DesignArgument, Overrides, Seed, load_design
+from hwmodel.explore import defaults
+
+MAX_POINTS = 1000
+
+
+def ber(
+    snr: Annotated[
+        str,
+        typer.Option(
+            metavar="FIRST:LAST:STEP",
+            help="SNRs in dB, LAST included, or a list such as 10,15,18. The SNR is the total transmit power "
+            "over the noise variance at one receive antenna.",
+        ),
+    ],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the tables and the plot.")],
+    design_file: DesignArgument = None,
+    overrides: Overrides = None,
+    target_ber: Annotated[float, typer.Option(help="Where to read the loss.")] = defaults.TARGET_BER,
+    precision: Annotated[
+        float, typer.Option(help="A point stops when its 95% interval is within this share of its BER.")
+    ] = defaults.PRECISION,
+    max_channels: Annotated[
+        int, typer.Option(min=1, help="The cap for each point. A point that stops there is marked.")
+    ] = defaults.MAX_CHANNELS,
+    method: Annotated[
+        str,
+        typer.Option(
+            metavar="estimate|count",
+            help="Average over the noise in closed form, or run the whole link and count errors (slow).",
+        ),
+    ] = "estimate",
+    seed: Seed = 0,
+    channels: Channels = None,
+    variable: Variable = None,
+    axes: Axes = None,
+    normalize: Normalize = None,
+) -> None:
+    """Measure the bit error rate in floating and in fixed point, and the loss in dB."""
+    design, snrs = load_design(design_file, overrides), parse_snrs(snr)
+    source = channel_source(design, seed, channels, variable, axes, normalize)
+
+    from hwmodel.explore.ber import measure_ber
+    from hwmodel.explore.ber.output import summary
+
+    with progress("channels") as show:
+        curve = measure_ber(
+            design,
+            snrs,
+            out,
+            channels=source,
+            seed=seed,
+            method=method.strip().lower(),
+            precision=precision,
+            max_channels=max_channels,
+            target_ber=target_ber,
+            progress=show,
+        )
+    say(summary(curve, target_ber))
+    say(f"Wrote ber.csv, loss.csv and the plot to {out}")
+
+
+def parse_snrs(text: str) -> list[float]:
+    """Numbers and FIRST:LAST:STEP ranges, separated by commas."""
+    snrs: list[float] = []
+    for part in text.replace("−", "-").split(","):
+        try:
+            numbers = [float(number) for number in part.split(":")]
+        except ValueError:
+            numbers = []
+        if len(numbers) not in (1, 3) or not all(map(math.isfinite, numbers)):
+            raise ValueError(f"--snr must be FIRST:LAST:STEP in dB, as in 10:30:2, or a list, got {text!r}")
+        snrs += _grid(*numbers) if len(numbers) == 3 else numbers
+    if len(snrs) > MAX_POINTS:
+        raise ValueError(f"--snr may have at most {MAX_POINTS:,} points, got {len(snrs):,}")
+    return snrs
+
+
+def _grid(first: float, last: float, step: float) -> list[float]:
+    given = f"{first:g}:{last:g}:{step:g}"
+    if not (step > 0 and (last == first or last - first >= step * (1 - 1e-9))):
+        # MATLAB's FIRST:STEP:LAST ends up here.
+        hint = f"; did you mean {first:g}:{step:g}:{last:g}?" if 0 < last <= step - first else ""
+        raise ValueError(f"--snr is FIRST:LAST:STEP and must rise by at least one STEP, got {given}{hint}")
+    steps = (last - first) / step - 1e-9
+    if steps > MAX_POINTS:
+        raise ValueError(f"--snr may have at most {MAX_POINTS:,} points, got {given}")
+    return [*(round(first + index * step, 9) for index in range(math.ceil(steps))), last]

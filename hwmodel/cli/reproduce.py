@@ -1,0 +1,25 @@
+"""`hwmodel reproduce`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hwmodel.cli.console import progress, say
+from hwmodel.cli.options import Seed
+
+
+def reproduce(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the figures and tables.")],
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Seconds in place of minutes, with wider intervals.")
+    ] = False,
+    seed: Seed = 0,
+) -> None:
+    """Redraw the paper's figures in floating and in fixed point, and set its numbers beside ours."""
+    from hwmodel.explore import paper
+
+    with progress("simulations") as show:
+        tables = paper.reproduce(out, quick=quick, seed=seed, progress=show)
+    say(tables)
+    say(f"Wrote the figures and tables to {out}")
