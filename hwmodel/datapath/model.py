@@ -1,7 +1,7 @@
 """The bit-accurate encoder that the commands run: it hands batches to the kernels, on threads."""
 
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -96,7 +96,7 @@ def _bytes(words: Integers) -> tuple[NDArray[np.uint8], int]:
     return _read_only(np.ascontiguousarray(words, f"i{itemsize}").ravel().view(np.uint8)), itemsize
 
 
-def _read_only(view: NDArray[Value]) -> NDArray[Value]:
+def _read_only(view: NDArray[Any]) -> NDArray[Any]:
     """Numba would compile once for arrays that can be written and again for those that cannot."""
     view.setflags(write=False)
     return view

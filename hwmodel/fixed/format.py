@@ -115,7 +115,7 @@ class Format:
         if dropped > 0:
             floor, rest = words >> dropped, words & ((1 << dropped) - 1)
             side = np.sign(rest - (1 << (dropped - 1)))
-            return floor + ((rest != 0) & self.rounding.goes_up(floor, side))
+            return np.asarray(floor + ((rest != 0) & self.rounding.goes_up(floor, side)))
         period = 1 << (self.width + dropped)
         far = (words > period) | (words < -period)
         return np.where(far, words % period + 2 * period * np.sign(words), words) << -dropped

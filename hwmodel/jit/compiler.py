@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -23,8 +23,10 @@ def kernel(function: Function) -> Function:
     It may use compiled code and constants from its own folder and from this one, and from nowhere else.
     """
     dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
-    with contextlib.suppress(RuntimeError):  # Numba found no folder to write to
+    try:
         dispatcher._cache = _Cache(function)
+    except RuntimeError:  # Numba found no folder to write to
+        dispatcher._cache = _NoCache()
     return cast(Function, dispatcher)
 
 
@@ -34,7 +36,7 @@ def inline(function: Function) -> Function:
     return cast(Function, numba.njit(forceinline=True, error_model="numpy", **options)(function))
 
 
-class _Cache(FunctionCache):  # type: ignore[misc]
+class _Cache(FunctionCache):
     """Numba's cache, with its two ways of returning the wrong code closed.
 
     Numba watches only the file of the function itself, so we add the files that it calls into. It also
@@ -55,7 +57,7 @@ class _Cache(FunctionCache):  # type: ignore[misc]
             with contextlib.suppress(OSError):
                 self.flush()
         if compiled is None:
-            _announce()
+            _announce("compiling the kernels for this machine; later runs reuse them")
         return compiled
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
@@ -69,11 +71,17 @@ class _Cache(FunctionCache):  # type: ignore[misc]
         self._cache_file = IndexDataCacheFile(self.cache_path, name, source_stamp=self._sources)
 
 
+class _NoCache(NullCache):
+    def load_overload(self, signature: Any, context: Any) -> None:
+        _announce("compiling the kernels; set NUMBA_CACHE_DIR to a writable folder to keep them")
+
+
 @functools.cache
 def _digest(folder: Path) -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))).hexdigest()
 
 
 @functools.cache
-def _announce() -> None:
-    logger.info("compiling the kernels for this machine; later runs reuse them")
+def _announce(message: str) -> None:
+    """Once in a process."""
+    logger.info(message)

@@ -14,7 +14,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-REGISTER_BITS = 512
+REGISTER_BITS = 1024
+"""Wider than the hardware's, so that several instructions share each loop's overhead."""
 
 Lanes = Any
 """In a kernel's annotations. The lanes exist only in compiled code, so there is no Python class to name."""

@@ -12,7 +12,10 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from hwmodel.jit.lanes import REGISTER_BITS, LanesType, spread
+from hwmodel.jit.lanes import LanesType, spread
+
+ALIGNMENT = 64
+"""A cache line."""
 
 Registers = Any
 """In a kernel's annotations, as `Lanes` is."""
@@ -43,7 +46,7 @@ def registers(typing: Any, like: Any, shape: Any) -> Any:
     def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
         sizes = _integers(context, builder, signature.args[1], values[1])
         data = builder.alloca(lanes.llvm, functools.reduce(builder.mul, sizes))
-        data.align = min(REGISTER_BITS // 8, 64)
+        data.align = ALIGNMENT
         fields = context.make_helper(builder, result)
         fields.data, fields.shape = data, cgutils.pack_array(builder, sizes)
         return fields._getvalue()
@@ -74,13 +77,13 @@ def _type_store(typing: Any) -> Any:
 
 @lower_builtin(operator.getitem, RegistersType, types.Any)
 def _load(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
-    return builder.load(_indexed(context, builder, signature, values), align=64)
+    return builder.load(_indexed(context, builder, signature, values), align=ALIGNMENT)
 
 
 @lower_builtin(operator.setitem, RegistersType, types.Any, types.Any)
 def _store(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
     lanes = spread(builder, signature.args[0].lanes.llvm, values[2])
-    builder.store(lanes, _indexed(context, builder, signature, values), align=64)
+    builder.store(lanes, _indexed(context, builder, signature, values), align=ALIGNMENT)
     return context.get_dummy_value()
 
 

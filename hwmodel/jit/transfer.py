@@ -10,13 +10,15 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from hwmodel.jit.lanes import REGISTER_BITS, LanesType, signed_clamp, spread
-from hwmodel.jit.registers import RegistersType, address
+from hwmodel.jit.lanes import LanesType, signed_clamp, spread
+from hwmodel.jit.registers import ALIGNMENT, RegistersType, address
 
 SEGMENT_BITS = 128
 """Every SIMD instruction set can shuffle cheaply within this many bits."""
 
-_PREFETCH_BYTES = 4096
+_PREFETCH_WORDS = 2304
+"""One tile of the default design."""
+
 _I32 = ir.IntType(32)
 
 
@@ -46,8 +48,8 @@ def read(typing: Any, like: RegistersType, memory: Any, itemsize: Any, first: An
             with builder.if_then(builder.icmp_signed("==", size, size.type(bits // 8))):
                 stored = ir.VectorType(ir.IntType(bits), lanes.count)
                 pointer = _pointer(context, builder, memory, array, builder.mul(word, size), stored)
-                for line in range(0, bits // 8 * lanes.count, 64):
-                    _prefetch(builder, pointer, _PREFETCH_BYTES * bits // 16 + line)
+                for line in range(0, bits // 8 * lanes.count, ALIGNMENT):
+                    _prefetch(builder, pointer, _PREFETCH_WORDS * bits // 8 + line)
                 builder.store(_saturated(builder, builder.load(pointer, align=1), lanes), result)
         return builder.load(result)
 
@@ -73,7 +75,7 @@ def write(typing: Any, memory: Any, first: Any, lanes: LanesType) -> Any:
 @intrinsic
 def to_lanes(typing: Any, staged: RegistersType, words: Any, first: Any, target: RegistersType) -> Any:
     """Fill a block of `target` from `first` on: lane v of `target[k]` gets word k of staged vector v."""
-    lanes, block = staged.lanes, _block(staged.lanes)
+    block = _block(staged.lanes)
 
     def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> None:
         pointers = _segments(context, builder, staged, *values[:3])
@@ -81,7 +83,7 @@ def to_lanes(typing: Any, staged: RegistersType, words: Any, first: Any, target:
         rows = _transposed(builder, [_joined(builder, segments[row::block]) for row in range(block)])
         for row, register in enumerate(rows):
             index = builder.add(values[2], values[2].type(row))
-            builder.store(register, address(context, builder, target, values[3], index), align=64)
+            builder.store(register, address(context, builder, target, values[3], index), align=ALIGNMENT)
 
     return types.void(staged, types.intp, types.intp, target), emit
 
@@ -93,7 +95,9 @@ def from_lanes(typing: Any, staged: RegistersType, words: Any, first: Any, sourc
 
     def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> None:
         indices = [builder.add(values[2], values[2].type(row)) for row in range(block)]
-        rows = [builder.load(address(context, builder, source, values[3], at), align=64) for at in indices]
+        rows = [
+            builder.load(address(context, builder, source, values[3], at), align=ALIGNMENT) for at in indices
+        ]
         rows = _transposed(builder, rows)
         for vector, pointer in enumerate(_segments(context, builder, staged, *values[:3])):
             row, start = rows[vector % block], vector // block * block

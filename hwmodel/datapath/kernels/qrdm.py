@@ -1,26 +1,19 @@
-"""QRDM-E. A child is one key, (metric, parent's slot, position), so sorting is minimum and maximum."""
+"""QRDM-E. A child is one key, (metric, parent's slot, position), so sorting is minimum and maximum.
+
+Here candidates are mirrored for a positive offset, so that a child's error is |offset| - step·t.
+"""
 
 from hwmodel.datapath.kernels.node import accumulate, base_and_step, offset_of, slicer
 from hwmodel.datapath.kernels.plan import Plan
-from hwmodel.datapath.kernels.tiles import SPARE, Batch, load_tile, store_tile
+from hwmodel.datapath.kernels.tiles import Batch, search_tiles
 from hwmodel.jit import inline, kernel
 from hwmodel.jit.lanes import Lanes, any_lane, full_like, maximum, minimum, where
 from hwmodel.jit.registers import Registers, registers
-from hwmodel.jit.transfer import lane_count
 
 
 @kernel
 def encode(plan: Plan, batch: Batch) -> bool:
-    """Fill the batch's responses; False if it holds a word that is not allowed."""
-    coeff = registers(plan.lane, (plan.levels * (plan.levels + 1) >> 1) + SPARE)
-    symbols, best = registers(coeff, plan.levels + SPARE), registers(coeff, plan.levels + SPARE)
-    count, lanes = len(batch.metric), lane_count(coeff)
-    for start in range(0, count, lanes):
-        first = min(start, count - lanes)  # the last tile overlaps the one before
-        if not load_tile(plan, batch, first, coeff, symbols):
-            return False
-        store_tile(plan, batch, first, best, _search(plan, coeff, symbols, best))
-    return True
+    return search_tiles(plan, batch, _search)
 
 
 @inline
@@ -28,11 +21,7 @@ def _search(plan: Plan, coeff: Registers, symbols: Registers, best: Registers) -
     """Put the winner's t in `best` and return its metric."""
     shape = plan.paths, plan.levels
     paths, next_paths = registers(coeff, shape), registers(coeff, shape)
-    metrics, offsets, keys = (
-        registers(coeff, plan.paths),
-        registers(coeff, plan.paths),
-        registers(coeff, plan.paths),
-    )
+    metrics, keys = registers(coeff, plan.paths), registers(coeff, plan.paths)
     metrics[0] = 0
     parents = 1
     for level in range(plan.levels):
@@ -41,25 +30,17 @@ def _search(plan: Plan, coeff: Registers, symbols: Registers, best: Registers) -
         for slot in range(kept):
             keys[slot] = -1
         for parent in range(parents):
-            offsets[parent] = offset_of(plan, coeff, paths, parent, level, base)
-            _offer_children(plan, keys, kept, parent, metrics[parent], offsets[parent], step)
+            offset = offset_of(plan, coeff, paths, parent, level, base)
+            nearest = slicer(plan, abs(offset), step)
+            upward = (abs(offset) > nearest * step) & (step > 0)
+            mirrored = (offset > 0) & (step > 0)
+            _offer_children(plan, keys, kept, parent, metrics[parent], abs(offset), step, nearest, upward)
+            # Until a position is chosen, the path holds what turns one into a t.
+            paths[parent, level] = nearest << 2 | upward & 2 | mirrored & 1
 
         for slot in range(kept):
-            key = keys[slot]
-            metrics[slot] = key >> (plan.slot_bits + plan.position_bits)
-            position = key & ((1 << plan.position_bits) - 1)
-            chosen = (key >> plan.position_bits) & ((1 << plan.slot_bits) - 1)
-            offset = offsets[0]
-            for parent in range(1, parents):
-                offset = where(chosen == parent, offsets[parent], offset)
-            for column in range(level):
-                t = paths[0, column]
-                for parent in range(1, parents):
-                    t = where(chosen == parent, paths[parent, column], t)
-                next_paths[slot, column] = t
-            nearest, turn = _nearest(plan, abs(offset), step)
-            steps = _child(plan, nearest, turn, position)
-            next_paths[slot, level] = where((offset > 0) & (step > 0), -steps, steps)
+            metrics[slot] = keys[slot] >> (plan.slot_bits + plan.position_bits)
+            _inherit(plan, keys[slot], paths, parents, level, next_paths, slot)
         paths, next_paths, parents = next_paths, paths, kept
 
     for level in range(plan.levels):
@@ -69,35 +50,56 @@ def _search(plan: Plan, coeff: Registers, symbols: Registers, best: Registers) -
 
 @inline
 def _offer_children(
-    plan: Plan, keys: Registers, kept: int, parent: int, metric: Lanes, offset: Lanes, step: Lanes
+    plan: Plan,
+    keys: Registers,
+    kept: int,
+    parent: int,
+    metric: Lanes,
+    magnitude: Lanes,
+    step: Lanes,
+    nearest: Lanes,
+    upward: Lanes,
 ) -> None:
     """Insert a parent's children into the sorted `keys`."""
-    magnitude = abs(offset)
-    nearest, turn = _nearest(plan, magnitude, step)
     candidates = 2 * plan.reach + 1
     for position in range(min(candidates, kept) if plan.monotone else candidates):
-        error = magnitude - step * _child(plan, nearest, turn, full_like(step, position))
+        error = magnitude - step * _child(plan, nearest, upward, full_like(step, position))
         key = accumulate(plan, metric, error) << (plan.slot_bits + plan.position_bits)
         key |= parent << plan.position_bits | position
         if plan.monotone and not any_lane(maximum(key, keys[kept - 1]) ^ key):
-            break
+            break  # it is too large in every lane, and so are its later siblings
         for slot in range(position if plan.monotone else 0, kept):
             keys[slot], key = minimum(keys[slot], key), maximum(keys[slot], key)
 
 
 @inline
-def _nearest(plan: Plan, magnitude: Lanes, step: Lanes) -> tuple[Lanes, Lanes]:
-    """The best child, and -1 where the second best lies above it or 0 where below.
+def _inherit(
+    plan: Plan, key: Lanes, paths: Registers, parents: int, level: int, next_paths: Registers, slot: int
+) -> None:
+    """Fill a slot with the path that a key names."""
+    chosen = (key >> plan.position_bits) & ((1 << plan.slot_bits) - 1)
+    # Two columns at a time share each comparison.
+    for high in range(level, -1, -2):
+        low = max(high - 1, 0)
+        low_word, high_word = paths[0, low], paths[0, high]
+        for parent in range(1, parents):
+            is_chosen = chosen == parent
+            low_word = where(is_chosen, paths[parent, low], low_word)
+            high_word = where(is_chosen, paths[parent, high], high_word)
+        next_paths[slot, low], next_paths[slot, high] = low_word, high_word
 
-    Here and in `_child`, candidates are mirrored so that the error is |offset| - step·t.
-    """
-    nearest = slicer(plan, magnitude, step)
-    return nearest, (magnitude > nearest * step) & (step > 0)
+    packed = next_paths[slot, level]
+    t = _child(plan, packed >> 2, (packed & 2) > 0, key & ((1 << plan.position_bits) - 1))
+    next_paths[slot, level] = where((packed & 1) > 0, -t, t)
 
 
 @inline
-def _child(plan: Plan, nearest: Lanes, turn: Lanes, position: Lanes) -> Lanes:
-    """The candidate at a position. They alternate around the best one until the top of the set is used."""
+def _child(plan: Plan, nearest: Lanes, upward: Lanes, position: Lanes) -> Lanes:
+    """The candidate at a position among its siblings.
+
+    They alternate around the nearest one, first upward or first downward, until the top of the set is
+    used. From then on they only descend.
+    """
     zigzag = (position >> 1) ^ -(position & 1)  # 0, -1, +1, -2, ...
-    alternating = nearest + ((zigzag ^ turn) - turn)
+    alternating = nearest + ((zigzag ^ upward) - upward)
     return where(position > (nearest - plan.reach) * -2, -position + plan.reach, alternating)

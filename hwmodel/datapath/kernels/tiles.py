@@ -1,5 +1,6 @@
-"""A tile is as many vectors as a register has lanes. These move one in, check it, and move it out."""
+"""A tile is as many vectors as a register has lanes. Each is moved in, checked, searched and moved out."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -7,11 +8,11 @@ from numpy.typing import NDArray
 
 from hwmodel.datapath.kernels.plan import Plan
 from hwmodel.jit import inline
-from hwmodel.jit.lanes import any_lane, full_like
+from hwmodel.jit.lanes import Lanes, any_lane, full_like
 from hwmodel.jit.registers import Registers, registers
 from hwmodel.jit.transfer import block_size, from_lanes, lane_count, read, to_lanes, write
 
-SPARE = 8
+_SPARE = 8
 """Registers past the last word, since words are transposed in whole blocks."""
 
 
@@ -27,7 +28,21 @@ class Batch(NamedTuple):
 
 
 @inline
-def load_tile(plan: Plan, batch: Batch, first: int, coeff: Registers, symbols: Registers) -> bool:
+def search_tiles(plan: Plan, batch: Batch, search: Callable[..., Lanes]) -> bool:
+    """Fill the batch's responses; False if it holds a word that is not allowed."""
+    coeff = registers(plan.lane, (plan.levels * (plan.levels + 1) >> 1) + _SPARE)
+    symbols, best = registers(coeff, plan.levels + _SPARE), registers(coeff, plan.levels + _SPARE)
+    count, lanes = len(batch.metric), lane_count(coeff)
+    for start in range(0, count, lanes):
+        first = min(start, count - lanes)  # the last tile overlaps the one before
+        if not _load_tile(plan, batch, first, coeff, symbols):
+            return False
+        _store_tile(plan, batch, first, best, search(plan, coeff, symbols, best))
+    return True
+
+
+@inline
+def _load_tile(plan: Plan, batch: Batch, first: int, coeff: Registers, symbols: Registers) -> bool:
     """Load the vectors from `first` on, and say whether all their words are allowed."""
     words = plan.levels * (plan.levels + 1) >> 1
     _load(batch.coeff, batch.coeff_itemsize, first, words, coeff)
@@ -45,7 +60,7 @@ def load_tile(plan: Plan, batch: Batch, first: int, coeff: Registers, symbols: R
 
 
 @inline
-def store_tile(plan: Plan, batch: Batch, first: int, perturbation: Registers, metric: Registers) -> None:
+def _store_tile(plan: Plan, batch: Batch, first: int, perturbation: Registers, metric: Registers) -> None:
     staged = registers(perturbation, plan.levels + 1)
     block = block_size(staged)
     # Backwards, so that what the last block spills is overwritten.

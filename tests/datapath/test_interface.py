@@ -1,0 +1,155 @@
+"""What the encoders take, return and refuse."""
+
+import itertools
+from concurrent.futures import ThreadPoolExecutor
+
+import numba
+import numpy as np
+import pytest
+from fxpmath import Fxp
+from numpy.testing import assert_allclose, assert_array_equal
+
+from hwmodel import Design
+from tests.helpers.designs import design, hard_words
+
+both_forms = pytest.mark.parametrize("form", [Design.reference, Design.model])
+LANES = [design(), design(qam=64), design(distance="u20/6", metric="u40/7")]
+
+
+def matrices(count, levels=8):
+    random = np.random.default_rng(1)
+    H = random.normal(size=(count, levels, levels))
+    L = np.tril(np.linalg.inv(np.linalg.cholesky(H @ H.transpose(0, 2, 1) + 0.1 * np.eye(levels))))
+    return L, random.choice([-1, 1], (count, levels))
+
+
+@pytest.mark.parametrize("norm", ["l2", "l1"])
+@pytest.mark.parametrize("encoder", ["fse", "qrdm", "thp"])
+def test_wide_words_give_the_golden_result_in_the_units_of_L(encoder, norm):
+    wide = design(encoder=encoder, norm=norm, coeff="s24/23", distance="u24/19", metric="u48/36")
+    L, s = matrices(300)
+    golden, model = wide.golden().encode(37 * L, s), wide.model().encode(37 * L, s)
+    assert_array_equal(model.perturbation, golden.perturbation)
+    assert_array_equal(model.nodes, golden.nodes)
+    assert_allclose(model.metric, golden.metric, rtol=1e-4)
+
+
+@pytest.mark.parametrize("chosen", LANES)
+@pytest.mark.parametrize("dtype", ["i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", ">i2", ">i8"])
+def test_any_integer_type_and_layout(chosen, dtype):
+    coeff, symbols = hard_words(chosen, 150)
+    coeff = coeff % 128 if dtype[0] == "u" else coeff.clip(-128, 127)
+    expected = chosen.reference().encode_raw(coeff, symbols)
+    for layout in (np.array, np.asfortranarray, lambda x: x.repeat(2, axis=1)[:, ::2]):
+        result = chosen.model().encode_raw(layout(coeff.astype(dtype)), layout(symbols.astype("i1")))
+        assert_array_equal(result.perturbation, expected.perturbation)
+        assert_array_equal(result.metric, expected.metric)
+
+
+def test_the_callers_arrays_stay_writable_and_read_only_ones_are_taken():
+    coeff, symbols = (words.astype(np.int16) for words in hard_words(design(), 100))
+    L, _ = matrices(3)
+    model = design().model()
+    first = model.encode_raw(coeff, symbols)
+    model.quantize(L)
+    assert all(array.flags.writeable for array in (coeff, symbols, L))
+    coeff.flags.writeable = False
+    assert_array_equal(model.encode_raw(coeff, symbols.astype(float)).metric, first.metric)
+
+
+@pytest.mark.parametrize("chosen", LANES)
+def test_results_do_not_depend_on_the_batch_size(chosen):
+    coeff, symbols = hard_words(chosen, 200)
+    whole = chosen.model().encode_raw(coeff, symbols)
+    for count in (0, 1, 15, 16, 17, 31, 33, 63, 64, 65, 129):
+        part = chosen.model().encode_raw(coeff[:count], symbols[:count])
+        assert_array_equal(part.perturbation, whole.perturbation[:count])
+        assert_array_equal(part.metric, whole.metric[:count])
+        assert part.nodes.tolist() == [56] * count
+
+
+def test_results_do_not_depend_on_the_threads(monkeypatch):
+    qrdm = design(encoder="qrdm")
+    coeff, symbols = hard_words(qrdm, 100)
+    expected = np.tile(qrdm.reference().encode_raw(coeff, symbols).metric, 1003)
+    model, many = qrdm.model(), (np.tile(coeff, (1003, 1)), np.tile(symbols, (1003, 1)))
+    for threads in (1, 3):
+        monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", threads)
+        with ThreadPoolExecutor(2) as callers:
+            for result in callers.map(lambda _: model.encode_raw(*many), range(2)):
+                assert_array_equal(result.metric, expected)
+
+
+@both_forms
+def test_fxp_arrays(form):
+    default = design()
+    coeff, symbols = hard_words(default, 20)
+    result = form(default).encode_raw(default.formats.coeff.to_fxp(coeff), Fxp(symbols, dtype="fxp-s4/2"))
+    assert_array_equal(result.metric, default.reference().encode_raw(coeff, symbols).metric)
+    with pytest.raises(ValueError, match="format s10/9, got fxp-s12/9"):
+        form(default).encode_raw(Fxp(coeff / 512, dtype="fxp-s12/9"), symbols)
+
+
+@pytest.mark.parametrize("chosen", LANES)
+def test_the_kernels_see_one_bad_word_anywhere(chosen):
+    format, model, count = chosen.formats.coeff, chosen.model(), 67
+    beyond = [format.max_word + 1, format.min_word - 1, 2**15, 2**16 + 1, 2**32 + 1, -(2**63), 2**63 - 1]
+    largest = chosen.system.largest_symbol
+    off_grid = [0, 2, largest + 2, -largest - 2, 2**16 + 1, 2**32 - 1]
+    for position, word in zip(range(0, count * 36, 35), itertools.cycle(beyond)):
+        coeff = np.ones((count, 36), np.int64)
+        coeff.flat[position] = word
+        with pytest.raises(
+            ValueError, match=rf"coeff\[{position // 36}, {position % 36}\] is {word}, outside"
+        ):
+            model.encode_raw(coeff, np.ones((count, 8), int))
+    for position, word in zip(range(0, count * 8, 7), itertools.cycle(off_grid)):
+        symbols = np.ones((count, 8), np.int64)
+        symbols.flat[position] = word
+        with pytest.raises(ValueError, match=rf"s\[{position // 8}, {position % 8}\] = {word}"):
+            model.encode_raw(np.ones((count, 36), int), symbols)
+    for position in (0, 2, 5, 9, 14, 20, 27, 35):
+        coeff = np.ones((count, 36), np.int16)
+        coeff[-1, position] = -1
+        with pytest.raises(ValueError, match=rf"coeff\[66, {position}\] is -1, but it is on the diagonal"):
+            model.encode_raw(coeff, np.ones((count, 8), int))
+
+
+@both_forms
+@pytest.mark.parametrize(
+    ("coeff", "symbols", "message"),
+    [
+        (np.full((1, 36), 2**64 - 1, np.uint64), [[1] * 8], "is 18446744073709551615, outside s10/9"),
+        (np.full((1, 36), 0x3FF, np.uint16), [[1] * 8], "values, not bit patterns"),
+        (np.ones((1, 36)), [[1] * 8], "integer words, got float64"),
+        (np.ones(36, int), [1] * 8, r"\(batch, 36\) words, got \(36,\)"),
+        (np.ones((2, 36), int), [[1] * 8], r"shape \(2, 8\)"),
+        (np.ones((1, 36), int), [[1.5] * 8], "odd integers from -1 to 1"),
+    ],
+)
+def test_bad_raw_input(form, coeff, symbols, message):
+    with pytest.raises(ValueError, match=message):
+        form(design()).encode_raw(coeff, symbols)
+
+
+@both_forms
+@pytest.mark.parametrize(
+    ("index", "value", "message"),
+    [
+        ((2, 5, 1), np.nan, r"finite, got L\[2, 5, 1\] = nan"),
+        ((1, 0, 7), np.inf, r"finite, got L\[1, 0, 7\] = inf"),
+        ((0, 1, 2), 0.01, r"lower triangular, got L\[0, 1, 2\]"),
+        ((2, 3, 3), -1.0, r"not be negative, got L\[2, 3, 3\]"),
+    ],
+)
+def test_bad_matrices(form, index, value, message):
+    L, s = matrices(3)
+    L[index] = value
+    with pytest.raises(ValueError, match=message):
+        form(design()).encode(L, s)
+
+
+@both_forms
+def test_matrices_of_another_size(form):
+    with pytest.raises(ValueError, match=r"\(batch, 8, 8\) for this design, got \(3, 4, 4\)"):
+        form(design()).encode(*matrices(3, levels=4))

@@ -1,0 +1,200 @@
+import pickle
+
+import numpy as np
+import pytest
+from fxpmath import Fxp
+from hypothesis import given, settings
+
+from hwmodel import Design
+from tests.helpers.designs import design, designs, hard_words
+
+
+def test_defaults():
+    tables = Design.from_dict({}).to_dict()
+    system = {"tx_antennas": 8, "users": 2, "rx_antennas": 4, "qam": 4}
+    assert tables["system"] == system | {"precoder": "mmse", "ordering": False, "snr_db": 20.0}
+    assert tables["search"] == {
+        "encoder": "fse",
+        "candidates": 7,
+        "full_levels": 1,
+        "survivors": 7,
+        "norm": "l2",
+    }
+    assert tables["formats"] == {"coeff": "s10/9", "distance": "u8/6", "metric": "u10/7"}
+
+
+@pytest.mark.parametrize(
+    ("qam", "rx_antennas", "formats"),
+    [
+        (16, 4, "s11/10 u9/6 u12/7"),
+        (64, 5, "s12/11 u10/6 u15/7"),
+        (256, 8, "s13/12 u11/6 u17/7"),
+        (1024, 9, "s14/13 u12/6 u20/7"),
+    ],
+)
+def test_default_formats_grow(qam, rx_antennas, formats):
+    assert " ".join(design(qam=qam, rx_antennas=rx_antennas).to_dict()["formats"].values()) == formats
+
+
+def test_defaults_follow_a_change_and_given_keys_stay():
+    changed = design(metric="u9/6").replace({"search.candidates": 5, "system": {"qam": 16}})
+    assert isinstance(changed, Design)
+    assert (changed.search.survivors, str(changed.formats.coeff)) == (5, "s11/10")
+    assert str(changed.formats.metric) == "u9/6"
+
+
+@pytest.mark.parametrize(
+    ("keys", "nodes"),
+    [
+        ({"encoder": "thp"}, 8),
+        ({"encoder": "fse"}, 8 * 7),
+        ({"encoder": "fse", "full_levels": 2}, 7 + 49 + 6 * 49),
+        ({"encoder": "qrdm"}, 7 + 7 * 49),
+        ({"encoder": "qrdm", "candidates": 3, "survivors": 10}, 3 * (1 + 3 + 9 + 5 * 10)),
+    ],
+)
+def test_nodes(keys, nodes):
+    chosen = design(**keys)
+    trace = chosen.reference().trace(*hard_words(chosen, 1))
+    assert chosen.nodes == sum(level.error.size for level in trace.levels) == nodes
+
+
+@settings(max_examples=40)
+@given(designs())
+def test_derived_widths_lose_nothing(drawn):
+    trace = drawn.reference().trace(*hard_words(drawn, 30 if drawn.nodes < 5000 else 2))
+    for level in trace.levels:
+        assert not drawn.signals.error.overflows(np.hstack([level.error, level.offset])).any()
+        assert not drawn.signals.perturbation.overflows(level.candidate).any()
+
+
+def test_symbols_and_perturbations_are_the_narrowest_signed_integers():
+    assert [design(qam=qam).signals.symbol.width for qam in (4, 16, 1024)] == [2, 3, 6]
+    assert [design(candidates=t).signals.perturbation.width for t in (1, 3, 5, 7, 9, 15)] == [
+        1,
+        2,
+        3,
+        3,
+        4,
+        4,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("typed", "plain"),
+    [
+        ({"encoder": " QRDM-E "}, {"encoder": "qrdm"}),
+        ({"qam": "QPSK"}, {"qam": 4}),
+        ({"qam": "16-QAM"}, {"qam": 16}),
+        ({"qam": "qam 64"}, {"qam": 64}),
+        (
+            {"precoder": "ZF", "norm": "L1", "ordering": "True"},
+            {"precoder": "zf", "norm": "l1", "ordering": True},
+        ),
+        (
+            {"candidates": np.int8(5), "snr_db": 10, "survivors": 3.0},
+            {"candidates": 5, "snr_db": 10.0, "survivors": 3},
+        ),
+        ({"coeff": Fxp(None, dtype="fxp-s8/7")}, {"coeff": "s8/7 toward_zero"}),
+    ],
+)
+def test_values_as_people_type_them(typed, plain):
+    assert design(**typed).to_dict() == design(**plain).to_dict()
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"candidates": 6}, r"search.candidates must be odd \(the set is -a...a\), got 6"),
+        ({"candidates": 17}, "from 1 to 15, got 17"),
+        ({"candidates": True}, "got True"),
+        ({"candidates": 7.5}, "whole number"),
+        ({"survivors": float("inf")}, "whole number"),
+        ({"full_levels": 9}, "at most N = 8, got 9"),
+        ({"full_levels": 5}, r"at most 4096 branches, got 7\^5"),
+        ({"encoder": "qrdm", "survivors": 65}, "at most 64, got 65"),
+        ({"encoder": "qrmd"}, "one of fse, qrdm, thp, got 'qrmd'; did you mean qrdm"),
+        ({"rx_antennas": 17}, "from 1 to 16, got 17"),
+        ({"tx_antennas": 1025}, "from 1 to 1024"),
+        ({"users": 3}, "at least users x rx_antennas = 3 x 4 = 12, got 8"),
+        ({"qam": 8}, "one of 4, 16, 64, 256, 1024"),
+        ({"qam": -4}, "got -4"),
+        ({"snr_db": float("nan")}, "got nan"),
+        ({"ordering": "maybe"}, "true or false"),
+        ({"coeff": "s25/9"}, "at most 24 bits"),
+        ({"metric": "u49/9"}, "at most 48 bits"),
+        ({"metric": "u64/9"}, "at most 48 bits"),
+        ({"coeff": "u10/9"}, "formats.coeff must be signed"),
+        ({"distance": "s8/6"}, "formats.distance must be unsigned"),
+        ({"coeff": "s10/10"}, "sign bit above the binary point"),
+        ({"coeff": "ap_fixed<10,1>"}, "cannot wrap.*AP_SAT"),
+        ({"coeff": 10}, "not a format"),
+    ],
+)
+def test_refusals(keys, message):
+    with pytest.raises(ValueError, match=message) as refusal:
+        design(**keys)
+    assert "\n" not in str(refusal.value)
+
+
+def test_a_key_that_the_encoder_does_not_use_is_accepted():
+    assert design(encoder="thp", full_levels=40, survivors=100).nodes == 8
+
+
+@pytest.mark.parametrize(
+    ("tables", "message"),
+    [
+        ({"search": {"candidate": 5}}, "did you mean search.candidates"),
+        ({"search": {"T": 5}}, "did you mean search.candidates"),
+        ({"search": {"qam": 4}}, "did you mean system.qam"),
+        ({"qam": 4}, "did you mean system.qam"),
+        ({"format": {}}, "unknown table 'format'; did you mean formats"),
+        ({"system": 4}, "must be a table"),
+        ({"system": {"qam": 4, "QAM": 16}}, "system.qam is given twice"),
+        ([], "mapping"),
+    ],
+)
+def test_unknown_keys(tables, message):
+    with pytest.raises(ValueError, match=message):
+        Design.from_dict(tables)
+
+
+@settings(max_examples=30)
+@given(designs())
+def test_round_trips(tmp_path_factory, drawn):
+    path = tmp_path_factory.mktemp("design") / "é d.toml"
+    drawn.save(path)
+    copies = Design.load(path), Design.from_dict(drawn.to_dict()), pickle.loads(pickle.dumps(drawn))
+    assert {*copies} == {drawn}
+
+
+TYPED = '# Größe\n\n[ System ]\n QAM = "16QAM" \n[search]\nEncoder\u00a0= “QRDM-E”\nfull-levels = 1'
+
+
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+def test_files_as_people_save_them(tmp_path, encoding, newline):
+    (tmp_path / "design.toml").write_text(TYPED, encoding=encoding, newline=newline)
+    assert Design.load(tmp_path / "design.toml") == design(qam=16, encoder="qrdm")
+
+
+def test_a_legacy_code_page_in_a_comment(tmp_path):
+    (tmp_path / "design.toml").write_text("[system]\nqam = 64 # Größe\n", encoding="cp1252")
+    assert Design.load(tmp_path / "design.toml") == design(qam=64)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("format_version = 2\n[future]", "format_version is 2, and this release reads version 1"),
+        ("[search]\nencoder = fse", "line 2.*text needs quotes"),
+        ("[search]\ncandidates = 6", "design.toml: search.candidates must be odd"),
+        ("#" * 2**21, "at most 1,048,576 bytes"),
+        ("a = " + "[" * 5000, "nested too deeply"),
+    ],
+    ids=range(5),
+)
+def test_bad_files(tmp_path, text, message):
+    (tmp_path / "design.toml").write_text(text)
+    with pytest.raises(ValueError, match=message):
+        Design.load(tmp_path / "design.toml")

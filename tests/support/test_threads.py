@@ -1,0 +1,44 @@
+import itertools
+import os
+import subprocess
+import sys
+
+import pytest
+
+from hwmodel.support import threads
+
+
+@pytest.fixture
+def three_threads(monkeypatch):
+    monkeypatch.setattr(threads, "thread_count", lambda: 3)
+
+
+@pytest.mark.usefixtures("three_threads")
+def test_results_keep_their_order_and_the_work_stays_just_ahead():
+    endless = itertools.count()
+    assert list(itertools.islice(threads.ordered_map(lambda n: n * n, endless), 50)) == [
+        n * n for n in range(50)
+    ]
+    assert next(endless) <= 54
+
+
+@pytest.mark.usefixtures("three_threads")
+def test_a_workers_error_reaches_the_caller():
+    with pytest.raises(ZeroDivisionError):
+        list(threads.ordered_map(lambda n: 1 / n, [2, 1, 0, 3]))
+
+
+def test_both_of_numbas_limits_are_kept_and_workers_start_no_threads():
+    program = """
+import numba
+from hwmodel.support.threads import ordered_map, thread_count
+print(thread_count(), *ordered_map(lambda _: thread_count(), [0]))
+numba.set_num_threads(2)
+print(thread_count())
+"""
+    environment = os.environ | {"NUMBA_NUM_THREADS": "3"}
+    assert subprocess.check_output([sys.executable, "-c", program], env=environment).split() == [
+        b"3",
+        b"1",
+        b"2",
+    ]
