@@ -120,7 +120,8 @@ def number_type(stored: np.dtype[Any]) -> np.dtype[Any] | None:
     """The type that values of type `stored` are read as, or None if they are not numbers."""
     if stored.kind in "iufc":
         return stored.newbyteorder("=")
-    return np.dtype(np.complex128) if _part_fields(stored) else None
+    fields = _part_fields(stored)
+    return np.result_type(*(stored[name] for name in fields), 1j) if fields else None
 
 
 def assign(target: NDArray[Any], stored: NDArray[Any]) -> None:

@@ -1,7 +1,6 @@
 """NumPy's .npy and .npz. Only headers are interpreted, so nothing is ever unpickled."""
 
 import io
-import math
 import zipfile
 from collections.abc import Iterator
 from functools import partial
@@ -28,8 +27,7 @@ def npz_variables(path: Path) -> Iterator[Variable]:
             if member.endswith(".npy"):
                 with archive.open(member) as stream:
                     layout = _layout(stream)
-                size = layout.offset + math.prod(layout.shape) * layout.dtype.itemsize
-                storage = Storage(file, partial(_unzip, member, size))
+                storage = Storage(file, partial(_unzip, member, layout.end))
                 yield _variable(path, member.removesuffix(".npy"), layout, storage)
 
 

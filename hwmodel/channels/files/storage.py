@@ -1,5 +1,6 @@
 """Reading any part of a large array in little memory, whether or not its file is compressed."""
 
+import math
 import os
 import tempfile
 import threading
@@ -58,12 +59,12 @@ class Storage:
 
     def window(self, offset: int, size: int) -> NDArray[np.uint8]:
         """Bytes, mapped only for as long as the result lives."""
-        if offset + size > self.size():
-            raise EOFError("it ends inside an array")
+        self._check_reaches(offset + size)
         return np.memmap(self._source(), np.uint8, "r", offset, (size,))
 
     def copy(self, target: NDArray[Any], box: Box, layout: "RawLayout") -> None:
         """Fill `target` with a box of the array that `layout` describes."""
+        self._check_reaches(layout.end)  # at the first batch, not after all the others
         strides = layout.strides()
         start = layout.offset + sum(
             indices.start * stride for indices, stride in zip(box, strides, strict=True)
@@ -80,6 +81,10 @@ class Storage:
         near, far = np.array_split(target, 2, axis)
         self._copy(near, start, strides, dtype)
         self._copy(far, start + near.shape[axis] * strides[axis], strides, dtype)
+
+    def _check_reaches(self, end: int) -> None:
+        if (missing := end - self.size()) > 0:
+            raise EOFError(f"an array lacks its last {missing:,} bytes")
 
     def _source(self) -> Path | IO[bytes]:
         if self._unpack is None:
@@ -102,6 +107,10 @@ class RawLayout:
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
     fortran_order: bool = False
+
+    @property
+    def end(self) -> int:
+        return self.offset + math.prod(self.shape) * self.dtype.itemsize
 
     def strides(self) -> list[int]:
         step = 1 if self.fortran_order else -1

@@ -1,5 +1,6 @@
 """A table of numbers as text, with whatever titles, headers and row labels its writer put around it."""
 
+import logging
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -25,6 +26,8 @@ _COMMENT = re.compile(r"#(?![A-Z/]+[!?0]|N/A)|%|//")  # but not a spreadsheet's 
 _BLANK = re.compile(r"[\s,;|\"\x1a\ufeff]*")
 
 Line = tuple[int, str]
+
+logger = logging.getLogger(__name__)
 
 
 def text_variables(path: Path) -> Iterator[Variable]:
@@ -64,19 +67,21 @@ class _Table:
         if _numbers_the_columns(rows[first:]):
             first += 1
         # Row labels are words, or stand below an empty corner as pandas and R write them.
-        corner = first > 0 and len(rows[first - 1]) == len(rows[first]) and not rows[first - 1][0]
-        self._labels = int(corner or parse_number(rows[first][0]) is None)
+        self._corner = first > 0 and len(rows[first - 1]) == len(rows[first]) and not rows[first - 1][0]
+        self._labels = int(self._corner or parse_number(rows[first][0]) is None)
+        self._first_cell = rows[first][0]
         self._first_line, self.width = head[first][0], len(rows[first]) - self._labels
-        self._titles = {_without_digits(line) for _, line in head[:first]}
+        self._titles = {_title_form(line) for _, line in head[:first]}
         for (number, _), cells in zip(head[:first], rows, strict=False):
             if _is_faulty_row(cells[self._labels :], self.width):
                 self._numbers(number, cells)
+        if first:
+            logger.info("%s: the numbers start on line %d, below a title or header", path, self._first_line)
 
     def unpack(self, path: Path) -> Iterator[bytes]:
         """Each row as complex doubles."""
         for number, line in self._lines(path):
-            # A title may come again, as "Channel 2" does above the second matrix.
-            if number < self._first_line or (self._titles and _is_title(line, self._titles)):
+            if number < self._first_line or (self._titles and _title_form(line) in self._titles):
                 continue
             cells = self._dialect.cells(line)
             row = np.array(self._numbers(number, cells), np.complex128)
@@ -84,6 +89,8 @@ class _Table:
                 raise self._fault(
                     number, f"has {len(row)} values, but line {self._first_line} has {self.width}"
                 )
+            if self._labels and not self._corner and parse_number(cells[0]) is not None:
+                raise self._no_number(self._first_line, 0, self._first_cell)  # so that was no label
             self._check_decimal_marks(number, cells[self._labels :])
             self.is_complex = self.is_complex or bool(row.imag.any())
             yield row.tobytes()
@@ -119,9 +126,12 @@ class _Table:
         numbers = list(map(parse_number, cells[self._labels :]))
         if None in numbers:
             column = self._labels + numbers.index(None)
-            found = _quoted(cells[column]) if cells[column] else "nothing"
-            raise self._fault(number, f"has {found} in column {column + 1}; expected a number such as 1.5-2i")
+            raise self._no_number(number, column, cells[column])
         return numbers
+
+    def _no_number(self, number: int, column: int, cell: str) -> FileError:
+        found = _quoted(cell) if cell else "nothing"
+        return self._fault(number, f"has {found} in column {column + 1}; expected a number such as 1.5-2i")
 
     def _check_decimal_marks(self, number: int, cells: list[str]) -> None:
         """With both marks in one table, one of them may be grouping thousands."""
@@ -162,21 +172,18 @@ def _is_faulty_row(cells: list[str], width: int) -> bool:
 
 
 def _numbers_the_columns(rows: list[list[str]]) -> bool:
-    """Whether the first row is a header that counts from 0 or 1. Above whole numbers it may be data."""
-    if len(rows) < 2:
-        return False
+    """Whether the first row is pandas' default header, 0, 1, 2, … Above whole numbers that may be data."""
     corner = not rows[0][0]
     header = rows[0][corner:]
-    counts = any(header == [str(start + column) for column in range(len(header))] for start in (0, 1))
-    return counts and (corner or not all(cell.lstrip("+-").isdigit() for cell in rows[1]))
+    if len(rows) < 2 or header != list(map(str, range(len(header)))):
+        return False
+    return corner or (len(header) > 2 and not all(cell.lstrip("+-").isdigit() for cell in rows[1]))
 
 
-def _is_title(line: str, titles: set[str]) -> bool:
-    return not line.lstrip()[0].isdigit() and _without_digits(line) in titles
-
-
-def _without_digits(line: str) -> str:
-    return re.sub(r"\d+", "", line.strip())
+def _title_form(line: str) -> str:
+    """What a title keeps when it comes again, as "Channel 2" does above the second matrix."""
+    line = line.strip()
+    return re.sub(r"\d+", "", line) if line.lstrip('"')[:1].isalpha() else line
 
 
 def _quoted(text: str) -> str:

@@ -1,0 +1,34 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from hwmodel.channels import Rayleigh
+from hwmodel.cli.channel_options import channel_source
+from hwmodel.design import Design
+from tests.helpers.channel_files import gaussian, save
+
+DESIGN = Design.from_dict({})
+
+
+def test_rayleigh_channels_without_a_file():
+    assert channel_source(DESIGN, 5) == Rayleigh(DESIGN.system.golden, 5)
+
+
+def test_each_option_reaches_the_reader(tmp_path):
+    H = gaussian(3, 8, 8)
+    path = save(tmp_path, "v7", G=2 * H.T, H=H.T)
+    assert np.array_equal(channel_source(DESIGN, 0, path, "H", "tx,rx,batch", "none").take(0, 3), H)
+    assert channel_source(DESIGN, 0, path, "H", "tx,rx,batch").describe()["normalize"] == "set"
+
+
+@pytest.mark.parametrize("option", ["variable", "axes", "normalize"])
+def test_an_option_without_a_file_is_an_error(option):
+    with pytest.raises(ValueError, match=f"--{option} describes a channel file, so it needs --channels"):
+        channel_source(DESIGN, 0, **{option: "set"})
+
+
+def test_the_options_import_nothing_heavy():
+    script = "import sys, hwmodel.cli.channel_options; print({'numba', 'scipy', 'h5py'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
