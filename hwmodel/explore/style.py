@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib.style
+import numpy as np
 from matplotlib.figure import Figure
 
 from golden import System
@@ -54,6 +55,11 @@ def figure(stem: Path, size: tuple[float, float] = (8.0, 5.4)) -> Iterator[Figur
 def system_name(system: System) -> str:
     """(n_T, n_U, n_R), as the paper writes it."""
     return f"({system.tx_antennas}, {system.users}, {system.rx_antennas})"
+
+
+def scientific(rate: float) -> str:
+    """An error rate as people write it: 1e-4."""
+    return np.format_float_scientific(rate, precision=5, trim="-", exp_digits=1)
 
 
 def plain(text: str) -> str:

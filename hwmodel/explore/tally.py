@@ -20,7 +20,6 @@ Floats = NDArray[np.float64]
 _TAIL = 0.025
 _WORST_RATE = 0.5
 _FEW_CHANNELS = 3
-"""With fewer channels than this behind most of the errors, the bad ones have not been sampled yet."""
 
 
 class Estimate(NamedTuple):
@@ -62,6 +61,11 @@ class Tally:
         return max(_covariance(self, self, self.squares), 0.0)
 
     @property
+    def resolved(self) -> bool:
+        """False while a channel or two make up the whole sum: the bad ones have not been sampled yet."""
+        return self.mean**2 > _FEW_CHANNELS * self.variance
+
+    @property
     def ber(self) -> Estimate:
         """The mean error rate.
 
@@ -76,7 +80,7 @@ class Tally:
         one_more = (self.worst - mean) / n
         low = _gamma_quantile(mean, variance, _TAIL)
         high = _gamma_quantile(mean + one_more, variance + one_more**2, 1 - _TAIL)
-        if mean**2 <= _FEW_CHANNELS * self.variance:
+        if not self.resolved:
             # A kind of channel that n draws did not show has a probability below 3/n.
             high = max(high, mean + 3 / n * _WORST_RATE)
         return Estimate(mean, min(low, mean), max(min(high, 1.0), mean))

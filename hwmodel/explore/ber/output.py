@@ -9,7 +9,7 @@ from typing import Any
 
 from hwmodel.design import Design
 from hwmodel.explore.ber.curve import MODELS, BerCurve, Point
-from hwmodel.explore.ber.plot import draw_points, finish_axes, marker_key
+from hwmodel.explore.ber.plot import draw_points, finish_axes, is_drawn, marker_key
 from hwmodel.explore.ber.point import Effort
 from hwmodel.explore.style import (
     COLORS,
@@ -19,6 +19,7 @@ from hwmodel.explore.style import (
     estimate_columns,
     figure,
     plain,
+    scientific,
     system_name,
     write_csv,
 )
@@ -75,7 +76,7 @@ def summary(curve: BerCurve, target_ber: float) -> str:
         lines.append(f"{snr_db:7g}  {golden:32}  {fixed:32}  {point.comparison.channels:10,}{mark}")
     for model in MODELS:
         if snr := curve.snr_db(model, target_ber):
-            lines.append(f"{model} reaches a BER of {target_ber:g} at {_decibels(snr, 2)}")
+            lines.append(f"{model} reaches a BER of {scientific(target_ber)} at {_decibels(snr, 2)}")
     return "\n".join([*lines, _loss_sentence(curve, target_ber)])
 
 
@@ -88,13 +89,13 @@ def _loss_rows(curve: BerCurve, target_ber: float) -> Iterator[list[float | None
 def _loss_sentence(curve: BerCurve, target_ber: float) -> str:
     """The loss at the target, or failing that at the nearest power of ten that both curves cross."""
     if loss := curve.loss_db(target_ber):
-        return f"Loss at a BER of {target_ber:g}: {_decibels(loss, 3)}"
+        return f"Loss at a BER of {scientific(target_ber)}: {_decibels(loss, 3)}"
     missing = [model for model in MODELS if curve.snr_db(model, target_ber) is None]
     subject = "Neither curve crosses" if len(missing) == 2 else f"The {missing[0]} curve does not cross"
-    sentence = f"{subject} a BER of {target_ber:g} between these SNRs"
+    sentence = f"{subject} a BER of {scientific(target_ber)} between these SNRs"
     for decade in sorted(curve.decades(), key=lambda decade: abs(math.log(decade / target_ber))):
         if loss := curve.loss_db(decade):
-            return f"{sentence}\nLoss at a BER of {decade:g}: {_decibels(loss, 3)}"
+            return f"{sentence}\nLoss at a BER of {scientific(decade)}: {_decibels(loss, 3)}"
     return sentence
 
 
@@ -112,13 +113,13 @@ def _plot(stem: Path, curve: BerCurve, settings: Settings) -> None:
         label = f"fixed point: {formats.coeff}, {formats.distance}, {formats.metric}"
         draw_points(axes, curve.points, "fixed", COLORS[1], label)
         finish_axes(axes, points, settings.target_ber)
-        axes.legend(
-            handles=axes.get_legend_handles_labels()[0] + marker_key(points, settings.effort.precision)
-        )
+        axes.legend(handles=axes.get_legend_handles_labels()[0] + marker_key(points))
         canvas.suptitle(_title(settings))
         lowest = axes.get_ylim()[0]
-        hidden = sum(min(point.tally(model).mean for model in MODELS) < lowest for point in points)
-        note = f"\nNot shown: a BER of zero or below the axis at {hidden} of the SNRs" if hidden else ""
+        shown = sum(
+            all(is_drawn(p, model) and p.tally(model).mean > lowest for model in MODELS) for p in points
+        )
+        note = f"\nToo few errors to draw at {len(points) - shown} of the SNRs" if shown < len(points) else ""
         axes.set_title(_loss_sentence(curve, settings.target_ber) + note, fontsize=10)
 
 
@@ -126,7 +127,8 @@ def _title(settings: Settings) -> str:
     system, search = settings.design.system, settings.design.search
     size = {"fse": f", p = {search.full_levels}", "qrdm": f", M = {search.survivors}"}.get(search.encoder, "")
     encoder = f"{'Ordered ' * system.ordering}{ENCODER_NAMES[search.encoder]}"
-    channels = plain(str(settings.channels.get("file", "Rayleigh channels")))
+    origin = settings.channels
+    channels = plain(origin.get("file") or f"{origin.get('source', 'given').capitalize()} channels")
     return (
         f"{encoder}, T = {search.candidates}{size}, {search.norm} norm, in {system_name(system.golden)}\n"
         f"{system.qam}-QAM, {system.precoder.upper()}, {channels}"

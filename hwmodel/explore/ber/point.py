@@ -4,13 +4,14 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
 import golden
 from golden.interface import check_count
 from golden.link import Ordering
-from hwmodel.channels import ChannelSource
+from hwmodel.channels import ChannelSource, channels_per_batch
 from hwmodel.design import Design
 from hwmodel.explore.ber.curve import Point
 from hwmodel.explore.estimator import Chunk, chunks, draw_batch
@@ -21,7 +22,7 @@ from hwmodel.support.threads import ordered_map
 Compare = Callable[[float, Chunk], Comparison]
 """Runs two encoders on a chunk at an SNR."""
 
-_MIN_VECTORS = 10_000
+_MIN_VECTORS = 8_000
 """An interval from fewer is not trusted to stop a point."""
 _FILE_VECTORS = 2_000
 """Over the precision squared: the vectors that go through a file, so that the symbols' luck averages out."""
@@ -60,16 +61,28 @@ def measure_point(
     else:
         enough, rounds = max(effort.min_channels, _MIN_VECTORS // design.system.users), 1
 
-    total = Comparison()
-    for batch in ordered_map(partial(compare, snr_db), chunks(design, limit, rounds)):
-        total += batch
-        needed = total.channels * (total.precision / effort.precision) ** 2
-        progress(total.channels, math.ceil(min(limit, max(needed, enough, total.channels))))
-        if total.channels >= enough and total.precision <= effort.precision:
-            break
+    total, pending = Comparison(), chunks(design, limit, rounds)
+    batch_size = channels_per_batch(design.system.golden)
+    while total.channels < (needed := _needed(total, effort.precision, enough, limit)):
+        # The threads run ahead of this loop, so they get only as many batches as look necessary.
+        wave = (
+            pending if file_channels else islice(pending, math.ceil((needed - total.channels) / batch_size))
+        )
+        for batch in ordered_map(partial(compare, snr_db), wave):
+            total += batch
+            progress(total.channels, needed := _needed(total, effort.precision, enough, limit))
+            if total.channels >= needed:
+                break
     if total.precision <= effort.precision:
         return Point(total, "precision")
     return Point(total, "file" if limit == file_channels else "cap")
+
+
+def _needed(total: Comparison, precision: float, enough: int, limit: int) -> int:
+    """How many channels the point will take in all, to judge by its interval so far."""
+    if total.channels < enough:
+        return min(enough, limit)
+    return math.ceil(min(limit, total.channels * max(1, total.precision / precision) ** 2))
 
 
 def estimator(

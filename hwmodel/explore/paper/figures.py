@@ -30,7 +30,7 @@ _COLORS = dict(
 )
 
 
-def figure_4(folder: Path, series: Series, precision: float) -> None:
+def figure_4(folder: Path, series: Series) -> None:
     """The error rate against T."""
     _write_table(folder / "figure4.csv", "candidates", series)
     with figure(folder / "figure4", (9.0, 5.0)) as canvas:
@@ -43,12 +43,12 @@ def figure_4(folder: Path, series: Series, precision: float) -> None:
             axes.set(title=f"{system_name(system)} at {snr_db:g} dB", xticks=cases.CANDIDATES, ylim=(0, None))
             axes.set(xlabel="Candidates T (M = T)", ylabel="Bit error rate")
             axes.ticklabel_format(axis="y", scilimits=(0, 0), useMathText=True)
-        canvas.legend(handles=_key(axes, series, precision), loc="outside right center")
+        canvas.legend(handles=_key(axes, series), loc="outside right center")
         canvas.suptitle(f"Figure 4: the size of the set of candidates. {_CONDITIONS}")
         canvas.supxlabel(SNR_LABEL)
 
 
-def figures_5_and_6(folder: Path, curves: Mapping[Case, BerCurve], precision: float) -> None:
+def figures_5_and_6(folder: Path, curves: Mapping[Case, BerCurve]) -> None:
     """FSE against QRDM-E, and THP, in the three systems."""
     for stem, title, schemes in (
         ("figure5", "Figure 5: FSE and QRDM-E", (cases.FSE, cases.QRDM)),
@@ -59,10 +59,10 @@ def figures_5_and_6(folder: Path, curves: Mapping[Case, BerCurve], precision: fl
             for system, color in zip(cases.SYSTEMS, COLORS, strict=False)
             for scheme in schemes
         }
-        _curves(folder / stem, title, curves, looks, precision)
+        _curves(folder / stem, title, curves, looks)
 
 
-def every_encoder(folder: Path, curves: Mapping[Case, BerCurve], precision: float) -> None:
+def every_encoder(folder: Path, curves: Mapping[Case, BerCurve]) -> None:
     """Beyond the paper: all schemes in one system, from the worst to the best."""
     system = cases.TWO_USERS
     order = cases.LINEAR, cases.THP, cases.FSE, cases.ORDERED_THP, cases.ORDERED_FSE, cases.QRDM, cases.SPHERE
@@ -75,7 +75,7 @@ def every_encoder(folder: Path, curves: Mapping[Case, BerCurve], precision: floa
         for case in looks
     }
     title = f"{system.tx_antennas} antennas serve {system.users} users with {system.rx_antennas} each"
-    _curves(folder / "encoders", title, nearby, looks, precision)
+    _curves(folder / "encoders", title, nearby, looks)
 
 
 def node_counts(folder: Path, nodes: Mapping[System, NDArray[np.int64]]) -> None:
@@ -103,7 +103,6 @@ def _curves(
     title: str,
     curves: Mapping[Case, BerCurve],
     looks: Mapping[Case, tuple[str, str, bool]],
-    precision: float,
 ) -> None:
     """`looks` gives each curve's colour, its label and whether it is dashed."""
     series = {case: curves[case].points for case in looks}
@@ -113,7 +112,7 @@ def _curves(
         for case, (color, label, dashed) in looks.items():
             _draw(axes, series[case], case[1], color, label, "--" if dashed else "-")
         finish_axes(axes, _all_points(series), cases.TARGET_BER)
-        canvas.legend(handles=_key(axes, series, precision), loc="outside right center")
+        canvas.legend(handles=_key(axes, series), loc="outside right center")
         canvas.suptitle(f"{title}. T = 7, {_CONDITIONS}")
 
 
@@ -125,13 +124,13 @@ def _draw(
         draw_points(axes, points, "fixed", color)
 
 
-def _key(axes: Axes, series: Series, precision: float) -> Sequence[Artist]:
+def _key(axes: Axes, series: Series) -> Sequence[Artist]:
     gap = Line2D([], [], linestyle="none", label=" ")
     return [
         *axes.get_legend_handles_labels()[0],
         gap,
         *model_key(),
-        *marker_key(_all_points(series), precision),
+        *marker_key(_all_points(series)),
     ]
 
 

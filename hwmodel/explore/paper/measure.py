@@ -19,7 +19,8 @@ from hwmodel.explore.paper.cases import Scheme
 from hwmodel.support.threads import ordered_map
 
 _FIRST_SNR_DB, _LAST_SNR_DB, _LAST_LINEAR_SNR_DB = 6, 55, 34
-_FLOOR_SNRS_DB = (35.0, 45.0, 55.0)
+_FLOOR_SNRS_DB = (25.0, 30.0, 35.0, 45.0, 55.0)
+_LOWEST_FLOOR = 1e-6  # the cap on channels can tell no lower one
 
 
 @dataclass(frozen=True)
@@ -32,18 +33,33 @@ class Plan:
     curve: Effort
     table: Effort
     """For the points that the table's numbers are read from."""
+    floor: Effort
     node_channels: int
 
 
-FULL = Plan(2, 2e-5, Effort(0.1, 4_000_000), Effort(0.025, 4_000_000), 200_000)
-QUICK = Plan(4, cases.TARGET_BER, Effort(0.25, 100_000), Effort(0.25, 100_000), 10_000)
+FULL = Plan(
+    step_db=2,
+    lowest_ber=2e-5,
+    curve=Effort(0.1, 3_000_000),
+    table=Effort(0.04, 3_000_000),
+    floor=Effort(0.1, 3_000_000),
+    node_channels=200_000,
+)
+QUICK = Plan(
+    step_db=4,
+    lowest_ber=cases.TARGET_BER,
+    curve=Effort(0.3, 100_000),
+    table=Effort(0.3, 100_000),
+    floor=Effort(0.5, 400_000),
+    node_channels=8_000,
+)
 
 
 def ber_curve(system: System, scheme: Scheme, plan: Plan, seed: int) -> BerCurve:
     """Down an even grid, then closely around the target, and for THP on into its floor."""
     curve, point = BerCurve(), _point_function(scheme.design(system), scheme, seed)
-    last = _LAST_LINEAR_SNR_DB if scheme == cases.LINEAR else _LAST_SNR_DB
-    for snr_db in map(float, range(_FIRST_SNR_DB, last + 1, plan.step_db)):
+    end = _LAST_LINEAR_SNR_DB if scheme == cases.LINEAR else _LAST_SNR_DB
+    for snr_db in map(float, range(_FIRST_SNR_DB, end + 1, plan.step_db)):
         curve.points[snr_db] = point(snr_db, plan.curve)
         if curve.points[snr_db].comparison.golden.mean < plan.lowest_ber:
             break
@@ -56,8 +72,10 @@ def ber_curve(system: System, scheme: Scheme, plan: Plan, seed: int) -> BerCurve
         settled |= unsettled
 
     if scheme == cases.THP:
-        beyond = [snr_db for snr_db in _FLOOR_SNRS_DB if snr_db > max(curve.points)]
-        curve.points.update({snr_db: point(snr_db, plan.curve) for snr_db in beyond})
+        for snr_db in _FLOOR_SNRS_DB:
+            last = max(curve.points)
+            if snr_db > last and curve.points[last].comparison.golden.mean > _LOWEST_FLOOR:
+                curve.points[snr_db] = point(snr_db, plan.floor)
     return curve
 
 

@@ -19,7 +19,7 @@ def reproduce(
 ) -> str:
     """Write the paper's figures and tables to a folder, and return the tables as Markdown.
 
-    `quick` uses fewer channels and a coarser grid, and its intervals are about ten times as wide.
+    `quick` uses fewer channels and a coarser grid, and its intervals are several times as wide.
     """
     plan = measure.QUICK if quick else measure.FULL
     curve_cases = [*product(cases.SYSTEMS, cases.SEARCHES), (cases.TWO_USERS, cases.LINEAR)]
@@ -37,8 +37,8 @@ def reproduce(
         nodes = {system: measure.sphere_nodes(system, plan, seed) for system in each(cases.SYSTEMS)}
 
         search_trees(folder, seed)
-        figures.figure_4(folder, candidates, plan.curve.precision)
-        figures.figures_5_and_6(folder, curves, plan.curve.precision)
-        figures.every_encoder(folder, curves, plan.curve.precision)
+        figures.figure_4(folder, candidates)
+        figures.figures_5_and_6(folder, curves)
+        figures.every_encoder(folder, curves)
         figures.node_counts(folder, nodes)
         return write_tables(folder, curves, nodes)

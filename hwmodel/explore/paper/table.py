@@ -13,7 +13,14 @@ from golden.complexity import NodeStatistics
 from hwmodel.explore.ber.curve import MODELS, BerCurve
 from hwmodel.explore.paper import cases
 from hwmodel.explore.paper.figures import Case
-from hwmodel.explore.style import SNR_LABEL, estimate_cells, estimate_columns, system_name, write_csv
+from hwmodel.explore.style import (
+    SNR_LABEL,
+    estimate_cells,
+    estimate_columns,
+    scientific,
+    system_name,
+    write_csv,
+)
 from hwmodel.explore.tally import Estimate
 
 Curves = Mapping[Case, BerCurve]
@@ -42,10 +49,10 @@ def write_tables(folder: Path, curves: Curves, nodes: Nodes) -> str:
     sections = [
         "# The paper's numbers beside ours",
         f"4-QAM, MMSE, T = M = 7, Rayleigh channels, the default formats and 95% intervals.\n{SNR_LABEL}.",
-        f"## Gaps in dB at a BER of {cases.TARGET_BER:g}",
+        f"## Gaps in dB at a BER of {scientific(cases.TARGET_BER)}",
         _markdown(["System", "Gap", "Source", "Paper", "Golden", "Fixed"], ([*a, *b] for a, b in gaps)),
         "The abstract gives for (8, 4, 2) gaps that belong to (8, 2, 4), the system that section IV names.",
-        f"## SNR in dB at a BER of {cases.TARGET_BER:g}",
+        f"## SNR in dB at a BER of {scientific(cases.TARGET_BER)}",
         _markdown(["System", "Encoder", "Golden", "Fixed", "Loss"], ([*a, *b] for a, b in snrs)),
         f"## Nodes visited at {cases.NODES_SNR_DB:g} dB",
         _markdown(["System", *(scheme.name for scheme in _FIXED_COMPLEXITY), *sphere], counts),
