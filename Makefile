@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-slow lint bench vectors
+.PHONY: demo test test-slow lint bench bench-avx2 vectors
 
 demo: .venv/.product
 	$(BIN)/hwmodel report
@@ -19,8 +19,14 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+BENCH := $(BIN)/pytest --benchmark-columns=min,median,rounds --benchmark-sort=name --benchmark-warmup=on \
+	--benchmark-warmup-iterations=1
+
 bench: .venv/.dev
-	$(BIN)/pytest tests/benchmarks
+	$(BENCH) tests/benchmarks
+
+bench-avx2: .venv/.dev
+	NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=+avx2 $(BENCH) tests/benchmarks/test_encoders.py -k 'test_model or baseline'
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

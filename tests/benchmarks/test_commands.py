@@ -1,0 +1,70 @@
+"""Whole commands as a user waits for them: start-up, files and all of the machine's threads."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from hwmodel import Design, VectorSet, write_vectors
+
+pytestmark = pytest.mark.benchmark(group="commands")
+
+# A child's peak starts at its parent's, so the parent has to be a small process.
+PEAK_MEMORY = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, capture_output=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
+def vectors_command(count, out):
+    return [sys.executable, "-m", "hwmodel", "vectors", "--count", str(count), "--out", out]
+
+
+def run(command, **environment):
+    return subprocess.run(command, check=True, capture_output=True, text=True, env=os.environ | environment)
+
+
+@pytest.fixture
+def out(tmp_path):
+    yield tmp_path / "set"
+    shutil.rmtree(tmp_path)
+
+
+def test_import_numba(benchmark):
+    benchmark.pedantic(run, ([sys.executable, "-c", "import numba"],), rounds=7)
+
+
+@pytest.mark.parametrize("count", [100, 300_000, 1_000_000, 3_000_000])
+def test_vectors(benchmark, count, out):
+    command = vectors_command(count, out)
+    run(command)
+    benchmark.extra_info["memory"] = int(run([sys.executable, "-c", PEAK_MEMORY, *command]).stdout)
+    benchmark.pedantic(run, (command,), setup=lambda: shutil.rmtree(out), rounds=5)
+    assert VectorSet.open(out).count == count
+
+
+def test_savetxt(benchmark, out, tmp_path):
+    """The same 1,000,000 vectors' words, ready in memory, into the same bytes."""
+    vectors = write_vectors(Design.from_dict({}), out, 1_000_000)
+    formats = {name: getattr(vectors.design.signals, name) for name in vectors.signals}
+    patterns = {name: vectors.read(name).ravel() & format.mask for name, format in formats.items()}
+
+    def save():
+        for name, format in formats.items():
+            np.savetxt(tmp_path / f"{name}.hex", patterns[name], fmt=f"%0{-(-format.width // 4)}x")
+
+    benchmark.pedantic(save)
+    for name in formats:
+        assert (tmp_path / f"{name}.hex").read_bytes() == (out / f"{name}.hex").read_bytes()
+
+
+def test_first_run(benchmark, out, tmp_path):
+    caches = (str(tmp_path / f"cache{n}") for n in range(3))
+    first = benchmark.pedantic(
+        lambda: run(vectors_command(1000, out), NUMBA_CACHE_DIR=next(caches)), rounds=2
+    )
+    assert "compiling" in first.stderr

@@ -1,0 +1,119 @@
+"""The model beside other ways to the same bits, on the same vectors and one thread."""
+
+import os
+
+import numba
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from hwmodel.jit.lanes import REGISTER_BITS, maximum, minimum
+from hwmodel.jit.registers import registers
+from hwmodel.jit.transfer import read, write
+from tests.benchmarks import rivals
+from tests.benchmarks.operations import operations_for_each_vector
+from tests.helpers.designs import design, hard_words
+
+COUNT = 100_000
+TILE = REGISTER_BITS // 16
+
+
+@pytest.fixture(params=["fse", "qrdm"])
+def chosen(request, benchmark):
+    benchmark.group = f"{request.param}: ways to the same bits"
+    benchmark.extra_info["items"] = COUNT
+    return design(encoder=request.param)
+
+
+@pytest.fixture(scope="module")
+def words(stimulus):
+    return stimulus(design(), COUNT)
+
+
+@pytest.fixture(scope="module")
+def baseline(tmp_path_factory, require):
+    require("gcc")
+    return rivals.baseline_c(tmp_path_factory.mktemp("baseline"))
+
+
+def test_model(benchmark, chosen, words):
+    result = benchmark(chosen.model().encode_raw, *words)
+    expected = chosen.reference().encode_raw(*(array[:5000] for array in words))
+    assert_array_equal(result.metric[:5000], expected.metric)
+
+
+def test_baseline_c(benchmark, chosen, words, baseline):
+    perturbation = benchmark(baseline, chosen.search.encoder, *words)
+    assert_array_equal(perturbation, chosen.model().encode_raw(*words).perturbation)
+
+
+def test_int64_words(benchmark, chosen, words):
+    result = benchmark(chosen.model().encode_raw, *(array.astype(np.int64) for array in words))
+    assert_array_equal(result.metric, chosen.model().encode_raw(*words).metric)
+
+
+@pytest.mark.parametrize("side", ["model", "c"])
+def test_hard_words(benchmark, chosen, side, baseline):
+    """Words that tie and overflow, which give the kernels fewer chances to stop early."""
+    hard = [np.ascontiguousarray(array, np.int16) for array in hard_words(chosen, COUNT)]
+    model = chosen.model()
+    sides = {
+        "model": lambda: model.encode_raw(*hard).perturbation,
+        "c": lambda: baseline(chosen.search.encoder, *hard),
+    }
+    assert_array_equal(benchmark(sides.pop(side)), sides.popitem()[1]())
+
+
+def test_verilator(benchmark, chosen, words, tmp_path, require):
+    require("verilator")
+    signals, expected = chosen.signals, chosen.model().encode_raw(*words)
+    ports = rivals.packed(words[0], signals.coeff.width), rivals.packed(words[1], signals.symbol.width)
+    perturbation, metric = benchmark.pedantic(rivals.verilated(chosen, tmp_path), ports, rounds=3)
+    assert_array_equal(perturbation, rivals.packed(expected.perturbation, signals.perturbation.width))
+    assert_array_equal(metric[:, 0], expected.metric)
+
+
+@pytest.mark.parametrize(
+    ("library", "count"), [(rivals.APyTypes, 10_000), (rivals.Fxpmath, 500)], ids=["APyTypes", "fxpmath"]
+)
+def test_library(benchmark, chosen, words, library, count):
+    benchmark.extra_info["items"] = count
+    some = [array[:count] for array in words]
+    perturbation, metric = benchmark.pedantic(rivals.library_search, (library, chosen, *some), rounds=3)
+    expected = chosen.model().encode_raw(*some)
+    assert_array_equal(perturbation, expected.perturbation)
+    assert_array_equal(metric, expected.metric)
+
+
+@pytest.mark.skipif((os.cpu_count() or 1) < 2, reason="one core")
+@pytest.mark.parametrize("threads", [1, 2])
+def test_threads(benchmark, chosen, words, threads, monkeypatch):
+    benchmark.group = f"{chosen.search.encoder}: threads"
+    monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", threads)
+    result = benchmark(chosen.model().encode_raw, *(np.tile(array, (20, 1)) for array in words))
+    assert_array_equal(result.metric[-COUNT:], chosen.model().encode_raw(*words).metric)
+
+
+@numba.njit
+def twelve_operations(rounds, words):
+    """Additions, minima and maxima in independent chains, with no memory traffic."""
+    like = registers(np.int16(0), 1)
+    a, b = read(like, words.view(np.uint8), 2, 0), read(like, words.view(np.uint8), 2, 1)
+    c, d, e, f = a + 1, b + 2, a + 3, b + 4
+    for _ in range(rounds):
+        a, b = minimum(a, b) + c, maximum(a, b) + d
+        c, d = minimum(c, d) + e, maximum(c, d) + f
+        e, f = minimum(e, f) - a, maximum(e, f) - b
+    write(words, 0, a ^ b ^ c ^ d ^ e ^ f)
+
+
+def test_instruction_limit(benchmark, chosen, words, monkeypatch):
+    """The time that the search's operations would take at the best rate that this machine shows."""
+    tiles, counts = 10, []
+    for first in range(0, tiles * TILE, TILE):
+        with monkeypatch.context() as patch:
+            counts.append(
+                operations_for_each_vector(chosen, *(a[first : first + TILE] for a in words), patch)
+            )
+    benchmark.extra_info["operations"] = operations = np.mean(counts)
+    benchmark(twelve_operations, round(operations * COUNT / TILE / 12), np.arange(TILE + 1, dtype=np.int16))
