@@ -1,44 +1,74 @@
 """A short run of vectors that hits every bin."""
 
+from collections.abc import Iterator
+from itertools import cycle
+
 import numpy as np
 
 from hwmodel.coverage.bins import bins_of
-from hwmodel.coverage.builder import Builder
-from hwmodel.coverage.faults import Bin, NodeFault
+from hwmodel.coverage.climb import climb
+from hwmodel.coverage.dice import Dice
+from hwmodel.coverage.evidence import Evidence
+from hwmodel.coverage.faults import Bin
 from hwmodel.coverage.measure import MOST_VECTORS, batch_size, work
 from hwmodel.coverage.reach import Reach
+from hwmodel.coverage.styles import STYLES
 from hwmodel.fixed import Words
 from hwmodel.spec import Spec
 
 _MOST_TRIES = 60_000
-_MOST_NODES = 1_000_000_000
+_MOST_WORK = 2_000_000_000
 
 
 def directed_stimulus(design: Spec, seed: int = 0) -> tuple[Words, Words]:
-    """At most 2,000 vectors that fill the coverage bins, with those that do it first."""
-    reach, rng, count = Reach(design), np.random.default_rng(seed), batch_size(design)
-    bins = [bin for bin in bins_of(design) if bin.excuse is None]
-    missed = bins
-    witnesses, others = [], []
-    for tried in range(0, min(_MOST_TRIES, _MOST_NODES // work(design)), count):
-        if not missed and tried >= MOST_VECTORS:
-            break
-        coeff, evidence = Builder(reach, rng, count, _aims(reach, rng, missed or bins)).build()
-        vectors = np.column_stack([coeff, evidence.symbols])
-        hits = np.array([bin.hits(evidence) for bin in missed], bool).reshape(len(missed), count)
-        missed = [bin for bin, hit in zip(missed, hits, strict=True) if not hit.any()]
-        chosen = []
-        while hits.any():
-            chosen.append(int(hits.sum(axis=0).argmax()))
-            hits = hits[~hits[:, chosen[-1]]]
+    """Vectors that fill a design's coverage bins. The same design and seed give the same vectors.
+
+    A few dozen that hit every bin between them come first. The rest are more of the same kinds.
+
+    Returns
+    -------
+    coeff : (count, N(N+1)/2) raw words, with a count of at most 2,000
+    symbols : (count, N)
+    """
+    dice = Dice(np.random.default_rng(seed), batch_size(design))
+    budget = min(_MOST_TRIES, _MOST_WORK // work(design))
+    missed = [bin for bin in bins_of(design) if bin.excuse is None]
+    witnesses, others, tried = [], [], 0
+    for evidence in _batches(Reach(design), dice, missed):
+        vectors, chosen = np.hstack([evidence.coeff, evidence.symbols]), _strike_off(missed, evidence)
         witnesses.append(vectors[chosen])
         if tried < MOST_VECTORS:
             others.append(np.delete(vectors, chosen, axis=0))
-    vectors = np.concatenate(witnesses + others)[:MOST_VECTORS]
+        tried += dice.count
+        if tried >= budget or (tried >= MOST_VECTORS and not missed):
+            break
+    vectors = np.vstack([*witnesses, dice.rng.permutation(np.vstack(others))])[:MOST_VECTORS]
     return vectors[:, : design.coeff_words], vectors[:, design.coeff_words :]
 
 
-def _aims(reach: Reach, rng: np.random.Generator, bins: list[Bin]) -> Words:
-    shown = [bin.hits.shown_by(reach.probes) for bin in bins if isinstance(bin.hits, NodeFault)]
-    aims = [rng.choice(errors, 16) for errors in [*shown, reach.probes.magnitude] if errors.size]
-    return np.concatenate(aims)
+def _batches(reach: Reach, dice: Dice, missed: list[Bin]) -> Iterator[Evidence]:
+    """Every style in turn. Once a set's worth is built, now and then a climb towards a bin still missed."""
+    every_aim = [bin.aim for bin in missed if bin.aim]
+    for turn, style in enumerate(cycle(STYLES)):
+        filling = turn * dice.count < MOST_VECTORS
+        aims = [bin.aim for bin in missed if bin.aim]
+        evidence = style(reach, dice, every_aim + 4 * aims if filling else aims).build()
+        yield evidence
+        if not filling and turn % 3 == 0 and (open_bins := [bin for bin in missed if bin.aim]):
+            goal = open_bins[dice.rng.integers(len(open_bins))]
+            assert goal.aim
+            for generation in climb(evidence, goal.aim, dice):
+                yield generation
+                if goal not in missed:
+                    break
+
+
+def _strike_off(missed: list[Bin], evidence: Evidence) -> list[int]:
+    """Remove the bins that a batch hits, and return a few vectors that hit them all."""
+    hits = np.array([bin.hits(evidence) for bin in missed], bool).reshape(len(missed), len(evidence.coeff))
+    missed[:] = [bin for bin, hit in zip(missed, hits, strict=True) if not hit.any()]
+    chosen: list[int] = []
+    while hits.any():
+        chosen.append(int(hits.sum(axis=0).argmax()))
+        hits = hits[~hits[:, chosen[-1]]]
+    return chosen

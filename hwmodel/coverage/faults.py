@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import Enum, auto
 
 import numpy as np
 
@@ -11,22 +12,43 @@ from hwmodel.coverage.reach import Reach
 from hwmodel.fixed import Words
 
 Change = Callable[[Words], Words]
+Condition = Callable[[Evidence], Mask]
 
 
-@dataclass(frozen=True)
+class Signal(Enum):
+    OFFSET = auto()
+    MAGNITUDE = auto()
+    TOTAL = auto()
+
+
+@dataclass(frozen=True, eq=False)
+class Aim:
+    """A hint for the stimulus: a bin is hit at or near these words of a signal."""
+
+    signal: Signal
+    words: Words
+
+
+@dataclass(frozen=True, eq=False)
 class Bin:
     """Something that hardware can get wrong."""
 
     group: str
     name: str
-    hits: Callable[[Evidence], Mask]
+    hits: Condition
     """Which vectors would have another response if the hardware got it wrong."""
     excuse: str | None = None
     """Why no input can hit it in this design."""
+    aim: Aim | None = None
 
     @property
     def key(self) -> tuple[str, str]:
         return self.group, self.name
+
+
+def never(evidence: Evidence) -> Mask:
+    """For a bin whose hardware the design does not have."""
+    return np.zeros(len(evidence.coeff), bool)
 
 
 def first_excuse(*excuses: tuple[bool, str]) -> str | None:
@@ -41,13 +63,13 @@ class NodeFault:
     metric: Callable[[Nodes], Words]
 
     def __call__(self, evidence: Evidence) -> Mask:
-        hit = np.zeros(len(evidence.symbols), bool)
+        hit = never(evidence)
         struck = self.when(evidence.path)
         vector, level = np.nonzero(struck)
         hit[vector[evidence.spoils_metric(vector, level, self.metric(evidence.path[struck]))]] = True
         struck = self.when(evidence.leaves)
-        vector = np.nonzero(struck)[0]
-        hit[vector[self.metric(evidence.leaves[struck]) < evidence.trace.metric[vector]]] = True
+        vector, node = np.nonzero(struck)
+        hit[vector[evidence.overtakes(vector, node, self.metric(evidence.leaves[struck]))]] = True
         return hit
 
     def shown_by(self, nodes: Nodes) -> Words:
@@ -69,6 +91,7 @@ class InputFault:
     row: Change = _unchanged
     symbols: Change = _unchanged
     perturbed: Change = _unchanged
+    offset: Change = _unchanged
 
     def __call__(self, evidence: Evidence) -> Mask:
         tau, levels = evidence.spec.system.tau, np.array(self.levels)
@@ -76,7 +99,8 @@ class InputFault:
         perturbed = self.perturbed(symbols + tau * evidence.perturbation)
         earlier = np.arange(evidence.spec.levels) < levels[:, None]
         diagonal, t = rows[:, np.arange(len(levels)), levels], evidence.perturbation[:, levels]
-        error = np.einsum("blj,bj->bl", rows * earlier, perturbed) + diagonal * (symbols[:, levels] + tau * t)
+        offset = np.einsum("blj,bj->bl", rows * earlier, perturbed) + diagonal * symbols[:, levels]
+        error = self.offset(offset) + tau * diagonal * t
 
         metric = Nodes(evidence.spec, np.abs(error), evidence.path.parent_metric[:, levels]).metric
         spoiled = evidence.spoils_metric(np.arange(len(error))[:, None], levels, metric)

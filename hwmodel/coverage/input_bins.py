@@ -4,13 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hwmodel.coverage.faults import Bin, Change, InputFault, first_excuse
+from hwmodel.coverage.faults import Aim, Bin, Change, InputFault, Signal, first_excuse
+from hwmodel.coverage.nodes import Nodes
 from hwmodel.coverage.reach import Reach
 
 
 def input_bins(reach: Reach) -> Iterator[Bin]:
     yield from _coefficients(reach)
     yield from _symbols(reach)
+    yield from _offset_range(reach)
 
 
 def _coefficients(reach: Reach) -> Iterator[Bin]:
@@ -49,11 +51,38 @@ def _symbols(reach: Reach) -> Iterator[Bin]:
         yield Bin("symbol", f"level {level}", fault, first_excuse((unused, "the diagonal is always 0")))
     for symbol in (-largest, largest):
         yield Bin("symbol", f"s = {symbol:+}", InputFault(reach, levels, symbols=_nudged(symbol)))
-    farthest = largest + spec.system.tau * max(reach.candidates[:-1])
+    candidate = max(reach.candidates[:-1])
+    if spec.levels == 2 and spec.search.encoder == "qrdm":
+        # The root's children alternate in sign, and begin against that of the symbol.
+        candidate = min(candidate, (spec.search.survivors - 1) // 2)
+    farthest = largest + spec.system.tau * candidate
     for perturbed in (-farthest, farthest):
         yield Bin(
             "symbol", f"s + τt = {perturbed:+}", InputFault(reach, levels, perturbed=_nudged(perturbed))
         )
+
+
+def _offset_range(reach: Reach) -> Iterator[Bin]:
+    """The sum of products wraps for want of its top bit."""
+    spec = reach.spec
+    # Such offsets saturate every path alike. The path that then wins takes the first child wherever it may.
+    steered = reach.candidates[max(spec.search.expanded_levels, 1) : -1]
+    perturbed = (spec.levels - 1) * spec.system.largest_symbol + spec.system.tau * sum(steered)
+    weight = 1 << (max(spec.formats.coeff.max_word * perturbed, 1).bit_length() - 1)
+
+    nearest, farthest = Nodes.at_root(
+        spec, np.array([max(2 * weight - reach.largest_error, 0), weight])
+    ).metric
+    hidden = spec.search.reach == 0 and reach.monotone() and nearest == farthest == reach.probes.metric[-1]
+    excuse = first_excuse((hidden, "with T = 1 its sign is not used, and its size saturates either way"))
+
+    def wrapped(sign: int) -> Change:
+        return lambda offset: np.where(sign * offset > 0, (offset + weight) % (2 * weight) - weight, offset)
+
+    for sign, name in ((-1, "negative"), (1, "positive")):
+        fault = InputFault(reach, range(spec.levels), offset=wrapped(sign))
+        aim = Aim(Signal.OFFSET, np.array([sign * 2 * weight]))
+        yield Bin("top bit of the error", name, fault, excuse, aim)
 
 
 def _scaled(levels: int, column: int, factor: int) -> Change:

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from hwmodel.coverage.bins import bins_of
 from hwmodel.coverage.evidence import Evidence
-from hwmodel.datapath.reference import Reference
 from hwmodel.spec import Spec
 
 MOST_VECTORS = 2000
@@ -82,7 +81,7 @@ def sample_size(design: Spec) -> int:
 
 
 def batch_size(spec: Spec) -> int:
-    return min(max(_BATCH_NODES // work(spec), 1), 500)
+    return min(max(_BATCH_NODES // work(spec), 1), 250)
 
 
 def measure_coverage(design: Spec, coeff: ArrayLike, symbols: ArrayLike) -> Coverage:
@@ -95,14 +94,13 @@ def measure_coverage(design: Spec, coeff: ArrayLike, symbols: ArrayLike) -> Cove
     """
     sample, step = sample_size(design), batch_size(design)
     words, points = np.asarray(coeff)[:sample], np.asarray(symbols)[:sample]
-    bins, reference = bins_of(design), Reference(design)
+    bins = bins_of(design)
     missed = [bin for bin in bins if bin.excuse is None]
     hit: dict[tuple[str, str], int] = {}
     for first in range(0, len(words), step):
         if not missed:
             break
-        batch = words[first : first + step], points[first : first + step]
-        evidence = Evidence.gather(design, *batch, reference.trace(*batch))
+        evidence = Evidence.of(design, words[first : first + step], points[first : first + step])
         for bin in missed:
             if (hits := bin.hits(evidence)).any():
                 hit[bin.key] = first + int(hits.argmax())

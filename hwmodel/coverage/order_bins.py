@@ -5,15 +5,13 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from hwmodel.coverage.evidence import Evidence
-from hwmodel.coverage.faults import Bin, first_excuse
-from hwmodel.coverage.nodes import Mask
+from hwmodel.coverage.faults import Aim, Bin, Condition, Signal, first_excuse
+from hwmodel.coverage.nodes import Mask, Nodes
 from hwmodel.coverage.reach import Reach
 from hwmodel.fixed import Words
 
 MOST_BRANCHES = 64
 """Past this many branches, evenly spaced ones stand for the rest."""
-
-Condition = Callable[[Evidence], Mask]
 
 
 def order_bins(reach: Reach) -> Iterator[Bin]:
@@ -118,7 +116,8 @@ def _sorter(reach: Reach) -> Iterator[Bin]:
     )
     cuts = [level for level in range(spec.levels - 1) if spec.level_nodes[level] > spec.paths[level + 1]]
     uncut = _alone(reach) or first_excuse((not cuts, "every path survives until the last level"))
-    yield Bin(group, "for the last slot, by parent", _at_cut(cuts, by_parent), one or uncut)
+    rootward = first_excuse((cuts == [0], "only the root's children compete for it"))
+    yield Bin(group, "for the last slot, by parent", _at_cut(cuts, by_parent), one or uncut or rootward)
     yield Bin(group, "for the last slot, by position", _at_cut(cuts, by_position), uncut)
 
 
@@ -151,15 +150,27 @@ def _at_cut(levels: list[int], differs: Callable[[Words, Words], Mask]) -> Condi
 
 
 def _comparator(reach: Reach) -> Iterator[Bin]:
-    """The last comparison ignores one bit of the metric."""
-    spec = reach.spec
+    """The last comparison ignores some bits of the metric."""
+    spec, lowest = reach.spec, _lowest_telling_bit(reach)
 
-    def ignoring(weight: int) -> Condition:
-        return lambda evidence: (evidence.last.metric & ~weight).argmin(axis=1) != evidence.node[:, -1]
+    in_order = spec.search.encoder == "qrdm" and spec.paths[-2] == 1 and reach.monotone()
+    idle = _blind(reach) or first_excuse((in_order, "one parent's children arrive in order"))
 
-    for bit in range(spec.formats.metric.width):
-        excuse = _blind(reach) or first_excuse(
-            (reach.largest_total < 1 << bit, "the metric never grows that large")
-        )
-        if reach.grain <= 1 << bit:
-            yield Bin("comparison", f"decided by bit {bit}", ignoring(1 << bit), excuse)
+    def ignoring(bits: int) -> Condition:
+        return lambda evidence: (evidence.last.metric & ~bits).argmin(axis=1) != evidence.node[:, -1]
+
+    for bit in range(lowest, spec.formats.metric.width):
+        weight = 1 << bit
+        name, bits = (f"bits 0 to {bit}", 2 * weight - 1) if bit == lowest > 0 else (f"bit {bit}", weight)
+        small = first_excuse((reach.largest_total < (bits & -bits), "the metric never grows that large"))
+        aim = Aim(Signal.TOTAL, np.array([weight]))
+        yield Bin("comparison", f"decided by {name}", ignoring(bits), idle or small, aim)
+
+
+def _lowest_telling_bit(reach: Reach) -> int:
+    """A level's errors are all equal modulo τ, which can keep two metrics from differing in low bits alone."""
+    probes, tau = reach.probes, reach.spec.system.tau
+    mirrored = Nodes.at_root(reach.spec, probes.magnitude + tau - 2 * probes.magnitude % tau)
+    fits = ~reach.spec.formats.distance.overflows(mirrored.rounded) & (mirrored.total == mirrored.metric)
+    differences = (probes.metric ^ mirrored.metric)[fits]
+    return int(differences[differences > 0].min(initial=reach.spec.formats.metric.max_word)).bit_length() - 1

@@ -26,24 +26,26 @@ class Reach:
     def increment_dropped(self) -> int:
         return self.spec.signals.power.frac - self.spec.formats.metric.frac
 
+    def monotone(self, level: int = -1) -> bool:
+        """Whether a larger error never gives a smaller metric, up to a level or the last."""
+        return self._unwrapped_levels > level % self.spec.levels
+
     @cached_property
-    def monotone(self) -> bool:
-        """Whether a larger error never gives a smaller metric."""
-        distance, metric = self.spec.formats.distance, self.spec.formats.metric
-        if distance.saturates and metric.saturates:
-            return True
-        # From the widest signal, because the tighter bounds depend on this answer.
-        worst = Nodes.at_root(self.spec, np.array([self.spec.signals.error.max_word]))
-        if not distance.saturates and distance.overflows(worst.rounded)[0]:
-            return False
-        return metric.saturates or self.spec.levels * int(worst.increment[0]) <= metric.max_word
+    def _unwrapped_levels(self) -> int:
+        spec, distance, metric = self.spec, self.spec.formats.distance, self.spec.formats.metric
+        # With every candidate at every level, because the tighter bounds depend on this answer.
+        worst = Nodes.at_root(spec, self._carried([spec.search.reach]) * np.arange(1, spec.levels + 1))
+        wraps = (not distance.saturates) & distance.overflows(worst.rounded)
+        wraps &= -self.distance_dropped < distance.width  # or else it wraps to 0 every time
+        wraps |= (not metric.saturates) & metric.overflows(worst.increment.cumsum())
+        return int(wraps.argmax()) if wraps.any() else spec.levels
 
     def sliced(self, level: int) -> bool:
         """Whether the winning path always takes its parent's best child at a level."""
         spec = self.spec
         if spec.search.encoder != "qrdm":
             return level >= spec.search.expanded_levels
-        return self.monotone and (level == spec.levels - 1 or spec.search.survivors == 1)
+        return self.monotone(level) and (level == spec.levels - 1 or spec.search.survivors == 1)
 
     @cached_property
     def candidates(self) -> list[int]:
@@ -54,7 +56,7 @@ class Reach:
             # The best child is farthest out when the diagonal is 1. A tie goes inwards.
             carried = self._carried(bounds) + self.spec.system.largest_symbol
             nearest = (carried + tau // 2 - 1) // tau if self.spec.formats.coeff.max_word else 0
-            if search.encoder == "qrdm" and self.monotone and not self.sliced(level):
+            if search.encoder == "qrdm" and self.monotone(level) and not self.sliced(level):
                 nearest += search.survivors // 2  # the children alternate about the best
             elif not self.sliced(level):
                 nearest = search.reach
@@ -65,6 +67,10 @@ class Reach:
         """A bound on |e| at t = 0."""
         own = self.spec.formats.coeff.max_word * self.spec.system.largest_symbol
         return self._carried(self.candidates[:level]) + own
+
+    def slope(self, level: int) -> int:
+        """A bound on |e| at t = 0 over the diagonal, which is largest when that is 1."""
+        return self._carried(self.candidates[:level]) + self.spec.system.largest_symbol
 
     def error(self, level: int) -> int:
         """A bound on |e| over the nodes that a level visits."""
@@ -84,7 +90,7 @@ class Reach:
         """A bound on the sum of a path's increments."""
         errors = np.array([self.error(level) for level in range(self.spec.levels)])
         distances = np.minimum(Nodes.at_root(self.spec, errors).rounded, self.spec.formats.distance.max_word)
-        return int(increment_of(self.spec, distances).sum())
+        return int(increment_of(self.spec, distances).sum()) if self.grain else 0
 
     @cached_property
     def probes(self) -> Nodes:
@@ -105,7 +111,12 @@ class Reach:
         else:
             edges = distances >> -dropped
         high = 1 << np.arange(self.largest_error.bit_length())
-        magnitudes = np.unique(np.concatenate([edges, high, [self.largest_error]]) + _NEIGHBOURS)
+        edges = np.concatenate([edges, high, [self.largest_error]]) + _NEIGHBOURS
+        # The first distance with each bit set that lies past a step.
+        weights = 1 << np.arange(spec.formats.distance.width)
+        rises = (np.unique(steps + _NEIGHBOURS).clip(0)[:48, None] | weights) & -weights
+        rises = rises << dropped if dropped > 0 else -(-rises >> -dropped)
+        magnitudes = np.unique(np.concatenate([edges.ravel(), rises.ravel()]))
         return Nodes.at_root(spec, magnitudes[(magnitudes >= 0) & (magnitudes <= self.largest_error)])
 
     @cached_property

@@ -1,0 +1,184 @@
+"""The styles of constructed vector."""
+
+from functools import cached_property
+
+import numpy as np
+
+from hwmodel.coverage.builder import Builder, Frontier
+from hwmodel.coverage.faults import Signal
+from hwmodel.coverage.nodes import Mask
+from hwmodel.fixed import Words
+
+
+class Steer(Builder):
+    """Leads a path through any candidates and thresholds. At the key level any path may become the favourite.
+
+    Until then the diagonals are mostly tiny, so that a poor path costs little and can still win.
+    """
+
+    def row(self, frontier: Frontier) -> tuple[Words, Words]:
+        key, last = self.key == frontier.level, frontier.paths.shape[1] - 1
+        anywhere = self.dice.between(0, last)
+        self.slot = np.where(key, self.dice.one_of(anywhere, anywhere, last, self.slot), self.slot)
+        row, t = self.steered(frontier, at_threshold=self.dice.coin(np.where(key, 0.5, 0.2)))
+        return self.hushed(row, key), t
+
+    def steered(self, frontier: Frontier, at_threshold: Mask) -> tuple[Words, Words]:
+        dice, n = self.dice, frontier.level
+        row, t, free = self.noise(n), self.any_candidate(n), np.ones((dice.count, n), bool)
+        perturbed = self.perturbed(frontier, t)
+        tiny = dice.one_of(0, 1, 1, 1, 2, dice.sized(self.top))
+        any_size = dice.one_of(row[:, n], dice.sized(self.top), dice.between(0, self.top))
+        row[:, n] = self.affordable(
+            np.where((n < self.key) & dice.coin(0.8), tiny, any_size), perturbed, free
+        )
+        threshold = self.spec.system.tau // 2 * row[:, n] + dice.one_of(0, 0, -1, 1)
+        error = np.where(at_threshold, threshold, dice.one_of(0, dice.sized(3)))
+        return self.solved(row, perturbed, free, error * dice.sign()), t
+
+
+class Duel(Steer):
+    """At the key level, gives the favourite and one rival the same error and the other paths a larger one.
+
+    In half of the vectors the two are twins: siblings that tied at the level before the last.
+    """
+
+    @cached_property
+    def twins(self) -> Mask:
+        return self.dice.coin(0.5)
+
+    def row(self, frontier: Frontier) -> tuple[Words, Words]:
+        dice, n, last = self.dice, frontier.level, frontier.paths.shape[1] - 1
+        self.key = np.where(self.twins, self.spec.levels - 1, self.key)
+        key, birth = self.key == n, self.twins & (self.key == n + 1)
+        row, t = self.steered(frontier, at_threshold=dice.coin(0.1))
+        perturbed, outward = self.perturbed(frontier, t), np.where(t == 0, dice.sign(), np.sign(t))
+        tie = -outward * self.spec.system.tau // 2 * row[:, n] * dice.one_of(1, 2, 2)
+        row = np.where(birth[:, None], self.solved(row, perturbed, np.ones((dice.count, n), bool), tie), row)
+        if n > 0:
+            self.slot = np.where(key & ~self.twins, dice.between(0, last), self.slot)
+            rival = np.where(self.twins | dice.coin(0.5), self.slot + 1, dice.between(0, last))
+            row, t = _either(key, self._tying(frontier, np.minimum(rival, last)), (row, t))
+        return np.where((n > self.key)[:, None], 0, self.hushed(row, key | birth)), t
+
+    def _tying(self, frontier: Frontier, rival: Words) -> tuple[Words, Words]:
+        """One step of the rival's t makes up for the last column in which the two differ."""
+        dice, n = self.dice, frontier.level
+        apart = frontier.paths[self.vectors, rival] - frontier.paths[self.vectors, self.slot]
+        column, free = n - 1 - (apart != 0)[:, ::-1].argmax(axis=1), apart == 0
+        steps = np.maximum(np.abs(apart[self.vectors, column]), 1)
+        t = self.any_candidate(n) * dice.coin(0.3)
+        perturbed = self.perturbed(frontier, t)
+        unit = np.maximum(
+            self.affordable(dice.one_of(self.top, dice.sized(self.top)), perturbed, free) // steps, 1
+        )
+        row = self.noise(n) * dice.coin(0.5)[:, None]
+        row[:, :n] *= free
+        row[self.vectors, column], row[:, n] = unit * dice.sign(), np.minimum(unit * steps, self.top)
+        free[self.vectors, column] = False
+        error = dice.one_of(0, 0, dice.sized(self.top)) * dice.sign()
+        return self.solved(row, perturbed, free, error), t
+
+
+class Hit(Builder):
+    """Gives the favourite, at the key level, one of the errors that a bin asks for."""
+
+    def row(self, frontier: Frontier) -> tuple[Words, Words]:
+        key = self.key == frontier.level
+        row, t = self.giving(frontier, key * self.aimed(Signal.MAGNITUDE, self.reach.probes.magnitude))
+        return self.hushed(row, key), t
+
+    def giving(self, frontier: Frontier, magnitude: Words) -> tuple[Words, Words]:
+        dice, n = self.dice, frontier.level
+        row, t = self.noise(n), self.any_candidate(n) * dice.coin(0.2)
+        perturbed = self.perturbed(frontier, t)
+        free = frontier.shared | dice.coin(np.where(frontier.shared.any(axis=1), 0.2, 0.5))[:, None]
+        row[:, :n] *= free
+        row[:, n] = self.affordable(dice.one_of(0, 0, row[:, n], self.top), perturbed, free)
+        free = np.column_stack([free, dice.coin(0.8)])
+        return self.solved(row, perturbed, free, magnitude * dice.sign()), t
+
+    def amplifying(self, frontier: Frontier, first_branch: Mask) -> tuple[Words, Words]:
+        """A row that costs little and makes s + τt as large as it gets, for later rows to multiply."""
+        dice, n = self.dice, frontier.level
+        stays = first_branch & (n < max(self.spec.search.expanded_levels, 1))
+        t = np.where(stays, 0, self.reach.candidates[n] * np.sign(frontier.symbols[:, n]))
+        row, perturbed, free = self.noise(n), self.perturbed(frontier, t), np.ones((dice.count, n), bool)
+        diagonal = np.where(dice.coin(1 / self.spec.levels), dice.sized(self.top), 1)
+        row[:, n] = self.affordable(diagonal, perturbed, free)
+        return self.solved(row, perturbed, free, np.zeros_like(t)), t
+
+    @cached_property
+    def first_branch(self) -> Mask:
+        """Saturated paths tie and the first wins, so most vectors favour that one."""
+        return self.dice.coin(0.6)
+
+
+class Fill(Hit):
+    """Brings the metric, level by level, to the edge of its format or of one of its bits."""
+
+    @cached_property
+    def goal(self) -> Words:
+        edges = 1 << np.arange(self.spec.formats.metric.width + 1)
+        return self.aimed(Signal.TOTAL, np.concatenate([edges - 1, edges]))
+
+    @cached_property
+    def amplifiers(self) -> Words:
+        return self.dice.one_of(0, self.dice.between(0, self.spec.levels // 2 + 1))
+
+    def row(self, frontier: Frontier) -> tuple[Words, Words]:
+        lacking = np.maximum(self.goal - frontier.metrics[self.vectors, self.slot], 0)
+        filling = self.giving(frontier, self.reach.magnitude_for(lacking))
+        return _either(
+            frontier.level < self.amplifiers, self.amplifying(frontier, self.first_branch), filling
+        )
+
+
+class Extreme(Hit):
+    """Drives t as far as it goes, and at the key level the error too."""
+
+    def symbols(self) -> Words:
+        symbols = super().symbols()
+        largest = self.dice.coins(self.spec.levels, 0, 0.8, 1)
+        return np.where(largest, self.spec.system.largest_symbol * np.sign(symbols), symbols)
+
+    def row(self, frontier: Frontier) -> tuple[Words, Words]:
+        dice, n, largest = self.dice, frontier.level, self.reach.largest_error
+        amplifying = row, t = self.amplifying(frontier, self.first_branch)
+        aim = self.aimed(Signal.MAGNITUDE, np.array([largest]))
+        error = dice.one_of(aim, aim, largest, dice.between(0, largest)) * dice.sign()
+        row = row.copy()
+        row[:, n] = np.minimum(dice.one_of(0, 1, self.top, dice.sized(self.top)), self.top)
+        t = np.where(dice.coin(0.5), self.any_candidate(n), t * dice.sign())
+        row = self.solved(row, self.perturbed(frontier, t), np.ones((dice.count, n), bool), error)
+        return _either(n < self.key, amplifying, (self.hushed(row, self.key == n), t))
+
+
+class Lattice(Builder):
+    """Small multiples of one word, which tie in every way."""
+
+    @cached_property
+    def unit(self) -> Words:
+        return self.dice.one_of(max(self.top // 8, 1), self.dice.sized(self.top // 8))
+
+    def row(self, frontier: Frontier) -> tuple[Words, Words]:
+        dice, n = self.dice, frontier.level
+        row = dice.rng.integers(-4, 5, (dice.count, n + 1)) * dice.coins(n + 1, 0.3, 0.6, 1)
+        row[:, n] = dice.between(0, 8)
+        row = (row * self.unit[:, None]).clip(self.bottom, self.top)
+        return self.hushed(row, self.key == n), self.any_candidate(n)
+
+
+class Noise(Builder):
+    """Words of any size."""
+
+    def row(self, frontier: Frontier) -> tuple[Words, Words]:
+        n = frontier.level
+        return self.hushed(self.noise(n), self.key == n), self.any_candidate(n)
+
+
+def _either(first: Mask, one: tuple[Words, Words], other: tuple[Words, Words]) -> tuple[Words, Words]:
+    return np.where(first[:, None], one[0], other[0]), np.where(first, one[1], other[1])
+
+
+STYLES: tuple[type[Builder], ...] = Steer, Hit, Duel, Extreme, Fill, Lattice, Steer, Noise
