@@ -1,3 +1,5 @@
+from dataclasses import astuple
+
 import numpy as np
 import pytest
 from scipy.stats import norm
@@ -56,3 +58,12 @@ def test_better_searches_make_fewer_errors():
         for encoder in (None, golden.THP(), golden.FSE(), golden.QRDME())
     ]
     assert errors[0] > errors[1] > errors[2] > errors[3] > 0
+
+
+def test_node_statistics():
+    nodes = np.full((2000, 2), 10)
+    nodes[:3, 0], nodes[0, 1] = 50, 890
+    statistics = golden.node_statistics(nodes.ravel(), users=2)
+    assert astuple(statistics) == (10.25, 50, 890, 10.48, 50)
+    with pytest.raises(ValueError, match="whole channels of 2 users, got 3 vectors"):
+        golden.node_statistics([1, 2, 3], users=2)

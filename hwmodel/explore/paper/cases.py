@@ -1,6 +1,6 @@
 """What the paper simulates, and what it reports. All of it is 4-QAM and MMSE, with T = M = 7 and p = 1."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 from golden import System
 from hwmodel.design import Design
@@ -34,9 +34,8 @@ class Scheme:
 
     def design(self, system: System) -> Design:
         """With the default formats. A scheme without hardware takes only its front end from it."""
-        antennas = {key: getattr(system, key) for key in ("tx_antennas", "users", "rx_antennas")}
         search = {"encoder": self.encoder} if self.encoder in ENCODER_NAMES else {}
-        return Design.from_dict({"system": antennas | {"ordering": self.ordered}, "search": search})
+        return Design.from_dict({"system": asdict(system) | {"ordering": self.ordered}, "search": search})
 
 
 LINEAR, THP, FSE, QRDM, SPHERE = map(Scheme, ("linear", "thp", "fse", "qrdm", "sphere"))
