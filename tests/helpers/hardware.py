@@ -1,0 +1,36 @@
+"""Small designs that between them take every branch of the RTL generator."""
+
+from tests.helpers.designs import design
+
+
+def _hardware(encoder, levels, candidates, cycles, layers=2, **keys):
+    pipeline = {"cycles_per_level": cycles, "sorter_layers_per_cycle": layers}
+    return design(encoder=encoder, rx_antennas=levels // 2, candidates=candidates, **pipeline, **keys)
+
+
+VARIED = {
+    "thp": _hardware("thp", 8, 7, 4),
+    "thp-deep": _hardware("thp", 12, 3, 1, metric="u20/7", distance="u12/6"),
+    "thp-l1-1024": _hardware("thp", 4, 15, 7, qam=1024, norm="l1", distance="u12/6 ceil"),
+    "thp-one-candidate": _hardware("thp", 6, 1, 5, qam=16),
+    "thp-left-shifts": _hardware("thp", 2, 5, 3, coeff="s6/0", distance="u24/0", metric="u48/43"),
+    "fse": _hardware("fse", 4, 7, 4),
+    "fse-two-levels": _hardware("fse", 4, 3, 2, 1, full_levels=2, metric="u10/7 half_even"),
+    "fse-every-level": _hardware("fse", 2, 5, 8, 3, full_levels=2, distance="u8/6 half_even"),
+    "fse-wrap": _hardware("fse", 6, 3, 3, distance="u6/5 floor wrap", metric="u7/6 ceil wrap"),
+    "fse-widest": _hardware("fse", 4, 3, 6, qam=1024, coeff="s24/23", distance="u24/16", metric="u48/30"),
+    "fse-l1": _hardware("fse", 2, 13, 1, 64, qam=64, norm="l1", metric="u9/4 half_down"),
+    "fse-one-bit": _hardware("fse", 2, 3, 2, coeff="s1/0", distance="u1/1", metric="u1/1"),
+    "fse-finer-distance": _hardware("fse", 2, 9, 5, coeff="s5/3", distance="u12/7", metric="u16/8 half_away"),
+    "qrdm": _hardware("qrdm", 4, 5, 4),
+    "qrdm-one-survivor": _hardware("qrdm", 4, 11, 2, survivors=1, qam=256),
+    "qrdm-one-survivor-wrap": _hardware("qrdm", 4, 5, 1, 1, survivors=1, distance="u7/6 wrap"),
+    "qrdm-few-survivors": _hardware("qrdm", 6, 9, 3, 3, survivors=2, distance="u7/4 toward_zero"),
+    "qrdm-many-survivors": _hardware("qrdm", 4, 3, 1, 4, survivors=10, metric="u8/4 half_toward_zero"),
+    "qrdm-metric-wrap": _hardware("qrdm", 4, 3, 8, 1, survivors=4, metric="u6/4 floor wrap"),
+    "qrdm-distance-wrap": _hardware("qrdm", 2, 7, 5, survivors=3, norm="l1", distance="u5/4 half_down wrap"),
+    "qrdm-widest": _hardware("qrdm", 4, 3, 2, 64, coeff="s24/20", distance="u24/17", metric="u48/34"),
+    "qrdm-wide-wrap": _hardware("qrdm", 2, 3, 4, coeff="s20/19", distance="u22/18", metric="u37/35 wrap"),
+    "qrdm-most-candidates": _hardware("qrdm", 2, 15, 6, qam=16, metric="u5/2 half_even"),
+    "qrdm-one-candidate": _hardware("qrdm", 2, 1, 2, survivors=3, metric="u10/7 wrap"),
+}

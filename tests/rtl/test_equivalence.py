@@ -1,0 +1,99 @@
+"""The RTL equals the cycle-accurate model: every port and every level's paths, in every cycle."""
+
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+
+from hwmodel import CycleModel
+from tests.helpers import replay as replaying
+from tests.helpers.designs import design, designs, hard_words
+from tests.helpers.hardware import VARIED
+from tests.helpers.replay import differences, replay
+
+
+def scenario(hardware, count=120):
+    """Full rate, and then stalls on both sides, with a reset in each half; the second meets a stall."""
+    coeff, symbols = hard_words(hardware, 2 * count + 2 * hardware.latency_cycles)
+    calm = count + hardware.latency_cycles
+    source = [False] * calm + [cycle % 7 in (2, 3) for cycle in range(8 * calm)]
+    sink = [False] * calm + [cycle * cycle % 23 < 5 for cycle in range(8 * calm)]
+    model = CycleModel(hardware)
+    stalls = {"source_stalls": source, "sink_stalls": sink}
+    first_reset = hardware.latency_cycles + count // 4
+    ready = model.run(coeff, symbols, **stalls, resets=[first_reset])["s_axis_tready"]
+    stalled = ready.index(0, first_reset + 3 + calm)
+    return model.run(coeff, symbols, **stalls, resets=[first_reset, stalled, stalled + 1])
+
+
+@pytest.mark.parametrize("hardware", VARIED.values(), ids=VARIED)
+def test_varied_designs_under_icarus(hardware, require, tmp_path):
+    require("iverilog")
+    waveform = scenario(hardware)
+    [outputs] = replay("icarus", tmp_path, [(hardware, waveform)])
+    assert differences(waveform, outputs)[:3] == []
+    assert 150 < len(waveform.delivered) < len(waveform.accepted)
+
+
+def test_varied_designs_under_verilator(require, tmp_path):
+    require("verilator", "make")
+    runs = [(hardware, scenario(hardware)) for hardware in VARIED.values()]
+    for name, (_, waveform), outputs in zip(VARIED, runs, replay("verilator", tmp_path, runs), strict=True):
+        assert differences(waveform, outputs)[:3] == [], name
+
+
+@pytest.mark.parametrize("simulator", ["icarus", pytest.param("verilator", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "keys",
+    [
+        pytest.param({}, id="default-fse"),
+        pytest.param({"encoder": "qrdm"}, id="default-qrdm"),
+        pytest.param({"rx_antennas": 16, "candidates": 3}, id="deepest", marks=pytest.mark.slow),
+        pytest.param(
+            {"rx_antennas": 2, "encoder": "qrdm", "survivors": 64}, id="widest", marks=pytest.mark.slow
+        ),
+    ],
+)
+def test_large_designs_under_random_stalls(keys, simulator, require, tmp_path):
+    require("iverilog" if simulator == "icarus" else "verilator")
+    hardware = design(**keys)
+    waveform = CycleModel(hardware).run(
+        *hard_words(hardware, 200), source_stalls=0.2, sink_stalls=0.3, resets=[150]
+    )
+    [outputs] = replay(simulator, tmp_path, [(hardware, waveform)])
+    assert differences(waveform, outputs)[:3] == []
+
+
+@pytest.mark.parametrize(
+    ("file", "right", "wrong"),
+    [
+        ("vp_skid_buffer.sv", "if (advance) held_data", "held_data"),
+        ("vp_skid_buffer.sv", "held_valid <= 1'b0;", "held_valid <= held_valid === 1'b1;"),
+        ("vp_encoder.sv", "if (!aresetn) valid", "if (!aresetn && ^valid === 1'bx) valid"),
+        ("vp_slicer_1.sv", "folded >", "folded >="),
+    ],
+)
+def test_the_comparison_can_fail(file, right, wrong, require, tmp_path, monkeypatch):
+    require("iverilog")
+    hardware = VARIED["thp"]
+    sources = replaying.encoder_sources(hardware)
+    assert right in sources[file]
+    monkeypatch.setattr(
+        replaying, "encoder_sources", lambda _: sources | {file: sources[file].replace(right, wrong)}
+    )
+    waveform = scenario(hardware)
+    [outputs] = replay("icarus", tmp_path, [(hardware, waveform)])
+    assert differences(waveform, outputs)
+
+
+@pytest.mark.slow
+@settings(max_examples=150)
+@given(designs(), st.integers(1, 8), st.integers(1, 5))
+def test_any_design(require, tmp_path_factory, hardware, cycles, layers):
+    require("iverilog")
+    hardware = hardware.replace(
+        {"pipeline.cycles_per_level": cycles, "pipeline.sorter_layers_per_cycle": layers}
+    )
+    assume(hardware.nodes <= 150)
+    waveform = scenario(hardware, count=60)
+    [outputs] = replay("icarus", tmp_path_factory.mktemp("replay"), [(hardware, waveform)])
+    assert differences(waveform, outputs)[:3] == []
