@@ -58,9 +58,12 @@ class EffectiveChannels:
         self.ill_conditioned = ~(condition <= MAX_CONDITION)
         self._svd_vectors = np.flatnonzero(np.repeat(self.ill_conditioned, system.users))
         self._svd_channels = np.empty((0, system.levels, system.levels))
+        self._svd_sources = np.empty(0, np.intp)
         if self.ill_conditioned.any():
             _check_finite(channels)  # NaN has no condition number, so it always comes this way
-            _, effective = golden.block_diagonalize(system, channels[self.ill_conditioned])
+            distinct, sources = _distinct(channels[self.ill_conditioned])
+            self._svd_sources = (sources[:, None] * system.users + np.arange(system.users)).ravel()
+            _, effective = golden.block_diagonalize(system, distinct)
             self._svd_channels = golden.real_form(effective).reshape(-1, system.levels, system.levels)
 
     def search_matrices(self, spec: Spec, snr_db: float | None = None) -> SearchMatrices:
@@ -82,9 +85,9 @@ class EffectiveChannels:
                 chosen = (
                     golden.fse_order(H, alpha, full_levels) if full_levels else golden.vblast_order(H, alpha)
                 )
-                order[self._svd_vectors] = chosen
+                order[self._svd_vectors] = chosen[self._svd_sources]
                 H = np.take_along_axis(H, chosen[..., None], axis=1)
-            matrices[self._svd_vectors] = golden.search_matrix(H, alpha)
+            matrices[self._svd_vectors] = golden.search_matrix(H, alpha)[self._svd_sources]
         return SearchMatrices(matrices, order)
 
 
@@ -100,6 +103,13 @@ def compiled_grams(
     scratch = _scratch(rows, 2 * columns), _scratch(2 * rows, 2 * rows), _scratch(levels, levels)
     effective_grams(parts, grams, condition, *scratch)
     return grams.reshape(-1, levels, levels), condition.reshape(-1)
+
+
+def _distinct(channels: NDArray[np.complex128]) -> tuple[NDArray[np.complex128], NDArray[np.intp]]:
+    """The different channels, and which of them each one is: a short file comes round again in a batch."""
+    records = channels.reshape(len(channels), -1).view(f"V{channels[0].nbytes}").ravel()
+    _, firsts, sources = np.unique(records, return_index=True, return_inverse=True)
+    return channels[firsts], sources
 
 
 def _scratch(rows: int, columns: int) -> NDArray[np.float64]:

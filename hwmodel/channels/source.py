@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from golden import System
+from hwmodel.channels.kernels.floats import LANES
 
 _BATCH_VALUES = 1 << 18
 
@@ -31,8 +32,8 @@ def channel_shape(system: System) -> tuple[int, int]:
 
 
 def channels_per_batch(system: System) -> int:
-    """How many channels to take at once: 4 MiB of them, or a single larger one."""
-    return max(1, _BATCH_VALUES // math.prod(channel_shape(system)))
+    """How many channels to take at once: 4 MiB of them, but enough to fill the front end's lanes."""
+    return max(LANES, _BATCH_VALUES // math.prod(channel_shape(system)))
 
 
 def check_natural(**numbers: int) -> None:

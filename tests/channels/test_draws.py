@@ -69,4 +69,4 @@ def test_a_bad_seed_is_refused(seed):
 
 def test_a_batch_is_bounded_for_any_system():
     assert channels_per_batch(System()) == 4096
-    assert channels_per_batch(System(1024, 64, 16)) == 1
+    assert channels_per_batch(System(1024, 64, 16)) == 8

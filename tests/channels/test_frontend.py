@@ -109,7 +109,7 @@ def test_a_difference_above_the_tolerance_is_no_tie(search, order):
 def test_a_channel_gives_the_same_bits_in_any_batch(search):
     spec = make_spec(search=search)
     channels = rayleigh(spec, 19)
-    channels[5:6] = with_condition(channels[5:6], [1e7])
+    channels[[5, 6, 11, 18]] = with_condition(channels[[5, 6, 5, 6]], [1e7] * 4)
     whole = front_end(spec, channels).matrices
     for size in (1, 3, 8):
         parts = [front_end(spec, channels[first : first + size]).matrices for first in range(0, 19, size)]

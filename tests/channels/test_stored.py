@@ -8,7 +8,7 @@ import pytest
 import scipy.io
 
 from golden import System
-from hwmodel.channels import open_channels, source, stored
+from hwmodel.channels import open_channels, stored
 from tests.helpers.channel_files import FORMATS, NAMED_FORMATS, gaussian, save
 
 SYSTEM = System(7, 2, 3)
@@ -29,7 +29,7 @@ def any_size(request, monkeypatch):
     def apply():
         if request.param == "streamed":
             monkeypatch.setattr(stored, "_KEPT_VALUES", 0)
-            monkeypatch.setattr(source, "_BATCH_VALUES", 3 * 42)
+            monkeypatch.setattr(stored, "channels_per_batch", lambda system: 3)
 
     return apply
 

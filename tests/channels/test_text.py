@@ -90,6 +90,11 @@ def test_any_text_gives_a_table_or_one_line(read, text):
     assert outcome == "2 axes" or ("H.csv: " in outcome and "\n" not in outcome and "damaged" not in outcome)
 
 
+@pytest.mark.parametrize("text", ["1.234,7\n0.5,1", "1,234;7\n0,500;1", "1.234;7\n.5;1"])
+def test_three_decimals_are_a_fraction_where_the_table_shows_it(read, text):
+    assert read(text).tolist() == [[1.234, 7], [0.5, 1]]
+
+
 def test_what_numpy_writes(read):
     np.savetxt(stream := io.StringIO(), TABLE, header="channels")
     assert read(stream.getvalue()).tolist() == TABLE
@@ -116,6 +121,9 @@ def test_whole_numbers_are_real_and_never_a_header(read):
         ("1.5;2\n1,234;4\n", "line 2 has '1,234' but line 1 has '1.5'; use one decimal mark"),
         ("1;2\n(3.5);4\n", r"line 2 has '\(3.5\)' in column 1"),
         ("1,2\n1_0,4\n", "line 2 has '1_0'"),
+        ("12;7\n1.234;4\n", "line 2 has '1.234' among whole numbers, which may be thousands"),
+        ('12,7\n"1,234",4\n', "line 2 has '1,234' among whole numbers"),
+        ("1,2,checked\n3,4,checked\n", "line 2 has 'checked' in column 3"),
         ("only words\nhere\n", "found no row of numbers"),
     ],
 )

@@ -1,5 +1,6 @@
 """What every reader hands out: arrays that are declared now and read later."""
 
+import errno
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
@@ -17,6 +18,7 @@ MAX_AXES = 12
 Box = Sequence[range]
 """The indices to read on each axis, in steps of 1."""
 
+_SHORTAGES = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.ENOMEM, errno.EMFILE)
 _PART_NAMES = (("real", "imag"), ("re", "im"), ("r", "i"))
 
 
@@ -157,7 +159,7 @@ def reading(path: Path | None) -> Iterator[None]:
     except (FileError, MemoryError):
         raise
     except Exception as error:
-        if isinstance(error, OSError) and error.errno and (error.filename or "space" in str(error)):
+        if isinstance(error, OSError) and (error.filename or error.errno in _SHORTAGES):
             raise  # the trouble is the machine's, not the file's
         detail = " ".join(str(error).split())[:120] or type(error).__name__
         raise FileError(

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hwmodel.channels.files.array import Box, FileError, Variable
-from hwmodel.channels.files.cells import DIALECTS, Dialect, parse_number
+from hwmodel.channels.files.cells import DIALECTS, DecimalMarks, Dialect, parse_number, quoted
 from hwmodel.channels.files.storage import PinnedFile, RawArray, RawLayout, Storage
 from hwmodel.support.text import open_text
 
@@ -60,7 +60,6 @@ class _Table:
     def __init__(self, path: Path) -> None:
         self._path = path
         self.is_complex = False
-        self._decimal_marks: dict[str, tuple[int, str]] = {}
         head = list(islice(self._lines(path), MAX_TITLE_LINES + 2))
         first, self._dialect = self._find_numbers(head)
         rows = [self._dialect.cells(line) for _, line in head]
@@ -80,6 +79,7 @@ class _Table:
 
     def unpack(self, path: Path) -> Iterator[bytes]:
         """Each row as complex doubles."""
+        marks = DecimalMarks(self._dialect)
         for number, line in self._lines(path):
             if number < self._first_line or (self._titles and _title_form(line) in self._titles):
                 continue
@@ -91,9 +91,11 @@ class _Table:
                 )
             if self._labels and not self._corner and parse_number(cells[0]) is not None:
                 raise self._no_number(self._first_line, 0, self._first_cell)  # so that was no label
-            self._check_decimal_marks(number, cells[self._labels :])
+            marks.see(number, cells[self._labels :])
             self.is_complex = self.is_complex or bool(row.imag.any())
             yield row.tobytes()
+        if doubt := marks.doubt():
+            raise self._fault(*doubt)
 
     def _lines(self, path: Path) -> Iterator[Line]:
         """The numbered lines that are neither blank nor comments."""
@@ -119,8 +121,12 @@ class _Table:
                     cells, dialect, head[index + 1 :]
                 ):
                     return index, dialect
-        found = f"; line {head[-1][0]} is {_quoted(head[-1][1].strip())}" if head else ""
-        raise FileError(f"{self._path}: found no row of numbers{found}. Expected {FORMATS}")
+        for number, line in head[-1:]:  # if it is nearly a row, say what keeps it from being one
+            for cells in (dialect.cells(line) for dialect in DIALECTS):
+                if _is_faulty_row(cells, len(cells)):
+                    column = list(map(parse_number, cells)).index(None)
+                    raise self._no_number(number, column, cells[column])
+        raise FileError(f"{self._path}: found no row of numbers. Expected {FORMATS}")
 
     def _numbers(self, number: int, cells: list[str]) -> list[complex | None]:
         numbers = list(map(parse_number, cells[self._labels :]))
@@ -130,22 +136,8 @@ class _Table:
         return numbers
 
     def _no_number(self, number: int, column: int, cell: str) -> FileError:
-        found = _quoted(cell) if cell else "nothing"
+        found = quoted(cell) if cell else "nothing"
         return self._fault(number, f"has {found} in column {column + 1}; expected a number such as 1.5-2i")
-
-    def _check_decimal_marks(self, number: int, cells: list[str]) -> None:
-        """With both marks in one table, one of them may be grouping thousands."""
-        row = "".join(cells)
-        for mark in ".,":
-            if mark not in self._decimal_marks and mark in row:
-                self._decimal_marks[mark] = number, next(cell for cell in cells if mark in cell)
-        if len(self._decimal_marks) > 1:
-            (line, one), (_, other) = self._decimal_marks.values()
-            raise self._fault(
-                number,
-                f"has {_quoted(other)} but line {line} has {_quoted(one)}; "
-                "use one decimal mark, and no thousands separator",
-            )
 
     def _fault(self, number: int, problem: str) -> FileError:
         return FileError(f"{self._path}: line {number} {problem}")
@@ -168,7 +160,7 @@ def _is_label(cell: str) -> bool:
 def _is_faulty_row(cells: list[str], width: int) -> bool:
     """Whether a line above the table is a row with a mistake in it. To skip it would lose data silently."""
     numbers = sum(parse_number(cell) is not None for cell in cells)
-    return 2 * numbers > max(width, len(cells)) or (0 < numbers < len(cells) == width <= 2 * numbers)
+    return numbers < len(cells) and 2 * numbers >= max(width, len(cells)) + (len(cells) != width)
 
 
 def _numbers_the_columns(rows: list[list[str]]) -> bool:
@@ -184,7 +176,3 @@ def _title_form(line: str) -> str:
     """What a title keeps when it comes again, as "Channel 2" does above the second matrix."""
     line = line.strip()
     return re.sub(r"\d+", "", line) if line.lstrip('"')[:1].isalpha() else line
-
-
-def _quoted(text: str) -> str:
-    return repr(text if len(text) <= 40 else text[:40] + "…")
