@@ -11,7 +11,7 @@ from hwmodel.coverage.reach import Reach
 from hwmodel.fixed import Format, Words
 
 _UNREACHED = "no error of this design gives it"
-_UNSEEN = "the metric cannot show it"
+_UNSEEN = "it cannot change the metric of a path that might win"
 
 
 def arithmetic_bins(reach: Reach) -> Iterator[Bin]:
@@ -32,7 +32,7 @@ def arithmetic_bins(reach: Reach) -> Iterator[Bin]:
 
 def _probed(reach: Reach, group: str, name: str, fault: NodeFault, excuse: str | None = None) -> Bin:
     """A bin whose fault lies before the sum, so that a parent's metric can only hide it."""
-    shown = fault.shown_by(reach.probes)
+    shown = fault.shown_by(reach.probes, reach.winning_total)
     if excuse is None and not shown.size:
         excuse = _UNSEEN if fault.when(reach.probes).any() else _UNREACHED
     return Bin(group, name, fault, excuse, Aim(Signal.MAGNITUDE, shown))
@@ -62,7 +62,8 @@ def _rounding(
     yield _probed(reach, group, "tie, even floor", ending_in(2 * low + 1, half))
     yield _probed(reach, group, "tie, odd floor", ending_in(2 * low + 1, 3 * half))
     # Squares leave few of the remainders, so the near misses are the nearest that a probe shows.
-    shown = exact(reach.probes)[wrong(reach.probes) != reach.probes.metric] & low
+    anywhere = ending_in(0, 0).shown_by(reach.probes, reach.winning_total)
+    shown = exact(Nodes.at_root(reach.spec, anywhere)) & low
     for names, first, last in (
         (("just above exact", "just below a tie"), 1, half - 1),
         (("just above a tie", "just below exact"), half + 1, low),
@@ -136,7 +137,14 @@ def _metric_overflow(reach: Reach) -> Iterator[Bin]:
         twice = replace(alone, when=lambda n: n.increment > 2 * top + 1)
         yield _probed(reach, group, "by twice the range", twice, beyond(top + 1))
         short = NodeFault(lambda n: n.total > top, lambda n: n.metric - 1)
-        yield Bin(group, "the saturated word", short, beyond(top + 1), Aim(Signal.TOTAL, np.array([2 * top])))
+        loses = first_excuse((reach.winning_total < top - 1, "a path that saturates always loses"))
+        yield Bin(
+            group,
+            "the saturated word",
+            short,
+            beyond(top + 1) or loses,
+            Aim(Signal.TOTAL, np.array([2 * top])),
+        )
 
 
 def _margin(reach: Reach) -> int:
@@ -161,11 +169,16 @@ def _bits(reach: Reach) -> Iterator[Bin]:
 
     for bit in range(formats.distance.width):
         yield _probed(reach, "distance bits", f"bit {bit}", of_distance(1 << bit))
-    all_ones = formats.metric.saturates and reach.largest_total > formats.metric.max_word
+
+    def all_ones(weight: int) -> bool:
+        """Whether a saturated word can matter once it has lost a bit."""
+        top = formats.metric.max_word
+        return formats.metric.saturates and reach.largest_total > top and reach.winning_total >= top - weight
+
     for bit in range(formats.metric.width):
         excuse = first_excuse(
             (reach.largest_total < 1 << bit, "the metric never grows that large"),
-            (reach.grain > 1 << bit and not all_ones, "no increment has bits that low"),
+            (reach.grain > 1 << bit and not all_ones(1 << bit), "no increment has bits that low"),
         )
         yield Bin(
             "metric bits", f"bit {bit}", of_metric(1 << bit), excuse, Aim(Signal.TOTAL, np.array([1 << bit]))

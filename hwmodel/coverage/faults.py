@@ -72,10 +72,11 @@ class NodeFault:
         hit[vector[evidence.overtakes(vector, node, self.metric(evidence.leaves[struck]))]] = True
         return hit
 
-    def shown_by(self, nodes: Nodes) -> Words:
-        """The |e| of the nodes whose metric it changes."""
+    def shown_by(self, nodes: Nodes, up_to: int) -> Words:
+        """The |e| of the nodes whose metric it changes, from or to one of at most `up_to`."""
         struck = nodes[self.when(nodes)]
-        return struck[self.metric(struck) != struck.metric].magnitude
+        wrong = self.metric(struck)
+        return struck[(wrong != struck.metric) & (np.minimum(wrong, struck.metric) <= up_to)].magnitude
 
 
 def _unchanged(words: Words) -> Words:

@@ -168,7 +168,7 @@ def _comparator(reach: Reach) -> Iterator[Bin]:
 
 
 def _lowest_telling_bit(reach: Reach) -> int:
-    """A level's errors are all equal modulo τ, which can keep two metrics from differing in low bits alone."""
+    """A level's errors are all equal modulo τ, so two metrics may never differ in low bits alone."""
     probes, tau = reach.probes, reach.spec.system.tau
     mirrored = Nodes.at_root(reach.spec, probes.magnitude + tau - 2 * probes.magnitude % tau)
     fits = ~reach.spec.formats.distance.overflows(mirrored.rounded) & (mirrored.total == mirrored.metric)

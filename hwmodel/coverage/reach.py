@@ -63,11 +63,6 @@ class Reach:
             bounds.append(min(nearest, search.reach))
         return bounds
 
-    def offset(self, level: int) -> int:
-        """A bound on |e| at t = 0."""
-        own = self.spec.formats.coeff.max_word * self.spec.system.largest_symbol
-        return self._carried(self.candidates[:level]) + own
-
     def slope(self, level: int) -> int:
         """A bound on |e| at t = 0 over the diagonal, which is largest when that is 1."""
         return self._carried(self.candidates[:level]) + self.spec.system.largest_symbol
@@ -75,11 +70,9 @@ class Reach:
     def error(self, level: int) -> int:
         """A bound on |e| over the nodes that a level visits."""
         search = self.spec.search
-        step = self.spec.system.tau * self.spec.formats.coeff.max_word
-        if search.encoder == "qrdm" or level < search.expanded_levels or search.reach == 0:
-            return self.offset(level) + step * search.reach
-        # A step of the slicer takes back more than the diagonal's own term adds.
-        return min(self.offset(level), max(self._carried(self.candidates[:level]), step // 2))
+        if search.encoder == "qrdm" or level < search.expanded_levels:
+            return self._offset(self.candidates[:level]) + self._step * search.reach
+        return self._best_error(self.candidates[:level])
 
     @cached_property
     def largest_error(self) -> int:
@@ -88,9 +81,20 @@ class Reach:
     @cached_property
     def largest_total(self) -> int:
         """A bound on the sum of a path's increments."""
-        errors = np.array([self.error(level) for level in range(self.spec.levels)])
-        distances = np.minimum(Nodes.at_root(self.spec, errors).rounded, self.spec.formats.distance.max_word)
-        return int(increment_of(self.spec, distances).sum()) if self.grain else 0
+        return self._total([self.error(level) for level in range(self.spec.levels)])
+
+    @cached_property
+    def winning_total(self) -> int:
+        """A path whose sum is above this has lost, and stands in no other's way."""
+        metric, expanded = self.spec.formats.metric, self.spec.search.expanded_levels
+        if not metric.saturates and self.largest_total > metric.max_word:
+            return self.largest_total
+        # The winner is no worse than the path that begins with t = 0 and takes each best child after that.
+        first = [0 if level < max(expanded, 1) else t for level, t in enumerate(self.candidates)]
+        if self.spec.search.encoder == "qrdm" and self.spec.levels > 2:
+            first = self.candidates  # the best path so far need not descend from the best of the first level
+        bounds = [self._offset if level < expanded else self._best_error for level in range(self.spec.levels)]
+        return self._total([bound(first[:level]) for level, bound in enumerate(bounds)])
 
     @cached_property
     def probes(self) -> Nodes:
@@ -138,6 +142,25 @@ class Reach:
         magnitude = distance << dropped if dropped > 0 else distance >> -dropped
         fits = Nodes.at_root(self.spec, magnitude).increment <= increment[..., None]
         return np.asarray(np.where(fits, magnitude, 0).max(axis=-1))
+
+    @property
+    def _step(self) -> int:
+        return self.spec.system.tau * self.spec.formats.coeff.max_word
+
+    def _offset(self, candidates: list[int]) -> int:
+        """A bound on |e| at t = 0, after levels with these |t|."""
+        return self._carried(candidates) + self.spec.formats.coeff.max_word * self.spec.system.largest_symbol
+
+    def _best_error(self, candidates: list[int]) -> int:
+        if self.spec.search.reach == 0:
+            return self._offset(candidates)
+        # One step of the slicer takes back more than the diagonal's own term adds.
+        return min(self._offset(candidates), max(self._carried(candidates), self._step // 2))
+
+    def _total(self, errors: list[int]) -> int:
+        rounded = Nodes.at_root(self.spec, np.array(errors)).rounded
+        increments = increment_of(self.spec, np.minimum(rounded, self.spec.formats.distance.max_word))
+        return int(increments.sum()) if self.grain else 0
 
     def _carried(self, candidates: list[int]) -> int:
         """A bound on what earlier levels with these |t| add to an error."""
