@@ -7,6 +7,7 @@ Wherever that is cut short, `_settle` ends it with one whole result.
 """
 
 import ctypes
+import errno
 import json
 import logging
 import os
@@ -22,7 +23,9 @@ Owned = Callable[[Path], Iterable[str] | None]
 
 _MARK = ".hwmodel.json"
 _MARK_VERSION = 1
-_log = logging.getLogger(__name__)
+_OUT_OF_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+logger = logging.getLogger(__name__)
 
 
 @contextmanager
@@ -63,7 +66,12 @@ def replace_folder(path: str | os.PathLike[str], owned: Owned) -> Iterator[Path]
 
         earlier_files()
         (workshop / "new").mkdir()
-        yield workshop / "new"
+        try:
+            yield workshop / "new"
+        except OSError as error:
+            if error.errno in _OUT_OF_ROOM:  # it names a scratch file, or none
+                raise OSError(error.errno, error.strerror, os.fspath(path)) from error
+            raise
         _install(workshop, folder, earlier_files())
 
 
@@ -114,7 +122,7 @@ def _locked(workshop: Path, folder: Path) -> Iterator[None]:
         return
     import fcntl
 
-    descriptor = os.open(workshop, os.O_RDONLY)
+    descriptor = os.open(workshop, os.O_RDONLY | os.O_NOFOLLOW)
     try:
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -123,7 +131,7 @@ def _locked(workshop: Path, folder: Path) -> Iterator[None]:
                 f"another run is writing {folder}; wait for it or choose another folder"
             ) from None
         except OSError:
-            _log.debug("the file system of %s has no locks", folder)
+            logger.debug("the file system of %s has no locks", folder)
         yield
     finally:
         os.close(descriptor)
@@ -133,28 +141,25 @@ def _install(workshop: Path, folder: Path, earlier: set[Path]) -> None:
     new = workshop / "new"
     if not folder.exists():
         new.rename(folder)
-    elif not (_can_be_swapped(folder, earlier) and _swap(new, folder)):
+    elif not (_can_be_swapped(new, folder, earlier) and _swap(new, folder)):
         _move(earlier, folder, workshop / "old")
         _remove_if_empty(folder / parent for file in earlier for parent in file.parents[:-1])
         new.rename(workshop / "ready")
 
 
-def _can_be_swapped(folder: Path, earlier: set[Path]) -> bool:
+def _can_be_swapped(new: Path, folder: Path, earlier: set[Path]) -> bool:
+    """Whether nothing would be lost with the folder itself: a user's file, its permissions, a shell in it."""
     ours = earlier.union(*(file.parents for file in earlier))
     all_ours = all(entry.relative_to(folder) in ours for entry in folder.rglob("*"))
-    return all_ours and not Path.cwd().is_relative_to(folder)
+    rights = {(status.st_mode, status.st_uid, status.st_gid) for status in (new.stat(), folder.stat())}
+    return all_ours and len(rights) == 1 and not Path.cwd().is_relative_to(folder)
 
 
 def _swap(new: Path, folder: Path) -> bool:
     """Exchange two folders in one step, if the system can."""
     current_folder, exchange = -100, 2  # AT_FDCWD and RENAME_EXCHANGE
     rename = getattr(ctypes.CDLL(None), "renameat2", None) if sys.platform == "linux" else None
-    before, after = folder.stat(), new.stat()
-    if rename is None or (before.st_mode, before.st_uid, before.st_gid) != (
-        after.st_mode,
-        after.st_uid,
-        after.st_gid,
-    ):
+    if rename is None:
         return False
     return bool(rename(current_folder, bytes(new), current_folder, bytes(folder), exchange) == 0)
 
@@ -187,7 +192,7 @@ def _set_aside(path: Path) -> None:
         kept = kept.with_name(f"{kept.name}.kept")
     if kept != path:
         path.rename(kept)
-        _log.warning("your %s is now %s, because the result has a file of that name", path.name, kept.name)
+        logger.warning("your %s is now %s, because the result has a file of that name", path.name, kept.name)
 
 
 def _files(folder: Path) -> list[Path]:

@@ -18,7 +18,7 @@ class DamagedSetError(ValueError):
     """A set that is no longer as it was written."""
 
     def __init__(self, folder: Path, cause: str) -> None:
-        super().__init__(f"the vector set {folder} is damaged: {cause}; write it again with hwmodel vectors")
+        super().__init__(f"the vector set {folder} is damaged: {cause}; restore it or write a new one")
 
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:

@@ -6,24 +6,23 @@ from collections.abc import Generator, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
-from typing import cast
+from typing import Self
 
 import numpy as np
 
-from hwmodel.datapath.encoder import Integers
 from hwmodel.design import Design
 from hwmodel.support.progress import Progress
 from hwmodel.support.threads import ordered_map
 from hwmodel.vectorset.hexfile import Lines, to_lines
 from hwmodel.vectorset.layout import Signal, order_signal, port_signals
 from hwmodel.vectorset.stimulus import Batch, Stimulus
-from hwmodel.vectorset.ties import Ties
+from hwmodel.vectorset.ties import Flags, Ties
 from hwmodel.vectorset.tracing import trace_signals, trace_words
 
 _VALUES_IN_A_BATCH = 1 << 20
 _NODES_IN_A_BATCH = 1 << 23
-_HOPELESS_RUN = 5_000
-"""This many tied vectors in a row end a search for untied ones."""
+_DRAWS_FOR_EACH = 250
+"""A search for untied vectors that needs more than this for each is given up."""
 
 
 @dataclass(frozen=True)
@@ -39,10 +38,13 @@ class Written:
 class _Piece:
     inputs: Batch
     lines: dict[str, Lines]
-    numbers: Integers
-    """Where each of its vectors is in the stimulus."""
-    end: int
-    """The vectors drawn so far."""
+    kept: Flags
+    """Which of the vectors drawn are among `inputs`."""
+
+    def cut(self, count: int) -> Self:
+        """With its first `count` vectors, as if no more had been drawn."""
+        lines = {name: text[:count] for name, text in self.lines.items()}
+        return type(self)(self.inputs[:count], lines, self.kept[: np.flatnonzero(self.kept)[count - 1] + 1])
 
 
 class SignalFiles:
@@ -62,35 +64,38 @@ class SignalFiles:
     ) -> Written:
         """Write `wanted` vectors, or as many as the first `most_drawn` of the stimulus leave."""
         digests = {name: hashlib.sha256() for name in self.signals}
-        count, used = 0, 0
+        count, drawn = 0, 0
         sample: list[Batch] = []
         with ExitStack() as stack:
             files = {
                 name: stack.enter_context((folder / s.file).open("wb")) for name, s in self.signals.items()
             }
-            pieces = ordered_map(self._piece, self._spans(wanted, most_drawn))
-            for piece in stack.enter_context(closing(cast(Generator[_Piece, None, None], pieces))):
-                kept = min(len(piece.inputs), wanted - count)
+            for piece in stack.enter_context(closing(self._pieces(wanted, most_drawn))):
                 for name, lines in piece.lines.items():
-                    files[name].write(lines[:kept].data)
-                    digests[name].update(lines[:kept].data)
+                    files[name].write(lines.data)
+                    digests[name].update(lines.data)
                 if count < sampled:
-                    sample.append(piece.inputs[np.arange(min(kept, sampled - count))])
-                count += kept
-                used = int(piece.numbers[kept - 1]) + 1 if kept else used
+                    sample.append(piece.inputs[: sampled - count])
+                count, drawn = count + len(piece.inputs), drawn + len(piece.kept)
                 progress(count, wanted)
-                if count == wanted:
-                    break
-                if piece.end == most_drawn:
-                    used = piece.end
-                if (not count and piece.end == most_drawn) or (
-                    most_drawn is None and piece.end - used > _HOPELESS_RUN
-                ):
-                    raise ValueError(
-                        "nearly every vector of this design ties, so none is left; widen its formats"
-                    )
         hexdigests = {name: digest.hexdigest() for name, digest in digests.items()}
-        return Written(count, hexdigests, Batch.join(sample), used - count)
+        return Written(count, hexdigests, Batch.join(sample), drawn - count)
+
+    def _pieces(self, wanted: int, most_drawn: int | None) -> Generator[_Piece, None, None]:
+        count, drawn = 0, 0
+        for piece in ordered_map(self._piece, self._spans(wanted, most_drawn)):
+            if count + len(piece.inputs) >= wanted:
+                yield piece.cut(wanted - count)
+                return
+            yield piece
+            count, drawn = count + len(piece.inputs), drawn + len(piece.kept)
+            if (drawn == most_drawn and not count) or (
+                most_drawn is None and drawn > _DRAWS_FOR_EACH * (count + 20)
+            ):
+                raise ValueError(
+                    f"{drawn - count:,} of the first {drawn:,} vectors depend on a tie, so too few are left; "
+                    "widen the formats, or keep the ties and check with --allow-ties"
+                )
 
     def _spans(self, wanted: int, most_drawn: int | None) -> Iterator[tuple[int, int]]:
         design, system = self._design, self._design.system
@@ -105,12 +110,12 @@ class SignalFiles:
 
     def _piece(self, span: tuple[int, int]) -> _Piece:
         first, count = span
-        inputs, numbers = self._stimulus.take(first, count), np.arange(first, first + count)
+        inputs, kept = self._stimulus.take(first, count), np.full(count, True)
         if self._no_ties:
-            untied = ~Ties(self._design).depends_on_ties(inputs.coeff, inputs.symbols)
-            inputs, numbers = inputs[untied], numbers[untied]
+            kept = ~Ties(self._design).depends_on_ties(inputs.coeff, inputs.symbols)
+            inputs = inputs[kept]
         if not len(inputs):
-            return _Piece(inputs, {}, numbers, first + count)
+            return _Piece(inputs, {}, kept)
         response = self._model.encode_raw(inputs.coeff, inputs.symbols)
         words = {
             "coeff": inputs.coeff,
@@ -121,4 +126,4 @@ class SignalFiles:
             **(trace_words(self._design, inputs.coeff, inputs.symbols) if self._trace else {}),
         }
         lines = {name: to_lines(words[name], signal) for name, signal in self.signals.items()}
-        return _Piece(inputs, lines, numbers, first + count)
+        return _Piece(inputs, lines, kept)

@@ -118,7 +118,9 @@ class FromWords:
     def __init__(self, design: Design, coeff: ArrayLike, symbols: ArrayLike) -> None:
         # All at once, so that a refusal counts vectors from the first and comes before any work.
         design.model().encode_raw(coeff, symbols)
-        self._design, self._coeff, self._symbols = design, np.asarray(coeff), np.asarray(symbols, np.int16)
+        is_fxp = hasattr(coeff, "n_word")  # as an array it would give real values
+        self._coeff = design.formats.coeff.words_of(coeff) if is_fxp else np.asarray(coeff)
+        self._design, self._symbols = design, np.asarray(symbols).astype(np.int16)
         self.count = len(self._coeff)
 
     def take(self, first: int, count: int) -> Batch:

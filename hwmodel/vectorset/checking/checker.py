@@ -1,17 +1,17 @@
 """`check`: from a set and its dumps to a verdict."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 
-from hwmodel.fixed import Words
+from hwmodel.datapath.encoder import Integers
 from hwmodel.support.text import suggestion
 from hwmodel.vectorset.checking.comparison import Comparison
 from hwmodel.vectorset.checking.verdict import Verdict
 from hwmodel.vectorset.dumps import radix_named
-from hwmodel.vectorset.layout import spans
+from hwmodel.vectorset.layout import Signal, narrowest_dtype, spans
 from hwmodel.vectorset.reader import VectorSet
 from hwmodel.vectorset.ties import Flags, Ties
 from hwmodel.vectorset.tracing import level_signals, trace_signals, trace_words
@@ -57,8 +57,10 @@ def check(
         if name not in traced:
             raise ValueError(f"this design has no trace signal {name!r}; {suggestion(name, traced)}")
     files = {**(trace or {}), "perturbation": perturbation, "metric": metric}
+    # A set that was written without its trace still determines it.
+    computed = _computed(vectors, [traced[name] for name in trace or {} if name not in vectors.signals])
     comparisons = {
-        name: Comparison(signal, _expected(vectors, name), Path(file), base, packed)
+        name: Comparison(signal, computed.get(name) or vectors.batches(name), Path(file), base, packed)
         for name, signal in (traced | dict(vectors.signals)).items()
         if (file := files.get(name)) is not None
     }
@@ -67,14 +69,14 @@ def check(
     return _verdict(vectors, comparisons, allow_ties)
 
 
-def _expected(vectors: VectorSet, name: str) -> Iterator[Words]:
-    """A set that was written without its trace still determines it."""
-    if name in vectors.signals:
-        yield from vectors.batches(name)
-        return
+def _computed(vectors: VectorSet, signals: list[Signal]) -> dict[str, list[Integers]]:
     design = vectors.design
-    for span in spans(vectors.count, design.coeff_words + design.nodes):
-        yield trace_words(design, vectors.read("coeff", *span), vectors.read("symbol", *span))[name]
+    batches: dict[str, list[Integers]] = {signal.name: [] for signal in signals}
+    for span in spans(vectors.count, design.coeff_words + design.nodes) if signals else ():
+        words = trace_words(design, vectors.read("coeff", *span), vectors.read("symbol", *span))
+        for signal in signals:
+            batches[signal.name].append(words[signal.name].astype(narrowest_dtype(signal.format.width + 1)))
+    return batches
 
 
 def _verdict(vectors: VectorSet, comparisons: dict[str, Comparison], allow_ties: bool) -> Verdict:
@@ -92,7 +94,7 @@ def _verdict(vectors: VectorSet, comparisons: dict[str, Comparison], allow_ties:
     first_level, difference = _first_level(vectors, comparisons, failing)
     if difference:
         findings.insert(0, difference)
-    if tied.any() and not allow_ties:
+    if tied.sum() > wrong.sum() and not allow_ties:  # fewer are the chance hits of some other fault
         findings.append(
             f"A tie is another t of equal metric; the first is vector {tied.argmax()}. "
             "Accept ties with --allow-ties, or write the set with --no-ties"

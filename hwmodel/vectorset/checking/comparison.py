@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hwmodel.fixed import Words
+from hwmodel.datapath.encoder import Integers
 from hwmodel.vectorset.checking.diagnosis import misplacement
 from hwmodel.vectorset.checking.verdict import Mismatch
 from hwmodel.vectorset.dumps import RADIXES, read_dump
@@ -24,13 +24,13 @@ class Comparison:
     """
 
     def __init__(
-        self, signal: Signal, expected: Iterable[Words], path: Path, radix: int | None, packed: bool
+        self, signal: Signal, expected: Iterable[Integers], path: Path, radix: int | None, packed: bool
     ) -> None:
         self.signal, self._path, self._packed = signal, path, packed
         self._dump = dump = read_dump(path, signal, radix, packed)
         self.expected = np.concatenate([words.astype(dump.words.dtype) for words in expected])
         size = self.expected.size
-        self.found = np.full_like(self.expected, dump.missing)
+        self.found = np.full(self.expected.shape, dump.missing, dump.words.dtype)
         self.found.reshape(-1)[: len(dump.words)] = dump.words[:size]
         self._absent = self.found == dump.missing
         self._differs = (self.found != self.expected) & ~self._absent

@@ -15,15 +15,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hwmodel.vectorset.dumps.addresses import Addresses
+from hwmodel.vectorset.dumps.addresses import Addresses, is_address
 from hwmodel.vectorset.dumps.text import Piece, pieces
-from hwmodel.vectorset.dumps.tokens import RADIXES, Fault, NoWordError, Spelling, has_prefix
+from hwmodel.vectorset.dumps.tokens import RADIXES, Fault, NoWordError, Spelling
 from hwmodel.vectorset.layout import Signal, narrowest_dtype
 
 Codes = NDArray[np.signedinteger[Any]]
 
 _MISSING, _ADDRESS, _FIRST_FAULT = range(3)
 """Counted from the lowest integer of a dump's type."""
+_NEAR = 1 << 20
 _MOST_FAULTS = 4096
 _MOST_REMEMBERED = 1 << 18
 _FIRST_LINE = re.compile(r"\S[^\n]*")
@@ -65,10 +66,10 @@ def read_dump(path: Path, signal: Signal, radix: int | None = None, packed: bool
     rest = pieces(path)
     head = next(rest)
     radix = head.radixes.get("data") or radix or (10 if path.suffix.lower() == ".csv" else 16)
-    head, title = _without_title(head, Spelling(signal.format, radix))
-    sample = [token for token in head.text.split(maxsplit=1000)[:1000] if not Addresses.is_address(token)]
-    prefixed = has_prefix(sample, radix, signal.digits)
-    reader = _Reader(signal, Spelling(signal.format, radix, prefixed), head.radixes.get("address"), packed)
+    spelling = Spelling(signal.format, radix)
+    head, title = _without_title(head, spelling)
+    sample = [token for token in head.text.split(maxsplit=1000)[:1000] if not is_address(token)]
+    reader = _Reader(signal, spelling.learnt_from(sample), head.radixes.get("address"), packed)
     codes = np.concatenate([reader.codes(path, piece) for piece in chain([head], rest)])
     if title:
         logger.info("%s: skipped the title %s", path, _quoted(title))
@@ -85,19 +86,23 @@ class _Reader(dict[str, Any]):
         self._lowest = int(np.iinfo(self._dtype).min)
         self._faults = [Fault("a word", unknown=False), Fault("a word", unknown=True)]
         self._has_minus = False
+        self._address_tokens: list[str] = []
 
     def codes(self, path: Path, piece: Piece) -> Codes:
         if len(self) > _MOST_REMEMBERED:
             self.clear()
         codes: Iterable[Any] = map(self.__getitem__, piece.text.split())
         try:
-            return np.fromiter(chain.from_iterable(codes) if self._packed else codes, self._dtype)
+            words = np.fromiter(chain.from_iterable(codes) if self._packed else codes, self._dtype)
+            self._addresses.extend(self._address_tokens)
         except NoWordError as error:
             raise ValueError(self._refusal(path, piece, error.args[0])) from None
+        self._address_tokens.clear()
+        return words
 
     def __missing__(self, token: str) -> int | list[int]:
-        if Addresses.is_address(token):
-            self._addresses.add(token)
+        if is_address(token):
+            self._address_tokens.append(token)
             return [self._lowest + _ADDRESS] if self._packed else self._lowest + _ADDRESS
         code: int | list[int]
         if self._packed:
@@ -123,18 +128,18 @@ class _Reader(dict[str, Any]):
         marks = np.flatnonzero(codes == self._lowest + _ADDRESS)
         if not len(marks):
             return Dump(codes, 0, radix, self._faults)
-        given = np.delete(codes, marks)
-        addresses = self._addresses.of_words(marks - np.arange(len(marks)), len(given))
-        near = addresses < 2 * len(given) + (1 << 20)
-        words = np.full(addresses[near].max(initial=-1) + 1, self._lowest + _MISSING, self._dtype)
+        given = np.delete(codes, marks).reshape(-1, self._packed or 1)  # a row for each address
+        addresses = self._addresses.of_words((marks - np.arange(len(marks))) // given.shape[1], len(given))
+        near, missing = addresses < 2 * len(given) + _NEAR, self._lowest + _MISSING
+        words = np.full((addresses[near].max(initial=-1) + 1, given.shape[1]), missing, self._dtype)
         words[addresses[near]] = given[near]
-        return Dump(words, len(given) - int((words != self._lowest + _MISSING).sum()), radix, self._faults)
+        return Dump(words.ravel(), given.size - int((words != missing).sum()), radix, self._faults)
 
     def _refusal(self, path: Path, piece: Piece, token: str) -> str:
         names = {radix: name for name, radix in RADIXES.items()}
         fitting = [radix for radix in (10, 16) if self._spelling._replace(radix=radix).is_word(token)]
         hint = f"; try --radix {names[fitting[0]]}" if fitting else ""
-        wanted = "an address" if Addresses.is_address(token) else f"a {names[self._spelling.radix]} word"
+        wanted = "an address" if is_address(token) else f"a {names[self._spelling.radix]} word"
         return f"{path} is not a dump: line {piece.line_of(token)} has {_quoted(token)}, not {wanted}{hint}"
 
 

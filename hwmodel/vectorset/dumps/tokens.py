@@ -1,7 +1,7 @@
 """One word of a dump, from its spelling to its value."""
 
 import re
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from hwmodel.fixed import Format
 
@@ -48,6 +48,21 @@ class Spelling(NamedTuple):
     radix: int
     prefixed: bool = False
     """Whether 0x is a prefix here. Elsewhere it is a zero and an unknown digit."""
+    unextended: bool = False
+    """Whether negative words stop at their width here. One more bit, as in 7ff, is then a fault."""
+
+    def learnt_from(self, tokens: list[str]) -> Self:
+        """With the habits that a file's first words show."""
+        prefix, format = _PREFIXES.get(self.radix), self.format
+        starts = all(len(token) > 2 and token[:2].lower() == prefix for token in tokens)
+        # 0x1 and 0x2 may be three digits each, of which the second is stuck at x.
+        own_length = self.radix == 16 and all(len(token) == -(-format.width // 4) for token in tokens)
+        spelling = self._replace(prefixed=bool(tokens) and starts and not own_length)
+        known = (spelling._parts(token) for token in set(tokens) if spelling.is_word(token))
+        patterns = [
+            int(digits, 16) for _, digits, radix in known if radix == 16 and not digits.strip(_DIGITS[16])
+        ]
+        return spelling._replace(unextended=any(format.max_word < bits <= format.mask for bits in patterns))
 
     def word(self, token: str) -> int | Fault:
         """A token's value. That of a decimal may be a bit pattern, which only the whole file can tell."""
@@ -61,6 +76,7 @@ class Spelling(NamedTuple):
         value = self._of_pattern(number & format.mask)
         # A true sign extension has ones from the sign bit up to the first digit.
         extended = value < 0 and digits[0] != "0" and number - value == 1 << number.bit_length()
+        extended &= radix != 16 or digits[0] == "f" or not self.unextended
         return value if number <= format.mask or extended else Fault(token, unknown=False)
 
     def unpack(self, token: str, words: int) -> list[int | Fault]:
@@ -91,7 +107,7 @@ class Spelling(NamedTuple):
         if literal := _LITERAL.fullmatch(text):
             text, radix = literal[1] + (literal[3] or literal[5]), _LITERAL_RADIXES[literal[2] or literal[4]]
         elif self.prefixed:
-            text = text.removeprefix(_PREFIXES[radix])
+            text = text.removeprefix(_PREFIXES.get(radix, ""))
         negative, known = False, _DIGITS[radix]
         if radix == 2:
             text = text.translate(_WEAK_BITS)
@@ -105,10 +121,3 @@ class Spelling(NamedTuple):
         if not text or len(text) > MAX_CHARACTERS or text.strip(known + _UNKNOWN):
             raise NoWordError(token)
         return negative, text, radix
-
-
-def has_prefix(tokens: list[str], radix: int, digits: int) -> bool:
-    """Whether these words start with 0x, rather than being `digits` long with an unknown second digit."""
-    prefix = _PREFIXES.get(radix)
-    starts = prefix is not None and all(len(token) > 2 and token[:2].lower() == prefix for token in tokens)
-    return starts and (radix != 16 or any(len(token) != digits for token in tokens))
