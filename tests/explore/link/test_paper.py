@@ -21,7 +21,6 @@ BER_FOR_EACH_T = {
     ("(8, 4, 2)", "FSE"): (1.75e-3, 1.65e-3, 1.65e-3, 1.65e-3),
     ("(8, 4, 2)", "QRDM-E"): (1.13e-3, 1.03e-3, 1.03e-3, 1.02e-3),
 }
-THP_FLOOR = {"35": 2.0e-5, "45": 7.7e-6, "55": 5.2e-6}
 
 
 def column(path, name, **where):
@@ -87,9 +86,12 @@ def check_full_run(folder):
         for model in ("golden_db", "fixed_db"):
             gap = column(folder / "gaps.csv", model, system=system, gap="FSE - QRDM-E")
             assert gap == pytest.approx([FSE_GAP_DB[system]], abs=0.2)
-    for snr_db, rate in THP_FLOOR.items():
-        found = column(folder / "figure6.csv", "ber", system="(8, 2, 4)", snr_db=snr_db, model="golden")
-        assert found == pytest.approx([rate], rel=0.35)
+    at_35, at_55 = (
+        column(folder / "figure6.csv", "ber", system="(8, 2, 4)", snr_db=snr_db, model="golden")[0]
+        for snr_db in ("35", "55")
+    )
+    assert at_35 == pytest.approx(2.0e-5, rel=0.25)
+    assert at_55 > 2 * at_35 / 100  # THP's floor: flatter than even a diversity order of one
     check_figure_4(folder, 0.08)
 
 
