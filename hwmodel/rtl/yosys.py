@@ -1,5 +1,6 @@
 """Yosys on the generated encoder: its cells as written, its area in gates, and its mapping to an FPGA."""
 
+import json
 import re
 import shutil
 import subprocess
@@ -9,10 +10,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hwmodel.rtl.generate import TOP, write_encoder
+from hwmodel.rtl.logic_depth import logic_depth
 from hwmodel.spec import Spec
 
 # Transistors in static CMOS. A two-input NAND, the unit of area, has four.
-_TRANSISTORS = {"$_NOT_": 2, "$_NAND_": 4, "$_NOR_": 4, "$_DFF_P_": 24}
+_TRANSISTORS = {"$_NOT_": 2, "$_NAND_": 4, "$_NOR_": 4, "$_DFFE_PP_": 32}
 
 
 class Cells(NamedTuple):
@@ -51,27 +53,28 @@ def written_cells(spec: Spec) -> Cells:
 
 
 def gate_area(spec: Spec, flatten: bool = False) -> float:
-    """The area in NAND2 equivalents, after mapping to NAND, NOR, NOT and plain flip-flops.
+    """The area in NAND2 equivalents, after mapping to NAND, NOR, NOT and flip-flops with an enable.
 
     Unless `flatten` is set, each kind of module is synthesised once, which is many times quicker.
     """
-    flow = f"synth -noabc {'-flatten' * flatten}; dfflegalize -cell $_DFF_P_ x; abc -g cmos2; opt_clean; stat"
+    keep = "" if flatten else "setattr -mod -set keep_hierarchy 1 * *vp_delay* %d;"
+    flow = f"{keep} synth -flatten -noabc; dfflegalize -cell $_DFFE_PP_ x; abc -g cmos2; opt_clean; stat"
     return sum(_TRANSISTORS[cell] * count for cell, count in _cell_counts(_run(spec, flow)).items()) / 4
 
 
 def map_to_fpga(spec: Spec) -> Mapping:
     """Synthesise for AMD's 7 series."""
-    # With the clocked cells gone, the longest path that is left is the deepest logic.
-    depth = "delete t:FD* t:SRL*; ltp"
-    log = _run(spec, f"synth_xilinx -flatten -noiopad -noclkbuf; stat; {depth}")
-    cells = _cell_counts(log)
+    with tempfile.TemporaryDirectory() as folder:
+        _run_in(folder, spec, "synth_xilinx -flatten -noiopad -noclkbuf; write_json netlist.json")
+        netlist = json.loads(Path(folder, "netlist.json").read_bytes())["modules"][TOP]["cells"]
+    cells = Counter(cell["type"] for cell in netlist.values())
     return Mapping(
         luts=_count(cells, r"LUT\d|INV"),
         shift_register_luts=_count(cells, "SRL.*"),
         flip_flops=_count(cells, "FD.*"),
         dsps=_count(cells, "DSP.*"),
         latches=_count(cells, "LD.*"),
-        logic_depth=int(re.findall(r"Longest topological path .*length=(\d+)", log)[-1]),
+        logic_depth=logic_depth(netlist),
     )
 
 
@@ -81,13 +84,15 @@ def version() -> str:
 
 def _run(spec: Spec, commands: str) -> str:
     with tempfile.TemporaryDirectory() as folder:
-        sources = " ".join(path.name for path in write_encoder(spec, folder))
-        return _yosys(
-            "-p", f"read_verilog -sv {sources}; hierarchy -check -top {TOP}; {commands}", cwd=folder
-        )
+        return _run_in(folder, spec, commands)
 
 
-def _yosys(*arguments: str, cwd: str | Path | None = None) -> str:
+def _run_in(folder: str, spec: Spec, commands: str) -> str:
+    sources = " ".join(path.name for path in write_encoder(spec, folder))
+    return _yosys("-p", f"read_verilog -sv {sources}; hierarchy -check -top {TOP}; {commands}", cwd=folder)
+
+
+def _yosys(*arguments: str, cwd: str | None = None) -> str:
     if shutil.which("yosys") is None:
         raise ValueError("yosys is not installed: apt-get install yosys")
     done = subprocess.run(["yosys", *arguments], cwd=cwd, capture_output=True, text=True, check=False)

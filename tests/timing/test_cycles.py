@@ -1,0 +1,102 @@
+import itertools
+
+import numpy as np
+import pytest
+from vcd.reader import TokenKind, tokenize
+
+from hwmodel import CycleModel
+from tests.helpers.designs import design, hard_words
+
+SMALL = design(encoder="qrdm", rx_antennas=2, candidates=3)
+
+
+def run(count=60, **options):
+    return CycleModel(SMALL).run(*hard_words(SMALL, count), **options)
+
+
+def test_the_worked_example_cycle_by_cycle():
+    hardware = design(
+        rx_antennas=1, candidates=3, coeff="s6/5", distance="u6/4", metric="u8/5", cycles_per_level=1
+    )
+    waveform = CycleModel(hardware).run([[3, 11, 27]], [[1, 1]])
+    assert waveform["s_axis_tvalid"] == [0, 0, 1, 0, 0, 0, 0]
+    assert waveform["metrics_0"] == [None, None, None, 1 | 3 << 8 | 8 << 16, None, None, None]
+    assert waveform["m_axis_metric"] == [None] * 6 + [4]
+    assert waveform["m_axis_perturbation"][-1] == 0b00_11
+
+
+def test_one_vector_on_each_clock():
+    waveform = run()
+    assert list(waveform.accepted.values()) == list(range(2, 62))
+    assert {waveform.delivered[k] - waveform.accepted[k] for k in range(60)} == {SMALL.latency_cycles}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_stalls_keep_the_handshakes_rules_and_lose_nothing(seed):
+    waveform = run(source_stalls=0.3, sink_stalls=0.5, seed=seed)
+    assert list(waveform.delivered) == list(range(60))
+    metrics = [waveform["m_axis_metric"][cycle] for cycle in waveform.delivered.values()]
+    assert metrics == SMALL.reference().encode_raw(*hard_words(SMALL, 60)).metric.tolist()
+    for side, bus in (("s", "coeff"), ("m", "perturbation")):
+        cycles = zip(*(waveform[f"{side}_axis_{name}"] for name in ("tvalid", "tready", bus)), strict=True)
+        waits = [(now, then) for now, then in itertools.pairwise(cycles) if now[:2] == (1, 0)]
+        assert waits
+        assert all(then[0] and then[2] == now[2] for now, then in waits)
+
+
+def test_the_receiver_alone_sets_the_rate():
+    cycles = list(run(sink_stalls=[True, False, False]).delivered.values())
+    assert cycles == [cycle for cycle in range(cycles[0], cycles[-1] + 1) if cycle % 3]
+
+
+def test_a_reset_loses_exactly_the_vectors_in_flight():
+    waveform = run(resets=[40])
+    in_flight = {k for k, cycle in waveform.accepted.items() if 40 - SMALL.latency_cycles <= cycle < 40}
+    assert set(range(60)) - set(waveform.delivered) == in_flight
+    assert (waveform["s_axis_tready"][41:43], waveform["m_axis_tvalid"][40:42]) == ([0, 1], [1, 0])
+
+
+def test_no_vectors():
+    assert run(count=0).cycles == 1
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"sink_stalls": 1.0}, "sink_stalls must be a probability from 0 to below 1"),
+        ({"source_stalls": [True]}, "source_stalls .* not all True, got"),
+        ({"sink_stalls": []}, "sink_stalls must be"),
+        ({"sink_stalls": "often"}, "sink_stalls must be"),
+        ({"resets": [-1]}, "whole numbers from 0, got -1"),
+    ],
+)
+def test_a_run_that_makes_no_sense_is_refused(options, message):
+    with pytest.raises(ValueError, match=message):
+        run(**options)
+
+
+def test_words_are_checked_and_any_integer_type_serves():
+    coeff, symbols = hard_words(SMALL, 5)
+    narrow = CycleModel(SMALL).run(coeff.astype(np.int16), symbols.astype(np.int8))
+    assert narrow == CycleModel(SMALL).run(coeff, symbols)
+    with pytest.raises(ValueError, match="outside s10/9"):
+        CycleModel(SMALL).run(coeff + 1024, symbols)
+
+
+def test_the_vcd_holds_each_cycles_values_at_the_next_rising_edge(tmp_path):
+    waveform = run(count=20, sink_stalls=0.3)
+    waveform.write_vcd(tmp_path / "run.vcd")
+    names, state, sampled, times = {}, {}, [], []
+    with (tmp_path / "run.vcd").open("rb") as file:
+        for kind, _, data in tokenize(file):
+            if kind is TokenKind.VAR:
+                names[data.id_code] = data.reference
+            elif kind is TokenKind.CHANGE_TIME:
+                times.append(data)
+                if state.get("aclk") == 0:
+                    sampled.append(dict(state))
+            elif kind in (TokenKind.CHANGE_SCALAR, TokenKind.CHANGE_VECTOR):
+                state[names[data.id_code]] = None if data.value == "x" else int(data.value)
+    assert times == list(range(0, 4000 * waveform.cycles + 1, 2000))
+    for name in waveform.probes:
+        assert [values[name] for values in sampled] == waveform[name]
