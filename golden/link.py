@@ -73,7 +73,7 @@ def _perturbation(
     N = s.shape[-1]
     order = ordering(H, alpha) if ordering else np.broadcast_to(np.arange(N), H.shape[:-1])
     L = search_matrix(np.take_along_axis(H, order[..., None], axis=-2), alpha)
-    L, order = np.broadcast_to(L, (*s.shape, N)), np.broadcast_to(order, s.shape)  # the same in each round
+    L, order = L[None].repeat(len(s), axis=0), order[None]  # the same in each round
     found = encoder.encode(L.reshape(-1, N, N), np.take_along_axis(s, order, axis=-1).reshape(-1, N))
     t = np.empty_like(s)
     np.put_along_axis(t, order, found.perturbation.reshape(s.shape), axis=-1)

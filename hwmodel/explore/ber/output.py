@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from hwmodel.design import Design
 from hwmodel.explore.ber.curve import MODELS, BerCurve, Point
 from hwmodel.explore.ber.plot import draw_points, finish_axes, is_drawn, marker_key
@@ -58,7 +60,9 @@ def write_files(folder: Path, curve: BerCurve, settings: Settings) -> None:
         "max_channels": settings.effort.max_channels,
         "target_ber": settings.target_ber,
     }
-    (folder / "settings.json").write_text(json.dumps(record, indent=2) + "\n", newline="\n")
+    (folder / "settings.json").write_text(
+        json.dumps(record, indent=2, default=np.generic.item) + "\n", newline="\n"
+    )
     _plot(folder / "ber", curve, settings)
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -34,7 +34,8 @@ class Plan:
     table: Effort
     """For the points that the table's numbers are read from."""
     floor: Effort
-    node_channels: int
+    channels: int
+    """For figure 4 and the node counts."""
 
 
 FULL = Plan(
@@ -43,7 +44,7 @@ FULL = Plan(
     curve=Effort(0.1, 3_000_000),
     table=Effort(0.04, 3_000_000),
     floor=Effort(0.1, 3_000_000),
-    node_channels=200_000,
+    channels=200_000,
 )
 QUICK = Plan(
     step_db=4,
@@ -51,7 +52,7 @@ QUICK = Plan(
     curve=Effort(0.3, 100_000),
     table=Effort(0.3, 100_000),
     floor=Effort(0.5, 400_000),
-    node_channels=8_000,
+    channels=8_192,
 )
 
 
@@ -81,14 +82,10 @@ def ber_curve(system: System, scheme: Scheme, plan: Plan, seed: int) -> BerCurve
 
 def candidate_points(system: System, scheme: Scheme, plan: Plan, seed: int) -> dict[float, Point]:
     """Figure 4: the error rate for each T. All see the same channels, or noise would hide the trend."""
-    points: dict[float, Point] = {}
-    effort = plan.table
-    for candidates in sorted(cases.CANDIDATES, reverse=True):  # the fewest errors need the most channels
-        design = scheme.design(system).replace({"search.candidates": candidates})
-        points[candidates] = _point_function(design, scheme, seed)(cases.CANDIDATES_SNR_DB[system], effort)
-        channels = points[candidates].comparison.channels
-        effort = replace(effort, min_channels=channels, max_channels=channels)
-    return points
+    effort = Effort(plan.curve.precision, plan.channels, min_channels=plan.channels)
+    designs = {T: scheme.design(system).replace({"search.candidates": T}) for T in cases.CANDIDATES}
+    snr_db = cases.CANDIDATES_SNR_DB[system]
+    return {T: _point_function(design, scheme, seed)(snr_db, effort) for T, design in designs.items()}
 
 
 def sphere_nodes(system: System, plan: Plan, seed: int) -> NDArray[np.int64]:
@@ -99,7 +96,7 @@ def sphere_nodes(system: System, plan: Plan, seed: int) -> NDArray[np.int64]:
         batch = draw_batch(design, source, seed, cases.NODES_SNR_DB, chunk)
         return SphereEncoder(system.qam).encode(batch.matrices, batch.symbols).nodes
 
-    visited = np.concatenate(list(ordered_map(nodes, chunks(design, plan.node_channels))))
+    visited = np.concatenate(list(ordered_map(nodes, chunks(design, plan.channels))))
     return visited.reshape(-1, system.users)
 
 

@@ -167,7 +167,7 @@ def test_ctrl_c_leaves_an_earlier_result_whole(tmp_path):
         if done > 100:
             raise KeyboardInterrupt
 
-    measure_ber(DESIGN, [0], tmp_path, max_channels=100)
+    measure_ber(DESIGN, np.arange(1), tmp_path, seed=np.int64(1), max_channels=100)
     earlier = {path: path.read_bytes() for path in tmp_path.iterdir()}
     with pytest.raises(KeyboardInterrupt):
         measure_ber(DESIGN, [5, 6], tmp_path, max_channels=100, progress=interrupt)
