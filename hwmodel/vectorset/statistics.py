@@ -7,12 +7,13 @@ from hwmodel.design import Design
 from hwmodel.vectorset.stimulus import Batch
 
 MOST_VECTORS = 10_000
-_MOST_NODES = 1 << 22
+_MOST_WEIGHT = 1 << 22
 
 
 def sample_size(design: Design) -> int:
-    """The NumPy reference traces the sample, so a large tree gets a smaller one."""
-    return max(coverage.sample_size(design), min(MOST_VECTORS, _MOST_NODES // design.nodes))
+    """The sample is held whole and traced in NumPy, so a large tree or matrix gets a smaller one."""
+    weight = max(design.nodes, 4 * design.levels**2)
+    return max(coverage.sample_size(design), min(MOST_VECTORS, _MOST_WEIGHT // weight))
 
 
 def measure(design: Design, sample: Batch) -> dict[str, Any]:

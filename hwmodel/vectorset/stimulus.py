@@ -1,5 +1,6 @@
 """Where the inputs of a set come from."""
 
+import os
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Protocol, Self
 
@@ -14,6 +15,8 @@ from hwmodel.design import Design
 
 if TYPE_CHECKING:  # channels imports Numba, which checking a set does without
     from hwmodel.channels import ChannelSource
+
+    Channels = ChannelSource | str | os.PathLike[str] | NDArray[Any] | None
 
 
 @dataclass(frozen=True)
@@ -64,10 +67,16 @@ class FromChannels:
 
     goes_on = True
 
-    def __init__(self, design: Design, channels: "ChannelSource | None", seed: int) -> None:
-        from hwmodel.channels import Rayleigh
+    def __init__(self, design: Design, given: "Channels", seed: int) -> None:
+        from hwmodel.channels import Rayleigh, open_channels
 
-        channels = Rayleigh(design.system.golden, seed) if channels is None else channels
+        channels: ChannelSource
+        if given is None:
+            channels = Rayleigh(design.system.golden, seed)
+        elif isinstance(given, str | os.PathLike | np.ndarray):
+            channels = open_channels(given, design.system.golden)
+        else:
+            channels = given
         self._design, self._channels, self._seed, self._model = design, channels, seed, design.model()
         self.count = None if channels.count is None else channels.count * design.system.users
 

@@ -23,7 +23,7 @@ from hwmodel.vectorset.signalfiles import SignalFiles
 from hwmodel.vectorset.stimulus import Directed, FromChannels, FromMatrices, FromWords, Stimulus
 
 if TYPE_CHECKING:
-    from hwmodel.channels import ChannelSource
+    from hwmodel.vectorset.stimulus import Channels
 
 DEFAULT_COUNT = 1000
 DESIGN = "design.toml"
@@ -37,7 +37,7 @@ def write_vectors(
     count: int | None = None,
     seed: int = 0,
     *,
-    channels: "ChannelSource | None" = None,
+    channels: "Channels" = None,
     stimulus: str = "random",
     trace: bool = False,
     no_ties: bool = False,
@@ -56,7 +56,7 @@ def write_vectors(
     seed
         The same seed gives the same bytes, and a longer run starts with a shorter run's vectors.
     channels
-        From `open_channels`. Rayleigh channels if omitted.
+        A file or an array as batch,rx,tx, or what `open_channels` gives. Rayleigh channels if omitted.
     stimulus : "random" or "directed"
         "directed" starts with the vectors that fill the coverage bins.
     trace

@@ -9,7 +9,7 @@ import pytest
 
 import golden
 from hwmodel import Design, VectorSet, write_matrices, write_vectors, write_words
-from hwmodel.channels import Rayleigh, draw_symbols, open_channels
+from hwmodel.channels import Rayleigh, draw_symbols
 from hwmodel.vectorset import signalfiles, statistics
 from tests.helpers.sets import is_refusal, manifest_of, snapshot, words_of
 
@@ -139,7 +139,7 @@ def test_progress_rises_to_the_count(tmp_path):
 
 
 def test_a_file_gives_each_channel_once_and_then_goes_round(tmp_path):
-    channels = open_channels(Rayleigh(DEFAULT.system.golden, 9).take(0, 5), DEFAULT.system.golden)
+    channels = Rayleigh(DEFAULT.system.golden, 9).take(0, 5)
     once = write_vectors(DEFAULT, tmp_path / "once", channels=channels)
     more = write_vectors(DEFAULT, tmp_path / "more", 25, channels=channels)
     assert once.count == 10

@@ -148,8 +148,10 @@ def _without_title(piece: Piece, spelling: Spelling) -> tuple[Piece, str]:
     line = _FIRST_LINE.search(piece.text)
     if not line or not piece.text[line.end() :].strip():
         return piece, ""
-    first = line[0].split()[0].strip("'\":")
-    if not first[:1].isalpha() or spelling.is_word(first) or spelling._replace(radix=16).is_word(first):
+    tokens = line[0].split()
+    first, hexadecimal = tokens[0].strip("'\":"), spelling._replace(radix=16)
+    is_text = first[:1].isalpha() and not spelling.is_word(first) and not hexadecimal.is_word(first)
+    if not is_text or sum(map(spelling.is_word, tokens)) > 0.75 * len(tokens):  # or a row with a mistake
         return piece, ""
     return piece._replace(text=piece.text[: line.start()] + piece.text[line.end() :]), line[0].strip()
 

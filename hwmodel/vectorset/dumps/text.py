@@ -12,7 +12,7 @@ _MAX_LINE_CHARACTERS = 1 << 26
 _COMMENT = re.compile(r"(?://|(?<!\S)[#%]|^[ \t]*--[ \t]+[^\s-])[^\n]*|/\*(?s:.*?)(\*/|\Z)", re.MULTILINE)
 _COMMENT_STARTS = ("/", "#", "%", "--")
 _SLASH_COMMENT = re.compile(r"//[^\n]*")
-_SEPARATORS = ("'{", *",;|{}[]()\x1a\ufeff")
+_SEPARATORS = ("'{", *",;|{}[]\x1a\ufeff")
 _SPACED_COLON = re.compile(r"[ \t]+:")
 _QUESTA_HEADER = re.compile(r"\b(address|data)radix\s*=\s*([a-z]+)", re.IGNORECASE)
 _QUESTA_RADIXES = {"h": 16, "d": 10, "u": 10, "b": 2, "s": 2, "o": 8}  # u is unsigned and s symbolic

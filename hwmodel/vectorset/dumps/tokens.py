@@ -9,15 +9,15 @@ RADIXES = {"hex": 16, "bin": 2, "dec": 10, "oct": 8}
 MAX_CHARACTERS = 4096
 
 _FULL_NAMES = {"hexadecimal": 16, "binary": 2, "decimal": 10, "octal": 8, "signed": 10, "unsigned": 10}
-_UNKNOWN = "xzuw?-"
-"""Verilog's x, z and ?, and the U, W and - of VHDL."""
+_UNKNOWN = "xzuw?"
+"""Verilog's x, z and ?, and VHDL's U and W."""
 _DIGITS = {radix: "0123456789abcdef"[:radix] for radix in RADIXES.values()}
 _PREFIXES = {16: "0x", 2: "0b", 8: "0o"}
 _LITERAL_RADIXES = {"h": 16, "x": 16, "b": 2, "o": 8, "d": 10}
 # 10'h3ff and -3'sd1 are Verilog's, x"3ff" and 10x"3ff" VHDL's.
 _LITERAL = re.compile(r"""(-?)\d*(?:'s?([hbod])(.+)|[su]?([xbod])"(.+)")""")
-_WHOLE_REAL = re.compile(r"[+-]?\d+\.\d*(e[+-]?\d\d?)?")
-_WEAK_BITS = str.maketrans("lh", "01")
+_WHOLE_REAL = re.compile(r"[+-]?\d+(\.\d*)?(e[+-]\d\d?)?")
+_STD_LOGIC = str.maketrans("lh-", "01x")
 
 
 class Fault(NamedTuple):
@@ -109,15 +109,15 @@ class Spelling(NamedTuple):
         elif self.prefixed:
             text = text.removeprefix(_PREFIXES.get(radix, ""))
         negative, known = False, _DIGITS[radix]
-        if radix == 2:
-            text = text.translate(_WEAK_BITS)
+        if radix == 2 or not text.strip("-"):
+            text = text.translate(_STD_LOGIC)
         elif radix == 10:
-            if _WHOLE_REAL.fullmatch(text) and float(text).is_integer():  # as spreadsheets and savetxt write
+            if (
+                not text.isdigit() and _WHOLE_REAL.fullmatch(text) and float(text).is_integer()
+            ):  # as spreadsheets and savetxt write
                 text = str(int(float(text)))
             if text[:1] in ("+", "-") and text[1:].isdigit():
                 negative, text = text[0] == "-", text[1:]
-        elif text[:1] == "-" and text[1:].isdigit():
-            raise NoWordError(token)  # a signed decimal, read in the wrong radix
         if not text or len(text) > MAX_CHARACTERS or text.strip(known + _UNKNOWN):
             raise NoWordError(token)
         return negative, text, radix
