@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from hwmodel.explore.ber import measure_ber as measure_ber
     from hwmodel.explore.paper import reproduce as reproduce
     from hwmodel.fixed import Format as Format
+    from hwmodel.rtl.benches import write_rtl as write_rtl
+    from hwmodel.rtl.simulation import simulate as simulate
     from hwmodel.timing.cycles import CycleModel as CycleModel
     from hwmodel.vectorset import VectorSet as VectorSet
     from hwmodel.vectorset import check as check
@@ -24,6 +26,8 @@ _HOMES = {
     "Format": "hwmodel.fixed",
     "VectorSet": "hwmodel.vectorset",
     "check": "hwmodel.vectorset",
+    "simulate": "hwmodel.rtl.simulation",
+    "write_rtl": "hwmodel.rtl.benches",
     "write_matrices": "hwmodel.vectorset",
     "write_vectors": "hwmodel.vectorset",
     "write_words": "hwmodel.vectorset",

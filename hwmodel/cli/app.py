@@ -11,8 +11,12 @@ from hwmodel.cli.ber import ber
 from hwmodel.cli.check import check
 from hwmodel.cli.console import NoteHandler, note, say
 from hwmodel.cli.init import init
+from hwmodel.cli.optimize import optimize
 from hwmodel.cli.report import report
 from hwmodel.cli.reproduce import reproduce
+from hwmodel.cli.rtl import rtl
+from hwmodel.cli.simulate import SeveralFiles, simulate
+from hwmodel.cli.sweep import sweep
 from hwmodel.cli.vectors import vectors
 
 BAD_INPUT = 2
@@ -28,8 +32,12 @@ app.command()(init)
 app.command()(vectors)
 app.command()(report)
 app.command()(check)
+app.command()(rtl)
+app.command(cls=SeveralFiles)(simulate)
 app.command()(ber)
 app.command()(reproduce)
+app.command()(sweep)
+app.command()(optimize)
 
 
 @app.callback(invoke_without_command=True)

@@ -1,0 +1,27 @@
+"""`hwmodel rtl`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hwmodel.cli.console import say
+from hwmodel.cli.options import DesignArgument, Overrides, load_design
+
+
+def rtl(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder, or an earlier result.")],
+    design_file: DesignArgument = None,
+    overrides: Overrides = None,
+) -> None:
+    """Write the reference RTL and the test benches."""
+    design = load_design(design_file, overrides)
+
+    from hwmodel.rtl.benches import write_rtl
+    from hwmodel.timing.report import title
+
+    write_rtl(design, out)
+    say(f"Wrote the RTL and the test benches to {out}")
+    say(f"  Design: {title(design)}")
+    say(f"  Top module: vp_encoder, latency {design.latency_cycles:,} cycles")
+    say(f"  Each simulator's commands: {out / 'README.md'}")

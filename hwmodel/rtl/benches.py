@@ -1,0 +1,89 @@
+"""The test benches, and the folder that `hwmodel rtl` writes."""
+
+import os
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import jinja2
+
+from hwmodel.design import Design
+from hwmodel.rtl.generate import TOP, encoder_sources
+from hwmodel.support.folders import marked_folder
+from hwmodel.timing.report import title
+from hwmodel.vectorset.constants import PACKAGE, systemverilog_package, vhdl_package
+from hwmodel.vectorset.layout import port_signals
+
+BENCH = "tb_vp_encoder"
+SYSTEMVERILOG_BENCH = (f"{BENCH}.sv",)
+VHDL_BENCH = ("vp_tb_pkg.vhd", "vp_stimulus.vhd", "vp_checker.vhd", f"{BENCH}.vhd")
+COCOTB_BENCH = ("test_vp_encoder.py", "run_cocotb.py")
+
+
+class Plan(NamedTuple):
+    """What the benches have in common, so that one seed gives the same cycles in each."""
+
+    stall: int = 25
+    """The chance in percent that a side begins a stall, in each cycle."""
+    most_stall: int = 90
+    timeout: int = 10_000
+    reset_cycles: int = 16
+    timed_vectors: int = 64
+    linger_cycles: int = 100
+    listed_vectors: int = 10
+
+
+PLAN = Plan()
+
+
+def write_rtl(design: Design, out: str | os.PathLike[str]) -> Path:
+    """Write the reference RTL, the constant packages and the test benches, whole or not at all.
+
+    Parameters
+    ----------
+    design
+    out
+        A new or empty folder, or one that this function wrote. Its `README.md` has each simulator's commands.
+
+    Returns
+    -------
+    pathlib.Path
+        The folder.
+    """
+    encoder = {f"rtl/{name}": text for name, text in encoder_sources(design).items()}
+    benches = (*SYSTEMVERILOG_BENCH, *VHDL_BENCH, *COCOTB_BENCH)
+    files = {
+        **encoder,
+        "rtl.f": "".join(f"{name}\n" for name in encoder),
+        f"pkg/{PACKAGE}.sv": systemverilog_package(design),
+        f"pkg/{PACKAGE}.vhd": vhdl_package(design),
+        **{f"tb/{name}": render(design, name) for name in benches},
+        "README.md": render(design, "README.md"),
+    }
+    with marked_folder(out, "rtl") as folder:
+        write_texts(folder, files)
+        design.save(folder / "design.toml")
+    return Path(out)
+
+
+def render(design: Design, name: str, top: str = TOP) -> str:
+    """The text of one file of a bench."""
+    context = {"title": title(design), "design": design, "signals": port_signals(design), "plan": PLAN}
+    return _templates().get_template(f"{name}.j2").render(top=top, **context)
+
+
+def write_texts(folder: Path, files: dict[str, str]) -> list[Path]:
+    for name, text in files.items():
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).write_text(text, encoding="utf-8", newline="\n")
+    return [folder / name for name in files]
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    return jinja2.Environment(
+        loader=jinja2.PackageLoader("hwmodel.rtl", "bench_templates"),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        keep_trailing_newline=True,
+    )

@@ -1,0 +1,86 @@
+"""A tool as a child process that can neither outlive its caller nor hang it."""
+
+import os
+import queue
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import IO
+
+_LONGEST_LINE = 4096
+_QUEUED_LINES = 1000
+_TICK_SECONDS = 0.25
+
+
+def run_tool(command: list[str], read: Callable[[str], bool], patience: float | None = None) -> int | None:
+    """Run a command to its end and return its exit status, or None if it had to be killed.
+
+    Parameters
+    ----------
+    read
+        Takes each line of output, and says whether it is a sign of life.
+    patience
+        The seconds that may pass without one.
+    """
+    lines = queue.Queue[bytes](_QUEUED_LINES)
+    # A group of its own, because Verilator, make and GHDL have children.
+    with subprocess.Popen(
+        command,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        start_new_session=True,
+    ) as process:
+        pump = threading.Thread(target=_pump, args=(process.stdout, lines), daemon=True)
+        pump.start()
+        try:
+            return process.wait() if _follow(lines, read, patience) else None
+        finally:
+            if process.poll() is None:
+                _kill(process)
+            while pump.is_alive():
+                with suppress(queue.Empty):
+                    lines.get(timeout=0.01)
+
+
+def _pump(stream: IO[bytes], lines: "queue.Queue[bytes]") -> None:
+    while line := stream.readline(_LONGEST_LINE):
+        lines.put(line)
+    lines.put(b"")
+
+
+def _follow(lines: "queue.Queue[bytes]", read: Callable[[str], bool], patience: float | None) -> bool:
+    """Read to the end of the output, unless patience runs out first."""
+    waited = 0.0
+    for seconds in _laps():
+        with suppress(queue.Empty):
+            if not (line := lines.get(timeout=_TICK_SECONDS)):
+                return True
+            if read(line.decode(errors="replace").rstrip()):
+                waited = 0
+                continue
+        waited += seconds
+        if patience is not None and waited > patience:
+            break
+    return False
+
+
+def _laps() -> Iterator[float]:
+    """The time between calls. A longer gap than a tick means that we were suspended, which is no hang."""
+    then = time.monotonic()
+    while True:
+        now = time.monotonic()
+        yield min(now - then, 2 * _TICK_SECONDS)
+        then = now
+
+
+def _kill(process: "subprocess.Popen[bytes]") -> None:
+    if sys.platform == "win32":
+        process.kill()
+    else:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)

@@ -1,0 +1,144 @@
+"""Each simulator's commands, and how it words an error."""
+
+import re
+import shutil
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from pathlib import Path
+from typing import ClassVar
+
+from hwmodel.rtl.benches import BENCH
+from hwmodel.support.text import suggestion
+
+Command = list[str]
+Settings = dict[str, int | str]
+"""The bench's plusargs or generics."""
+
+_NODES_WORTH_OPTIMISING = 3_000_000
+"""Below this many in a whole run, the C++ optimiser takes longer than it saves."""
+
+
+@dataclass(frozen=True)
+class Build:
+    """What to compile. Every path is plain."""
+
+    work: Path
+    files: list[str]
+    top: str
+    include: list[str]
+    defines: list[str]
+    waves: bool
+    nodes: int
+
+    @property
+    def verilog_options(self) -> list[str]:
+        defines = [*self.defines, f"TB_DUT={self.top}"]
+        return [*(f"-I{folder}" for folder in self.include), *(f"-D{define}" for define in defines)]
+
+
+class Simulator(ABC):
+    name: ClassVar[str]
+    packages: ClassVar[dict[str, str]]
+    """The programs that it needs, and the Debian package of each."""
+    reads_vhdl: ClassVar[bool] = False
+    heartbeat_cycles: ClassVar[int] = 4
+    build_error: ClassVar[re.Pattern[str]]
+    width_warning: ClassVar[re.Pattern[str] | None] = None
+    """A port of another width, further down than the bench can see."""
+    run_error: ClassVar[re.Pattern[str]]
+    """An assertion of the module's own."""
+
+    def require(self) -> None:
+        for program, package in self.packages.items():
+            if shutil.which(program) is None:
+                raise ValueError(
+                    f"{self.name} needs {program}, which is not on the PATH; "
+                    f"on Debian or Ubuntu, install it with: sudo apt-get install {package}"
+                )
+
+    @abstractmethod
+    def compile(self, build: Build) -> list[Command]: ...
+
+    @abstractmethod
+    def run(self, build: Build, settings: Settings) -> Command: ...
+
+
+class Icarus(Simulator):
+    name = "icarus"
+    packages: ClassVar = {"iverilog": "iverilog", "vvp": "iverilog"}
+    build_error = re.compile(r"error|sorry|not found|assert", re.IGNORECASE)
+    width_warning = re.compile(r"warning: Port \d+ .* expects \d+ bits")
+    run_error = re.compile(r"(ERROR|FATAL): ")
+
+    def compile(self, build: Build) -> list[Command]:
+        options = ["-g2012", "-s", BENCH, "-o", f"{build.work}/tb.vvp", *build.verilog_options]
+        return [["iverilog", *options, *build.files]]
+
+    def run(self, build: Build, settings: Settings) -> Command:
+        return ["vvp", "-N", f"{build.work}/tb.vvp", *_plusargs(build, settings)]
+
+
+class Verilator(Simulator):
+    name = "verilator"
+    packages: ClassVar = {"verilator": "verilator", "make": "make"}
+    heartbeat_cycles = 256
+    build_error = re.compile(r"%Error|error:|\*\*\*|make: .*(No such file|not found)")
+    width_warning = re.compile(r"%Warning-WIDTH.* port connection ")
+    run_error = re.compile(r"(\[\d+\] )?%(Error|Fatal)")
+
+    def compile(self, build: Build) -> list[Command]:
+        objects = f"{build.work}/obj_dir"
+        options = ["--cc", "--exe", "--main", "--timing", "--assert", "-Wno-fatal", "--no-MMD"]
+        options += ["--timescale", "1ns/1ps", "--x-assign", "unique", *["--trace"] * build.waves]
+        options += ["--top-module", BENCH, "--Mdir", objects, *build.verilog_options]
+        level = "-O1" if build.nodes > _NODES_WORTH_OPTIMISING else "-O0"
+        # One translation unit: parsing Verilator's headers for each of many costs more than the design does.
+        flags = ["VM_PARALLEL_BUILDS=0", f"OPT_FAST={level}", f"OPT_GLOBAL={level}"]
+        return [
+            ["verilator", *options, *build.files],
+            ["make", "-s", "-j4", "-C", objects, "-f", f"V{BENCH}.mk", *flags],
+        ]
+
+    def run(self, build: Build, settings: Settings) -> Command:
+        # Verilator has no X, so whatever is not reset starts at random.
+        unknowns = ["+verilator+rand+reset+2", f"+verilator+seed+{int(settings['seed']) + 1}"]
+        return [f"{build.work}/obj_dir/V{BENCH}", *unknowns, *_plusargs(build, settings)]
+
+
+class Ghdl(Simulator):
+    name = "ghdl"
+    packages: ClassVar = {"ghdl": "ghdl"}
+    reads_vhdl = True
+    build_error = re.compile(r"error|:\d+:\d+: ")
+    run_error = re.compile(r".*\((assertion|report) (error|failure)\)|.*ghdl.*:error")
+
+    def compile(self, build: Build) -> list[Command]:
+        options = self._options(build)
+        return [
+            ["ghdl", "-i", *options, *build.files],
+            ["ghdl", "-m", *options, BENCH],
+            ["ghdl", "-r", *options, BENCH, "--no-run"],
+        ]
+
+    def run(self, build: Build, settings: Settings) -> Command:
+        generics = [f"-g{name}={value}" for name, value in settings.items()]
+        waves = [f"--vcd={build.work}/waves.vcd"] * build.waves
+        return ["ghdl", "-r", *self._options(build), BENCH, *generics, "--ieee-asserts=disable", *waves]
+
+    def _options(self, build: Build) -> list[str]:
+        return ["--std=08", "-frelaxed", "-fsynopsys", f"--workdir={build.work}"]
+
+
+SIMULATORS = {simulator.name: simulator for simulator in (Icarus(), Verilator(), Ghdl())}
+
+
+def simulator_named(name: str) -> Simulator:
+    key = name.strip().lower().replace("iverilog", "icarus")
+    if key not in SIMULATORS:
+        raise ValueError(f"there is no simulator {name!r}; {suggestion(key, SIMULATORS)}")
+    return SIMULATORS[key]
+
+
+def _plusargs(build: Build, settings: Settings) -> list[str]:
+    waves = {"waves": f"{build.work}/waves.vcd"} if build.waves else {}
+    return [f"+{name}={value}" for name, value in (settings | waves).items()]
