@@ -1,0 +1,29 @@
+"""The options that `sweep` and `optimize` share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+Out = Annotated[
+    Path,
+    typer.Option(metavar="DIR", help="The folder for the results. A run that was stopped resumes in it."),
+]
+Cost = Annotated[
+    str,
+    typer.Option(metavar="area|bits", help="The modelled area of the RTL, or the sum of the three widths."),
+]
+TargetBer = Annotated[float, typer.Option(help="Where to read the loss.")]
+Count = Annotated[
+    int | None,
+    typer.Option(
+        help="The vectors that each design sees; 100 over the target BER if omitted. "
+        "Four times as many halve an interval."
+    ),
+]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(
+        metavar="ADDRESS", help="Run on a dask scheduler, such as tcp://host:8786, not on local threads."
+    ),
+]

@@ -1,0 +1,87 @@
+"""`hwmodel sweep`."""
+
+import re
+from typing import Annotated
+
+import typer
+
+from hwmodel.cli.channel_options import Axes, Channels, Normalize, Variable, channel_source
+from hwmodel.cli.console import progress, say
+from hwmodel.cli.exploration_options import Cost, Count, Out, Scheduler, TargetBer
+from hwmodel.cli.options import DesignArgument, Overrides, Seed, load_design
+from hwmodel.explore.defaults import TARGET_BER
+
+_VALUE = re.compile(r"(?:<[^<>]*>|\([^()]*\)|[^,])+")  # ap_fixed<10,1> and (1,0,9) keep their commas
+_RANGE = re.compile(r"([0-9]{1,9})\s*:\s*([0-9]{1,9})(?:\s*:\s*([0-9]{1,9}))?")
+
+
+def sweep(
+    out: Out,
+    design_file: DesignArgument = None,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=VALUES",
+            help="An axis of the grid: search.encoder=fse,qrdm or search.candidates=3:9:2 (FIRST:LAST:STEP, LAST "
+            "included). A format has the fields width, integer, frac, rounding and overflow, as in "
+            "formats.coeff.width=6:10. Repeatable.",
+        ),
+    ] = None,
+    overrides: Overrides = None,
+    cost: Cost = "area",
+    target_ber: TargetBer = TARGET_BER,
+    count: Count = None,
+    seed: Seed = 0,
+    scheduler: Scheduler = None,
+    channels: Channels = None,
+    variable: Variable = None,
+    axes: Axes = None,
+    normalize: Normalize = None,
+) -> None:
+    """Measure the loss in dB, the SNR needed and the cost over a grid of designs."""
+    from hwmodel.explore.wordlength.sweep.grid import checked_axes
+
+    design, grid = load_design(design_file, overrides), checked_axes(map(parse_axis, vary or []))
+    source = channel_source(design, seed, channels, variable, axes, normalize)
+
+    from hwmodel.explore.wordlength.sweep import output, run
+
+    with progress("tasks") as show:
+        result = run.sweep(
+            design,
+            grid,
+            out,
+            channels=source,
+            seed=seed,
+            target_ber=target_ber,
+            count=count,
+            cost=cost.strip().lower(),
+            scheduler=scheduler,
+            progress=show,
+        )
+    say(output.summary(result))
+    say(f"Wrote sweep.csv, pareto.csv and the plots to {out}")
+
+
+def parse_axis(text: str) -> tuple[str, list[object]]:
+    """KEY=VALUES, where the values and ranges are separated by commas."""
+    from hwmodel.explore.wordlength.sweep.grid import check_size
+
+    key, _, listed = text.partition("=")
+    listed = listed.strip().removeprefix("[").removesuffix("]")
+    values: list[object] = []
+    for item in filter(None, (match.strip().strip("\"'") for match in _VALUE.findall(listed))):
+        part = _range(item) if ":" in item else [item]
+        check_size(len(values) + len(part))
+        values += part
+    if not values:
+        raise ValueError(f"--vary must be KEY=VALUES, as in formats.coeff.width=6:10, got {text!r}")
+    return key, values
+
+
+def _range(text: str) -> range:
+    if match := _RANGE.fullmatch(text):
+        first, last, step = map(int, match.groups("1"))
+        if step and (last == first or last - first >= step):
+            return range(first, last + 1, step)
+    raise ValueError(f"a range is FIRST:LAST or FIRST:LAST:STEP in whole numbers that rise, got {text!r}")

@@ -1,0 +1,1 @@
+"""From a loss budget to the cheapest design: signal ranges, sweeps and the search for word lengths."""

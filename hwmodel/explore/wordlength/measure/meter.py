@@ -1,0 +1,101 @@
+"""From designs to their losses: pass after pass over the same samples, each at the SNRs still missing."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+
+from hwmodel.design import Design
+from hwmodel.explore import crossing
+from hwmodel.explore.estimator import Chunk
+from hwmodel.explore.tally import Comparison
+from hwmodel.explore.wordlength.measure.bracket import next_step
+from hwmodel.explore.wordlength.measure.point import Point
+from hwmodel.explore.wordlength.measure.run import Run
+from hwmodel.explore.wordlength.measure.sampling import Sampler
+from hwmodel.explore.wordlength.measure.task import Cell, Cells, Task, behaviour, sharing
+from hwmodel.explore.wordlength.measure.workers import Kept
+
+GOLDEN_REACH_DB = 60
+_CELLS_IN_A_TASK = 256
+_PILOT_SHARE = 16
+
+
+class Curves:
+    """A design's comparisons so far, at steps of 1 dB from `origin_db`."""
+
+    def __init__(self, design: Design, origin_db: float) -> None:
+        self.design, self._origin_db = design, origin_db
+        self.steps: dict[int, Comparison] = {}
+
+    def snr_db(self, step: int) -> float:
+        return round(self._origin_db + step, 2)
+
+    def by_snr(self) -> dict[float, Comparison]:
+        return {self.snr_db(step): both for step, both in self.steps.items()}
+
+    def missing(self, target_ber: float, reach_db: int | None) -> list[int]:
+        """The golden's crossing comes first. Without a reach, the fixed-point curve is not followed."""
+        if not self.steps:
+            return [0, 1]
+        golden = {step: both.golden.mean for step, both in self.steps.items()}
+        step = next_step(golden, target_ber, -GOLDEN_REACH_DB, GOLDEN_REACH_DB)
+        reached = [step for step, rate in golden.items() if rate <= target_ber]
+        if step is None and reached and reach_db is not None:
+            fixed = {step: both.fixed.mean for step, both in self.steps.items()}
+            step = next_step(fixed, target_ber, -GOLDEN_REACH_DB, min(reached) + reach_db)
+        return [] if step is None else [step]
+
+
+class Meter:
+    """Measures designs of one link on `chunks`. A design's figures do not depend on the other designs."""
+
+    def __init__(self, run: Run, sampler: Sampler, chunks: Sequence[Chunk], target_ber: float) -> None:
+        self._run, self._sampler, self._chunks, self._target_ber = run, sampler, chunks, target_ber
+        self._kept: Kept = {}
+        self._origins_db: dict[str, float] = {}
+
+    def measure(self, designs: Sequence[Design], reach_db: int) -> list[Point]:
+        """A fixed-point curve is given up `reach_db` past the step at which the golden reaches the target."""
+        self._locate({_golden(design): design for design in designs})
+        curves = {behaviour(design): Curves(design, self._origins_db[_golden(design)]) for design in designs}
+        self._follow(curves.values(), self._chunks, reach_db)
+        return [Point.of(design, curves[behaviour(design)].by_snr(), self._target_ber) for design in designs]
+
+    def _locate(self, designs: Mapping[str, Design]) -> None:
+        """Centre each golden's first step on its crossing, by a pilot on a few of the channels.
+
+        Then one pass is enough for most designs, and the line between two steps has the curve's slope.
+        """
+        start_db = round(self._sampler.snr_db)
+        pilots = {
+            name: Curves(one, start_db) for name, one in designs.items() if name not in self._origins_db
+        }
+        self._follow(pilots.values(), self._chunks[::_PILOT_SHARE], reach_db=None)
+        for name, pilot in pilots.items():
+            found = crossing.snr_at(
+                {snr: both.golden for snr, both in pilot.by_snr().items()}, self._target_ber
+            )
+            self._origins_db[name] = math.floor(10 * found.value - 4) / 10 if found else start_db
+
+    def _follow(self, curves: Iterable[Curves], chunks: Sequence[Chunk], reach_db: int | None) -> None:
+        while wanted := [(one, step) for one in curves for step in one.missing(self._target_ber, reach_db)]:
+            cells = [Cell(one.design, one.snr_db(step)) for one, step in wanted]
+            order = sorted(range(len(cells)), key=lambda index: sharing(cells[index]))
+            sums = self._pass([cells[index] for index in order], chunks)
+            for index, total in zip(order, sums, strict=True):
+                one, step = wanted[index]
+                one.steps[step] = total
+
+    def _pass(self, cells: list[Cell], chunks: Sequence[Chunk]) -> list[Comparison]:
+        starts = range(0, len(cells), _CELLS_IN_A_TASK)
+        groups = [Cells(tuple(cells[start : start + _CELLS_IN_A_TASK])) for start in starts]
+        tasks = [Task(self._sampler, chunk, group) for group in groups for chunk in chunks]
+        sums = [Comparison()] * len(cells)
+        for number, comparisons in enumerate(self._run.results(tasks, self._kept)):
+            for index, comparison in enumerate(comparisons, starts[number // len(chunks)]):
+                sums[index] += comparison
+        return sums
+
+
+def _golden(design: Design) -> str:
+    """Within one link, the keys that the floating-point curve depends on."""
+    return f"{design.system.ordering} {design.search}"

@@ -1,0 +1,1 @@
+"""The cheapest formats within a loss budget, confirmed on channels that the search never saw."""

@@ -1,0 +1,96 @@
+"""From a budget to a design file."""
+
+import logging
+import math
+import os
+from collections.abc import Sequence
+from functools import partial
+
+from hwmodel.channels import ChannelSource
+from hwmodel.design import Design
+from hwmodel.explore.defaults import TARGET_BER
+from hwmodel.explore.estimator import Chunk
+from hwmodel.explore.wordlength.measure.meter import Meter
+from hwmodel.explore.wordlength.measure.run import Run, Settings, open_run
+from hwmodel.explore.wordlength.measure.scope import Scope
+from hwmodel.explore.wordlength.optimize.confirm import cheaper_neighbours, confirm, nearest_miss
+from hwmodel.explore.wordlength.optimize.output import write_files
+from hwmodel.explore.wordlength.optimize.result import Optimum
+from hwmodel.explore.wordlength.optimize.search import Goal, Trials, search
+from hwmodel.support.progress import Progress, silent
+
+MAX_BUDGET_DB = 20.0
+
+logger = logging.getLogger(__name__)
+
+
+def optimize(
+    design: Design,
+    max_loss_db: float,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    channels: ChannelSource | None = None,
+    seed: int = 0,
+    target_ber: float = TARGET_BER,
+    count: int | None = None,
+    cost: str = "area",
+    scheduler: str | None = None,
+    progress: Progress = silent,
+) -> Optimum:
+    """Search widths, binary points and rounding modes for the cheapest design within a loss budget.
+
+    Parameters
+    ----------
+    design : Design
+        Its overflow modes and all of its other keys are kept.
+    max_loss_db : float
+        The upper end of the loss's 95% interval must be within this, on channels new to the search.
+    out : path, optional
+        A folder for `design.toml` and its evidence. With one, a run that was stopped resumes.
+    count : int, optional
+        The vectors that each design sees in the search. The confirmation has four times as many.
+    cost : str
+        "area" or "bits".
+    channels, seed, target_ber, scheduler
+        As for `sweep`.
+    """
+    settings = Settings.checked(design, channels, seed, target_ber, count, cost)
+    if not 0 <= max_loss_db <= MAX_BUDGET_DB:
+        raise ValueError(f"max_loss_db must be from 0 to {MAX_BUDGET_DB:g} dB, got {max_loss_db}")
+    goal = Goal(float(max_loss_db), cost)
+    record = settings.to_dict() | {"max_loss_db": goal.max_loss_db}
+    with open_run("optimize", record, out, scheduler, progress) as run:
+        optimum = _optimum(run, settings, goal)
+        if run.folder:
+            write_files(run.folder, optimum, settings)
+    return optimum
+
+
+def _optimum(run: Run, settings: Settings, goal: Goal) -> Optimum:
+    scope = Scope.announced(settings.sampler(settings.design.system.golden), settings.count)
+
+    def trials_on(chunks: Sequence[Chunk]) -> Trials:
+        # A curve is not followed far past the budget: how badly a design fails does not matter.
+        meter = Meter(run, scope.sampler, chunks, settings.target_ber)
+        return Trials(partial(meter.measure, reach_db=math.floor(3 * goal.max_loss_db)))
+
+    trials = trials_on(scope.for_search())
+    search(settings.design, goal, trials)
+    searched = trials.points
+    logger.info("searched %d designs; confirming the best", len(searched))
+
+    trials = trials_on(scope.for_confirmation())
+    answer = confirm(searched, goal, trials)
+    return Optimum(
+        met=answer is not None,
+        point=answer or nearest_miss(trials.points),
+        neighbours=tuple(trials.run(cheaper_neighbours(answer.design, goal)) if answer else ()),
+        searched=tuple(searched),
+        confirmed=tuple(trials.points),
+        max_loss_db=goal.max_loss_db,
+        cost=goal.cost,
+        target_ber=settings.target_ber,
+        search_channels=scope.distinct_channels(scope.for_search()),
+        confirmation_channels=scope.distinct_channels(scope.for_confirmation()),
+        these_channels_only=scope.these_channels_only,
+    )

@@ -1,0 +1,1 @@
+"""Loss and cost over a grid of designs."""
