@@ -5,13 +5,17 @@ from functools import lru_cache
 from hwmodel.coverage.arithmetic_bins import arithmetic_bins
 from hwmodel.coverage.faults import Bin
 from hwmodel.coverage.input_bins import input_bins
-from hwmodel.coverage.order_bins import order_bins
+from hwmodel.coverage.order_bins import candidate_bins, comparison_bins, tree_bins
 from hwmodel.coverage.reach import Reach
 from hwmodel.coverage.slicer_bins import slicer_bins
+from hwmodel.coverage.sorter_bins import sorter_bins
 from hwmodel.spec import Spec
+
+_COMMON = input_bins, arithmetic_bins, slicer_bins, candidate_bins
+_OF_ENCODER = {"thp": (), "fse": (tree_bins, comparison_bins), "qrdm": (sorter_bins, comparison_bins)}
 
 
 @lru_cache(maxsize=8)
 def bins_of(spec: Spec) -> tuple[Bin, ...]:
     reach = Reach(spec)
-    return (*input_bins(reach), *arithmetic_bins(reach), *slicer_bins(reach), *order_bins(reach))
+    return tuple(bin for bins in (*_COMMON, *_OF_ENCODER[spec.search.encoder]) for bin in bins(reach))

@@ -47,7 +47,9 @@ class Builder(Reference):
         self.vectors = np.arange(dice.count)
         last = self.spec.levels - 1
         self.key = np.where(dice.coin(0.4), last, dice.between(0, last))
-        self.quiet = dice.one_of(0.0, 0.0, 0.5, 0.9)
+        if wanted := [aim.level for aim in aims if aim.level is not None]:
+            self.key = np.where(dice.coin(0.4), dice.rng.choice(wanted, dice.count), self.key)
+        self.quiet = dice.one_of(0.0, 0.0, 0.5, 0.9, 1.0)
         """The share of the other levels that `hushed` leaves empty."""
         self.slot = np.zeros(dice.count, np.int64)
         """The favoured path."""

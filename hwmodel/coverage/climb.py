@@ -17,25 +17,27 @@ _PATIENCE = 3
 def climb(start: Evidence, aim: Aim, dice: Dice) -> Iterator[Evidence]:
     """Generations of vectors, each bred from the nearest to the aim, until they stop coming nearer."""
     spec, target = start.spec, int(dice.rng.choice(aim.words))
-    on_path = aim.signal is Signal.OFFSET or dice.rng.random() < 0.5
+    on_path = dice.rng.random() < 0.5
     coeff, symbols = start.coeff, start.symbols
-    gap, stalls = _gap(start, aim.signal, on_path, target), 0
+    gap, stalls = _gap(start, aim, on_path, target), 0
     while stalls < _PATIENCE:
         best = np.argsort(gap, kind="stable")[: dice.count // 16 + 1]
         parents = dice.rng.choice(best, dice.count)
         young = Evidence.of(spec, *_mutated(spec, coeff[parents], symbols[parents], dice))
         yield young
-        gaps = _gap(young, aim.signal, on_path, target)
+        gaps = _gap(young, aim, on_path, target)
         stalls = 0 if gaps.min() < gap.min() else stalls + 1
         # The young come first, so that the search drifts along a plateau.
         coeff, symbols = np.vstack([young.coeff, coeff[best]]), np.vstack([young.symbols, symbols[best]])
         gap = np.concatenate([gaps, gap[best]])
 
 
-def _gap(evidence: Evidence, signal: Signal, on_path: bool, target: int) -> Words:
+def _gap(evidence: Evidence, aim: Aim, on_path: bool, target: int) -> Words:
     nodes = evidence.path if on_path else evidence.leaves
-    words = {Signal.OFFSET: evidence.offset, Signal.MAGNITUDE: nodes.magnitude, Signal.TOTAL: nodes.total}
-    return np.asarray(np.abs(words[signal] - target).min(axis=1))
+    if aim.signal is Signal.OFFSET:
+        return np.abs(evidence.offset[:, aim.level] - target)
+    words = nodes.total if aim.signal is Signal.TOTAL else nodes.magnitude
+    return np.asarray(np.abs(words - target).min(axis=1))
 
 
 def _mutated(spec: Spec, coeff: Words, symbols: Words, dice: Dice) -> tuple[Words, Words]:

@@ -1,7 +1,7 @@
 """A short run of vectors that hits every bin."""
 
 from collections.abc import Iterator
-from itertools import cycle
+from itertools import cycle, islice
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from hwmodel.coverage.bins import bins_of
 from hwmodel.coverage.climb import climb
 from hwmodel.coverage.dice import Dice
 from hwmodel.coverage.evidence import Evidence
-from hwmodel.coverage.faults import Bin
+from hwmodel.coverage.faults import Aim, Bin
 from hwmodel.coverage.measure import MOST_VECTORS, batch_size, work
 from hwmodel.coverage.reach import Reach
 from hwmodel.coverage.styles import STYLES
@@ -47,20 +47,25 @@ def directed_stimulus(design: Spec, seed: int = 0) -> tuple[Words, Words]:
 
 
 def _batches(reach: Reach, dice: Dice, missed: list[Bin]) -> Iterator[Evidence]:
-    """Every style in turn. Once a set's worth is built, now and then a climb towards a bin still missed."""
-    every_aim = [bin.aim for bin in missed if bin.aim]
+    """A set's worth of every style in turn, and then whatever helps the bins that the caller leaves missed."""
+    every_aim = _aims(missed)
+    for style in islice(cycle(STYLES), -(-MOST_VECTORS // dice.count)):
+        yield style(reach, dice, every_aim + 4 * _aims(missed)).build()
     for turn, style in enumerate(cycle(STYLES)):
-        filling = turn * dice.count < MOST_VECTORS
-        aims = [bin.aim for bin in missed if bin.aim]
-        evidence = style(reach, dice, every_aim + 4 * aims if filling else aims).build()
-        yield evidence
-        if not filling and turn % 3 == 0 and (open_bins := [bin for bin in missed if bin.aim]):
-            goal = open_bins[dice.rng.integers(len(open_bins))]
-            assert goal.aim
-            for generation in climb(evidence, goal.aim, dice):
+        before = None
+        while before != len(missed):
+            before, evidence = len(missed), style(reach, dice, _aims(missed)).build()
+            yield evidence
+        if turn % 3 == 0 and (aims := _aims(missed)):
+            aim = aims[dice.rng.integers(len(aims))]
+            for generation in climb(evidence, aim, dice):
                 yield generation
-                if goal not in missed:
+                if aim not in _aims(missed):
                     break
+
+
+def _aims(bins: list[Bin]) -> list[Aim]:
+    return [bin.aim for bin in bins if bin.aim]
 
 
 def _strike_off(missed: list[Bin], evidence: Evidence) -> list[int]:

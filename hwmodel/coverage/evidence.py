@@ -75,7 +75,7 @@ class Evidence:
     def perturbation(self) -> Words:
         return self.trace.perturbation
 
-    @property
+    @cached_property
     def step(self) -> Words:
         """What one unit of t adds to the error."""
         return self.spec.system.tau * self.matrix.diagonal(axis1=1, axis2=2)
@@ -86,6 +86,21 @@ class Evidence:
         places = np.arange(self.last.metric.shape[1])
         tied: Mask = (self.last.metric == self.trace.metric[:, None]) & (places != self.node[:, -1:])
         return tied
+
+    @cached_property
+    def position(self) -> Words:
+        """The winning path's place among its parent's children, in QRDM-E."""
+        return self.node % self.spec.search.candidates
+
+    @cached_property
+    def in_last_slot(self) -> Mask:
+        return np.asarray(self.slot == self.spec.search.survivors - 1)
+
+    @cached_property
+    def thresholds_passed(self) -> Words:
+        """How many of the T - 2 thresholds, at multiples of half a step, |offset| exceeds. -1 if there are none."""
+        passed = (np.abs(self.offset) - 1) // np.maximum(self.step // 2, 1)
+        return np.where(self.step > 0, np.minimum(passed, self.spec.search.candidates - 2), -1)
 
     @cached_property
     def next_sibling(self) -> Nodes:
@@ -99,7 +114,7 @@ class Evidence:
     @cached_property
     def ahead_by_position(self) -> Mask:
         """Where QRDM-E's winning path would lose if it changed places with the next sibling."""
-        decides = self.slot == self.spec.search.survivors - 1
+        decides = self.in_last_slot.copy()
         decides[:, -1] = True
         # Before the last level a tie also decides if the sibling's child then ties for the win.
         decides[:, -2] |= (self.tied & (self.last.parent == self.slot[:, [-2]] + 1)).any(axis=1)
@@ -113,7 +128,7 @@ class Evidence:
 
     @property
     def _has_next_sibling(self) -> Mask:
-        return np.asarray((self.node + 1) % self.spec.search.candidates > 0)
+        return self.position < self.spec.search.candidates - 1
 
     def at_winner(self, leaves: Words) -> Words:
         """(batch, 1) the winner's entry in an array of the last level."""

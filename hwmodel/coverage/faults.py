@@ -27,6 +27,7 @@ class Aim:
 
     signal: Signal
     words: Words
+    level: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +50,11 @@ class Bin:
 def never(evidence: Evidence) -> Mask:
     """For a bin whose hardware the design does not have."""
     return np.zeros(len(evidence.coeff), bool)
+
+
+def anywhere(condition: Condition) -> Condition:
+    """From a condition on each level, or on each rival, to one on the vector."""
+    return lambda evidence: np.asarray(condition(evidence).any(axis=1))
 
 
 def first_excuse(*excuses: tuple[bool, str]) -> str | None:

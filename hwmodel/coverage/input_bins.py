@@ -12,7 +12,10 @@ from hwmodel.coverage.reach import Reach
 def input_bins(reach: Reach) -> Iterator[Bin]:
     yield from _coefficients(reach)
     yield from _symbols(reach)
-    yield from _offset_range(reach)
+    # A sorter can hide the fault, so before its last level only a slicer's choice proves it.
+    last = reach.spec.levels - 1
+    for level in (level for level in range(1, last + 1) if level == last or reach.sliced(level)):
+        yield from _offset_range(reach, level)
 
 
 def _coefficients(reach: Reach) -> Iterator[Bin]:
@@ -62,27 +65,26 @@ def _symbols(reach: Reach) -> Iterator[Bin]:
         )
 
 
-def _offset_range(reach: Reach) -> Iterator[Bin]:
-    """The sum of products wraps for want of its top bit."""
+def _offset_range(reach: Reach, level: int) -> Iterator[Bin]:
+    """A level's sum of products wraps for want of its top bit."""
     spec = reach.spec
     # Such offsets saturate every path alike. The path that then wins takes the first child wherever it may.
-    steered = reach.candidates[max(spec.search.expanded_levels, 1) : -1]
-    perturbed = (spec.levels - 1) * spec.system.largest_symbol + spec.system.tau * sum(steered)
+    steered = reach.candidates[max(spec.search.expanded_levels, 1) : level]
+    perturbed = level * spec.system.largest_symbol + spec.system.tau * sum(steered)
     weight = 1 << (max(spec.formats.coeff.max_word * perturbed, 1).bit_length() - 1)
 
-    nearest, farthest = Nodes.at_root(
-        spec, np.array([max(2 * weight - reach.largest_error, 0), weight])
-    ).metric
-    hidden = spec.search.reach == 0 and reach.monotone() and nearest == farthest == reach.probes.metric[-1]
+    largest = reach.error(level)
+    right, wrong = Nodes.at_root(spec, np.array([largest, max(2 * weight - largest, 0)])).metric
+    hidden = spec.search.reach == 0 and reach.monotone() and right == wrong
     excuse = first_excuse((hidden, "with T = 1 its sign is not used, and its size saturates either way"))
 
     def wrapped(sign: int) -> Change:
         return lambda offset: np.where(sign * offset > 0, (offset + weight) % (2 * weight) - weight, offset)
 
     for sign, name in ((-1, "negative"), (1, "positive")):
-        fault = InputFault(reach, range(spec.levels), offset=wrapped(sign))
-        aim = Aim(Signal.OFFSET, np.array([sign * 2 * weight]))
-        yield Bin("top bit of the error", name, fault, excuse, aim)
+        fault = InputFault(reach, range(level, level + 1), offset=wrapped(sign))
+        aim = Aim(Signal.OFFSET, np.array([sign * 2 * weight]), level)
+        yield Bin("top bit of the error", f"{name} at level {level}", fault, excuse, aim)
 
 
 def _scaled(levels: int, column: int, factor: int) -> Change:

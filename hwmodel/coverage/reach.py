@@ -26,6 +26,13 @@ class Reach:
     def increment_dropped(self) -> int:
         return self.spec.signals.power.frac - self.spec.formats.metric.frac
 
+    @property
+    def no_contest(self) -> str | None:
+        """Why the first path always wins, if it does."""
+        if self.spec.search.reach == 0:
+            return "T = 1 leaves no choice"
+        return None if self.grain else "the metric is always 0"
+
     def monotone(self, level: int = -1) -> bool:
         """Whether a larger error never gives a smaller metric, up to a level or the last."""
         return self._unwrapped_levels > level % self.spec.levels

@@ -80,6 +80,55 @@ class Duel(Steer):
         return self.solved(row, perturbed, free, error), t
 
 
+class Crowd(Builder):
+    """Keeps many paths at small, unequal metrics, and then at the key level lets a late one win."""
+
+    @cached_property
+    def unit(self) -> Words:
+        """A diagonal whose steps cost a little of the metric's range."""
+        increment = self.dice.sized(self.spec.formats.metric.max_word >> 7) + 2 * self.reach.grain
+        cheap = self.reach.magnitude_for(increment) // self.spec.system.tau
+        return np.minimum(cheap, self.top // self.dice.one_of(16, 64, 256)) + 1
+
+    def row(self, frontier: Frontier) -> tuple[Words, Words]:
+        dice, n, last = self.dice, frontier.level, frontier.paths.shape[1] - 1
+        self.key = np.maximum(self.key, min(2, self.spec.levels - 1))
+        late = dice.one_of(last, last, last, last, dice.between(0, last))
+        self.slot = np.select([n < self.key, n == self.key], [0, late], self.slot)
+        return _either(n < self.key, self._crowding(frontier), self._favouring(frontier))
+
+    def _crowding(self, frontier: Frontier) -> tuple[Words, Words]:
+        dice, n, candidates = self.dice, frontier.level, self.spec.search.candidates
+        rounds = -(-self.spec.search.survivors // candidates)
+        # The dearer the earlier steps, the more of the best path's children fit before the last cut.
+        quarters = np.where(
+            self.key > n + 1, dice.between(4, 3 * candidates // rounds + 4), dice.between(3, 6)
+        )
+        diagonal = np.minimum(-(-self.unit * quarters // 4), self.top)
+        spread, half_step = (
+            diagonal * dice.one_of(candidates, 4 * candidates),
+            self.spec.system.tau // 2 * diagonal,
+        )
+        row = dice.rng.integers(-spread[:, None], spread[:, None], (dice.count, n + 1), endpoint=True)
+        row[:, n], t = diagonal, self.any_candidate(n)
+        error = dice.rng.integers(-half_step, half_step, endpoint=True) * (
+            (self.key == n + 1) | dice.coin(0.5)
+        )
+        row = row.clip(self.bottom, self.top)
+        return self.solved(row, self.perturbed(frontier, t), np.ones((dice.count, n), bool), error), t
+
+    def _favouring(self, frontier: Frontier) -> tuple[Words, Words]:
+        """No error for the favourite, and most likely a large one for every other path."""
+        dice, n = self.dice, frontier.level
+        t, free = np.zeros(dice.count, np.int64), np.ones((dice.count, n), bool)
+        row, perturbed = (
+            dice.rng.integers(self.bottom // 2, self.top // 2 + 1, (dice.count, n + 1)),
+            self.perturbed(frontier, t),
+        )
+        row[:, n] = self.affordable(dice.one_of(0, self.top), perturbed, free)
+        return self.solved(row, perturbed, free, t), t
+
+
 class Hit(Builder):
     """Gives the favourite, at the key level, one of the errors that a bin asks for."""
 
@@ -181,4 +230,4 @@ def _either(first: Mask, one: tuple[Words, Words], other: tuple[Words, Words]) -
     return np.where(first[:, None], one[0], other[0]), np.where(first, one[1], other[1])
 
 
-STYLES: tuple[type[Builder], ...] = Steer, Hit, Duel, Extreme, Fill, Lattice, Steer, Noise
+STYLES: tuple[type[Builder], ...] = Steer, Hit, Duel, Extreme, Fill, Lattice, Crowd, Noise
