@@ -10,6 +10,9 @@ from hwmodel.jit import inline, kernel
 from hwmodel.jit.lanes import Lanes, any_lane, full_like, maximum, minimum, where
 from hwmodel.jit.registers import Registers, registers
 
+# The columns of a family: all that a parent's children are made from.
+_METRIC, _MAGNITUDE, _NEAREST, _UPWARD = range(4)
+
 
 @kernel
 def encode(plan: Plan, batch: Batch) -> bool:
@@ -21,55 +24,53 @@ def _search(plan: Plan, coeff: Registers, symbols: Registers, best: Registers) -
     """Put the winner's t in `best` and return its metric."""
     shape = plan.paths, plan.levels
     paths, next_paths = registers(coeff, shape), registers(coeff, shape)
-    metrics, keys = registers(coeff, plan.paths), registers(coeff, plan.paths)
-    metrics[0] = 0
+    families, keys = registers(coeff, (plan.paths, _UPWARD + 1)), registers(coeff, plan.paths)
+    families[0, _METRIC] = 0
     parents = 1
     for level in range(plan.levels):
         base, step = base_and_step(plan, coeff, symbols, level)
-        kept = min(parents * (2 * plan.reach + 1), plan.paths) if level < plan.levels - 1 else 1
-        for slot in range(kept):
-            keys[slot] = -1
         for parent in range(parents):
             offset = offset_of(plan, coeff, paths, parent, level, base)
-            nearest = slicer(plan, abs(offset), step)
-            upward = (abs(offset) > nearest * step) & (step > 0)
+            magnitude = families[parent, _MAGNITUDE] = abs(offset)
+            nearest = families[parent, _NEAREST] = slicer(plan, magnitude, step)
+            upward = families[parent, _UPWARD] = (magnitude > nearest * step) & (step > 0)
             mirrored = (offset > 0) & (step > 0)
-            _offer_children(plan, keys, kept, parent, metrics[parent], abs(offset), step, nearest, upward)
             # Until a position is chosen, the path holds what turns one into a t.
             paths[parent, level] = nearest << 2 | upward & 2 | mirrored & 1
 
+        kept = min(parents * (2 * plan.reach + 1), plan.paths) if level < plan.levels - 1 else 1
+        _sort_children(plan, families, parents, step, keys, kept)
         for slot in range(kept):
-            metrics[slot] = keys[slot] >> (plan.slot_bits + plan.position_bits)
+            families[slot, _METRIC] = keys[slot] >> (plan.slot_bits + plan.position_bits)
             _inherit(plan, keys[slot], paths, parents, level, next_paths, slot)
         paths, next_paths, parents = next_paths, paths, kept
 
     for level in range(plan.levels):
         best[level] = paths[0, level]
-    return metrics[0]
+    return families[0, _METRIC]
 
 
 @inline
-def _offer_children(
-    plan: Plan,
-    keys: Registers,
-    kept: int,
-    parent: int,
-    metric: Lanes,
-    magnitude: Lanes,
-    step: Lanes,
-    nearest: Lanes,
-    upward: Lanes,
+def _sort_children(
+    plan: Plan, families: Registers, parents: int, step: Lanes, keys: Registers, kept: int
 ) -> None:
-    """Insert a parent's children into the sorted `keys`."""
-    candidates = 2 * plan.reach + 1
+    """Fill `keys` with the best children. Every first child goes first, so that the rest lose early."""
+    for slot in range(kept):
+        keys[slot] = -1
+    candidates, inserted, lost_parents = 2 * plan.reach + 1, 0, 0
     for position in range(min(candidates, kept) if plan.monotone else candidates):
-        error = magnitude - step * _child(plan, nearest, upward, full_like(step, position))
-        key = accumulate(plan, metric, error) << (plan.slot_bits + plan.position_bits)
-        key |= parent << plan.position_bits | position
-        if plan.monotone and not any_lane(maximum(key, keys[kept - 1]) ^ key):
-            break  # it is too large in every lane, and so are its later siblings
-        for slot in range(position if plan.monotone else 0, kept):
-            keys[slot], key = minimum(keys[slot], key), maximum(keys[slot], key)
+        for parent in range(parents):
+            if (lost_parents >> parent) & 1:
+                continue
+            t = _child(plan, families[parent, _NEAREST], families[parent, _UPWARD], full_like(step, position))
+            metric = accumulate(plan, families[parent, _METRIC], families[parent, _MAGNITUDE] - step * t)
+            key = metric << (plan.slot_bits + plan.position_bits) | (parent << plan.position_bits | position)
+            if plan.monotone and not any_lane(maximum(key, keys[kept - 1]) ^ key):
+                lost_parents |= 1 << parent  # it is too large in every lane, and so are its later siblings
+                continue
+            inserted += 1
+            for slot in range(position if plan.monotone else 0, min(inserted, kept)):
+                keys[slot], key = minimum(keys[slot], key), maximum(keys[slot], key)
 
 
 @inline
