@@ -12,6 +12,7 @@ from hwmodel.cli.check import check
 from hwmodel.cli.console import NoteHandler, note, say
 from hwmodel.cli.init import init
 from hwmodel.cli.optimize import optimize
+from hwmodel.cli.ranges import ranges
 from hwmodel.cli.report import report
 from hwmodel.cli.reproduce import reproduce
 from hwmodel.cli.rtl import rtl
@@ -36,6 +37,7 @@ app.command()(rtl)
 app.command(cls=SeveralFiles)(simulate)
 app.command()(ber)
 app.command()(reproduce)
+app.command()(ranges)
 app.command()(sweep)
 app.command()(optimize)
 

@@ -34,7 +34,7 @@ def optimize(
 
     from hwmodel.explore.wordlength.optimize import output, run
 
-    with progress("tasks") as show:
+    with progress("tasks in this pass") as show:
         optimum = run.optimize(
             design,
             max_loss_db,

@@ -22,8 +22,8 @@ def sweep(
         list[str] | None,
         typer.Option(
             metavar="KEY=VALUES",
-            help="An axis of the grid: search.encoder=fse,qrdm or search.candidates=3:9:2 (FIRST:LAST:STEP, LAST "
-            "included). A format has the fields width, integer, frac, rounding and overflow, as in "
+            help="An axis of the grid: search.encoder=fse,qrdm or search.candidates=3:9:2 (FIRST:LAST:STEP, "
+            "LAST included). A format has the fields width, integer, frac, rounding and overflow, as in "
             "formats.coeff.width=6:10. Repeatable.",
         ),
     ] = None,
@@ -46,7 +46,7 @@ def sweep(
 
     from hwmodel.explore.wordlength.sweep import output, run
 
-    with progress("tasks") as show:
+    with progress("tasks in this pass") as show:
         result = run.sweep(
             design,
             grid,

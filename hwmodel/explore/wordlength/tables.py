@@ -40,6 +40,11 @@ def decibels(estimate: Estimate, digits: int) -> str:
     return f"{value} ({low} to {high})"
 
 
+def percent(rate: float) -> str:
+    """A rare event never shows as none."""
+    return f"{100 * rate:.3g}%"
+
+
 def loss_text(point: Point) -> str:
     if point.loss_db:
         return decibels(point.loss_db, 3)

@@ -17,8 +17,7 @@ from typing import Any, BinaryIO
 
 from hwmodel.explore.tally import Comparison, Tally
 from hwmodel.explore.wordlength.measure.task import Task
-
-FORMAT_VERSION = 1
+from hwmodel.explore.wordlength.record import FORMAT_VERSION, check_version
 
 logger = logging.getLogger(__name__)
 
@@ -53,11 +52,7 @@ class Journal:
         offset = self._stream.seek(0)
         for line in self._stream:
             if record := _record(line):
-                if record["format_version"] != FORMAT_VERSION:
-                    raise ValueError(
-                        f"{path}: format_version is {record['format_version']}, "
-                        f"and this release reads version {FORMAT_VERSION}"
-                    )
+                check_version(record["format_version"], path)
                 self._offsets[record["task"]] = offset
             offset += len(line)
         return len(self._offsets)

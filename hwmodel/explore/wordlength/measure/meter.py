@@ -17,6 +17,7 @@ from hwmodel.explore.wordlength.measure.workers import Kept
 GOLDEN_REACH_DB = 60
 _CELLS_IN_A_TASK = 256
 _PILOT_SHARE = 16
+_BELOW_CROSSING_DB = 0.4
 
 
 class Curves:
@@ -32,16 +33,21 @@ class Curves:
     def by_snr(self) -> dict[float, Comparison]:
         return {self.snr_db(step): both for step, both in self.steps.items()}
 
-    def missing(self, target_ber: float, reach_db: int | None) -> list[int]:
+    def golden_snr_db(self, target_ber: float) -> float | None:
+        found = crossing.snr_at({snr: both.golden for snr, both in self.by_snr().items()}, target_ber)
+        return found.value if found else None
+
+    def missing(self, target_ber: float, reach_db: float | None) -> list[int]:
         """The golden's crossing comes first. Without a reach, the fixed-point curve is not followed."""
         if not self.steps:
             return [0, 1]
         golden = {step: both.golden.mean for step, both in self.steps.items()}
         step = next_step(golden, target_ber, -GOLDEN_REACH_DB, GOLDEN_REACH_DB)
-        reached = [step for step, rate in golden.items() if rate <= target_ber]
-        if step is None and reached and reach_db is not None:
+        if step is None and reach_db is not None and (snr_db := self.golden_snr_db(target_ber)) is not None:
             fixed = {step: both.fixed.mean for step, both in self.steps.items()}
-            step = next_step(fixed, target_ber, -GOLDEN_REACH_DB, min(reached) + reach_db)
+            step = next_step(
+                fixed, target_ber, -GOLDEN_REACH_DB, math.ceil(snr_db + reach_db - self._origin_db)
+            )
         return [] if step is None else [step]
 
 
@@ -53,8 +59,8 @@ class Meter:
         self._kept: Kept = {}
         self._origins_db: dict[str, float] = {}
 
-    def measure(self, designs: Sequence[Design], reach_db: int) -> list[Point]:
-        """A fixed-point curve is given up `reach_db` past the step at which the golden reaches the target."""
+    def measure(self, designs: Sequence[Design], reach_db: float) -> list[Point]:
+        """A fixed-point curve is given up once its loss is seen to be more than `reach_db`."""
         self._locate({_golden(design): design for design in designs})
         curves = {behaviour(design): Curves(design, self._origins_db[_golden(design)]) for design in designs}
         self._follow(curves.values(), self._chunks, reach_db)
@@ -71,12 +77,10 @@ class Meter:
         }
         self._follow(pilots.values(), self._chunks[::_PILOT_SHARE], reach_db=None)
         for name, pilot in pilots.items():
-            found = crossing.snr_at(
-                {snr: both.golden for snr, both in pilot.by_snr().items()}, self._target_ber
-            )
-            self._origins_db[name] = math.floor(10 * found.value - 4) / 10 if found else start_db
+            found = pilot.golden_snr_db(self._target_ber)
+            self._origins_db[name] = start_db if found is None else round(found - _BELOW_CROSSING_DB, 1)
 
-    def _follow(self, curves: Iterable[Curves], chunks: Sequence[Chunk], reach_db: int | None) -> None:
+    def _follow(self, curves: Iterable[Curves], chunks: Sequence[Chunk], reach_db: float | None) -> None:
         while wanted := [(one, step) for one in curves for step in one.missing(self._target_ber, reach_db)]:
             cells = [Cell(one.design, one.snr_db(step)) for one, step in wanted]
             order = sorted(range(len(cells)), key=lambda index: sharing(cells[index]))

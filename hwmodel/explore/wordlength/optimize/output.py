@@ -4,7 +4,7 @@ from pathlib import Path
 
 from hwmodel.explore.style import scientific, write_csv
 from hwmodel.explore.wordlength.measure.point import Point
-from hwmodel.explore.wordlength.measure.run import Settings
+from hwmodel.explore.wordlength.measure.settings import Settings
 from hwmodel.explore.wordlength.optimize.plot import plot_evidence
 from hwmodel.explore.wordlength.optimize.result import Optimum
 from hwmodel.explore.wordlength.tables import (
@@ -72,9 +72,11 @@ def _advice(optimum: Optimum) -> str:
     point = optimum.point
     if point.golden_snr_db is None:
         return (
-            f"The floating-point encoder itself does not reach the target (the lowest BER was "
-            f"{point.lowest_ber:.1e}): raise the target, or try system.ordering or a larger search."
+            "The floating-point encoder itself does not reach the target: "
+            "raise the target, or try system.ordering or a larger search."
         )
     if point.status == "too_few_channels":
         return "The errors came from too few channels: raise the count or the target."
+    if optimum.verdict(point) == "over":
+        return "Even the widest formats lose too much: raise the budget, or use saturation."
     return "A larger count narrows the interval, but no measurement can show a loss of exactly zero."

@@ -1,25 +1,22 @@
 """From a budget to a design file."""
 
 import logging
-import math
 import os
 from collections.abc import Sequence
 from functools import partial
 
-from hwmodel.channels import ChannelSource
 from hwmodel.design import Design
 from hwmodel.explore.defaults import TARGET_BER
 from hwmodel.explore.estimator import Chunk
+from hwmodel.explore.wordlength.defaults import MAX_BUDGET_DB
 from hwmodel.explore.wordlength.measure.meter import Meter
-from hwmodel.explore.wordlength.measure.run import Run, Settings, open_run
-from hwmodel.explore.wordlength.measure.scope import Scope
+from hwmodel.explore.wordlength.measure.run import Run, open_run
+from hwmodel.explore.wordlength.measure.settings import Channels, Settings
 from hwmodel.explore.wordlength.optimize.confirm import cheaper_neighbours, confirm, nearest_miss
 from hwmodel.explore.wordlength.optimize.output import write_files
 from hwmodel.explore.wordlength.optimize.result import Optimum
 from hwmodel.explore.wordlength.optimize.search import Goal, Trials, search
 from hwmodel.support.progress import Progress, silent
-
-MAX_BUDGET_DB = 20.0
 
 logger = logging.getLogger(__name__)
 
@@ -29,7 +26,7 @@ def optimize(
     max_loss_db: float,
     out: str | os.PathLike[str] | None = None,
     *,
-    channels: ChannelSource | None = None,
+    channels: Channels = None,
     seed: int = 0,
     target_ber: float = TARGET_BER,
     count: int | None = None,
@@ -51,12 +48,12 @@ def optimize(
         The vectors that each design sees in the search. The confirmation has four times as many.
     cost : str
         "area" or "bits".
-    channels, seed, target_ber, scheduler
+    channels, seed, target_ber, scheduler, progress
         As for `sweep`.
     """
-    settings = Settings.checked(design, channels, seed, target_ber, count, cost)
     if not 0 <= max_loss_db <= MAX_BUDGET_DB:
         raise ValueError(f"max_loss_db must be from 0 to {MAX_BUDGET_DB:g} dB, got {max_loss_db}")
+    settings = Settings.checked(design, channels, seed, target_ber, count, cost)
     goal = Goal(float(max_loss_db), cost)
     record = settings.to_dict() | {"max_loss_db": goal.max_loss_db}
     with open_run("optimize", record, out, scheduler, progress) as run:
@@ -67,17 +64,17 @@ def optimize(
 
 
 def _optimum(run: Run, settings: Settings, goal: Goal) -> Optimum:
-    scope = Scope.announced(settings.sampler(settings.design.system.golden), settings.count)
+    scope = settings.scope(settings.design.system.golden)
 
     def trials_on(chunks: Sequence[Chunk]) -> Trials:
         # A curve is not followed far past the budget: how badly a design fails does not matter.
         meter = Meter(run, scope.sampler, chunks, settings.target_ber)
-        return Trials(partial(meter.measure, reach_db=math.floor(3 * goal.max_loss_db)))
+        return Trials(partial(meter.measure, reach_db=goal.hopeless_db))
 
     trials = trials_on(scope.for_search())
     search(settings.design, goal, trials)
     searched = trials.points
-    logger.info("searched %d designs; confirming the best", len(searched))
+    logger.info("confirming the best of %d, on vectors new to the search", len(searched))
 
     trials = trials_on(scope.for_confirmation())
     answer = confirm(searched, goal, trials)

@@ -1,5 +1,6 @@
-"""The search: widen until the budget is met, shed bits while it still is, then work along the Pareto front."""
+"""The search: widen until the budget is met, shed bits while it is, then work along the Pareto front."""
 
+import logging
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -9,19 +10,25 @@ from hwmodel.explore.wordlength.cost import cost_of, pareto_front
 from hwmodel.explore.wordlength.measure.point import Point
 from hwmodel.explore.wordlength.measure.scope import CONFIRMATION_FACTOR
 from hwmodel.explore.wordlength.optimize import moves
+from hwmodel.explore.wordlength.tables import format_names
 
 Measure = Callable[[Sequence[Design]], list[Point]]
 
 _MOST_EXPANSIONS = 16
 _HOPEFUL_MISSES = 2
-_HOPEFUL_LOSS = 2.5
-"""Times the budget: a cheaper design that misses by more is not worth a look at its neighbours."""
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Goal:
     max_loss_db: float
     cost: str
+
+    @property
+    def hopeless_db(self) -> float:
+        """A design that loses more is not worth a look at its neighbours."""
+        return 2.5 * self.max_loss_db
 
     def met_by(self, point: Point) -> bool:
         """By the upper end of the interval."""
@@ -52,22 +59,40 @@ class Trials:
 
 def search(design: Design, goal: Goal, trials: Trials) -> None:
     """Fill `trials` with the designs around the cheapest that looks set to pass its confirmation."""
-    current = moves.start(design)
-    while not _promising(point := trials.run([current])[0], goal):
-        if (
-            point.status not in ("ok", "never_reaches_target")
-            or (wider := moves.much_wider(current)) == current
-        ):
-            return
-        current = wider
+    if _widen(moves.start(design), goal, trials):
+        _narrow(goal, trials)
+        _explore(goal, trials)
 
+
+def loss(point: Point) -> float:
+    return point.loss_db.value if point.loss_db else math.inf
+
+
+def _widen(design: Design, goal: Goal, trials: Trials) -> bool:
+    """Whether any width meets the budget."""
+    while not _promising(point := trials.run([design])[0], goal):
+        wider = moves.much_wider(design)
+        if point.golden_snr_db is None or point.status == "too_few_channels" or wider == design:
+            return False
+        design = wider
+    return True
+
+
+def _narrow(goal: Goal, trials: Trials) -> None:
     narrowed = None
     while (best := _best(trials, goal)) is not narrowed:
-        trials.run(moves.narrower((narrowed := best).design))
+        trials.run(moves.narrower(best.design))
+        narrowed = best
 
+
+def _explore(goal: Goal, trials: Trials) -> None:
+    """Try every move from the best design so far, and from the cheaper ones that only just fail."""
+    announced = None
     expanded: set[str] = set()
     while len(expanded) < _MOST_EXPANSIONS:
-        best = _best(trials, goal)
+        if (best := _best(trials, goal)) is not announced:
+            logger.info("the best so far: %s", ", ".join(format_names(best.design)))
+            announced = best
         leads = [
             p.design for p in (best, *_near_misses(trials, goal, best)) if _name(p.design) not in expanded
         ]
@@ -77,10 +102,6 @@ def search(design: Design, goal: Goal, trials: Trials) -> None:
         trials.run(
             [one for one in moves.neighbours(leads[0]) if cost_of(one, goal.cost) <= best.cost(goal.cost)]
         )
-
-
-def loss(point: Point) -> float:
-    return point.loss_db.value if point.loss_db else math.inf
 
 
 def _promising(point: Point, goal: Goal) -> bool:
@@ -97,9 +118,7 @@ def _best(trials: Trials, goal: Goal) -> Point:
 
 def _near_misses(trials: Trials, goal: Goal, best: Point) -> list[Point]:
     cheaper = [point for point in goal.front(trials.points) if point.cost(goal.cost) < best.cost(goal.cost)]
-    return [
-        point for point in cheaper[::-1][:_HOPEFUL_MISSES] if loss(point) <= _HOPEFUL_LOSS * goal.max_loss_db
-    ]
+    return [point for point in cheaper[::-1][:_HOPEFUL_MISSES] if loss(point) <= goal.hopeless_db]
 
 
 def _name(design: Design) -> str:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from hwmodel.explore.style import scientific, write_csv
 from hwmodel.explore.wordlength.measure.point import Point
-from hwmodel.explore.wordlength.measure.run import Settings
+from hwmodel.explore.wordlength.measure.settings import Settings
 from hwmodel.explore.wordlength.sweep.grid import value_of
 from hwmodel.explore.wordlength.sweep.plots import plot_losses, plot_pareto
 from hwmodel.explore.wordlength.sweep.result import Sweep
@@ -42,12 +42,12 @@ def write_files(folder: Path, sweep: Sweep, settings: Settings) -> None:
 def summary(sweep: Sweep) -> str:
     """Every point of a small grid, or the Pareto front of a large one."""
     whole = len(sweep.points) <= _ROWS_SHOWN
-    keys, front = sweep.keys or FORMAT_KEYS, set(map(id, sweep.pareto))
+    keys, front = sweep.keys or FORMAT_KEYS, set(sweep.pareto)
     names = [key.partition(".")[2] for key in keys]
     header = ["", *names, "loss dB (95%)", "SNR dB (95%)", "bits", "area", "cycles"]
     rows = [
         [
-            "*" * (id(point) in front),
+            "*" * (point in front),
             *(value_of(point.design, key) for key in keys),
             loss_text(point),
             decibels(point.snr_db, 2) if point.snr_db else "",
@@ -67,9 +67,9 @@ def summary(sweep: Sweep) -> str:
 
 
 def _write_points(path: Path, sweep: Sweep, points: Iterable[Point]) -> None:
-    keys, front = [key for key in sweep.keys if key not in FORMAT_KEYS], set(map(id, sweep.pareto))
+    keys, front = [key for key in sweep.keys if key not in FORMAT_KEYS], set(sweep.pareto)
     rows = (
-        [*(value_of(point.design, key) for key in keys), *point_cells(point), int(id(point) in front)]
+        [*(value_of(point.design, key) for key in keys), *point_cells(point), int(point in front)]
         for point in points
     )
     write_csv(path, [*keys, *POINT_COLUMNS, "pareto"], rows)

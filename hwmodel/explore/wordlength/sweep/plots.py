@@ -23,8 +23,8 @@ _LABELLED_VALUES = 16
 def plot_pareto(stem: Path, sweep: Sweep, title: str) -> None:
     """Against one floating-point encoder the loss says most; among several, only the SNR compares."""
     by_loss = not any(key.startswith(("system.", "search.")) for key in sweep.keys)
-    height = {id(p): y for p in sweep.points if (y := p.loss_db if by_loss else p.snr_db)}
-    shown = [point for point in sweep.points if id(point) in height]
+    height = {p: y for p in sweep.points if (y := p.loss_db if by_loss else p.snr_db)}
+    shown = list(height)
     costs, heights = [point.cost(sweep.cost) for point in shown], [y.value for y in height.values()]
     with figure(stem, (11, 5.8)) as canvas:
         axes = canvas.add_subplot()
@@ -32,7 +32,7 @@ def plot_pareto(stem: Path, sweep: Sweep, title: str) -> None:
         fronts = [(name, list(points)) for name, points in itertools.groupby(sweep.pareto, service)]
         for (system, front), color in zip(fronts, itertools.cycle(COLORS)):
             name = f"{system_name(system)}, {system.qam}-QAM" if len(fronts) > 1 else "95% intervals"
-            x, y = [point.cost(sweep.cost) for point in front], [height[id(point)] for point in front]
+            x, y = [point.cost(sweep.cost) for point in front], [height[point] for point in front]
             draw_estimates(axes, x, y, color=color, drawstyle="steps-post", label=f"Pareto front: {name}")
         label_costs(axes, sweep.cost, costs)
         if by_loss:
@@ -86,11 +86,11 @@ def _draw_key(axes: Axes, sweep: Sweep, key: str) -> None:
     axes.set(xlabel=key, xlim=(-0.5, len(losses) - 0.5))
 
 
-def _number_front(axes: Axes, sweep: Sweep, height: dict[int, Estimate]) -> list[Line2D]:
+def _number_front(axes: Axes, sweep: Sweep, height: dict[Point, Estimate]) -> list[Line2D]:
     """Number some of the front's points, and return the legend entries that name them."""
     entries = []
     for row, point in list(enumerate(sweep.pareto, 1))[:: math.ceil(len(sweep.pareto) / _NAMED_POINTS) or 1]:
-        place = point.cost(sweep.cost), height[id(point)].value
+        place = point.cost(sweep.cost), height[point].value
         axes.annotate(str(row), place, (-4, -4), textcoords="offset points", ha="right", va="top", fontsize=8)
         entries.append(Line2D([], [], linestyle="none", label=f"{row}:  {_name(point, sweep.keys)}"))
     return entries

@@ -5,13 +5,12 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from golden import System
-from hwmodel.channels import ChannelSource
 from hwmodel.design import Design
 from hwmodel.explore.defaults import TARGET_BER
 from hwmodel.explore.wordlength.measure.meter import Meter
 from hwmodel.explore.wordlength.measure.point import Point
-from hwmodel.explore.wordlength.measure.run import Settings, open_run
-from hwmodel.explore.wordlength.measure.scope import Scope
+from hwmodel.explore.wordlength.measure.run import open_run
+from hwmodel.explore.wordlength.measure.settings import Channels, Settings
 from hwmodel.explore.wordlength.sweep.grid import Grid, value_of
 from hwmodel.explore.wordlength.sweep.output import write_files
 from hwmodel.explore.wordlength.sweep.result import Sweep
@@ -25,7 +24,7 @@ def sweep(
     vary: Mapping[str, Collection[Any]],
     out: str | os.PathLike[str] | None = None,
     *,
-    channels: ChannelSource | None = None,
+    channels: Channels = None,
     seed: int = 0,
     target_ber: float = TARGET_BER,
     count: int | None = None,
@@ -43,15 +42,18 @@ def sweep(
     out : path, optional
         A folder for the tables and the plots. With one, a run that was stopped resumes.
     channels : optional
-        From `open_channels`. Rayleigh channels if omitted.
+        A file, an array, or what `open_channels` returns. Rayleigh channels if omitted.
     count : int, optional
         The vectors that each point sees: 100 / `target_ber` if omitted. Four times as many halve an interval.
     cost : str
         "area" or "bits", for the Pareto front.
     scheduler : str, optional
         The address of a dask scheduler. This machine's threads if omitted.
+    progress : callable
+        Called with the tasks done and the total, in each pass over the channels.
     """
-    settings, grid = Settings.checked(design, channels, seed, target_ber, count, cost), Grid.of(design, vary)
+    grid = Grid.of(design, vary)
+    settings = Settings.checked(design, channels, seed, target_ber, count, cost)
     links: dict[System, list[int]] = {}
     for index, point in enumerate(grid.designs):
         settings.check_antennas(point)
@@ -62,7 +64,7 @@ def sweep(
         points: dict[int, Point] = {}
         these_channels_only = False
         for system, indices in links.items():
-            scope = Scope.announced(settings.sampler(system), settings.count)
+            scope = settings.scope(system)
             meter = Meter(run, scope.sampler, scope.everything(), settings.target_ber)
             points |= zip(indices, meter.measure([grid.designs[n] for n in indices], REACH_DB), strict=True)
             these_channels_only |= scope.these_channels_only
