@@ -98,7 +98,7 @@ class Evidence:
 
     @cached_property
     def thresholds_passed(self) -> Words:
-        """How many of the T - 2 thresholds, at multiples of half a step, |offset| exceeds. -1 if there are none."""
+        """How many of the T - 2 multiples of half a step |offset| exceeds. -1 on a zero diagonal."""
         passed = (np.abs(self.offset) - 1) // np.maximum(self.step // 2, 1)
         return np.where(self.step > 0, np.minimum(passed, self.spec.search.candidates - 2), -1)
 

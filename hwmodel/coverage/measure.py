@@ -15,6 +15,7 @@ MOST_VECTORS = 2000
 _FEWEST_VECTORS = 250
 _SAMPLE_NODES = 4_000_000
 _BATCH_NODES = 1_000_000
+_MOST_NAMES = 6
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,8 @@ class Coverage:
         lines = [
             "## Coverage",
             "",
-            f"{self.summary()}. A bin counts only where a fault in it would change the response.",
+            f"{self.summary()}. A bin counts only where a fault in it would change the response. "
+            "`manifest.json` names every bin that is missed or does not apply.",
             "",
             "| Group | Hit | Missed | Not applicable |",
             "| --- | --- | --- | --- |",
@@ -65,23 +67,23 @@ class Coverage:
         for (of, name), reason in self.not_applicable.items():
             if of == group:
                 excused.setdefault(reason, []).append(name)
-        reasons = ". ".join(f"{'; '.join(names)}: {reason}" for reason, names in excused.items())
-        cells = group, f"{hit} of {hit + len(missed)}", "; ".join(missed), reasons
+        reasons = ". ".join(f"{_listed(names)}: {reason}" for reason, names in excused.items())
+        cells = group, f"{hit} of {hit + len(missed)}", _listed(missed), reasons
         return "| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |"
 
 
-def work(spec: Spec) -> int:
-    """The children that the NumPy datapath weighs for one vector."""
-    return sum(spec.paths[:-1]) * spec.search.candidates
+def _listed(names: list[str]) -> str:
+    more = len(names) - _MOST_NAMES
+    return "; ".join([*names[:_MOST_NAMES], f"and {more} more"] if more > 1 else names)
 
 
 def sample_size(design: Spec) -> int:
     """How many vectors `measure_coverage` examines at most: 2,000, or down to 250 for a very large search."""
-    return min(max(_SAMPLE_NODES // work(design), _FEWEST_VECTORS), MOST_VECTORS)
+    return min(max(_SAMPLE_NODES // design.nodes, _FEWEST_VECTORS), MOST_VECTORS)
 
 
 def batch_size(spec: Spec) -> int:
-    return min(max(_BATCH_NODES // work(spec), 1), 250)
+    return min(max(_BATCH_NODES // spec.nodes, 1), 250)
 
 
 def measure_coverage(design: Spec, coeff: ArrayLike, symbols: ArrayLike) -> Coverage:

@@ -13,6 +13,13 @@ _NEIGHBOURS = np.array([[-1], [0], [1]])
 _SMALL = np.arange(64)
 
 
+def takes_one_child(spec: Spec, level: int) -> bool:
+    """Whether, of a parent's children at a level, only one can go on to win."""
+    if spec.search.encoder == "qrdm":
+        return level == spec.levels - 1 or spec.search.survivors == 1
+    return level >= spec.search.expanded_levels
+
+
 @dataclass(frozen=True)
 class Reach:
     spec: Spec
@@ -37,6 +44,11 @@ class Reach:
         """Whether a larger error never gives a smaller metric, up to a level or the last."""
         return self._unwrapped_levels > level % self.spec.levels
 
+    @property
+    def metric_wraps(self) -> bool:
+        metric = self.spec.formats.metric
+        return not metric.saturates and self.largest_total > metric.max_word
+
     @cached_property
     def _unwrapped_levels(self) -> int:
         spec, distance, metric = self.spec, self.spec.formats.distance, self.spec.formats.metric
@@ -49,10 +61,8 @@ class Reach:
 
     def sliced(self, level: int) -> bool:
         """Whether the winning path always takes its parent's best child at a level."""
-        spec = self.spec
-        if spec.search.encoder != "qrdm":
-            return level >= spec.search.expanded_levels
-        return self.monotone(level) and (level == spec.levels - 1 or spec.search.survivors == 1)
+        by_metric = self.spec.search.encoder == "qrdm"
+        return takes_one_child(self.spec, level) and (not by_metric or self.monotone(level))
 
     @cached_property
     def candidates(self) -> list[int]:
@@ -93,8 +103,8 @@ class Reach:
     @cached_property
     def winning_total(self) -> int:
         """A path whose sum is above this has lost, and stands in no other's way."""
-        metric, expanded = self.spec.formats.metric, self.spec.search.expanded_levels
-        if not metric.saturates and self.largest_total > metric.max_word:
+        expanded = self.spec.search.expanded_levels
+        if self.metric_wraps:
             return self.largest_total
         # The winner is no worse than the path that begins with t = 0 and takes each best child after that.
         first = [0 if level < max(expanded, 1) else t for level, t in enumerate(self.candidates)]

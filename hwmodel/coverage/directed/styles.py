@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from hwmodel.coverage.builder import Builder, Frontier
-from hwmodel.coverage.faults import Signal
+from hwmodel.coverage.bins.faults import Signal
+from hwmodel.coverage.directed.builder import Builder, Frontier
 from hwmodel.coverage.nodes import Mask
 from hwmodel.fixed import Words
 
@@ -18,7 +18,7 @@ class Steer(Builder):
 
     def row(self, frontier: Frontier) -> tuple[Words, Words]:
         key, last = self.key == frontier.level, frontier.paths.shape[1] - 1
-        anywhere = self.dice.between(0, last)
+        anywhere = self.goal_slot % (last + 1)
         self.slot = np.where(key, self.dice.one_of(anywhere, anywhere, last, self.slot), self.slot)
         row, t = self.steered(frontier, at_threshold=self.dice.coin(np.where(key, 0.5, 0.2)))
         return self.hushed(row, key), t
@@ -88,12 +88,13 @@ class Crowd(Builder):
         """A diagonal whose steps cost a little of the metric's range."""
         increment = self.dice.sized(self.spec.formats.metric.max_word >> 7) + 2 * self.reach.grain
         cheap = self.reach.magnitude_for(increment) // self.spec.system.tau
+        cheap //= self.dice.one_of(1, 1, self.dice.sized(self.spec.search.survivors))
         return np.minimum(cheap, self.top // self.dice.one_of(16, 64, 256)) + 1
 
     def row(self, frontier: Frontier) -> tuple[Words, Words]:
         dice, n, last = self.dice, frontier.level, frontier.paths.shape[1] - 1
         self.key = np.maximum(self.key, min(2, self.spec.levels - 1))
-        late = dice.one_of(last, last, last, last, dice.between(0, last))
+        late = dice.one_of(last, last, last, self.goal_slot % (last + 1))
         self.slot = np.select([n < self.key, n == self.key], [0, late], self.slot)
         return _either(n < self.key, self._crowding(frontier), self._favouring(frontier))
 
@@ -106,7 +107,7 @@ class Crowd(Builder):
         )
         diagonal = np.minimum(-(-self.unit * quarters // 4), self.top)
         spread, half_step = (
-            diagonal * dice.one_of(candidates, 4 * candidates),
+            diagonal * dice.one_of(1, candidates, 4 * candidates),
             self.spec.system.tau // 2 * diagonal,
         )
         row = dice.rng.integers(-spread[:, None], spread[:, None], (dice.count, n + 1), endpoint=True)

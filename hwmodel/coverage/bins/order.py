@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hwmodel.coverage.faults import Aim, Bin, Condition, Signal, anywhere, first_excuse, never
+from hwmodel.coverage.bins.faults import Aim, Bin, Condition, Signal, anywhere, first_excuse, never
 from hwmodel.coverage.nodes import Nodes
 from hwmodel.coverage.reach import Reach
 from hwmodel.fixed import Words
@@ -46,7 +46,7 @@ def tree_bins(reach: Reach) -> Iterator[Bin]:
         return anywhere(lambda e: e.tied & (place < place[e.trace.winner, None]))
 
     for branch in np.unique(np.linspace(0, branches[-1], _MOST_BRANCHES).round().astype(int)):
-        yield Bin("branch wins", f"branch {branch}", wins(branch))
+        yield Bin("branch wins", f"branch {branch}", wins(branch), aim=Aim(Signal.SLOT, np.array([branch])))
     for layer in range(int(branches[-1]).bit_length()):
         yield Bin(group, f"in layer {layer} of the tree", in_layer(layer))
     for rank in range(search.candidates - 1):

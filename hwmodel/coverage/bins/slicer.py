@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hwmodel.coverage.bins.faults import Bin, Condition, first_excuse, never
 from hwmodel.coverage.evidence import Evidence
-from hwmodel.coverage.faults import Bin, Condition, first_excuse, never
 from hwmodel.coverage.nodes import Mask
 from hwmodel.coverage.reach import Reach
 
@@ -25,8 +25,8 @@ def slicer_bins(reach: Reach) -> Iterator[Bin]:
 
     def past(multiple: int, margin: int) -> str | None:
         needed = multiple * spec.system.tau // 2 + margin
-        # The winner is a best child, so only an earlier level shows the order of the other children.
-        level = spec.levels - 1 - (multiple % 2 == 0 and reach.monotone())
+        # At an even multiple the best child has no error, and wins. Only an earlier level shows the others.
+        level = spec.levels - 1 - (multiple % 2 == 0 and not reach.metric_wraps)
         return flat or first_excuse((needed > reach.slope(level), "no offset is that large"))
 
     # Only the odd multiples change the best child. The even ones reorder the next two.

@@ -8,7 +8,7 @@ import numpy as np
 
 from hwmodel.coverage.evidence import Evidence
 from hwmodel.coverage.nodes import Mask, Nodes
-from hwmodel.coverage.reach import Reach
+from hwmodel.coverage.reach import takes_one_child
 from hwmodel.fixed import Words
 
 Change = Callable[[Words], Words]
@@ -19,6 +19,7 @@ class Signal(Enum):
     OFFSET = auto()
     MAGNITUDE = auto()
     TOTAL = auto()
+    SLOT = auto()
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +94,6 @@ def _unchanged(words: Words) -> Words:
 class InputFault:
     """One of these levels misreads the words that make up its error."""
 
-    reach: Reach
     levels: range
     row: Change = _unchanged
     symbols: Change = _unchanged
@@ -101,24 +101,22 @@ class InputFault:
     offset: Change = _unchanged
 
     def __call__(self, evidence: Evidence) -> Mask:
-        tau, levels = evidence.spec.system.tau, np.array(self.levels)
+        spec, tau, levels = evidence.spec, evidence.spec.system.tau, np.array(self.levels)
         rows, symbols = self.row(evidence.matrix[:, levels]), self.symbols(evidence.symbols)
         perturbed = self.perturbed(symbols + tau * evidence.perturbation)
-        earlier = np.arange(evidence.spec.levels) < levels[:, None]
+        earlier = np.arange(spec.levels) < levels[:, None]
         diagonal, t = rows[:, np.arange(len(levels)), levels], evidence.perturbation[:, levels]
         offset = np.einsum("blj,bj->bl", rows * earlier, perturbed) + diagonal * symbols[:, levels]
         error = self.offset(offset) + tau * diagonal * t
 
-        metric = Nodes(evidence.spec, np.abs(error), evidence.path.parent_metric[:, levels]).metric
-        spoiled = evidence.spoils_metric(np.arange(len(error))[:, None], levels, metric)
-        sliced = np.array([self.reach.sliced(level) for level in self.levels])
-        return np.asarray(
-            (spoiled | (sliced & self._has_better_sibling(error, tau * diagonal, t))).any(axis=1)
-        )
-
-    def _has_better_sibling(self, error: Words, step: Words, t: Words) -> Mask:
-        inward = np.abs(error - step * np.sign(t)) <= np.abs(error)
-        reach = self.reach.spec.search.reach
-        nearer = [(np.abs(error + step * way) < np.abs(error)) & (t * way < reach) for way in (-1, 1)]
-        better: Mask = ((t != 0) & inward) | nearer[0] | nearer[1]
-        return better
+        node = Nodes(spec, np.abs(error), evidence.path.parent_metric[:, levels])
+        hit = evidence.spoils_metric(np.arange(len(error))[:, None], levels, node.metric)
+        one_child = np.array([takes_one_child(spec, level) for level in self.levels])
+        for way in (-1, 1):
+            sibling = np.abs(error + way * tau * diagonal)
+            # Of two equal errors, the one nearer to t = 0 comes first.
+            ahead = (sibling < node.magnitude + (way * t < 0)) & (way * t < spec.search.reach)
+            if spec.search.encoder == "qrdm":
+                ahead &= node.metric_with_magnitude(sibling) <= node.metric
+            hit |= one_child & ahead
+        return np.asarray(hit.any(axis=1))

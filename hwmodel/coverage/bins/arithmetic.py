@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hwmodel.coverage.faults import Aim, Bin, NodeFault, Signal, first_excuse, never
+from hwmodel.coverage.bins.faults import Aim, Bin, NodeFault, Signal, first_excuse, never
 from hwmodel.coverage.nodes import Mask, Nodes
 from hwmodel.coverage.reach import Reach
 from hwmodel.fixed import Format, Words

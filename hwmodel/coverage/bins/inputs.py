@@ -4,18 +4,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hwmodel.coverage.faults import Aim, Bin, Change, InputFault, Signal, first_excuse
+from hwmodel.coverage.bins.faults import Aim, Bin, Change, InputFault, Signal, first_excuse
 from hwmodel.coverage.nodes import Nodes
-from hwmodel.coverage.reach import Reach
+from hwmodel.coverage.reach import Reach, takes_one_child
 
 
 def input_bins(reach: Reach) -> Iterator[Bin]:
     yield from _coefficients(reach)
     yield from _symbols(reach)
     # A sorter can hide the fault, so before its last level only a slicer's choice proves it.
-    last = reach.spec.levels - 1
-    for level in (level for level in range(1, last + 1) if level == last or reach.sliced(level)):
-        yield from _offset_range(reach, level)
+    for level in range(1, reach.spec.levels):
+        if level == reach.spec.levels - 1 or takes_one_child(reach.spec, level):
+            yield from _offset_range(reach, level)
 
 
 def _coefficients(reach: Reach) -> Iterator[Bin]:
@@ -30,14 +30,14 @@ def _coefficients(reach: Reach) -> Iterator[Bin]:
                     "the first level's error never reaches the metric",
                 ),
             )
-            fault = InputFault(reach, range(row, row + 1), row=_scaled(spec.levels, column, 0))
+            fault = InputFault(range(row, row + 1), row=_scaled(spec.levels, column, 0))
             yield Bin("coeff word", f"row {row}, column {column}", fault, excuse)
     for bit in range(coeff.width - 1):
-        yield Bin("coeff bits", f"bit {bit}", InputFault(reach, levels, row=_without(1 << bit)))
-    yield Bin("coeff bits", "sign", InputFault(reach, levels, row=_without(~coeff.mask)))
-    yield Bin("coeff extremes", "most negative", InputFault(reach, levels, row=_nudged(coeff.min_word)))
+        yield Bin("coeff bits", f"bit {bit}", InputFault(levels, row=_without(1 << bit)))
+    yield Bin("coeff bits", "sign", InputFault(levels, row=_without(~coeff.mask)))
+    yield Bin("coeff extremes", "most negative", InputFault(levels, row=_nudged(coeff.min_word)))
     if coeff.max_word:
-        yield Bin("coeff extremes", "most positive", InputFault(reach, levels, row=_nudged(coeff.max_word)))
+        yield Bin("coeff extremes", "most positive", InputFault(levels, row=_nudged(coeff.max_word)))
 
 
 def _first_level_is_mute(reach: Reach) -> bool:
@@ -49,20 +49,18 @@ def _symbols(reach: Reach) -> Iterator[Bin]:
     spec = reach.spec
     levels, largest = range(spec.levels), spec.system.largest_symbol
     for level in levels:
-        fault = InputFault(reach, levels[level:], symbols=_scaled(spec.levels, level, -1))
+        fault = InputFault(levels[level:], symbols=_scaled(spec.levels, level, -1))
         unused = level == levels[-1] and spec.formats.coeff.max_word == 0
         yield Bin("symbol", f"level {level}", fault, first_excuse((unused, "the diagonal is always 0")))
     for symbol in (-largest, largest):
-        yield Bin("symbol", f"s = {symbol:+}", InputFault(reach, levels, symbols=_nudged(symbol)))
+        yield Bin("symbol", f"s = {symbol:+}", InputFault(levels, symbols=_nudged(symbol)))
     candidate = max(reach.candidates[:-1])
     if spec.levels == 2 and spec.search.encoder == "qrdm":
         # The root's children alternate in sign, and begin against that of the symbol.
         candidate = min(candidate, (spec.search.survivors - 1) // 2)
     farthest = largest + spec.system.tau * candidate
     for perturbed in (-farthest, farthest):
-        yield Bin(
-            "symbol", f"s + τt = {perturbed:+}", InputFault(reach, levels, perturbed=_nudged(perturbed))
-        )
+        yield Bin("symbol", f"s + τt = {perturbed:+}", InputFault(levels, perturbed=_nudged(perturbed)))
 
 
 def _offset_range(reach: Reach, level: int) -> Iterator[Bin]:
@@ -74,15 +72,18 @@ def _offset_range(reach: Reach, level: int) -> Iterator[Bin]:
     weight = 1 << (max(spec.formats.coeff.max_word * perturbed, 1).bit_length() - 1)
 
     largest = reach.error(level)
-    right, wrong = Nodes.at_root(spec, np.array([largest, max(2 * weight - largest, 0)])).metric
-    hidden = spec.search.reach == 0 and reach.monotone() and right == wrong
+    ends = Nodes.at_root(spec, np.array([largest, max(2 * weight - largest, 0)]))
+    right, wrong = ends.metric if reach.monotone() else ends.distance
+    hidden = (
+        spec.search.reach == 0 and right == wrong and (reach.monotone() or spec.formats.distance.saturates)
+    )
     excuse = first_excuse((hidden, "with T = 1 its sign is not used, and its size saturates either way"))
 
     def wrapped(sign: int) -> Change:
         return lambda offset: np.where(sign * offset > 0, (offset + weight) % (2 * weight) - weight, offset)
 
     for sign, name in ((-1, "negative"), (1, "positive")):
-        fault = InputFault(reach, range(level, level + 1), offset=wrapped(sign))
+        fault = InputFault(range(level, level + 1), offset=wrapped(sign))
         aim = Aim(Signal.OFFSET, np.array([sign * 2 * weight]), level)
         yield Bin("top bit of the error", f"{name} at level {level}", fault, excuse, aim)
 

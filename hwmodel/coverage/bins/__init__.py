@@ -2,13 +2,13 @@
 
 from functools import lru_cache
 
-from hwmodel.coverage.arithmetic_bins import arithmetic_bins
-from hwmodel.coverage.faults import Bin
-from hwmodel.coverage.input_bins import input_bins
-from hwmodel.coverage.order_bins import candidate_bins, comparison_bins, tree_bins
+from hwmodel.coverage.bins.arithmetic import arithmetic_bins
+from hwmodel.coverage.bins.faults import Bin
+from hwmodel.coverage.bins.inputs import input_bins
+from hwmodel.coverage.bins.order import candidate_bins, comparison_bins, tree_bins
+from hwmodel.coverage.bins.slicer import slicer_bins
+from hwmodel.coverage.bins.sorter import sorter_bins
 from hwmodel.coverage.reach import Reach
-from hwmodel.coverage.slicer_bins import slicer_bins
-from hwmodel.coverage.sorter_bins import sorter_bins
 from hwmodel.spec import Spec
 
 _COMMON = input_bins, arithmetic_bins, slicer_bins, candidate_bins

@@ -1,7 +1,8 @@
 """Random choices, one for each vector of a batch."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,11 +10,17 @@ from numpy.typing import NDArray
 from hwmodel.coverage.nodes import Mask
 from hwmodel.fixed import Words
 
+Choice = TypeVar("Choice")
+
 
 @dataclass(frozen=True)
 class Dice:
     rng: np.random.Generator
     count: int
+
+    def pick(self, choices: Sequence[Choice]) -> Choice:
+        """One for the whole batch."""
+        return choices[self.rng.integers(len(choices))]
 
     def coin(self, chance: float | NDArray[np.float64]) -> Mask:
         return self.rng.random(self.count) < chance

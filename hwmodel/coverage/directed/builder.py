@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hwmodel.coverage.dice import Dice
+from hwmodel.coverage.bins.faults import Aim, Signal
+from hwmodel.coverage.directed.dice import Dice
 from hwmodel.coverage.evidence import Evidence
-from hwmodel.coverage.faults import Aim, Signal
 from hwmodel.coverage.nodes import Mask
 from hwmodel.coverage.reach import Reach
 from hwmodel.datapath.reference import Reference
@@ -53,6 +53,8 @@ class Builder(Reference):
         """The share of the other levels that `hushed` leaves empty."""
         self.slot = np.zeros(dice.count, np.int64)
         """The favoured path."""
+        self.goal_slot = self.aimed(Signal.SLOT, np.arange(self.spec.paths[-1]))
+        """A slot for the favoured path to be in."""
         self._rows: list[Words] = []
 
     def build(self) -> Evidence:
@@ -86,6 +88,10 @@ class Builder(Reference):
         return self.dice.rng.choice(np.concatenate(words), self.dice.count)
 
     def any_candidate(self, level: int) -> Words:
+        search = self.spec.search
+        if level < search.expanded_levels:
+            digit = self.goal_slot // search.candidates ** (search.expanded_levels - 1 - level)
+            return np.take(search.ranked_candidates, digit, mode="wrap")
         return self.dice.between(-self.reach.candidates[level], self.reach.candidates[level])
 
     def noise(self, level: int) -> Words:

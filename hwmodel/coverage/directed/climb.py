@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hwmodel.coverage.dice import Dice
+from hwmodel.coverage.bins.faults import Aim, Signal
+from hwmodel.coverage.directed.dice import Dice
 from hwmodel.coverage.evidence import Evidence
-from hwmodel.coverage.faults import Aim, Signal
 from hwmodel.datapath.coefficients import diagonal
 from hwmodel.fixed import Words
 from hwmodel.spec import Spec
@@ -33,6 +33,8 @@ def climb(start: Evidence, aim: Aim, dice: Dice) -> Iterator[Evidence]:
 
 
 def _gap(evidence: Evidence, aim: Aim, on_path: bool, target: int) -> Words:
+    if aim.signal is Signal.SLOT:
+        return np.asarray(np.abs(evidence.slot - target).min(axis=1))
     nodes = evidence.path if on_path else evidence.leaves
     if aim.signal is Signal.OFFSET:
         return np.abs(evidence.offset[:, aim.level] - target)

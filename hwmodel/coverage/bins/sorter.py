@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from hwmodel.coverage.bins.faults import Aim, Bin, Condition, Signal, anywhere, first_excuse, never
 from hwmodel.coverage.evidence import Evidence
-from hwmodel.coverage.faults import Bin, Condition, anywhere, first_excuse, never
 from hwmodel.coverage.nodes import Mask
 from hwmodel.coverage.reach import Reach
 from hwmodel.fixed import Words
@@ -33,7 +33,7 @@ def _survivors(reach: Reach) -> Iterator[Bin]:
         return anywhere(lambda evidence: evidence.position == position)
 
     for slot in range(reach.spec.paths[-2]):
-        yield Bin("survivor wins", f"slot {slot}", from_slot(slot))
+        yield Bin("survivor wins", f"slot {slot}", from_slot(slot), aim=Aim(Signal.SLOT, np.array([slot])))
     for position in range(min(search.candidates, search.survivors)):
         yield Bin("survivor wins", f"child {position} of its parent", from_position(position))
 

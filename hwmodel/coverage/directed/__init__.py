@@ -1,0 +1,1 @@
+"""The search for vectors that hit every bin."""
