@@ -68,7 +68,9 @@ def write_rtl(design: Design, out: str | os.PathLike[str]) -> Path:
 
 def render(design: Design, name: str, top: str = TOP) -> str:
     """The text of one file of a bench."""
-    context = {"title": title(design), "design": design, "signals": port_signals(design), "plan": PLAN}
+    signals = port_signals(design)
+    bits = {port: signal.words * signal.format.width for port, signal in signals.items()}
+    context = {"title": title(design), "design": design, "signals": signals, "bits": bits, "plan": PLAN}
     return _templates().get_template(f"{name}.j2").render(top=top, **context)
 
 

@@ -4,40 +4,43 @@ import dataclasses
 import signal
 from pathlib import Path
 
+import numpy as np
+
+from hwmodel.rtl.benches import PLAN
 from hwmodel.rtl.simulation.result import Simulation
+from hwmodel.rtl.simulation.staging import RESPONSES
 from hwmodel.rtl.simulation.transcript import Transcript
 from hwmodel.vectorset import VectorSet, Verdict, check
+from hwmodel.vectorset.checking.comparison import Comparison
+from hwmodel.vectorset.layout import spans
+from hwmodel.vectorset.ties import Ties
 
 
-def compare(
-    vectors: VectorSet, dumps: Path, transcript: Transcript, allow_ties: bool, edited: bool
-) -> Verdict:
-    """`check` on the responses that the bench recorded. `edited` says that the set's t is not the model's."""
-    files = {name: dumps / f"{name}.dump" for name in ("perturbation", "metric")}
+def compare(vectors: VectorSet, dumps: Path, transcript: Transcript, allow_ties: bool) -> Verdict:
+    """`check` on the responses that the bench recorded."""
+    files = {name: dumps / f"{name}.dump" for name in RESPONSES}
     if transcript.cycles is None:
         for file in files.values():
             _drop_partial_line(file)
-    verdict = check(vectors, *files.values(), allow_ties=allow_ties and not edited)
-    findings = list(verdict.findings)
-    if edited and verdict.tied:
-        # The right t attains the set's metric, so beside an edited word it looks like a tie.
-        verdict = dataclasses.replace(verdict, wrong=verdict.wrong + verdict.tied, tied=0)
-        findings.pop()
+    verdict = check(vectors, *files.values(), allow_ties=allow_ties)
+    if verdict.tied and not _agrees_with_itself(vectors):
+        verdict = _with_ties_as_wrong(verdict, vectors, files["perturbation"])
+    # Why responses are missing, the bench knows better. And a few words match somewhere by chance.
+    findings = [] if transcript.failed_fast else list(verdict.findings)
     for name, file in files.items():
-        # Why responses are missing, the bench knows better.
+        missing = (f"{file} is short", f"{file} is empty")
         findings = [
-            line for line in findings if not line.startswith((f"{file} is short", f"{file} is empty"))
+            line.replace(str(file), f"m_axis_{name}") for line in findings if not line.startswith(missing)
         ]
-        findings = [line.replace(str(file), f"m_axis_{name}") for line in findings]
     return dataclasses.replace(verdict, findings=tuple(findings))
 
 
-def fault_of(transcript: Transcript, status: int | None, verdict: Verdict, watchdog: float) -> str | None:
+def fault_of(transcript: Transcript, verdict: Verdict) -> str | None:
     """What failed other than a word. Only a bench that has compared every vector can clear a module."""
-    if status is None:
+    if transcript.status is None:
         return (
-            f"the simulation hangs: time stood still for {watchdog:g} s near response "
-            f"{transcript.received:,}. Look for a loop without a delay; if it is only slow, raise --watchdog"
+            f"the simulation hangs: time stands still near response {transcript.received:,}. "
+            "Look for a loop without a delay; if it is only slow, raise --watchdog"
         )
     if transcript.error:
         return f"the module reported an error: {transcript.error}"
@@ -45,10 +48,9 @@ def fault_of(transcript: Transcript, status: int | None, verdict: Verdict, watch
         agreed = (transcript.verdict == "PASS") == (verdict.wrong + verdict.tied == 0)
         return None if agreed else f"the bench and its recorded responses disagree: {transcript.cause}"
     if transcript.verdict == "FAIL":
-        return transcript.cause + ". A longer latency needs --timeout" * transcript.cause.startswith(
-            "time-out"
-        )
-    ending = f": {signal.strsignal(-status)}" if status < 0 else ""
+        timed_out = transcript.cause.startswith("time-out")
+        return transcript.cause + (". A longer latency needs --timeout" if timed_out else "")
+    ending = f": {signal.strsignal(-transcript.status)}" if transcript.status < 0 else ""
     return f"the simulation ended before the bench had finished{ending}"
 
 
@@ -58,6 +60,32 @@ def hints_from(stalled: Simulation, calm: Simulation) -> tuple[str, ...]:
         return ("Without stalls (--stall 0) it passes, so the fault is in the handshake",)
     news = [line for line in calm.verdict.findings if line not in stalled.verdict.findings]
     return tuple(f"Without stalls, {line}" for line in news if line.startswith("m_axis_"))
+
+
+def _agrees_with_itself(vectors: VectorSet) -> bool:
+    """Whether the set's own t attains the set's metric, as it does unless someone has edited it."""
+    for span in spans(vectors.count, vectors.design.coeff_words):
+        coeff, symbols, t, metric = (vectors.read(name, *span) for name in ("coeff", "symbol", *RESPONSES))
+        if not np.array_equal(Ties(vectors.design).metric_of(coeff, symbols, t), metric[:, 0]):
+            return False
+    return True
+
+
+def _with_ties_as_wrong(verdict: Verdict, vectors: VectorSet, dump: Path) -> Verdict:
+    """The right t attains the set's metric, so beside an edited word it would pass for a tie."""
+    t = Comparison(vectors.signals["perturbation"], vectors.batches("perturbation"), dump, None, False)
+    located = [t.mismatch(int(vector)) for vector in np.flatnonzero(t.wrong)[: PLAN.listed_vectors]]
+    mismatches = sorted(dict.fromkeys([*located, *verdict.mismatches]), key=lambda each: each.vector)
+    findings = [line for line in verdict.findings if not line.startswith("A tie")]
+    findings.append("The set was edited: its own t does not attain its own metric")
+    return dataclasses.replace(
+        verdict,
+        passed=False,
+        wrong=verdict.wrong + verdict.tied,
+        tied=0,
+        mismatches=tuple(mismatches),
+        findings=tuple(findings),
+    )
 
 
 def _drop_partial_line(file: Path) -> None:

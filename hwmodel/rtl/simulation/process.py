@@ -9,6 +9,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from pathlib import Path
 from typing import IO
 
 _LONGEST_LINE = 4096
@@ -16,11 +17,15 @@ _QUEUED_LINES = 1000
 _TICK_SECONDS = 0.25
 
 
-def run_tool(command: list[str], read: Callable[[str], bool], patience: float | None = None) -> int | None:
+def run_tool(
+    command: list[str], scratch: Path, read: Callable[[str], bool], patience: float | None = None
+) -> int | None:
     """Run a command to its end and return its exit status, or None if it had to be killed.
 
     Parameters
     ----------
+    scratch
+        A folder for its temporary files, which a killed tool cannot remove.
     read
         Takes each line of output, and says whether it is a sign of life.
     patience
@@ -33,15 +38,15 @@ def run_tool(command: list[str], read: Callable[[str], bool], patience: float | 
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
+        env=os.environ | dict.fromkeys(("TMP", "TMPDIR"), str(scratch)),
         start_new_session=True,
     ) as process:
         pump = threading.Thread(target=_pump, args=(process.stdout, lines), daemon=True)
-        pump.start()
         try:
+            pump.start()
             return process.wait() if _follow(lines, read, patience) else None
         finally:
-            if process.poll() is None:
-                _kill(process)
+            _kill(process)
             while pump.is_alive():
                 with suppress(queue.Empty):
                     lines.get(timeout=0.01)
@@ -82,5 +87,5 @@ def _kill(process: "subprocess.Popen[bytes]") -> None:
     if sys.platform == "win32":
         process.kill()
     else:
-        with suppress(ProcessLookupError):
+        with suppress(ProcessLookupError, PermissionError):  # the group has ended, on Linux and on macOS
             os.killpg(process.pid, signal.SIGKILL)

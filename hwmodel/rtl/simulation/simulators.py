@@ -3,6 +3,7 @@
 import re
 import shutil
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar
@@ -26,7 +27,7 @@ class Build:
     files: list[str]
     top: str
     include: list[str]
-    defines: list[str]
+    defines: Sequence[str]
     waves: bool
     nodes: int
 
@@ -56,11 +57,15 @@ class Simulator(ABC):
                     f"on Debian or Ubuntu, install it with: sudo apt-get install {package}"
                 )
 
+    def hint(self, error: str) -> str | None:
+        """What to try after a build has failed with this line."""
+        return None
+
     @abstractmethod
     def compile(self, build: Build) -> list[Command]: ...
 
     @abstractmethod
-    def run(self, build: Build, settings: Settings) -> Command: ...
+    def run(self, build: Build, settings: Settings, waves: Path | None) -> Command: ...
 
 
 class Icarus(Simulator):
@@ -70,17 +75,21 @@ class Icarus(Simulator):
     width_warning = re.compile(r"warning: Port \d+ .* expects \d+ bits")
     run_error = re.compile(r"(ERROR|FATAL): ")
 
+    def hint(self, error: str) -> str | None:
+        unsupported = re.search("sorry|syntax error|assert", error, re.IGNORECASE)
+        return "if that is valid SystemVerilog, try --simulator verilator" if unsupported else None
+
     def compile(self, build: Build) -> list[Command]:
         options = ["-g2012", "-s", BENCH, "-o", f"{build.work}/tb.vvp", *build.verilog_options]
         return [["iverilog", *options, *build.files]]
 
-    def run(self, build: Build, settings: Settings) -> Command:
-        return ["vvp", "-N", f"{build.work}/tb.vvp", *_plusargs(build, settings)]
+    def run(self, build: Build, settings: Settings, waves: Path | None) -> Command:
+        return ["vvp", "-N", f"{build.work}/tb.vvp", *_plusargs(settings, waves)]
 
 
 class Verilator(Simulator):
     name = "verilator"
-    packages: ClassVar = {"verilator": "verilator", "make": "make"}
+    packages: ClassVar = {"verilator": "verilator g++ make", "make": "make"}
     heartbeat_cycles = 256
     build_error = re.compile(r"%Error|error:|\*\*\*|make: .*(No such file|not found)")
     width_warning = re.compile(r"%Warning-WIDTH.* port connection ")
@@ -99,10 +108,11 @@ class Verilator(Simulator):
             ["make", "-s", "-j4", "-C", objects, "-f", f"V{BENCH}.mk", *flags],
         ]
 
-    def run(self, build: Build, settings: Settings) -> Command:
+    def run(self, build: Build, settings: Settings, waves: Path | None) -> Command:
         # Verilator has no X, so whatever is not reset starts at random.
         unknowns = ["+verilator+rand+reset+2", f"+verilator+seed+{int(settings['seed']) + 1}"]
-        return [f"{build.work}/obj_dir/V{BENCH}", *unknowns, *_plusargs(build, settings)]
+        # Its $fatal aborts, which may leave a core file in the user's folder.
+        return [f"{build.work}/obj_dir/V{BENCH}", *unknowns, "+no_fatal", *_plusargs(settings, waves)]
 
 
 class Ghdl(Simulator):
@@ -120,10 +130,10 @@ class Ghdl(Simulator):
             ["ghdl", "-r", *options, BENCH, "--no-run"],
         ]
 
-    def run(self, build: Build, settings: Settings) -> Command:
+    def run(self, build: Build, settings: Settings, waves: Path | None) -> Command:
         generics = [f"-g{name}={value}" for name, value in settings.items()]
-        waves = [f"--vcd={build.work}/waves.vcd"] * build.waves
-        return ["ghdl", "-r", *self._options(build), BENCH, *generics, "--ieee-asserts=disable", *waves]
+        vcd = [f"--vcd={waves}"] if waves else []
+        return ["ghdl", "-r", *self._options(build), BENCH, *generics, "--ieee-asserts=disable", *vcd]
 
     def _options(self, build: Build) -> list[str]:
         return ["--std=08", "-frelaxed", "-fsynopsys", f"--workdir={build.work}"]
@@ -135,10 +145,14 @@ SIMULATORS = {simulator.name: simulator for simulator in (Icarus(), Verilator(),
 def simulator_named(name: str) -> Simulator:
     key = name.strip().lower().replace("iverilog", "icarus")
     if key not in SIMULATORS:
-        raise ValueError(f"there is no simulator {name!r}; {suggestion(key, SIMULATORS)}")
+        raise ValueError(
+            f"simulate cannot drive {name!r} (for another simulator, use hwmodel rtl and hwmodel check); "
+            f"{suggestion(key, SIMULATORS)}"
+        )
     return SIMULATORS[key]
 
 
-def _plusargs(build: Build, settings: Settings) -> list[str]:
-    waves = {"waves": f"{build.work}/waves.vcd"} if build.waves else {}
-    return [f"+{name}={value}" for name, value in (settings | waves).items()]
+def _plusargs(settings: Settings, waves: Path | None) -> list[str]:
+    return [
+        f"+{name}={value}" for name, value in (settings | ({"waves": str(waves)} if waves else {})).items()
+    ]

@@ -2,12 +2,13 @@
 
 import graphlib
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from hwmodel.rtl.benches import BENCH
+from hwmodel.rtl.generate import TOP
 from hwmodel.support.text import read_text, suggestion
 
 _VHDL_SUFFIXES = {".vhd", ".vhdl", ".vho"}
@@ -16,6 +17,32 @@ _PLAIN_PATH = re.compile(r"[\w./][\w./-]*", re.ASCII)
 _VERILOG_NOISE = re.compile(r'"(?:\\.|[^"\\\n])*"|//[^\n]*|/\*.*?\*/', re.DOTALL)
 _VHDL_NOISE = re.compile(r'"[^"\n]*"|--[^\n]*|/\*.*?\*/', re.DOTALL)
 _UNIT = re.compile(r"\b(?:module|package|entity)\s+(?:(?:automatic|static|body)\s+)?(\w+)", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Module:
+    """What is to be verified, checked on construction. Without `files`, it is the reference RTL."""
+
+    files: Sequence[Path] = ()
+    top: str = TOP
+    include: Sequence[Path] = ()
+    defines: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        _check_name(self.top, "--top")
+        if not self.files and (self.top != TOP or self.include or self.defines):
+            raise ValueError("--top, --include and --define describe your own module, so they need --dut")
+        for file in self.files:
+            if not file.is_file():
+                cause = f"is a folder; give its files, as {file / '*.sv'}" if file.is_dir() else "is missing"
+                raise ValueError(f"--dut needs files, and {file} {cause}")
+        for folder in self.include:
+            if not folder.is_dir():
+                raise ValueError(f"--include needs a folder, and {folder} is none")
+        for macro in self.defines:
+            _check_name(macro.partition("=")[0], "a macro")
+            if not macro.isprintable():
+                raise ValueError(f"a macro must be one line, got {macro!r}")
 
 
 @dataclass(frozen=True)
@@ -42,11 +69,10 @@ def is_plain(path: Path | str) -> bool:
     return _PLAIN_PATH.fullmatch(str(path)) is not None
 
 
-def checked_name(name: str, what: str) -> str:
+def _check_name(name: str, what: str) -> None:
     """A name that goes into HDL must be able to mean nothing else there."""
     if not _IDENTIFIER.fullmatch(name):
         raise ValueError(f"{what} must be a name of letters, digits and underscores, got {name!r}")
-    return name
 
 
 def read_sources(files: Iterable[Path]) -> list[Source]:

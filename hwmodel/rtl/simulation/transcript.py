@@ -34,6 +34,17 @@ class Transcript:
     """Known only if every vector was compared."""
     verdict: str = ""
     cause: str = ""
+    status: int | None = None
+    """The simulator's exit status, or None if it hung."""
+
+    @property
+    def broke_off(self) -> bool:
+        """Whether the bench gave up before it had compared every vector."""
+        return self.verdict == "FAIL" and self.cycles is None
+
+    @property
+    def failed_fast(self) -> bool:
+        return self.cause.startswith("stopped at the first wrong vector")
 
     def read(self, line: str) -> bool:
         """Take a line, and say whether it shows that time advances."""

@@ -1,0 +1,266 @@
+"""The folder of `hwmodel rtl`, and each of its benches under the commands that its README gives."""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from hwmodel import Design, write_rtl, write_vectors
+from tests.helpers.benches import (
+    COUNT,
+    INCLUDE,
+    SYSTEMVERILOG,
+    VHDL,
+    WIDE,
+    faulty_vhdl,
+    flip_bit,
+    to_crlf,
+    wide_set,
+)
+from tests.helpers.sets import is_refusal, snapshot, words_of
+
+PASS = f"tb: PASS: all {COUNT} vectors match"
+BENCHES = ["icarus", "verilator", "ghdl", "cocotb"]
+WITH_UNKNOWNS = ["icarus", "ghdl", "cocotb"]
+
+
+def shell(folder, script):
+    """The exit status and all the output. cocotb's runner acts otherwise if it sees pytest."""
+    env = {name: value for name, value in os.environ.items() if name != "PYTEST_CURRENT_TEST"}
+    env["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), env["PATH"]])
+    command = ["bash", "-ec", f"ulimit -c 0; exec 2>&1; {script}"]
+    done = subprocess.run(command, cwd=folder, env=env, capture_output=True, errors="replace", check=False)
+    return done.returncode, done.stdout
+
+
+def commands(folder, heading):
+    """The README's commands for one simulator."""
+    block = re.search(rf"^## {heading}.*?```sh\n(.*?)```", (folder / "README.md").read_text(), re.M | re.S)
+    return block[1].replace("\\\n", "").splitlines()
+
+
+def built(folder, script):
+    status, output = shell(folder, "\n".join(script))
+    assert status == 0, output
+
+
+def verilog_bench(folder, heading):
+    build, run = commands(folder, heading)
+    own = "-DTB_DUT=wrapper -Iown pkg/vp_constants_pkg.sv own/*.sv"
+    built(folder, [build.replace("-f rtl.f", own)])
+    return lambda **settings: shlex.join([*run.split(), *(f"+{k}={v}" for k, v in settings.items())])
+
+
+def vhdl_bench(folder):
+    script = "\n".join(commands(folder, "GHDL")).replace("your_encoder.vhd", VHDL.name)
+
+    def command(fault="none", **settings):
+        faulty_vhdl(folder, fault)
+        return " ".join([script, *(shlex.quote(f"-g{k}={v}") for k, v in settings.items())])
+
+    return command
+
+
+def cocotb_bench(folder):
+    def command(fault="none", vectors="vectors", **settings):
+        (folder / "fault.sv").write_text(f'`define FAULT "{fault}"\n')
+        (run,) = commands(folder, "cocotb")
+        options = " ".join(f"--{name} {value}" for name, value in settings.items())
+        own = "--dut fault.sv pkg/vp_constants_pkg.sv own/*.sv --top wrapper"
+        return f"{run.replace(' vectors', f' {shlex.quote(str(vectors))}')} {own} {options}"
+
+    return command
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """As a user has it: under an awkward name, beside their module and a set whose line ends git changed."""
+    folder = write_rtl(WIDE, tmp_path_factory.mktemp("benches") / "mon décodeur")
+    to_crlf(wide_set(folder.parent / "jeu d'été"))
+    (folder / "vectors").symlink_to(folder.parent / "jeu d'été")
+    shutil.copytree(INCLUDE, folder / "own")
+    for file in SYSTEMVERILOG:
+        shutil.copy(file, folder / "own")
+    return folder
+
+
+@pytest.fixture(scope="module")
+def run(folder, require):
+    """`run("icarus", fault="extra", stall=0)` gives the status and the output. Each bench is built once."""
+    makers = {
+        "icarus": ("iverilog", lambda: verilog_bench(folder, "Icarus")),
+        "verilator": ("verilator", lambda: verilog_bench(folder, "Verilator")),
+        "ghdl": ("ghdl", lambda: vhdl_bench(folder)),
+        "cocotb": ("iverilog", lambda: cocotb_bench(folder)),
+    }
+    ready = {}
+
+    def run(bench, **settings):
+        program, make = makers[bench]
+        require(program)
+        if bench not in ready:
+            ready[bench] = make()
+        return shell(folder, ready[bench](**settings))
+
+    return run
+
+
+def fails(outcome, *phrases):
+    status, output = outcome
+    assert status != 0, output
+    assert "tb: PASS" not in output
+    for phrase in phrases:
+        assert phrase in output, output
+    return True
+
+
+def cycles(outcome):
+    status, output = outcome
+    assert status == 0, output
+    assert PASS in output
+    return int(re.search(r"compared 40 vectors in (\d+) cycles", output)[1])
+
+
+def test_every_bench_passes_and_stalls_alike(run):
+    lengths = {cycles(run(bench, seed=5, stall=80)) for bench in BENCHES}
+    assert len(lengths) == 1
+    assert cycles(run("icarus", seed=6, stall=80)) not in lengths
+    assert cycles(run("icarus", stall=0)) < min(lengths)
+
+
+@pytest.mark.parametrize("bench", BENCHES)
+def test_one_bit_of_the_last_word_is_located(run, folder, bench):
+    metric = int(words_of(folder / "vectors", "metric")[-1, 0])
+    located = f"vector 39, metric[0]: expected {metric} (hex ", f"got {metric ^ 1} (hex "
+    assert fails(run(bench, fault="last_bit"), *located, "FAIL: 1 of 40 vectors are wrong")
+
+
+@pytest.mark.parametrize("bench", BENCHES)
+def test_a_negative_word_is_spelt_as_one(run, folder, bench):
+    edited = wide_set(folder / f"negative_{bench}")
+    line = words_of(edited, "perturbation").ravel().tolist().index(0)
+    assert flip_bit(edited, "perturbation", line, bit=1) == (0, -2)
+    located = f"vector {line // 4}, perturbation[{line % 4}]: expected -2 (hex 2), got 0 (hex 0)"
+    assert fails(run(bench, vectors=edited.name), located)
+
+
+@pytest.mark.parametrize("bench", WITH_UNKNOWNS)
+@pytest.mark.parametrize(
+    ("fault", "phrases"),
+    [
+        ("unknown_bit", ["vector 7, perturbation[1]: expected ", "which has unknown bits"]),
+        ("unknown_valid", ["FAIL: m_axis_tvalid is unknown"]),
+        ("unknown_ready", ["FAIL: s_axis_tready is unknown"]),
+    ],
+)
+def test_an_unknown_bit_fails(run, bench, fault, phrases):
+    assert fails(run(bench, fault=fault), *phrases)
+
+
+def test_verilator_fails_on_an_unknown_word_as_a_wrong_one(run):
+    assert fails(run("verilator", fault="unknown_word"), "vector 7, metric[0]: expected ")
+
+
+@pytest.mark.parametrize("bench", BENCHES)
+@pytest.mark.parametrize(
+    ("fault", "phrase"),
+    [
+        ("missing", "time-out: the response to vector 39 is missing after 200 cycles"),
+        ("never_ready", "time-out: vector 0 was not taken in 200 cycles"),
+        ("extra", "an extra response: the 40 vectors offered so far have all had theirs"),
+        ("unstable", "changed while it was stalled"),
+        ("impatient", "m_axis_tvalid fell while response"),
+    ],
+)
+def test_a_broken_handshake_fails(run, bench, fault, phrase):
+    assert fails(run(bench, fault=fault, timeout=200), phrase)
+
+
+@pytest.mark.parametrize("bench", BENCHES)
+def test_any_latency_passes_within_the_timeout(run, bench):
+    assert cycles(run(bench, fault="slow")) > 500 + 14 * COUNT
+
+
+@pytest.mark.parametrize("bench", BENCHES)
+def test_a_module_may_answer_before_it_takes_the_vector(run, bench):
+    assert cycles(run(bench, fault="answers_first")) > 14 * COUNT
+
+
+@pytest.mark.parametrize("bench", ["icarus", "verilator", "cocotb"])
+def test_a_finish_in_the_module_is_no_pass(run, bench):
+    assert fails(run(bench, fault="finish"))
+
+
+@pytest.mark.parametrize("bench", BENCHES)
+@pytest.mark.parametrize("harm", ["cut", "longer", "narrow"])
+def test_a_set_that_does_not_fit_is_an_error(run, folder, bench, harm):
+    name = f"{harm}_{bench}"
+    if harm == "narrow":
+        write_vectors(WIDE.replace({"system.rx_antennas": 1}), folder / name, count=COUNT)
+    elif harm == "longer":
+        with (wide_set(folder / name) / "metric.hex").open("a") as file:
+            file.write("000000000000\n")
+    else:  # by one whole vector, in every file
+        for file in wide_set(folder / name).glob("*.hex"):
+            lines = file.read_text().splitlines(keepends=True)
+            file.write_text("".join(lines[: -len(lines) // COUNT]))
+    assert fails(run(bench, vectors=name), "ERROR: ")
+
+
+@pytest.mark.parametrize("bench", ["icarus", "verilator", "ghdl"])
+def test_check_reads_the_dumps_of_a_failed_run(run, folder, hwmodel, bench):
+    """The route for a simulator that `simulate` does not drive."""
+    (dumps := folder / f"dumps {bench}").mkdir()
+    assert fails(run(bench, fault="last_bit", dump=dumps.name))
+    files = ["--perturbation", dumps / "perturbation.dump", "--metric", dumps / "metric.dump"]
+    outcome = hwmodel("check", folder / "vectors", *files)
+    assert outcome.status == 1
+    assert outcome.out.startswith("FAIL: 1 of 40 vectors are wrong\n  vector 39, metric[0]")
+    assert "missing" not in outcome.out
+
+
+@pytest.mark.parametrize("heading", ["Icarus", "cocotb"])
+def test_the_reference_passes_as_the_readme_says(tmp_path, hwmodel, require, heading):
+    require("iverilog")
+    folder = tmp_path / "un dossier à part"
+    outcome = hwmodel("rtl", "--out", folder, "--set", "system.rx_antennas=2", "--set", "search.encoder=qrdm")
+    assert outcome.status == 0
+    design = Design.load(folder / "design.toml")
+    write_vectors(design, folder / "vectors", count=COUNT)
+    outcome = shell(folder, "\n".join(commands(folder, heading)))
+    assert cycles(outcome)
+    assert f"latency {design.latency_cycles} cycles, and 9 more responses in 9 cycles" in outcome[1]
+
+
+def test_cocotb_drives_vhdl_too(folder, require):
+    require("ghdl")
+    script = "python tb/run_cocotb.py vectors --simulator ghdl --dut pkg/vp_constants_pkg.vhd serial_fse.vhd"
+    faulty_vhdl(folder, "none")
+    assert cycles(shell(folder, script))
+    faulty_vhdl(folder, "unknown_word")
+    assert fails(shell(folder, script), "vector 7, metric[0]: expected ", "unknown bits")
+
+
+def test_writing_again_replaces_only_its_own_files(tmp_path, hwmodel):
+    out = tmp_path / "out"
+    assert hwmodel("rtl", "--out", out, "--set", "search.encoder=qrdm").status == 0
+    (out / "rtl" / "mine.sv").write_text("mine")
+    assert hwmodel("rtl", "--out", out).status == 0
+    fresh = snapshot(write_rtl(Design.from_dict({}), tmp_path / "fresh"))
+    assert snapshot(out) == fresh | {"rtl/mine.sv": b"mine"}
+    assert sorted(fresh["rtl.f"].decode().split()) == sorted(
+        name for name in fresh if name.startswith("rtl/")
+    )
+
+
+def test_refusals_write_nothing(tmp_path, hwmodel):
+    (tmp_path / "thesis.tex").write_text("mine")
+    assert is_refusal(hwmodel("rtl", "--out", tmp_path), "not empty")
+    huge = hwmodel("rtl", "--out", tmp_path / "huge", "--set", "search.full_levels=4")
+    assert is_refusal(huge, "too large for RTL", "multipliers")
+    assert [file.name for file in tmp_path.iterdir()] == ["thesis.tex"]
