@@ -5,6 +5,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from hwmodel.spec.keys import plain_name
 from hwmodel.spec.spec import Spec
 from hwmodel.support.text import read_text
 
@@ -46,9 +47,11 @@ def read_tables(path: Path) -> dict[str, Any]:
         raise ValueError(f"not valid TOML: {error}{hint}") from None
     except RecursionError:
         raise ValueError("not a design: its values are nested too deeply") from None
-    version = tables.pop("format_version", FORMAT_VERSION)
-    if version != FORMAT_VERSION:
-        raise ValueError(f"format_version is {version!r}, and this release reads version {FORMAT_VERSION}")
+    for key in [key for key in tables if plain_name(key) == "format_version"]:
+        if str(version := tables.pop(key)).strip() != str(FORMAT_VERSION):
+            raise ValueError(
+                f"format_version is {version!r}, and this release reads version {FORMAT_VERSION}"
+            )
     return tables
 
 

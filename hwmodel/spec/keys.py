@@ -18,7 +18,7 @@ _PAPER_SYMBOLS = {"t": "search.candidates", "m": "search.survivors", "p": "searc
 
 def known_key(key: object) -> str:
     """The `table.key` that `key` spells, in any letter case."""
-    name = ".".join(map(_plain, str(key).split(".")))
+    name = ".".join(map(plain_name, str(key).split(".")))
     if name in KEYS:
         return name
     # A key in the wrong table, or in none, is nearer than any misspelling.
@@ -35,13 +35,13 @@ def flatten(tables: object) -> dict[str, object]:
     values: dict[str, object] = {}
     for name, table in tables.items():
         if not isinstance(table, Mapping):
-            if _plain(name) in TABLES:
+            if plain_name(name) in TABLES:
                 raise ValueError(f"{name} must be a table of keys, got {table!r}")
             entries = {name: table}
-        elif _plain(name) in TABLES:
+        elif plain_name(name) in TABLES:
             entries = {f"{name}.{key}": value for key, value in table.items()}
         else:
-            raise ValueError(f"unknown table {name!r}; {suggestion(_plain(name), TABLES)}")
+            raise ValueError(f"unknown table {name!r}; {suggestion(plain_name(name), TABLES)}")
         for key, value in entries.items():
             if (known := known_key(key)) in values:
                 raise ValueError(f"{known} is given twice")
@@ -49,5 +49,6 @@ def flatten(tables: object) -> dict[str, object]:
     return values
 
 
-def _plain(name: object) -> str:
+def plain_name(name: object) -> str:
+    """In lower case, with underscores between its words."""
     return "_".join(str(name).lower().replace("-", " ").split())

@@ -187,14 +187,20 @@ def test_a_legacy_code_page_in_a_comment(tmp_path):
     ("text", "message"),
     [
         ("format_version = 2\n[future]", "format_version is 2, and this release reads version 1"),
+        ("FORMAT_VERSION = '2'", "format_version is '2', and this release reads version 1"),
         ("[search]\nencoder = fse", "line 2.*text needs quotes"),
         ("[search]\ncandidates = 6", "design.toml: search.candidates must be odd"),
         ("#" * 2**21, "at most 1,048,576 bytes"),
         ("a = " + "[" * 5000, "nested too deeply"),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_bad_files(tmp_path, text, message):
     (tmp_path / "design.toml").write_text(text)
     with pytest.raises(ValueError, match=message):
         Design.load(tmp_path / "design.toml")
+
+
+def test_the_version_may_be_typed_as_any_other_key(tmp_path):
+    (tmp_path / "design.toml").write_text('Format_Version = "1"\n[system]\nqam = 16')
+    assert Design.load(tmp_path / "design.toml").system.qam == 16
