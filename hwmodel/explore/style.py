@@ -18,7 +18,8 @@ COLORS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#44
 """Okabe and Ito's, which colour-blind readers can tell apart."""
 
 ENCODER_NAMES = {"thp": "THP", "fse": "FSE", "qrdm": "QRDM-E"}
-SNR_LABEL = "SNR (dB): total transmit power over the noise variance at one receive antenna"
+SNR_DEFINITION = "total transmit power over the noise variance at one receive antenna"
+SNR_LABEL = f"SNR (dB): {SNR_DEFINITION}"
 
 _STYLE: dict[str, Any] = {
     "axes.prop_cycle": f"cycler(color={list(COLORS)})",

@@ -15,7 +15,7 @@ from hwmodel.explore.ber.output import BER_COLUMNS, ber_cells
 from hwmodel.explore.ber.plot import draw_points, finish_axes, marker_key, model_key
 from hwmodel.explore.paper import cases
 from hwmodel.explore.paper.cases import Scheme
-from hwmodel.explore.style import COLORS, SNR_LABEL, figure, system_name, write_csv
+from hwmodel.explore.style import COLORS, SNR_DEFINITION, SNR_LABEL, figure, system_name, write_csv
 
 Case = tuple[System, Scheme]
 Series = Mapping[Case, Mapping[float, Point]]
@@ -45,7 +45,7 @@ def figure_4(folder: Path, series: Series) -> None:
             axes.ticklabel_format(axis="y", scilimits=(0, 0), useMathText=True)
         canvas.legend(handles=_key(axes, series), loc="outside right center")
         canvas.suptitle(f"Figure 4: the size of the set of candidates. {_CONDITIONS}")
-        canvas.supxlabel(SNR_LABEL)
+        canvas.supxlabel(f"The SNR is the {SNR_DEFINITION}")
 
 
 def figures_5_and_6(folder: Path, curves: Mapping[Case, BerCurve]) -> None:
@@ -94,7 +94,7 @@ def node_counts(folder: Path, nodes: Mapping[System, NDArray[np.int64]]) -> None
         canvas.supylabel("Share of searches with at least that many")
         canvas.legend(*axes.get_legend_handles_labels(), loc="outside right center")
         canvas.suptitle(f"Fixed and variable complexity. {len(visited):,} channels, {_CONDITIONS}")
-        canvas.supxlabel(f"At {cases.NODES_SNR_DB:g} dB. {SNR_LABEL}")
+        canvas.supxlabel(f"At {cases.NODES_SNR_DB:g} dB. The SNR is the {SNR_DEFINITION}")
     write_csv(folder / "nodes.csv", ("system", "sphere_search", "nodes", "share_with_at_least"), rows)
 
 
