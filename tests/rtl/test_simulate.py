@@ -82,6 +82,19 @@ def test_the_reference_passes_in_the_reported_cycles(tmp_path, encoder, count):
     assert result.initiation_interval == (1 if count > 1 else None)
 
 
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"rx_antennas": 1, "candidates": 1, "coeff": "s1/0", "distance": "u1/0", "metric": "u1/0"},
+        {"rx_antennas": 16, "encoder": "thp", "qam": 1024, "coeff": "s24/23"},
+    ],
+    ids=["one bit", "12,672 bits"],
+)
+def test_the_narrowest_and_the_widest_ports(tmp_path, keys):
+    result = simulate(write_vectors(design(**keys), tmp_path / "set", count=4))
+    assert result, str(result)
+
+
 def test_a_module_of_another_architecture_passes(hwmodel, vectors):
     """Twelve nodes, one in each clock, and then a clock for each handshake."""
     outcome = hwmodel("simulate", vectors, *OWN)
@@ -247,7 +260,7 @@ def test_the_timeout_bounds_the_latency(hwmodel, vectors):
 
 def test_a_stop_is_no_pass_and_a_hang_is_cut_short(hwmodel, vectors):
     assert fails(hwmodel("simulate", vectors, *fault("stop")), "the simulation ended")
-    outcome = hwmodel("simulate", vectors, *fault("hang"), "--watchdog", 1)
+    outcome = hwmodel("simulate", vectors, *fault("hang"), "--watchdog", 2)
     assert fails(outcome, "the simulation hangs", "--watchdog")
     assert "the simulation printed: still here" in outcome.err
 
@@ -278,6 +291,17 @@ def test_awkward_names_everywhere(hwmodel, tmp_path, monkeypatch, require, langu
     assert "m_axis_metric" in (home / "gardé ici/é.vcd").read_text()
     assert "tb: PASS" in (home / "gardé ici/simulate.log").read_text()
     assert hwmodel("check", "jeu é", "--metric", "gardé ici/responses/metric.dump").status == 0
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("vhdl", [False, True], ids=["systemverilog", "vhdl"])
+def test_sources_as_windows_saves_them(vectors, tmp_path, require, vhdl, encoding):
+    require("ghdl" if vhdl else "iverilog")
+    files = {tmp_path / file.name: file.read_text("utf-8") for file in ([VHDL] if vhdl else SYSTEMVERILOG)}
+    for file, text in files.items():
+        file.write_text(text, encoding, errors="replace", newline="\r\n")
+    result = simulate(vectors, dut=files, top="VP_Encoder" if vhdl else "wrapper", include=INCLUDE)
+    assert result, str(result)
 
 
 def test_a_compile_error_names_the_users_file_and_keeps_the_log(hwmodel, vectors, tmp_path):
@@ -340,6 +364,28 @@ def test_bad_input(hwmodel, vectors, tmp_path, monkeypatch, options, phrase):
 def test_a_missing_simulator_says_how_to_install_it(hwmodel, vectors, monkeypatch, options, package):
     monkeypatch.setenv("PATH", str(vectors))
     assert is_refusal(hwmodel("simulate", vectors, *options), "not on the PATH", f"apt-get install {package}")
+
+
+def test_the_manual_leads_to_a_pass_and_to_the_first_wrong_level(hwmodel, vectors, tmp_path, monkeypatch):
+    page = (MODULES.parents[2] / "docs" / "verifying-rtl.md").read_text("utf-8")
+    wrapper, tracing = re.findall(r"```systemverilog\n(.*?)```", page, re.DOTALL)
+    opening, writing = re.split(r"//.*", tracing)
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "my_top.sv").write_text(wrapper)
+    shutil.copy(INCLUDE / "arithmetic.svh", tmp_path)
+    core = (MODULES / "serial_fse.sv").read_text().replace("  always @", f"{opening}  always @")
+    (tmp_path / "traces").mkdir()
+
+    def follow(slip):
+        traced = re.sub(r"distance = saturated.*", lambda line: line[0] + slip + writing, core)
+        (tmp_path / "serial_fse.sv").write_text(traced)
+        own = ["--dut", "my_top.sv", "serial_fse.sv", "--top", "my_top", "--stall", 0]
+        return hwmodel("simulate", "set", *own), hwmodel("check", "set", "--trace", "traces")
+
+    assert all(map(passes, follow("")))
+    simulated, checked = follow("if (level == 2) distance ^= 1;")
+    assert fails(simulated, "vector 0, metric[0]")
+    assert fails(checked, "The first level that differs is level 2: vector 0, level2_distance[0]")
 
 
 # ---- Interruption

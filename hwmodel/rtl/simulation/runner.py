@@ -63,7 +63,7 @@ def simulate(
     seed, stall
         For the stalls: in each cycle, each side begins one with a chance of `stall` percent.
     timeout
-        The cycles that may pass without a handshake.
+        The cycles that may pass without a handshake, not counting the bench's own stalls.
     watchdog
         The seconds for which the user's module may keep simulated time from advancing.
     allow_ties

@@ -95,6 +95,9 @@ class Verilator(Simulator):
     width_warning = re.compile(r"%Warning-WIDTH.* port connection ")
     run_error = re.compile(r"(\[\d+\] )?%(Error|Fatal)")
 
+    def hint(self, error: str) -> str | None:
+        return "the bench needs Verilator 5" if "Invalid option" in error else None
+
     def compile(self, build: Build) -> list[Command]:
         objects = f"{build.work}/obj_dir"
         options = ["--cc", "--exe", "--main", "--timing", "--assert", "-Wno-fatal", "--no-MMD"]

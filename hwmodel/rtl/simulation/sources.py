@@ -1,5 +1,6 @@
 """The user's HDL, as a simulator needs it: in compile order, and under names that it can read."""
 
+import codecs
 import graphlib
 import re
 from collections.abc import Iterable, Sequence
@@ -12,6 +13,7 @@ from hwmodel.rtl.generate import TOP
 from hwmodel.support.text import read_text, suggestion
 
 _VHDL_SUFFIXES = {".vhd", ".vhdl", ".vho"}
+_BYTE_ORDER_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 _IDENTIFIER = re.compile(r"[A-Za-z_]\w*", re.ASCII)
 _PLAIN_PATH = re.compile(r"[\w./][\w./-]*", re.ASCII)
 _VERILOG_NOISE = re.compile(r'"(?:\\.|[^"\\\n])*"|//[^\n]*|/\*.*?\*/', re.DOTALL)
@@ -104,25 +106,34 @@ def missing_top(sources: list[Source], top: str) -> str | None:
 
 @dataclass
 class Aliases:
-    """Links with plain names, for paths with spaces, accents, quotes or a leading dash."""
+    """Stand-ins for what a simulator cannot read.
+
+    A path with spaces, accents, quotes or a leading dash gets a link with a plain name, and a file with a
+    byte-order mark gets a copy without it.
+    """
 
     folder: Path
-    _links: dict[Path, Path] = field(default_factory=dict)
+    _aliases: dict[Path, Path] = field(default_factory=dict)
 
     def of(self, path: Path) -> str:
-        if is_plain(path):
+        if path in self._aliases:
+            return str(self._aliases[path])
+        marked = path.is_file() and path.read_bytes().startswith(_BYTE_ORDER_MARKS)
+        if is_plain(path) and not marked:
             return str(path)
-        if is_plain(path.name) and not path.is_dir():
+        if is_plain(path.name) and not marked and not path.is_dir():
             return f"{self.of(path.parent)}/{path.name}"
-        if path not in self._links:
-            suffix = path.suffix if is_plain(path.suffix) else ""
-            self.folder.mkdir(exist_ok=True)
-            self._links[path] = self.folder / f"{len(self._links)}_link{suffix}"
-            self._links[path].symlink_to(path.absolute())
-        return str(self._links[path])
+        suffix = path.suffix if is_plain(path.suffix) else ""
+        alias = self._aliases[path] = self.folder / f"{len(self._aliases)}_link{suffix}"
+        self.folder.mkdir(exist_ok=True)
+        if marked:
+            alias.write_text(read_text(path), encoding="utf-8")
+        else:
+            alias.symlink_to(path.absolute())
+        return str(alias)
 
     def restore(self, text: str) -> str:
         """A tool's message, with the user's own names."""
-        for original, link in self._links.items():
-            text = text.replace(str(link), str(original))
+        for original, alias in self._aliases.items():
+            text = text.replace(str(alias), str(original))
         return text
