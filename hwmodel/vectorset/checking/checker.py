@@ -11,7 +11,7 @@ from hwmodel.support.text import suggestion
 from hwmodel.vectorset.checking.comparison import Comparison
 from hwmodel.vectorset.checking.verdict import Verdict
 from hwmodel.vectorset.dumps import radix_named
-from hwmodel.vectorset.layout import Signal, narrowest_dtype, spans
+from hwmodel.vectorset.layout import Signal, narrowest_dtype, port_signals, spans
 from hwmodel.vectorset.reader import VectorSet
 from hwmodel.vectorset.ties import Flags, Ties
 from hwmodel.vectorset.tracing import level_signals, trace_signals, trace_words
@@ -114,11 +114,13 @@ def _tied(vectors: VectorSet, comparisons: dict[str, Comparison]) -> Flags:
         suspects &= ~comparisons["metric"].wrong
     for first, count in spans(vectors.count, design.coeff_words):
         if len(rows := np.flatnonzero(suspects[first : first + count])):
-            coeff, symbols, metric = (
-                vectors.read(name, first, count)[rows] for name in ("coeff", "symbol", "metric")
+            coeff, symbols, expected, metric = (
+                vectors.read(name, first, count)[rows] for name in port_signals(design)
             )
-            attained = Ties(design).metric_of(coeff, symbols, response.found[first + rows].astype(np.int64))
-            tied[first + rows] = attained == metric[:, 0]
+            # The set's own t is tried too: beside one that was edited, the right t would pass for a tie.
+            both = expected, response.found[first + rows].astype(np.int64)
+            attained = [Ties(design).metric_of(coeff, symbols, t) == metric[:, 0] for t in both]
+            tied[first + rows] = np.logical_and(*attained)
     return tied
 
 
