@@ -13,7 +13,7 @@ from hwmodel.spec import Spec
 
 MOST_VECTORS = 2000
 _FEWEST_VECTORS = 250
-_SAMPLE_NODES = 4_000_000
+_SAMPLE_WORK = 12_000_000
 _BATCH_NODES = 1_000_000
 _MOST_NAMES = 6
 
@@ -77,9 +77,14 @@ def _listed(names: list[str]) -> str:
     return "; ".join([*names[:_MOST_NAMES], f"and {more} more"] if more > 1 else names)
 
 
+def work(spec: Spec) -> int:
+    """The children that the NumPy datapath weighs for one vector."""
+    return sum(spec.paths[:-1]) * spec.search.candidates
+
+
 def sample_size(design: Spec) -> int:
     """How many vectors `measure_coverage` examines at most: 2,000, or down to 250 for a very large search."""
-    return min(max(_SAMPLE_NODES // design.nodes, _FEWEST_VECTORS), MOST_VECTORS)
+    return min(max(_SAMPLE_WORK // work(design), _FEWEST_VECTORS), MOST_VECTORS)
 
 
 def batch_size(spec: Spec) -> int:

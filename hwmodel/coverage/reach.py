@@ -11,6 +11,7 @@ from hwmodel.spec import Spec
 
 _NEIGHBOURS = np.array([[-1], [0], [1]])
 _SMALL = np.arange(64)
+_SCATTER = np.arange(1, 9)[:, None] * (5**0.5 - 1) / 2 % 1
 
 
 def takes_one_child(spec: Spec, level: int) -> bool:
@@ -80,6 +81,14 @@ class Reach:
             bounds.append(min(nearest, search.reach))
         return bounds
 
+    def outward(self, level: int) -> int:
+        """The farthest |t| that survives with either sign of s and t alike, which makes s + τt largest."""
+        search = self.spec.search
+        if level == 0 and search.encoder == "qrdm":
+            # The root's children alternate in sign, and begin against that of the symbol.
+            return min(self.candidates[0], (search.survivors - 1) // 2)
+        return self.candidates[level]
+
     def slope(self, level: int) -> int:
         """A bound on |e| at t = 0 over the diagonal, which is largest when that is 1."""
         return self._carried(self.candidates[:level]) + self.spec.system.largest_symbol
@@ -103,15 +112,17 @@ class Reach:
     @cached_property
     def winning_total(self) -> int:
         """A path whose sum is above this has lost, and stands in no other's way."""
-        expanded = self.spec.search.expanded_levels
         if self.metric_wraps:
             return self.largest_total
-        # The winner is no worse than the path that begins with t = 0 and takes each best child after that.
-        first = [0 if level < max(expanded, 1) else t for level, t in enumerate(self.candidates)]
         if self.spec.search.encoder == "qrdm" and self.spec.levels > 2:
-            first = self.candidates  # the best path so far need not descend from the best of the first level
-        bounds = [self._offset if level < expanded else self._best_error for level in range(self.spec.levels)]
-        return self._total([bound(first[:level]) for level, bound in enumerate(bounds)])
+            return self._greedy_total(0)  # the best path so far need not descend from the best at the root
+        return min(self._greedy_total(1), self._greedy_total(max(self.spec.search.expanded_levels, 1)))
+
+    def _greedy_total(self, zeros: int) -> int:
+        """A bound for the path that has t = 0 at the first levels and takes each best child after them."""
+        path = [0] * zeros + self.candidates[zeros:]
+        bounds = [self._offset if level < zeros else self._best_error for level in range(self.spec.levels)]
+        return self._total([bound(path[:level]) for level, bound in enumerate(bounds)])
 
     @cached_property
     def probes(self) -> Nodes:
@@ -137,7 +148,10 @@ class Reach:
         weights = 1 << np.arange(spec.formats.distance.width)
         rises = (np.unique(steps + _NEIGHBOURS).clip(0)[:48, None] | weights) & -weights
         rises = rises << dropped if dropped > 0 else -(-rises >> -dropped)
-        magnitudes = np.unique(np.concatenate([edges.ravel(), rises.ravel()]))
+        # A format that wraps can hide a fault at every round number.
+        spans = np.concatenate([high, np.minimum(high, 1 << (spec.formats.distance.width + dropped))])
+        scattered = np.tile(high, 2) + (_SCATTER * spans).astype(np.int64)
+        magnitudes = np.unique(np.concatenate([edges.ravel(), rises.ravel(), scattered.ravel()]))
         return Nodes.at_root(spec, magnitudes[(magnitudes >= 0) & (magnitudes <= self.largest_error)])
 
     @cached_property

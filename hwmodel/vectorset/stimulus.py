@@ -12,6 +12,8 @@ from hwmodel.coverage import directed_stimulus
 from hwmodel.datapath.coefficients import scale
 from hwmodel.datapath.encoder import Integers
 from hwmodel.design import Design
+from hwmodel.support.progress import Progress, silent
+from hwmodel.vectorset.ties import Ties
 
 if TYPE_CHECKING:  # channels imports Numba, which checking a set does without
     from hwmodel.channels import ChannelSource
@@ -151,8 +153,13 @@ class Directed:
 
     goes_on = True
 
-    def __init__(self, design: Design, seed: int, then: Stimulus) -> None:
-        self._directed, self._then = FromWords(design, *directed_stimulus(design, seed)), then
+    def __init__(
+        self, design: Design, seed: int, then: Stimulus, no_ties: bool = False, progress: Progress = silent
+    ) -> None:
+        # Most witnesses have a tie somewhere, so dropping them afterwards would lose bins that need none.
+        unwanted = Ties(design).depends_on_ties if no_ties else None
+        words = directed_stimulus(design, seed, unwanted=unwanted, progress=progress)
+        self._directed, self._then = FromWords(design, *words), then
         self.count = self._directed.count + (then.count or 0)
 
     def take(self, first: int, count: int) -> Batch:

@@ -70,7 +70,8 @@ def _rounding(
     ):
         rests = np.sort(shown[(shown >= first) & (shown <= last)]).tolist() or [first, last]
         for name, rest in zip(names, (rests[0], rests[-1]), strict=True):
-            yield _probed(reach, group, name, ending_in(low, rest if first <= last else -1))
+            if first <= last:
+                yield _probed(reach, group, f"{name} (remainder {rest})", ending_in(low, rest))
 
 
 def _other_overflow(format: Format, words: Words) -> Words:
@@ -119,8 +120,9 @@ def _metric_overflow(reach: Reach) -> Iterator[Bin]:
 
     def summed(name: str, low: int, high: int, wrong: Callable[[Nodes], Words]) -> Bin:
         fault = NodeFault(lambda n: (n.total >= low) & (n.total <= high) & (n.increment <= top), wrong)
-        leaps = first_excuse((not increments[increments <= top].any(), "any increment overflows by itself"))
-        return Bin(group, name, fault, beyond(low) or leaps, Aim(Signal.TOTAL, np.array([low, high])))
+        leaps = low > top and not increments[increments <= top].any()
+        excuse = beyond(low) or first_excuse((leaps, "any increment overflows by itself"))
+        return Bin(group, name, fault, excuse, Aim(Signal.TOTAL, np.array([low, high])))
 
     def other_mode(nodes: Nodes) -> Words:
         return _other_overflow(metric, nodes.total)

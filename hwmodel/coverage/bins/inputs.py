@@ -54,11 +54,7 @@ def _symbols(reach: Reach) -> Iterator[Bin]:
         yield Bin("symbol", f"level {level}", fault, first_excuse((unused, "the diagonal is always 0")))
     for symbol in (-largest, largest):
         yield Bin("symbol", f"s = {symbol:+}", InputFault(levels, symbols=_nudged(symbol)))
-    candidate = max(reach.candidates[:-1])
-    if spec.levels == 2 and spec.search.encoder == "qrdm":
-        # The root's children alternate in sign, and begin against that of the symbol.
-        candidate = min(candidate, (spec.search.survivors - 1) // 2)
-    farthest = largest + spec.system.tau * candidate
+    farthest = largest + spec.system.tau * max(map(reach.outward, levels[:-1]))
     for perturbed in (-farthest, farthest):
         yield Bin("symbol", f"s + τt = {perturbed:+}", InputFault(levels, perturbed=_nudged(perturbed)))
 
@@ -73,19 +69,19 @@ def _offset_range(reach: Reach, level: int) -> Iterator[Bin]:
 
     largest = reach.error(level)
     ends = Nodes.at_root(spec, np.array([largest, max(2 * weight - largest, 0)]))
-    right, wrong = ends.metric if reach.monotone() else ends.distance
-    hidden = (
-        spec.search.reach == 0 and right == wrong and (reach.monotone() or spec.formats.distance.saturates)
-    )
+    alike = reach.monotone() and ends.metric[0] == ends.metric[1]
+    alike |= spec.formats.distance.saturates and ends.distance[0] == ends.distance[1]
+    hidden = spec.search.reach == 0 and alike
     excuse = first_excuse((hidden, "with T = 1 its sign is not used, and its size saturates either way"))
 
     def wrapped(sign: int) -> Change:
         return lambda offset: np.where(sign * offset > 0, (offset + weight) % (2 * weight) - weight, offset)
 
-    for sign, name in ((-1, "negative"), (1, "positive")):
+    for sign, side in ((-1, "negative"), (1, "positive")):
         fault = InputFault(range(level, level + 1), offset=wrapped(sign))
         aim = Aim(Signal.OFFSET, np.array([sign * 2 * weight]), level)
-        yield Bin("top bit of the error", f"{name} at level {level}", fault, excuse, aim)
+        name = f"{side} at level {level}, past {weight.bit_length()} bits"
+        yield Bin("top bit of the error", name, fault, excuse, aim)
 
 
 def _scaled(levels: int, column: int, factor: int) -> Change:

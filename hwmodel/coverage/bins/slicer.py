@@ -27,7 +27,9 @@ def slicer_bins(reach: Reach) -> Iterator[Bin]:
         needed = multiple * spec.system.tau // 2 + margin
         # At an even multiple the best child has no error, and wins. Only an earlier level shows the others.
         level = spec.levels - 1 - (multiple % 2 == 0 and not reach.metric_wraps)
-        return flat or first_excuse((needed > reach.slope(level), "no offset is that large"))
+        return flat or first_excuse(
+            (needed > reach.slope(level), "no offset is that large where it would show")
+        )
 
     # Only the odd multiples change the best child. The even ones reorder the next two.
     ranks_all = search.encoder == "qrdm" and search.survivors > 1

@@ -13,7 +13,7 @@ from hwmodel.coverage.directed.climb import climb
 from hwmodel.coverage.directed.dice import Dice
 from hwmodel.coverage.directed.styles import STYLES
 from hwmodel.coverage.evidence import Evidence
-from hwmodel.coverage.measure import MOST_VECTORS, batch_size
+from hwmodel.coverage.measure import MOST_VECTORS, batch_size, work
 from hwmodel.coverage.nodes import Mask
 from hwmodel.coverage.reach import Reach
 from hwmodel.fixed import Words
@@ -24,8 +24,10 @@ Filter = Callable[[Words, Words], Mask]
 
 _PATIENCE = 240
 """The batches in a row that may hit nothing new."""
-_MOST_NODES = 400_000_000
-"""What all tries together may visit."""
+_CLIMBS = 0.15
+"""The share of constructed batches that are then bred towards an aim."""
+_MOST_WORK = 2_000_000_000
+"""For all tries together: a minute or two."""
 
 
 def directed_stimulus(
@@ -51,7 +53,7 @@ def directed_stimulus(
     total, idle = len(search.missed), 0
     witnesses: list[Words] = []
     others: list[Words] = []
-    for evidence in islice(search.batches(), _MOST_NODES // (design.nodes * search.dice.count)):
+    for evidence in islice(search.batches(), _MOST_WORK // (work(design) * search.dice.count)):
         vectors = np.hstack([evidence.coeff, evidence.symbols])
         wanted = ~unwanted(evidence.coeff, evidence.symbols) if unwanted else np.full(len(vectors), True)
         chosen = search.strike_off(evidence, wanted)
@@ -104,7 +106,7 @@ class _Search:
         bins = [bin for bin in self.missed if bin.group == group]
         yield (evidence := self._built(self.dice.pick(styles), _aims(bins)))
         bin = self.dice.pick(bins)
-        if bin.aim and self.dice.rng.random() < 0.25:
+        if bin.aim and self.dice.rng.random() < _CLIMBS:
             generations = climb(evidence, bin.aim, self.dice)
             while bin in self.missed and (generation := next(generations, None)):
                 yield generation

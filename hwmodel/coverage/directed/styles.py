@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hwmodel.coverage.bins.faults import Signal
 from hwmodel.coverage.directed.builder import Builder, Frontier
@@ -152,11 +153,16 @@ class Hit(Builder):
         """A row that costs little and makes s + τt as large as it gets, for later rows to multiply."""
         dice, n = self.dice, frontier.level
         stays = first_branch & (n < max(self.spec.search.expanded_levels, 1))
-        t = np.where(stays, 0, self.reach.candidates[n] * np.sign(frontier.symbols[:, n]))
+        t = np.where(stays, 0, self.reach.outward(n) * np.sign(frontier.symbols[:, n]))
         row, perturbed, free = self.noise(n), self.perturbed(frontier, t), np.ones((dice.count, n), bool)
-        diagonal = np.where(dice.coin(1 / self.spec.levels), dice.sized(self.top), 1)
+        diagonal = np.where(dice.coin(self.bold if n else 1 / self.spec.levels), dice.sized(self.top), 1)
         row[:, n] = self.affordable(diagonal, perturbed, free)
         return self.solved(row, perturbed, free, np.zeros_like(t)), t
+
+    @cached_property
+    def bold(self) -> NDArray[np.float64]:
+        """The chance of a large diagonal, without which a sorter may lose the favourite in a tie."""
+        return self.dice.one_of(1 / self.spec.levels, 1.0)
 
     @cached_property
     def first_branch(self) -> Mask:

@@ -1,0 +1,58 @@
+"""Faults seeded into the generated RTL, and the sets that expose them under Icarus."""
+
+from functools import cache
+
+import pytest
+
+from hwmodel import write_vectors
+from hwmodel.rtl.generate import encoder_sources
+from tests.helpers.rtl_faults import DESIGNS, FAULTS, first_wrong_vector
+
+PREFIX = 200
+"""The first vectors of a directed set, among which are the witnesses of all bins."""
+
+
+@pytest.fixture(scope="module")
+def vectors(require, tmp_path_factory):
+    require("iverilog")
+
+    @cache
+    def written(name, stimulus, count):
+        return write_vectors(DESIGNS[name], tmp_path_factory.mktemp("set"), count, stimulus=stimulus)
+
+    return written
+
+
+@pytest.mark.parametrize("name", DESIGNS)
+def test_the_rtl_without_a_fault_passes(vectors, tmp_path, name):
+    directed = vectors(name, "directed", PREFIX)
+    assert directed.manifest["coverage"]["missed"] == []
+    assert first_wrong_vector(name, encoder_sources(DESIGNS[name]), directed, tmp_path) is None
+
+
+@pytest.mark.parametrize("fault", FAULTS, ids=lambda fault: f"{fault.design}: {fault.slip}")
+def test_the_directed_set_catches_a_fault(vectors, tmp_path, fault):
+    directed = vectors(fault.design, "directed", 2000)
+    assert first_wrong_vector(fault.design, fault.seeded(), directed, tmp_path) is not None
+
+
+@pytest.mark.slow
+def test_a_random_set_of_the_same_size_catches_fewer(vectors, tmp_path):
+    """With `-s` it prints the first wrong vector of each fault, from which docs/coverage.md counts."""
+    for name, design in DESIGNS.items():
+        for stimulus in ("directed", "random"):
+            whole = vectors(name, stimulus, 2000)
+            assert first_wrong_vector(name, encoder_sources(design), whole, tmp_path) is None
+
+    caught = {"directed": 0, "random": 0}
+    for fault in FAULTS:
+        firsts = {
+            stimulus: first_wrong_vector(
+                fault.design, fault.seeded(), vectors(fault.design, stimulus, 2000), tmp_path
+            )
+            for stimulus in caught
+        }
+        print(f"{fault.design}: {fault.slip}: {firsts}")
+        for stimulus, first in firsts.items():
+            caught[stimulus] += first is not None
+    assert caught["random"] < caught["directed"] == len(FAULTS)
