@@ -49,6 +49,7 @@ RATIOS = [
         "test_vectors[300000] memory",
         at_most=1.25,
     ),
+    Ratio("a sweep of 100 formats over one point", "test_sweep[100]", "test_sweep[1]", at_most=20),
     Ratio("a warm run over importing Numba", "test_vectors[100]", "test_import_numba", at_most=5),
     Ratio("the first run over importing Numba", "test_first_run", "test_import_numba"),
 ]

@@ -20,7 +20,7 @@ def draw_estimates(axes: Axes, x: Sequence[float], estimates: Sequence[Estimate]
     """Markers with their intervals. An unknown interval has no bar."""
     value, low, high = np.reshape(estimates, (-1, 3)).T
     bars = np.nan_to_num([value - low, high - value], posinf=0)
-    axes.errorbar(x, value, bars, **{"marker": "o", "elinewidth": 0.8, "capsize": 2} | style)
+    axes.errorbar(x, value, bars, marker="o", elinewidth=0.8, capsize=2, **style)
 
 
 def loss_label(target_ber: float) -> str:

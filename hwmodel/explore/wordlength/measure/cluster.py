@@ -11,6 +11,7 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager
 
 from distributed import Client, Future, KilledWorker
+from distributed.comm.core import CommClosedError
 
 from hwmodel.channels import Rayleigh
 from hwmodel.explore.tally import Comparison
@@ -30,21 +31,35 @@ class Cluster:
         self._client, self._address = client, address
 
     def run(self, tasks: Iterable[Task], kept: Kept) -> Iterator[list[Comparison]]:
+        try:
+            yield from self._results(tasks, kept)
+        except KilledWorker:
+            raise OSError(
+                f"workers of {self._address} keep dying on one task; check their logs and memory"
+            ) from None
+        except Exception as error:
+            # A lost scheduler shows as almost anything, by what the client was doing at the time.
+            if isinstance(error, CancelledError | CommClosedError) or self._client.status != "running":
+                raise OSError(f"lost the scheduler at {self._address}") from None
+            raise
+
+    def _results(self, tasks: Iterable[Task], kept: Kept) -> Iterator[list[Comparison]]:
         ahead = max(_TASKS_AHEAD, 3 * sum(self._client.nthreads().values()))
-        pending: deque[Future] = deque()
+        pending: deque[Future[list[Comparison]]] = deque()
         for task in tasks:
             sample = self._sample(task, kept)
             pending.append(self._client.submit(_compare, release(), task.cells, sample, pure=False))
             while pending and (len(pending) > ahead or pending[0].done()):
-                yield self._result(pending.popleft())
+                yield pending.popleft().result()
         while pending:
-            yield self._result(pending.popleft())
+            yield pending.popleft().result()
 
-    def _sample(self, task: Task, kept: Kept) -> Future:
+    def _sample(self, task: Task, kept: Kept) -> "Future[Sample]":
         sampler, chunk, _ = task
+        sample: Future[Sample]
         if chunk in kept:
-            return kept[chunk]
-        if isinstance(sampler.source, Rayleigh):
+            sample = kept[chunk]
+        elif isinstance(sampler.source, Rayleigh):
             sample = self._client.submit(Sampler.draw, sampler, chunk, pure=False)
         else:
             # Not `scatter`: what that sends is lost with its worker.
@@ -52,17 +67,6 @@ class Cluster:
         if len(kept) < KEPT_SAMPLES:
             kept[chunk] = sample
         return sample
-
-    def _result(self, future: Future) -> list[Comparison]:
-        try:
-            comparisons: list[Comparison] = future.result()
-        except KilledWorker:
-            raise OSError(
-                f"workers of {self._address} keep dying on one task; check their logs and memory"
-            ) from None
-        except CancelledError:
-            raise OSError(f"lost the scheduler at {self._address}") from None
-        return comparisons
 
 
 @contextmanager

@@ -14,7 +14,7 @@ from hwmodel.explore.wordlength.measure.sampling import Sampler
 from hwmodel.explore.wordlength.measure.task import Cell, Cells, Task, behaviour, sharing
 from hwmodel.explore.wordlength.measure.workers import Kept
 
-GOLDEN_REACH_DB = 60
+GOLDEN_REACH_DB, REACH_DB = 60, 20
 _CELLS_IN_A_TASK = 256
 _PILOT_SHARE = 16
 _BELOW_CROSSING_DB = 0.4
@@ -59,7 +59,7 @@ class Meter:
         self._kept: Kept = {}
         self._origins_db: dict[str, float] = {}
 
-    def measure(self, designs: Sequence[Design], reach_db: float) -> list[Point]:
+    def measure(self, designs: Sequence[Design], reach_db: float = REACH_DB) -> list[Point]:
         """A fixed-point curve is given up once its loss is seen to be more than `reach_db`."""
         self._locate({_golden(design): design for design in designs})
         curves = {behaviour(design): Curves(design, self._origins_db[_golden(design)]) for design in designs}

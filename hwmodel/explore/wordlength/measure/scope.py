@@ -45,8 +45,8 @@ class Scope:
         channels = self.sampler.source.count or 0
         behind = max(1, round(channels * self.sampler.share_behind_errors))
         return (
-            f"the errors at the target come from about {behind} of the {channels:,} in the set of channels, "
-            f"and {_CHANNELS_BEHIND_ERRORS} are needed to speak for others: "
+            f"too few channels make the errors at the target to speak for others (about {behind} of "
+            f"{channels:,}, where {_CHANNELS_BEHIND_ERRORS} are needed): "
             "the figures hold for these very channels, and the intervals cover only the symbols"
         )
 

@@ -8,7 +8,7 @@ from hwmodel.design import Design
 from hwmodel.explore.wordlength.cost import cost_of
 from hwmodel.explore.wordlength.measure.point import Point
 from hwmodel.explore.wordlength.optimize import moves
-from hwmodel.explore.wordlength.optimize.search import Goal, Trials, loss
+from hwmodel.explore.wordlength.optimize.search import Goal, Trials, loss, widen
 
 _CLOSE_RUNGS, _SAFE_RUNGS = 5, 3
 
@@ -18,12 +18,13 @@ def confirm(searched: Sequence[Point], goal: Goal, trials: Trials) -> Point | No
 
     The best of many designs owes something to luck, and would again if all were tried afresh. So a few are
     tried in an order fixed beforehand, from the safest to the cheapest, and the first failure ends the trial.
+    If none passes, wider designs get their turn.
     """
     rungs = trials.run(_ladder(searched, goal))
     passed = list(itertools.takewhile(goal.met_by, itertools.dropwhile(lambda p: not goal.met_by(p), rungs)))
-    if not passed:
+    answer = passed[-1] if passed else widen(rungs[0].design, trials, goal.met_by)
+    if answer is None:
         return None
-    answer = passed[-1]
     while better := goal.front(filter(goal.met_by, trials.run(cheaper_neighbours(answer.design, goal)))):
         answer = better[0]
     return answer

@@ -44,6 +44,10 @@ def summary(optimum: Optimum) -> str:
             f"and floating point {point.golden_snr_db.value:.2f} dB."
         )
     lines += [_basis(optimum), *([] if optimum.met else [_advice(optimum)])]
+    if optimum.on_rayleigh:
+        lines.append(
+            f"Its loss in dB on Rayleigh channels, for comparison: {loss_text(optimum.on_rayleigh)}."
+        )
     if optimum.neighbours:
         lines += ["", "Its cheaper neighbours fail:", *_table(optimum, list(optimum.neighbours))]
     return "\n".join(lines)
@@ -76,7 +80,7 @@ def _advice(optimum: Optimum) -> str:
             "raise the target, or try system.ordering or a larger search."
         )
     if point.status == "too_few_channels":
-        return "The errors came from too few channels: raise the count or the target."
+        return "The errors came from too few channels: use more, or raise the target."
     if optimum.verdict(point) == "over":
         return "Even the widest formats lose too much: raise the budget, or use saturation."
-    return "A larger count narrows the interval, but no measurement can show a loss of exactly zero."
+    return "More channels (a larger count, or a longer file) narrow the interval, though never to zero."

@@ -2,6 +2,7 @@
 
 import math
 from pathlib import Path
+from typing import Any
 
 from matplotlib.axes import Axes
 
@@ -12,7 +13,7 @@ from hwmodel.explore.wordlength.optimize.result import Optimum
 from hwmodel.explore.wordlength.optimize.search import Goal, loss
 from hwmodel.explore.wordlength.tables import format_names, loss_text
 
-_BUDGET = {"color": "#444444", "linewidth": 1, "linestyle": "--"}
+_BUDGET: dict[str, Any] = {"color": "#444444", "linewidth": 1, "linestyle": "--"}
 _VERDICTS = {"within": (COLORS[2], "o"), "unproven": (COLORS[4], "D"), "over": (COLORS[1], "X")}
 
 

@@ -24,6 +24,8 @@ class Optimum:
         How many different channels each saw.
     these_channels_only : bool
         The file has too few channels to hold some back. Both stages saw all of them, with other symbols.
+    on_rayleigh : Point or None
+        For such a file, the answer on Rayleigh channels: a large loss shows it to be fitted to the file.
     """
 
     met: bool
@@ -37,6 +39,7 @@ class Optimum:
     search_channels: int
     confirmation_channels: int
     these_channels_only: bool
+    on_rayleigh: Point | None
 
     @property
     def design(self) -> Design | None:

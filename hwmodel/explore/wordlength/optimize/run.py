@@ -1,15 +1,18 @@
 """From a budget to a design file."""
 
+import dataclasses
 import logging
 import os
 from collections.abc import Sequence
 from functools import partial
 
+from hwmodel.channels import Rayleigh
 from hwmodel.design import Design
 from hwmodel.explore.defaults import TARGET_BER
 from hwmodel.explore.estimator import Chunk
 from hwmodel.explore.wordlength.defaults import MAX_BUDGET_DB
 from hwmodel.explore.wordlength.measure.meter import Meter
+from hwmodel.explore.wordlength.measure.point import Point
 from hwmodel.explore.wordlength.measure.run import Run, open_run
 from hwmodel.explore.wordlength.measure.settings import Channels, Settings
 from hwmodel.explore.wordlength.optimize.confirm import cheaper_neighbours, confirm, nearest_miss
@@ -90,4 +93,13 @@ def _optimum(run: Run, settings: Settings, goal: Goal) -> Optimum:
         search_channels=scope.distinct_channels(scope.for_search()),
         confirmation_channels=scope.distinct_channels(scope.for_confirmation()),
         these_channels_only=scope.these_channels_only,
+        on_rayleigh=_on_rayleigh(run, settings, answer.design)
+        if answer and scope.these_channels_only
+        else None,
     )
+
+
+def _on_rayleigh(run: Run, settings: Settings, design: Design) -> Point:
+    system = design.system.golden
+    scope = dataclasses.replace(settings, channels=Rayleigh(system, settings.seed)).scope(system)
+    return Meter(run, scope.sampler, scope.everything(), settings.target_ber).measure([design])[0]

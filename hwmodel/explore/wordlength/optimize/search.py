@@ -59,7 +59,7 @@ class Trials:
 
 def search(design: Design, goal: Goal, trials: Trials) -> None:
     """Fill `trials` with the designs around the cheapest that looks set to pass its confirmation."""
-    if _widen(moves.start(design), goal, trials):
+    if widen(moves.start(design), trials, lambda point: _promising(point, goal)):
         _narrow(goal, trials)
         _explore(goal, trials)
 
@@ -68,14 +68,15 @@ def loss(point: Point) -> float:
     return point.loss_db.value if point.loss_db else math.inf
 
 
-def _widen(design: Design, goal: Goal, trials: Trials) -> bool:
-    """Whether any width meets the budget."""
-    while not _promising(point := trials.run([design])[0], goal):
-        wider = moves.much_wider(design)
-        if point.golden_snr_db is None or point.status == "too_few_channels" or wider == design:
-            return False
-        design = wider
-    return True
+def widen(design: Design, trials: Trials, good: Callable[[Point], bool]) -> Point | None:
+    """The first good one of ever wider designs, or None once more bits no longer help."""
+    last_high = math.nan
+    while not good(point := trials.run([design])[0]):
+        wider, high = moves.much_wider(design), point.loss_db.high if point.loss_db else math.nan
+        if point.golden_snr_db is None or wider == design or math.isclose(high, last_high, rel_tol=0.01):
+            return None
+        design, last_high = wider, high
+    return point
 
 
 def _narrow(goal: Goal, trials: Trials) -> None:

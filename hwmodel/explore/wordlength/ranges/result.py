@@ -26,7 +26,8 @@ class Values(NamedTuple):
 
     def at(self, nodes: NDArray[np.int64]) -> Self:
         """One node's values for each vector."""
-        return self._make(array[np.arange(len(nodes)), nodes] for array in self)
+        place = np.arange(len(nodes)), nodes
+        return type(self)(self.offered[place], self.overflowed[place], self.underflowed[place])
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import itertools
 import math
 from pathlib import Path
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
@@ -23,7 +24,7 @@ _LABELLED_VALUES = 16
 def plot_pareto(stem: Path, sweep: Sweep, title: str) -> None:
     """Against one floating-point encoder the loss says most; among several, only the SNR compares."""
     by_loss = not any(key.startswith(("system.", "search.")) for key in sweep.keys)
-    height = {p: y for p in sweep.points if (y := p.loss_db if by_loss else p.snr_db)}
+    height = {p: found for p in sweep.points if (found := p.loss_db if by_loss else p.snr_db)}
     shown = list(height)
     costs, heights = [point.cost(sweep.cost) for point in shown], [y.value for y in height.values()]
     with figure(stem, (11, 5.8)) as canvas:
@@ -81,7 +82,7 @@ def _draw_key(axes: Axes, sweep: Sweep, key: str) -> None:
     )
     step = math.ceil(len(losses) / _LABELLED_VALUES)
     labels = list(map(str, losses))[::step]
-    slant = {"rotation": 40, "ha": "right"} if sum(map(len, labels)) > 30 else {}
+    slant: dict[str, Any] = {"rotation": 40, "ha": "right"} if sum(map(len, labels)) > 30 else {}
     axes.set_xticks(range(0, len(losses), step), labels, **slant)
     axes.set(xlabel=key, xlim=(-0.5, len(losses) - 0.5))
 

@@ -16,8 +16,6 @@ from hwmodel.explore.wordlength.sweep.output import write_files
 from hwmodel.explore.wordlength.sweep.result import Sweep
 from hwmodel.support.progress import Progress, silent
 
-REACH_DB = 20
-
 
 def sweep(
     design: Design,
@@ -66,7 +64,7 @@ def sweep(
         for system, indices in links.items():
             scope = settings.scope(system)
             meter = Meter(run, scope.sampler, scope.everything(), settings.target_ber)
-            points |= zip(indices, meter.measure([grid.designs[n] for n in indices], REACH_DB), strict=True)
+            points |= zip(indices, meter.measure([grid.designs[n] for n in indices]), strict=True)
             these_channels_only |= scope.these_channels_only
         in_order = tuple(points[index] for index in range(len(points)))
         result = Sweep(grid.keys, in_order, cost, settings.target_ber, these_channels_only)
