@@ -19,6 +19,9 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+vectors: .venv/.product
+	for set in vectors/*/; do $(BIN)/hwmodel vectors $$set/design.toml --out $$set --count 100 || exit; done
+
 BENCH := $(BIN)/pytest --benchmark-columns=min,median,rounds --benchmark-sort=name --benchmark-warmup=on \
 	--benchmark-warmup-iterations=1
 
