@@ -187,7 +187,7 @@ def stuck(step):
 
 
 def crossed(design, when, equals_only=False):
-    """Where the offset meets a condition, two neighbours in the order of a parent's children change places."""
+    """Where the offset meets a condition, two neighbours among a parent's children change places."""
     ranked = np.array(design.search.ranked_candidates)
 
     def fault(position):

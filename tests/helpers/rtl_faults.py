@@ -61,6 +61,7 @@ def first_wrong_vector(name, sources, vectors, folder):
 _KEYS = re.compile(r"b\[KEY_WIDTH-1:(\S+)\] < a\[KEY_WIDTH-1:\S+\]")
 _METRIC = "[KEY_WIDTH-1 -: vp_pkg::METRIC_WIDTH]"
 _HIGH_BITS = "[KEY_WIDTH-1 -: vp_pkg::METRIC_WIDTH-1]"
+_NEVER_FLAT = re.compile(r"assign flat = .*;"), "assign flat = 1'b0;"
 _RANKED = "3'sd3, -3'sd3, 3'sd2, -3'sd2, 3'sd1, -3'sd1, 3'sd0"
 
 
@@ -81,7 +82,8 @@ _FSE = [
      re.compile(r"assign offset = (.*);"), r"assign offset = ((\1) <<< 1) >>> 1;"),
     ("multiples of the diagonal one bit too narrow", "pkg", *_narrowed("MULTIPLE_WIDTH")),
     ("diagonal loses its top bit", "pkg", *_narrowed("DIAGONAL_WIDTH")),
-    ("diagonal one cycle early at one level", "level_6", ".diagonal(node_diagonal)", ".diagonal(slicer_diagonal)"),
+    ("diagonal one cycle early at one level", "level_6",
+     ".diagonal(node_diagonal)", ".diagonal(slicer_diagonal)"),
     ("3·c built as 4·c", "multiples", "(times_1 << 1) + times_1", "times_1 << 2"),
     ("subtraction without its carry", "node", " + (vp_pkg::ERROR_WIDTH)'(downward)", ""),
     ("magnitude by ones' complement", "node", "? -error_q", "? ~error_q"),
@@ -106,8 +108,9 @@ _FSE = [
     ("slicer tests >= for >", "slicer_1", "folded > (", "folded >= ("),
     ("slicer compares ~offset for -offset", "slicer_1", ", negative};", ", 1'b0};"),
     ("slicer compares as signed", "slicer_1",
-     "folded > (threshold << vp_pkg::TAU_SHIFT)", "$signed(folded) > $signed(threshold << vp_pkg::TAU_SHIFT)"),
-    ("slicer ignores a zero diagonal", "slicer_1", re.compile(r"assign flat = .*;"), "assign flat = 1'b0;"),
+     "folded > (threshold << vp_pkg::TAU_SHIFT)",
+     "$signed(folded) > $signed(threshold << vp_pkg::TAU_SHIFT)"),
+    ("slicer ignores a zero diagonal", "slicer_1", *_NEVER_FLAT),
     ("slicer stops at +2", "slicer_1", "negative ? 3'sd3 :", "negative ? 3'sd2 :"),
     ("outer threshold 4·c for 5·c", "thresholds_1", "(times_1 << 2) + times_1", "times_1 << 2"),
     ("branches numbered by value", "level_0", _RANKED, "3'sd3, 3'sd2, 3'sd1, 3'sd0, -3'sd1, -3'sd2, -3'sd3"),
@@ -121,7 +124,8 @@ _FSE = [
 _QRDM = [
     ("sorter compares metrics only", "exchange", _KEYS, f"b{_METRIC} < a{_METRIC}"),
     ("sorter breaks ties by position first", "sorter_5x5_to_5",
-     re.compile(r"(3'd\d), (3'd\d), node_candidates|(kept_parents\[\S+ \+: 3\]), (unused_positions\[\S+ \+: 3\])"),
+     re.compile(r"(3'd\d), (3'd\d), node_candidates"
+                r"|(kept_parents\[\S+ \+: 3\]), (unused_positions\[\S+ \+: 3\])"),
      lambda m: f"{m[2]}, {m[1]}, node_candidates" if m[1] else f"{m[4]}, {m[3]}"),
     ("sorter drops the metric's top bit", "exchange", _KEYS, r"b[KEY_WIDTH-2:\1] < a[KEY_WIDTH-2:\1]"),
     ("sorter swaps equal metrics", "exchange", _KEYS, f"b{_METRIC} <= a{_METRIC}"),
@@ -135,7 +139,7 @@ _QRDM = [
     ("parent number one bit too narrow at one level", "level_4",
      "kept_parents[slot*SLOT_WIDTH +: SLOT_WIDTH]", "kept_parents[slot*SLOT_WIDTH +: SLOT_WIDTH-1]"),
     ("children's order tests >= for >", "slicer_5", "folded > (", "folded >= ("),
-    ("children's order ignores a zero diagonal", "slicer_5", re.compile(r"assign flat = .*;"), "assign flat = 1'b0;"),
+    ("children's order ignores a zero diagonal", "slicer_5", *_NEVER_FLAT),
     ("+1 before -1 on a zero diagonal", "slicer_5",
      re.compile(r"(flat +\? \{3'sd2, -3'sd2), 3'sd1, -3'sd1"), r"\1, -3'sd1, 3'sd1"),
     ("zero offset taken as negative", "slicer_5",
@@ -143,7 +147,7 @@ _QRDM = [
     ("two entries of the order table crossed", "slicer_5",
      "{3'sd2, 3'sd1, -3'sd2, 3'sd0, -3'sd1}", "{3'sd2, -3'sd2, 3'sd1, 3'sd0, -3'sd1}"),
     ("even threshold 3·c for 2·c", "thresholds_5", "{times_3, times_2,", "{times_3, times_3,"),
-    ("last level's slicer ignores a zero diagonal", "slicer_1", re.compile(r"assign flat = .*;"), "assign flat = 1'b0;"),
+    ("last level's slicer ignores a zero diagonal", "slicer_1", *_NEVER_FLAT),
 ]
 _WRAP = [
     ("convergent ties go up", "node", "17'd7 + 17'(magnitude[4])", "17'd8"),

@@ -51,7 +51,8 @@ def tree_bins(reach: Reach) -> Iterator[Bin]:
         yield Bin(group, f"in layer {layer} of the tree", in_layer(layer))
     for rank in range(search.candidates - 1):
         swapped = ranks + (ranks == rank) - (ranks == rank + 1)
-        yield Bin(group, f"t = {ranked[rank]} before t = {ranked[rank + 1]}", renumbered(swapped))
+        name, aim = f"t = {ranked[rank]} before t = {ranked[rank + 1]}", branches[ranks[-1] == rank]
+        yield Bin(group, name, renumbered(swapped), aim=Aim(Signal.SLOT, aim))
     if search.full_levels > 1:
         yield Bin(group, "the first level counts most", renumbered(ranks[::-1]))
 

@@ -91,7 +91,7 @@ class Builder(Reference):
         search = self.spec.search
         if level < search.expanded_levels:
             digit = self.goal_slot // search.candidates ** (search.expanded_levels - 1 - level)
-            return np.take(search.ranked_candidates, digit, mode="wrap")
+            return np.asarray(np.take(search.ranked_candidates, digit, mode="wrap"))
         return self.dice.between(-self.reach.candidates[level], self.reach.candidates[level])
 
     def noise(self, level: int) -> Words:

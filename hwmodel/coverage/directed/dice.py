@@ -20,7 +20,7 @@ class Dice:
 
     def pick(self, choices: Sequence[Choice]) -> Choice:
         """One for the whole batch."""
-        return choices[self.rng.integers(len(choices))]
+        return choices[int(self.rng.integers(len(choices)))]
 
     def coin(self, chance: float | NDArray[np.float64]) -> Mask:
         return self.rng.random(self.count) < chance

@@ -26,7 +26,7 @@ _PATIENCE = 240
 """The batches in a row that may hit nothing new."""
 _CLIMBS = 0.15
 """The share of constructed batches that are then bred towards an aim."""
-_MOST_WORK = 2_000_000_000
+_MOST_WORK = 6_000_000_000
 """For all tries together: a minute or two."""
 
 

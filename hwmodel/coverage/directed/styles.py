@@ -57,7 +57,7 @@ class Duel(Steer):
         tie = -outward * self.spec.system.tau // 2 * row[:, n] * dice.one_of(1, 2, 2)
         row = np.where(birth[:, None], self.solved(row, perturbed, np.ones((dice.count, n), bool), tie), row)
         if n > 0:
-            self.slot = np.where(key & ~self.twins, dice.between(0, last), self.slot)
+            self.slot = np.where(key & ~self.twins, self.goal_slot % (last + 1), self.slot)
             rival = np.where(self.twins | dice.coin(0.5), self.slot + 1, dice.between(0, last))
             row, t = _either(key, self._tying(frontier, np.minimum(rival, last)), (row, t))
         return np.where((n > self.key)[:, None], 0, self.hushed(row, key | birth)), t
@@ -90,7 +90,7 @@ class Crowd(Builder):
         increment = self.dice.sized(self.spec.formats.metric.max_word >> 7) + 2 * self.reach.grain
         cheap = self.reach.magnitude_for(increment) // self.spec.system.tau
         cheap //= self.dice.one_of(1, 1, self.dice.sized(self.spec.search.survivors))
-        return np.minimum(cheap, self.top // self.dice.one_of(16, 64, 256)) + 1
+        return np.asarray(np.minimum(cheap, self.top // self.dice.one_of(16, 64, 256)) + 1)
 
     def row(self, frontier: Frontier) -> tuple[Words, Words]:
         dice, n, last = self.dice, frontier.level, frontier.paths.shape[1] - 1
@@ -155,7 +155,8 @@ class Hit(Builder):
         stays = first_branch & (n < max(self.spec.search.expanded_levels, 1))
         t = np.where(stays, 0, self.reach.outward(n) * np.sign(frontier.symbols[:, n]))
         row, perturbed, free = self.noise(n), self.perturbed(frontier, t), np.ones((dice.count, n), bool)
-        diagonal = np.where(dice.coin(self.bold if n else 1 / self.spec.levels), dice.sized(self.top), 1)
+        large = dice.one_of(self.top, dice.sized(self.top)) if n else dice.sized(self.top)
+        diagonal = np.where(dice.coin(self.bold if n else 1 / self.spec.levels), large, 1)
         row[:, n] = self.affordable(diagonal, perturbed, free)
         return self.solved(row, perturbed, free, np.zeros_like(t)), t
 
@@ -200,12 +201,13 @@ class Extreme(Hit):
 
     def row(self, frontier: Frontier) -> tuple[Words, Words]:
         dice, n, largest = self.dice, frontier.level, self.reach.largest_error
-        amplifying = row, t = self.amplifying(frontier, self.first_branch)
+        amplifying = self.amplifying(frontier, self.first_branch)
         aim = self.aimed(Signal.MAGNITUDE, np.array([largest]))
         error = dice.one_of(aim, aim, largest, dice.between(0, largest)) * dice.sign()
-        row = row.copy()
+        row = amplifying[0].copy()
         row[:, n] = np.minimum(dice.one_of(0, 1, self.top, dice.sized(self.top)), self.top)
-        t = np.where(dice.coin(0.5), self.any_candidate(n), t * dice.sign())
+        outermost = self.reach.candidates[n] * np.sign(error)
+        t = dice.one_of(self.any_candidate(n), outermost, outermost, -outermost)
         row = self.solved(row, self.perturbed(frontier, t), np.ones((dice.count, n), bool), error)
         return _either(n < self.key, amplifying, (self.hushed(row, self.key == n), t))
 

@@ -130,6 +130,5 @@ def test_the_intervals_cover_the_truth():
     for name in ("loss_db", "snr_db"):
         value, low, high = np.transpose([getattr(point, name) for point in points])
         covered = np.mean((low <= value.mean()) & (value.mean() <= high))
-        print(name, value.mean(), covered, np.mean(high < value.mean()))
         assert covered >= 0.91
         assert np.mean(high - low) < 1.5 * 2 * 1.96 * value.std()
