@@ -2,15 +2,18 @@
 
 from hwmodel.channels.draws import Rayleigh, draw_symbols
 from hwmodel.channels.frontend import EffectiveChannels, SearchMatrices, front_end
+from hwmodel.channels.given import GivenChannels, as_source
 from hwmodel.channels.source import ChannelSource, channels_per_batch
 from hwmodel.channels.stored import StoredChannels, open_channels
 
 __all__ = [
     "ChannelSource",
     "EffectiveChannels",
+    "GivenChannels",
     "Rayleigh",
     "SearchMatrices",
     "StoredChannels",
+    "as_source",
     "channels_per_batch",
     "draw_symbols",
     "front_end",

@@ -1,7 +1,7 @@
 """What every source of channels offers."""
 
 import math
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,7 @@ from hwmodel.channels.kernels.floats import LANES
 _BATCH_VALUES = 1 << 18
 
 
+@runtime_checkable
 class ChannelSource(Protocol):
     """Numbered channels, in any order and from any thread. A source can be pickled."""
 

@@ -85,7 +85,7 @@ class StoredChannels:
     def __init__(self, array: StoredArray, layout: Layout, system: System, normalize: str) -> None:
         self._system, self._normalize, self._layout = system, normalize, layout
         self._origin = {
-            "source": "file" if array.path else "array",
+            "source": "given",
             "file": array.path.name if array.path else None,
             "variable": array.name or None,
             "axes": ",".join(layout.names),

@@ -77,8 +77,10 @@ def run(arguments: list[str]) -> int:
 
 
 def main() -> None:
-    # A scheduler's polite kill then cleans up as Ctrl-C does.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # A scheduler's polite kill or a closed terminal then cleans up as Ctrl-C does, except under nohup.
+    for stop in signal.Signals:
+        if stop.name in ("SIGTERM", "SIGHUP") and signal.getsignal(stop) is not signal.SIG_IGN:
+            signal.signal(stop, signal.default_int_handler)
     sys.exit(run(sys.argv[1:]))
 
 

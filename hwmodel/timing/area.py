@@ -11,7 +11,7 @@ from hwmodel.timing.pipeline import Level, Pipeline, Sorter
 from hwmodel.timing.resources import stages, total
 
 WEIGHTS_FILE = "area_weights.json"
-"""Gates for each bit of each kind, which scripts/fit_area.py fits to Yosys's results."""
+"""Gates for each bit of each kind, which tests/evidence/fit_area.py fits to Yosys's results."""
 
 
 def area(spec: Spec) -> float:

@@ -59,7 +59,7 @@ def _stimulus(vectors: VectorSet) -> str:
     stimulus, system = vectors.manifest["stimulus"], vectors.design.system
     if "channels" not in stimulus:
         return {"matrices": "given L and s", "words": "given raw words"}[stimulus["kind"]]
-    channels = "Rayleigh channels" if stimulus["channels"].get("source") == "rayleigh" else "given channels"
+    channels = "Rayleigh channels" if stimulus["channels"]["source"] == "rayleigh" else "given channels"
     random = f"{channels} at {system.snr_db:g} dB"
     if stimulus["kind"] == "directed":
         drawn = vectors.count + vectors.manifest.get("tied_vectors_dropped", 0)

@@ -1,6 +1,5 @@
 """Where the inputs of a set come from."""
 
-import os
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Protocol, Self
 
@@ -16,9 +15,9 @@ from hwmodel.support.progress import Progress, silent
 from hwmodel.vectorset.ties import Ties
 
 if TYPE_CHECKING:  # channels imports Numba, which checking a set does without
-    from hwmodel.channels import ChannelSource
+    from hwmodel.channels import GivenChannels
 
-    Channels = ChannelSource | str | os.PathLike[str] | NDArray[Any] | None
+_ORIGIN = ("file", "variable", "axes")
 
 
 @dataclass(frozen=True)
@@ -69,17 +68,11 @@ class FromChannels:
 
     goes_on = True
 
-    def __init__(self, design: Design, given: "Channels", seed: int) -> None:
-        from hwmodel.channels import Rayleigh, open_channels
+    def __init__(self, design: Design, given: "GivenChannels", seed: int) -> None:
+        from hwmodel.channels import as_source
 
-        channels: ChannelSource
-        if given is None:
-            channels = Rayleigh(design.system.golden, seed)
-        elif isinstance(given, str | os.PathLike | np.ndarray):
-            channels = open_channels(given, design.system.golden)
-        else:
-            channels = given
-        self._design, self._channels, self._seed, self._model = design, channels, seed, design.model()
+        channels = as_source(given, design.system.golden, seed)
+        self._design, self.channels, self._seed, self._model = design, channels, seed, design.model()
         self.count = None if channels.count is None else channels.count * design.system.users
 
     def take(self, first: int, count: int) -> Batch:
@@ -87,7 +80,7 @@ class FromChannels:
 
         system = self._design.system
         first_channel, skipped = divmod(first, system.users)
-        channels = self._channels.take(first_channel, -(-(skipped + count) // system.users))
+        channels = self.channels.take(first_channel, -(-(skipped + count) // system.users))
         searched = front_end(self._design, channels, system.snr_db)
         vectors = slice(skipped, skipped + count)
         symbols = draw_symbols(system.golden, self._seed, first, count)
@@ -99,7 +92,9 @@ class FromChannels:
         return Batch(self._model.quantize(matrices), symbols, matrices, order, np.full(count, True))
 
     def describe(self) -> dict[str, Any]:
-        return {"kind": "random", "channels": self._channels.describe()}
+        # The same values give the same set, whatever file holds them.
+        values = {key: value for key, value in self.channels.describe().items() if key not in _ORIGIN}
+        return {"kind": "random", "channels": values}
 
 
 class FromMatrices:

@@ -23,7 +23,7 @@ from hwmodel.vectorset.signalfiles import SignalFiles
 from hwmodel.vectorset.stimulus import Directed, FromChannels, FromMatrices, FromWords, Stimulus
 
 if TYPE_CHECKING:
-    from hwmodel.vectorset.stimulus import Channels
+    from hwmodel.channels import GivenChannels
 
 DEFAULT_COUNT = 1000
 DESIGN = "design.toml"
@@ -37,7 +37,7 @@ def write_vectors(
     count: int | None = None,
     seed: int = 0,
     *,
-    channels: "Channels" = None,
+    channels: "GivenChannels" = None,
     stimulus: str = "random",
     trace: bool = False,
     no_ties: bool = False,

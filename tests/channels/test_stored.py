@@ -19,7 +19,7 @@ def contents(channels):
     """All that reaches an output, but for where it came from."""
     record = json.loads(json.dumps(channels.describe()))
     values = channels.take(0, channels.count).tobytes()
-    return values, {key: record[key] for key in record.keys() - {"source", "file", "variable", "axes"}}
+    return values, {key: record[key] for key in record.keys() - {"file", "variable", "axes"}}
 
 
 @pytest.fixture(params=["held", "streamed"])

@@ -90,7 +90,7 @@ def test_the_largest_searches_are_filled_in_bounded_memory(keys):
     tracemalloc.stop()
     print(coverage.summary())
     assert coverage.missed == ()
-    assert peak < 1e9
+    assert peak < 500e6
 
 
 def test_progress_counts_the_bins():

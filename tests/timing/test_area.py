@@ -2,7 +2,7 @@ import pytest
 
 from hwmodel.rtl.yosys import gate_area
 from hwmodel.timing.area import area, weights
-from scripts import fit_area
+from tests.evidence import fit_area
 from tests.helpers.designs import design
 
 

@@ -25,25 +25,40 @@ def edit(path, change):
     path.write_bytes(change(path.read_bytes()))
 
 
-@pytest.mark.parametrize(
-    ("stop", "status"), [(signal.SIGKILL, -9), (signal.SIGINT, 130), (signal.SIGTERM, 130)]
-)
-def test_a_stopped_run_leaves_the_earlier_set(hwmodel, own_set, stop, status):
-    before = snapshot(own_set)
-    command = [sys.executable, "-m", "hwmodel", "vectors", "--out", own_set, "--count", "3000000"]
-    # A shell starts its background jobs, and so perhaps these tests, with Ctrl-C ignored.
-    heed = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=heed) as run:
-        while not any(path.stat().st_size for path in own_set.parent.glob(".*/new/coeff.hex")):
+def status_after(stop, folder, count, on_hangup=signal.SIG_DFL):
+    """Send a signal to a run once it is writing."""
+
+    def set_handlers():
+        # A shell starts its background jobs, and so perhaps these tests, with signals ignored.
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+        signal.signal(signal.SIGHUP, on_hangup)
+
+    command = [sys.executable, "-m", "hwmodel", "vectors", "--out", folder, "--count", str(count)]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=set_handlers) as run:
+        while not any(path.stat().st_size for path in folder.parent.glob(".*/new/coeff.hex")):
             assert run.poll() is None
             time.sleep(0.02)
         run.send_signal(stop)
         assert "Traceback" not in run.communicate()[1]
-    assert run.returncode == status
+    return run.returncode
+
+
+@pytest.mark.parametrize(
+    ("stop", "status"),
+    [(signal.SIGKILL, -9), (signal.SIGINT, 130), (signal.SIGTERM, 130), (signal.SIGHUP, 130)],
+)
+def test_a_stopped_run_leaves_the_earlier_set(hwmodel, own_set, stop, status):
+    before = snapshot(own_set)
+    assert status_after(stop, own_set, 3_000_000) == status
     assert snapshot(own_set) == before
     if stop == signal.SIGKILL:
         assert hwmodel("vectors", "--out", own_set, "--count", 5).status == 0
     assert list(own_set.parent.iterdir()) == [own_set]
+
+
+def test_a_run_under_nohup_outlives_its_terminal(own_set):
+    assert status_after(signal.SIGHUP, own_set, 300_000, on_hangup=signal.SIG_IGN) == 0
+    assert manifest_of(own_set)["count"] == 300_000
 
 
 def test_a_failed_write_leaves_the_earlier_set(hwmodel, own_set):

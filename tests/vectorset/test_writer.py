@@ -6,6 +6,7 @@ import tracemalloc
 import numba
 import numpy as np
 import pytest
+import scipy.io
 
 import golden
 from hwmodel import Design, VectorSet, write_matrices, write_vectors, write_words
@@ -145,6 +146,16 @@ def test_a_file_gives_each_channel_once_and_then_goes_round(tmp_path):
     assert once.count == 10
     assert np.array_equal(more.read("coeff"), once.read("coeff")[np.arange(25) % 10])
     assert not np.array_equal(more.read("symbol", 10, 10), once.read("symbol"))
+
+
+def test_the_same_channels_give_the_same_bytes_whatever_holds_them(hwmodel, tmp_path):
+    channels = Rayleigh(DEFAULT.system.golden, 9).take(0, 5)
+    np.save(tmp_path / "a.npy", channels)
+    scipy.io.savemat(tmp_path / "b.mat", {"run": {"H": channels.transpose(1, 2, 0)}})
+    write_vectors(DEFAULT, tmp_path / "array", channels=channels)
+    hwmodel("vectors", "--out", tmp_path / "npy", "--channels", tmp_path / "a.npy")
+    hwmodel("vectors", "--out", tmp_path / "mat", "--channels", tmp_path / "b.mat", "--axes", "rx,tx,batch")
+    assert snapshot(tmp_path / "array") == snapshot(tmp_path / "npy") == snapshot(tmp_path / "mat")
 
 
 def test_statistics_count_what_happened(example_design, tmp_path):

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from golden.interface import check_choice
-from hwmodel.channels import ChannelSource, Rayleigh
+from hwmodel.channels import ChannelSource, GivenChannels, as_source
 from hwmodel.design import Design
 from hwmodel.explore import defaults
 from hwmodel.explore.ber.curve import BerCurve
@@ -25,7 +25,7 @@ def measure_ber(
     snr_db: Iterable[float],
     out: str | os.PathLike[str] | None = None,
     *,
-    channels: ChannelSource | None = None,
+    channels: GivenChannels = None,
     seed: int = 0,
     method: str = "estimate",
     precision: float = defaults.PRECISION,
@@ -42,7 +42,7 @@ def measure_ber(
     out : path, optional
         A folder for the tables and the plot. After Ctrl-C it holds the finished points.
     channels : optional
-        From `open_channels`. Rayleigh channels if omitted.
+        A file, an array, or what `open_channels` returns. Rayleigh channels if omitted.
     method : str
         "estimate" averages over the noise in closed form; "count" runs the whole link and counts errors.
     precision, max_channels
@@ -56,7 +56,7 @@ def measure_ber(
     if not 0 < target_ber < 0.5:
         raise ValueError(f"target_ber must be above 0 and below 0.5, got {target_ber}")
     check_choice("method", method, tuple(METHODS))
-    source = Rayleigh(design.system.golden, seed) if channels is None else channels
+    source = as_source(channels, design.system.golden, seed)
     settings = Settings(design, source.describe(), seed, method, Effort(precision, max_channels), target_ber)
 
     curve = BerCurve()

@@ -31,6 +31,13 @@ def stored(tmp_path, channels, design=DESIGN, name="channels.npy"):
     return open_channels(tmp_path / name, design.system.golden)
 
 
+def test_channels_may_be_a_file_or_an_array(tmp_path):
+    channels = np.random.default_rng(0).normal(size=(30, 8, 8, 2)) @ [1, 1j]
+    opened = measure_ber(DESIGN, [10], channels=stored(tmp_path, channels)).ber("fixed")
+    for given in (channels, tmp_path / "channels.npy"):
+        assert measure_ber(DESIGN, [10], channels=given).ber("fixed") == opened
+
+
 def test_the_command_writes_curves_intervals_and_the_loss(hwmodel, tmp_path):
     out = tmp_path / "résumé des courbes"
     coarse = ("--set", "formats.coeff=s4/3", "--target-ber", 1e-3)

@@ -1,23 +1,17 @@
 """The options that a sweep and a search share, checked."""
 
 import dataclasses
-import os
 from dataclasses import dataclass
 from typing import Any, Self
 
-import numpy as np
-from numpy.typing import NDArray
-
 from golden import System
 from golden.interface import check_choice, check_count
-from hwmodel.channels import ChannelSource, Rayleigh, open_channels
+from hwmodel.channels import ChannelSource, GivenChannels, Rayleigh, as_source
 from hwmodel.design import Design
 from hwmodel.explore.style import system_name
 from hwmodel.explore.wordlength import defaults
 from hwmodel.explore.wordlength.measure.sampling import Sampler
 from hwmodel.explore.wordlength.measure.scope import Scope
-
-Channels = ChannelSource | str | os.PathLike[str] | NDArray[Any] | None
 
 
 @dataclass(frozen=True)
@@ -33,7 +27,13 @@ class Settings:
 
     @classmethod
     def checked(
-        cls, design: Design, channels: Channels, seed: int, target_ber: float, count: int | None, cost: str
+        cls,
+        design: Design,
+        channels: GivenChannels,
+        seed: int,
+        target_ber: float,
+        count: int | None,
+        cost: str,
     ) -> Self:
         check_choice("cost", cost, defaults.COSTS)
         check_count("seed", seed, least=0)
@@ -41,9 +41,7 @@ class Settings:
         if not low <= target_ber <= high:
             raise ValueError(f"target_ber must be from {low:g} to {high:g}, got {target_ber}")
         count = defaults.checked_count(defaults.default_count(target_ber) if count is None else count)
-        if isinstance(channels, str | os.PathLike | np.ndarray):
-            channels = open_channels(channels, design.system.golden)
-        source = Rayleigh(design.system.golden, seed) if channels is None else channels
+        source = as_source(channels, design.system.golden, seed)
         return cls(design, source, int(seed), float(target_ber), count, cost)
 
     def check_antennas(self, design: Design) -> None:

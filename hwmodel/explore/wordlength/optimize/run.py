@@ -6,7 +6,7 @@ import os
 from collections.abc import Sequence
 from functools import partial
 
-from hwmodel.channels import Rayleigh
+from hwmodel.channels import GivenChannels, Rayleigh
 from hwmodel.design import Design
 from hwmodel.explore.defaults import TARGET_BER
 from hwmodel.explore.estimator import Chunk
@@ -14,7 +14,7 @@ from hwmodel.explore.wordlength.defaults import MAX_BUDGET_DB
 from hwmodel.explore.wordlength.measure.meter import Meter
 from hwmodel.explore.wordlength.measure.point import Point
 from hwmodel.explore.wordlength.measure.run import Run, open_run
-from hwmodel.explore.wordlength.measure.settings import Channels, Settings
+from hwmodel.explore.wordlength.measure.settings import Settings
 from hwmodel.explore.wordlength.optimize.confirm import cheaper_neighbours, confirm, nearest_miss
 from hwmodel.explore.wordlength.optimize.output import write_files
 from hwmodel.explore.wordlength.optimize.result import Optimum
@@ -29,7 +29,7 @@ def optimize(
     max_loss_db: float,
     out: str | os.PathLike[str] | None = None,
     *,
-    channels: Channels = None,
+    channels: GivenChannels = None,
     seed: int = 0,
     target_ber: float = TARGET_BER,
     count: int | None = None,

@@ -4,9 +4,9 @@ import os
 from collections import defaultdict
 
 from golden.interface import check_count
+from hwmodel.channels import GivenChannels
 from hwmodel.design import Design
 from hwmodel.explore.wordlength.defaults import RANGE_VECTORS, checked_count
-from hwmodel.explore.wordlength.measure.settings import Channels
 from hwmodel.explore.wordlength.ranges.bounds import worst_cases
 from hwmodel.explore.wordlength.ranges.observe import Sighting, observe
 from hwmodel.explore.wordlength.ranges.output import write_files
@@ -24,7 +24,7 @@ def measure_ranges(
     design: Design,
     out: str | os.PathLike[str] | None = None,
     *,
-    channels: Channels = None,
+    channels: GivenChannels = None,
     seed: int = 0,
     count: int | None = None,
     progress: Progress = silent,
@@ -48,7 +48,7 @@ def measure_ranges(
     count = checked_count(usual if count is None else count, least=1)
     if out is None:
         return _measure(design, stimulus, count, progress)
-    source = stimulus.describe()["channels"]
+    source = stimulus.channels.describe()
     settings = {"design": design.to_dict(), "channels": source, "seed": int(seed), "count": count}
     with result_folder(out, "ranges", settings) as folder:
         ranges = _measure(design, stimulus, count, progress)

@@ -5,12 +5,13 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from golden import System
+from hwmodel.channels import GivenChannels
 from hwmodel.design import Design
 from hwmodel.explore.defaults import TARGET_BER
 from hwmodel.explore.wordlength.measure.meter import Meter
 from hwmodel.explore.wordlength.measure.point import Point
 from hwmodel.explore.wordlength.measure.run import open_run
-from hwmodel.explore.wordlength.measure.settings import Channels, Settings
+from hwmodel.explore.wordlength.measure.settings import Settings
 from hwmodel.explore.wordlength.sweep.grid import Grid, value_of
 from hwmodel.explore.wordlength.sweep.output import write_files
 from hwmodel.explore.wordlength.sweep.result import Sweep
@@ -22,7 +23,7 @@ def sweep(
     vary: Mapping[str, Collection[Any]],
     out: str | os.PathLike[str] | None = None,
     *,
-    channels: Channels = None,
+    channels: GivenChannels = None,
     seed: int = 0,
     target_ber: float = TARGET_BER,
     count: int | None = None,

@@ -1,7 +1,7 @@
 """Fit the area model to Yosys.
 
-    python scripts/fit_area.py              fit the stored measurements, and show the errors
-    python scripts/fit_area.py --measure    synthesise every design first (about 10 minutes of CPU)
+    python -m tests.evidence.fit_area              fit the stored measurements, and show the errors
+    python -m tests.evidence.fit_area --measure    synthesise every design first (about 10 minutes of CPU)
 
 Measure again whenever the generated RTL changes.
 """

@@ -1,6 +1,6 @@
 """The counted link against the fast estimator, on the same Rayleigh channels of (8, 2, 4) with FSE.
 
-    python scripts/link_counted_agreement.py
+    python -m tests.evidence.counted_agreement
 
 Prints a Markdown table, and exits 1 if any two 95% intervals fail to overlap.
 """

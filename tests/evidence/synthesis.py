@@ -1,6 +1,6 @@
 """Map the default designs to AMD's 7 series with Yosys, and print the table of docs/hardware.md.
 
-    python scripts/synthesize.py [thp] [fse] [qrdm] [--set KEY=VALUE]
+    python -m tests.evidence.synthesis [thp] [fse] [qrdm] [--set KEY=VALUE]
 
 The exit status is 1 if a latch appears.
 """

@@ -1,6 +1,6 @@
 """The fewest bits that lose at most 0.1 dB at a BER of 1e-4, in the paper's systems at 4- to 64-QAM.
 
-    python scripts/recommend_formats.py [ENCODER ...]
+    python -m tests.evidence.recommend_formats [ENCODER ...]
 
 Prints a Markdown table. Each answer of `optimize` is measured once more, with another seed.
 """

@@ -1,6 +1,6 @@
 """What the default formats lose at a BER of 1e-4, in the paper's systems at 4- to 256-QAM.
 
-    python scripts/link_default_loss.py [QAM ...]
+    python -m tests.evidence.default_loss [QAM ...]
 
 Prints a Markdown table, and exits 1 unless the upper end of every 95% interval is within its budget.
 """
