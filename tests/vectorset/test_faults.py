@@ -216,5 +216,5 @@ def test_names_with_spaces_accents_and_markup_stay_text(hwmodel, tmp_path):
     outcome = hwmodel("vectors", "--out", folder, "--channels", channels, "--format", "sv,vhdl,csv")
     assert str(folder) in outcome.out
     assert "\x1b" not in outcome.out + outcome.err
-    assert [name for name, content in snapshot(folder).items() if b"=cmd" in content] == ["manifest.json"]
+    assert [name for name, content in snapshot(folder).items() if b"=cmd" in content] == []
     assert hwmodel("check", folder, "--perturbation", folder / "perturbation.hex").status == 0
