@@ -30,7 +30,7 @@ class Result:
 
     perturbation: NDArray[np.signedinteger[Any]]
     metric: NDArray[Any]
-    nodes: NDArray[np.int64]
+    nodes: NDArray[np.signedinteger[Any]]
 
 
 class Encoder(Protocol):

@@ -1,5 +1,6 @@
 """The commands, and the one place where an error becomes a line and an exit status."""
 
+import gc
 import logging
 import signal
 import sys
@@ -81,7 +82,11 @@ def main() -> None:
     for stop in signal.Signals:
         if stop.name in ("SIGTERM", "SIGHUP") and signal.getsignal(stop) is not signal.SIG_IGN:
             signal.signal(stop, signal.default_int_handler)
-    sys.exit(run(sys.argv[1:]))
+    # Importing Numba makes many objects and no garbage: collecting less, and not at exit, shortens a run.
+    gc.set_threshold(50_000)
+    status = run(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)
 
 
 def _cause(error: Exception) -> str:

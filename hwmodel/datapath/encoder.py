@@ -56,17 +56,15 @@ class FixedPointEncoder(ABC):
         Result
             Its metric holds words of the metric format.
         """
-        words, symbols = self._arrays(coeff, s)
-        perturbation, metric = self._search(words, symbols)
-        return Result(perturbation, metric, np.full(len(words), self.spec.nodes, np.int32))
+        return self._search(*self._arrays(coeff, s))
 
     @abstractmethod
     def _quantize(self, matrices: NDArray[np.float64]) -> tuple[Integers, NDArray[np.int32]]:
         """The words, and the power of two that was taken out of each matrix."""
 
     @abstractmethod
-    def _search(self, coeff: Integers, symbols: Integers) -> tuple[NDArray[np.int16], NDArray[np.int64]]:
-        """The winners and their metrics, for arrays whose values have yet to pass `_check_values`."""
+    def _search(self, coeff: Integers, symbols: Integers) -> Result:
+        """`encode_raw`, for arrays whose values have yet to pass `_check_values`."""
 
     def _shape(self, coeff: Integers) -> tuple[int, int]:
         return len(coeff), self.spec.levels

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from golden import Result
 from hwmodel.datapath.coefficients import NOISE_FLOOR
 from hwmodel.datapath.encoder import FixedPointEncoder, Integers
 from hwmodel.datapath.kernels import fse, qrdm
@@ -15,7 +16,7 @@ from hwmodel.datapath.kernels.tiles import Batch
 from hwmodel.fixed import Rounding
 from hwmodel.jit.lanes import REGISTER_BITS
 from hwmodel.spec import Spec
-from hwmodel.support.threads import ordered_map
+from hwmodel.support.threads import ordered_map, thread_count
 
 Value = TypeVar("Value")
 
@@ -55,20 +56,20 @@ class Model(FixedPointEncoder):
         _in_parts(work, count, _WORDS_IN_A_TASK // self.spec.coeff_words)
         return words, exponents
 
-    def _search(self, coeff: Integers, symbols: Integers) -> tuple[NDArray[np.int16], NDArray[np.int64]]:
+    def _search(self, coeff: Integers, symbols: Integers) -> Result:
         count = len(coeff)
         if coeff.dtype.kind == "u":  # the largest would turn negative, and so look valid, as signed words
             self._check_values(coeff, symbols)
         if 0 < count < self._tile:
             tile = np.arange(self._tile)
-            perturbation, metric = self._search(
-                coeff.take(tile, 0, mode="clip"), symbols.take(tile, 0, mode="clip")
-            )
-            return perturbation[:count], metric[:count]
+            padded = self._search(coeff.take(tile, 0, mode="clip"), symbols.take(tile, 0, mode="clip"))
+            return Result(padded.perturbation[:count], padded.metric[:count], padded.nodes[:count])
 
         perturbation, metric = np.empty((count, self.spec.levels), np.int16), np.empty(count, np.int64)
+        nodes = np.empty(count, np.int32)
 
         def work(part: slice) -> bool:
+            nodes[part] = self.spec.nodes
             batch = Batch(
                 *_bytes(coeff[part]), *_bytes(symbols[part]), perturbation[part].ravel(), metric[part]
             )
@@ -77,14 +78,15 @@ class Model(FixedPointEncoder):
         if count and not all(_in_parts(work, count, max(_NODES_IN_A_TASK // self.spec.nodes, self._tile))):
             self._check_values(coeff, symbols)
             raise RuntimeError("the input changed while it was being encoded")
-        return perturbation, metric
+        return Result(perturbation, metric, nodes)
 
 
 def _in_parts(work: Callable[[slice], Value], count: int, least: int) -> list[Value]:
     """Run `work` over equal parts of `count` vectors, none shorter than `least` unless it is the whole."""
-    parts = count // least
-    if parts <= 1:
+    if count < 2 * least:
         return [work(slice(count))]
+    # Each hand-over between threads costs time, but Ctrl-C has to wait for the parts under way.
+    parts = min(count // least, max(4 * thread_count(), count // (16 * least)))
     return list(
         ordered_map(work, (slice(count * n // parts, count * (n + 1) // parts) for n in range(parts)))
     )

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from golden import Result
 from hwmodel.datapath.coefficients import row_start, scale
 from hwmodel.datapath.encoder import FixedPointEncoder, Integers
 from hwmodel.datapath.trace import Level, Trace
@@ -106,7 +107,7 @@ class Reference(FixedPointEncoder):
         formats = self.spec.formats
         return formats.coeff.quantize(values).astype(formats.coeff_dtype), exponent
 
-    def _search(self, coeff: Integers, symbols: Integers) -> tuple[NDArray[np.int16], NDArray[np.int64]]:
+    def _search(self, coeff: Integers, symbols: Integers) -> Result:
         responses = [(trace.perturbation, trace.metric) for trace in self.traces(coeff, symbols)]
         perturbation, metric = map(np.concatenate, zip(*responses, strict=True))
-        return perturbation.astype(np.int16), metric
+        return Result(perturbation.astype(np.int16), metric, np.full(len(metric), self.spec.nodes, np.int32))

@@ -20,12 +20,11 @@ _TABLE_BITS = 16
 def to_lines(words: Integers, signal: Signal) -> Lines:
     """Two's complement, masked to the width, one word on each line."""
     width, flat = signal.format.width, words.reshape(-1)
-    # A negative index counts from the table's end, which is what two's complement means.
-    lines = (
-        _table(width, signal.digits).take(flat)
-        if width <= _TABLE_BITS
-        else _spell(flat, width, signal.digits)
-    )
+    if width <= _TABLE_BITS:
+        # Negative indices would give the same lines, but cost a mispredicted branch each.
+        lines = _table(width, signal.digits).take(np.bitwise_and(flat, signal.format.mask, dtype=np.intp))
+    else:
+        lines = _spell(flat, width, signal.digits)
     return lines.view(np.uint8).reshape(len(words), signal.hex_bytes(1))
 
 

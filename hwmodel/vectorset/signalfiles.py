@@ -19,7 +19,7 @@ from hwmodel.vectorset.stimulus import Batch, Stimulus
 from hwmodel.vectorset.ties import Flags, Ties
 from hwmodel.vectorset.tracing import trace_signals, trace_words
 
-_VALUES_IN_A_BATCH = 1 << 20
+_VALUES_IN_A_BATCH = 1 << 19
 _NODES_IN_A_BATCH = 1 << 23
 _DRAWS_FOR_EACH = 250
 """A search for untied vectors that needs more than this for each is given up."""

@@ -25,7 +25,9 @@ def vectors_command(count, out):
 
 
 def run(command, **environment):
-    return subprocess.run(command, check=True, capture_output=True, text=True, env=os.environ | environment)
+    # An installed package has its bytecode, as the Numba that it is compared with does.
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | environment
+    return subprocess.run(command, check=True, capture_output=True, text=True, env=environment)
 
 
 @pytest.fixture
