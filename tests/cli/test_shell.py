@@ -60,20 +60,21 @@ def test_every_command_has_help(hwmodel, command):
 
 
 @pytest.mark.parametrize(
-    ("arguments", "status"),
+    ("arguments", "refusal"),
     [
-        (["--help"], 0),
-        (["report", "--set", "search.encoder=qrdm"], 0),
-        (["vectors", "--out", "set", "--set", "search.candidates=6"], 2),
-        (["ber", "--snr", "10:12:1", "--out", "ber", "--set", "search.candidates=6"], 2),
-        (["optimize", "--max-loss-db", "1", "--out", "best", "--set", "search.candidates=6"], 2),
+        (["--help"], ""),
+        (["report", "--set", "search.encoder=qrdm"], ""),
+        (["vectors", "--out", "set", "--set", "search.candidates=6"], "must be odd"),
+        (["ber", "--snr", "10:12:1", "--out", "ber", "--set", "search.candidates=6"], "must be odd"),
+        (["optimize", "--max-loss-db", "1", "--out", "best", "--set", "search.candidates=6"], "must be odd"),
+        (["sweep", "--out", "grid", "--vary", "search.survivors=1:10001"], "at most 10,000 points"),
     ],
 )
-def test_quick_answers_import_nothing_heavy(tmp_path, arguments, status):
+def test_quick_answers_import_nothing_heavy(tmp_path, arguments, refusal):
     command = [sys.executable, "-X", "importtime", "-m", "hwmodel", *arguments]
     run = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path)
     imported = {line.rpartition("|")[2].strip() for line in run.stderr.splitlines()}
-    assert run.returncode == status
-    assert status == 0 or "must be odd" in run.stderr
+    assert run.returncode == (2 if refusal else 0)
+    assert refusal in run.stderr
     assert "typer" in imported
     assert not imported & {"numba", "scipy", "h5py", "matplotlib", "fxpmath"}

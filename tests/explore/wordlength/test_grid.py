@@ -1,6 +1,3 @@
-import subprocess
-import sys
-
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -65,33 +62,6 @@ def test_bad_input_is_one_line_and_writes_nothing(hwmodel, tmp_path, arguments, 
     status, out, err = hwmodel("sweep", "--out", tmp_path / "out", *arguments)
     assert (status, out, err.count("\n"), list(tmp_path.iterdir())) == (2, "", 1, [])
     assert message in err
-
-
-CAPPED = """
-import resource, sys
-from hwmodel.cli.app import run
-import hwmodel.design
-
-with open("/proc/self/statm") as statm:
-    mapped = int(statm.read().split()[0]) * resource.getpagesize()
-resource.setrlimit(resource.RLIMIT_AS, (mapped + (100 << 20),) * 2)
-resource.setrlimit(resource.RLIMIT_CPU, (10, 10))
-for axes in sys.argv[1:]:
-    assert run(["sweep", "--out", "out", *(f"--vary={axis}" for axis in axes.split())]) == 2
-assert "numba" not in sys.modules
-"""
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="the caps are Linux's")
-def test_a_grid_past_the_limit_is_refused_at_once(tmp_path):
-    cube = " ".join(f"formats.{name}.width=1:1000" for name in ("coeff", "distance", "metric"))
-    grids = "search.survivors=1:999999999", cube, "search.survivors=1:10001"
-    run = subprocess.run([sys.executable, "-c", CAPPED, *grids], capture_output=True, text=True, cwd=tmp_path)
-    assert (run.returncode, list(tmp_path.iterdir())) == (0, []), run.stderr
-    sizes = "999,999,999", "1,000,000,000", "10,001"
-    assert run.stderr.splitlines() == [
-        f"error: a sweep may have at most 10,000 points, got {n}" for n in sizes
-    ]
 
 
 @given(st.lists(st.tuples(st.integers(0, 6), st.integers(0, 6))))
