@@ -1,5 +1,8 @@
 """Shared input, one thread unless a benchmark asks for more, and the table of ratios that ends a run."""
 
+import math
+import re
+
 import numba
 import pytest
 
@@ -22,6 +25,11 @@ def stimulus():
     return draw
 
 
+@pytest.fixture(scope="module", params=range(5), ids="turn{}".format)
+def turn():
+    """The benchmarks that use this alternate, so that a machine's slow spell does not fall on one side."""
+
+
 @pytest.fixture(autouse=True)
 def one_thread(monkeypatch):
     monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", 1)
@@ -33,9 +41,11 @@ def record(request):
     benchmark = request.getfixturevalue("benchmark") if "benchmark" in request.fixturenames else None
     yield
     if benchmark and benchmark.stats and benchmark.stats.stats.data:
-        measured[request.node.name] = benchmark.stats.stats.min / benchmark.extra_info.get("items", 1)
+        name = re.sub(r"turn\d-", "", request.node.name)
+        time = benchmark.stats.stats.min / benchmark.extra_info.get("items", 1)
+        measured[name] = min(time, measured.get(name, math.inf))
         if "memory" in benchmark.extra_info:
-            measured[f"{request.node.name} memory"] = benchmark.extra_info["memory"]
+            measured[f"{name} memory"] = benchmark.extra_info["memory"]
 
 
 def outcomes():

@@ -36,13 +36,13 @@ def baseline(tmp_path_factory, require):
     return rivals.baseline_c(tmp_path_factory.mktemp("baseline"))
 
 
-def test_model(benchmark, chosen, words):
+def test_model(benchmark, turn, chosen, words):
     result = benchmark(chosen.model().encode_raw, *words)
     expected = chosen.reference().encode_raw(*(array[:5000] for array in words))
     assert_array_equal(result.metric[:5000], expected.metric)
 
 
-def test_baseline_c(benchmark, chosen, words, baseline):
+def test_baseline_c(benchmark, turn, chosen, words, baseline):
     perturbation = benchmark(baseline, chosen.search.encoder, *words)
     assert_array_equal(perturbation, chosen.model().encode_raw(*words).perturbation)
 
@@ -87,7 +87,7 @@ def test_library(benchmark, chosen, words, library, count):
 
 @pytest.mark.skipif((os.cpu_count() or 1) < 2, reason="one core")
 @pytest.mark.parametrize("threads", [1, 2])
-def test_threads(benchmark, chosen, words, threads, monkeypatch):
+def test_threads(benchmark, turn, chosen, words, threads, monkeypatch):
     benchmark.group = f"{chosen.search.encoder}: threads"
     monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", threads)
     result = benchmark(chosen.model().encode_raw, *(np.tile(array, (20, 1)) for array in words))
