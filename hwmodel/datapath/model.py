@@ -16,7 +16,7 @@ from hwmodel.datapath.kernels.tiles import Batch
 from hwmodel.fixed import Rounding
 from hwmodel.jit.lanes import REGISTER_BITS
 from hwmodel.spec import Spec
-from hwmodel.support.threads import ordered_map, thread_count
+from hwmodel.support.threads import shared_map
 
 Value = TypeVar("Value")
 
@@ -83,13 +83,10 @@ class Model(FixedPointEncoder):
 
 def _in_parts(work: Callable[[slice], Value], count: int, least: int) -> list[Value]:
     """Run `work` over equal parts of `count` vectors, none shorter than `least` unless it is the whole."""
-    if count < 2 * least:
+    parts = count // least
+    if parts <= 1:
         return [work(slice(count))]
-    # Each hand-over between threads costs time, but Ctrl-C has to wait for the parts under way.
-    parts = min(count // least, max(4 * thread_count(), count // (16 * least)))
-    return list(
-        ordered_map(work, (slice(count * n // parts, count * (n + 1) // parts) for n in range(parts)))
-    )
+    return shared_map(work, [slice(count * n // parts, count * (n + 1) // parts) for n in range(parts)])
 
 
 def _bytes(words: Integers) -> tuple[NDArray[np.uint8], int]:

@@ -6,7 +6,7 @@ Numba's own pool is left alone: it cannot always be entered from two threads, no
 import contextlib
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
@@ -46,3 +46,29 @@ def ordered_map(work: Callable[[Item], Value], items: Iterable[Item]) -> Iterato
             yield pending.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def shared_map(work: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
+    """`map` for work of a millisecond, where waking a consumer would show: the caller takes a share."""
+    threads = min(thread_count(), len(items))
+    waiting, values = deque(enumerate(items)), dict[int, Value]()
+    lock = threading.Lock()
+
+    def take() -> tuple[int, Item] | None:
+        with lock:
+            return waiting.popleft() if waiting else None
+
+    def serve() -> None:
+        try:
+            while task := take():
+                values[task[0]] = work(task[1])
+        finally:  # after an error or Ctrl-C, the others stop too
+            with lock:
+                waiting.clear()
+
+    with ThreadPoolExecutor(max(threads - 1, 1), thread_name_prefix=_WORKER_NAME) as pool:
+        others = [pool.submit(serve) for _ in range(threads - 1)]
+        serve()
+    for other in others:
+        other.result()
+    return [values[index] for index in range(len(items))]

@@ -2,6 +2,7 @@ import itertools
 import os
 import subprocess
 import sys
+import threading
 
 import pytest
 
@@ -26,6 +27,38 @@ def test_results_keep_their_order_and_the_work_stays_just_ahead():
 def test_a_workers_error_reaches_the_caller():
     with pytest.raises(ZeroDivisionError):
         list(threads.ordered_map(lambda n: 1 / n, [2, 1, 0, 3]))
+
+
+@pytest.mark.usefixtures("three_threads")
+def test_shared_work_keeps_its_order_and_the_caller_takes_part():
+    together, names = threading.Barrier(3, timeout=60), set()
+
+    def square(n):
+        together.wait()
+        names.add(threading.current_thread().name)
+        return n * n
+
+    assert threads.shared_map(square, range(30)) == [n * n for n in range(30)]
+    assert len(names) == 3
+    assert threading.current_thread().name in names
+
+
+@pytest.mark.usefixtures("three_threads")
+@pytest.mark.parametrize("in_the_caller", [True, False])
+def test_an_error_stops_shared_work(in_the_caller):
+    together, caller, done = threading.Barrier(3, timeout=60), threading.current_thread(), []
+
+    def work(n):
+        if n < 3:
+            together.wait()
+        if (threading.current_thread() is caller) == in_the_caller:
+            raise ZeroDivisionError
+        threading.Event().wait(0.01)
+        done.append(n)
+
+    with pytest.raises(ZeroDivisionError):
+        threads.shared_map(work, range(1000))
+    assert len(done) < 500
 
 
 def test_both_of_numbas_limits_are_kept_and_workers_start_no_threads():
