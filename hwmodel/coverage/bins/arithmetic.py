@@ -140,13 +140,9 @@ def _metric_overflow(reach: Reach) -> Iterator[Bin]:
         yield _probed(reach, group, "by twice the range", twice, beyond(top + 1))
         short = NodeFault(lambda n: n.total > top, lambda n: n.metric - 1)
         loses = first_excuse((reach.winning_total < top - 1, "a path that saturates always loses"))
-        yield Bin(
-            group,
-            "the saturated word",
-            short,
-            beyond(top + 1) or loses,
-            Aim(Signal.TOTAL, np.array([2 * top])),
-        )
+        # Either every path saturates, which is a tie, or the winner stops one short.
+        aim = Aim(Signal.TOTAL, np.array([2 * top, top - 1]))
+        yield Bin(group, "the saturated word", short, beyond(top + 1) or loses, aim)
 
 
 def _margin(reach: Reach) -> int:
