@@ -18,9 +18,9 @@ from scipy.optimize import nnls
 
 from hwmodel import Design
 from hwmodel.fixed import Rounding
-from hwmodel.rtl import yosys
 from hwmodel.timing import area
 from hwmodel.timing.report import title
+from tests.helpers import yosys
 
 MEASUREMENTS = Path(__file__).with_name("area_measurements.jsonl")
 FITTED_DESIGNS = 36

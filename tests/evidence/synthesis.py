@@ -9,8 +9,8 @@ import argparse
 import sys
 
 from hwmodel.cli.options import load_design
-from hwmodel.rtl import yosys
 from hwmodel.timing.report import title
+from tests.helpers import yosys
 
 
 def main() -> int:

@@ -3,8 +3,8 @@ import subprocess
 
 import pytest
 
-from hwmodel.rtl import yosys
 from hwmodel.rtl.generate import encoder_sources, write_encoder
+from tests.helpers import yosys
 from tests.helpers.designs import design
 from tests.helpers.hardware import VARIED
 

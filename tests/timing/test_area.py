@@ -1,9 +1,9 @@
 import pytest
 
-from hwmodel.rtl.yosys import gate_area
 from hwmodel.timing.area import area, weights
 from tests.evidence import fit_area
 from tests.helpers.designs import design
+from tests.helpers.yosys import gate_area
 
 
 def test_within_a_fifth_of_yosys_on_designs_outside_the_fit():

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hwmodel.rtl.generate import TOP, write_encoder
-from hwmodel.rtl.logic_depth import logic_depth
 from hwmodel.spec import Spec
+from tests.helpers.logic_depth import logic_depth
 
 # Transistors in static CMOS. A two-input NAND, the unit of area, has four.
 _TRANSISTORS = {"$_NOT_": 2, "$_NAND_": 4, "$_NOR_": 4, "$_DFFE_PP_": 32}
