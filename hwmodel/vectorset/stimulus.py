@@ -11,7 +11,7 @@ from hwmodel.coverage import directed_stimulus
 from hwmodel.datapath.coefficients import scale
 from hwmodel.datapath.encoder import Integers
 from hwmodel.design import Design
-from hwmodel.support.progress import Progress, silent
+from hwmodel.support.progress import Progress
 from hwmodel.vectorset.ties import Ties
 
 if TYPE_CHECKING:  # channels imports Numba, which checking a set does without
@@ -148,12 +148,12 @@ class Directed:
 
     goes_on = True
 
-    def __init__(
-        self, design: Design, seed: int, then: Stimulus, no_ties: bool = False, progress: Progress = silent
-    ) -> None:
+    def __init__(self, design: Design, seed: int, then: Stimulus, no_ties: bool, progress: Progress) -> None:
         # Most witnesses have a tie somewhere, so dropping them afterwards would lose bins that need none.
         unwanted = Ties(design).depends_on_ties if no_ties else None
         words = directed_stimulus(design, seed, unwanted=unwanted, progress=progress)
+        if not len(words[0]):
+            raise ValueError("every directed vector of this design depends on a tie; widen the formats")
         self._directed, self._then = FromWords(design, *words), then
         self.count = self._directed.count + (then.count or 0)
 

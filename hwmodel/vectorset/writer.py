@@ -15,7 +15,7 @@ from hwmodel.design import Design
 from hwmodel.support.folders import replace_folder
 from hwmodel.support.progress import Progress, silent
 from hwmodel.vectorset import statistics
-from hwmodel.vectorset.exports import chosen_exports
+from hwmodel.vectorset.exports import Export, chosen_exports
 from hwmodel.vectorset.manifest import FORMAT_VERSION, Manifest, owned_files, write_manifest
 from hwmodel.vectorset.reader import VectorSet
 from hwmodel.vectorset.report import REPORT, report
@@ -66,14 +66,16 @@ def write_vectors(
     formats
         Further files, from "mem", "coe", "mif", "olo_fix", "csv", "npz", "mat", "sv" and "vhdl".
     progress
-        Called with the vectors done and their total.
+        Called with the vectors done and their total; for directed vectors, first with the bins hit.
     """
     check_count("seed", seed, least=0)
     check_choice("stimulus", stimulus, ("random", "directed"))
-    request = _Request(design, count, int(seed), trace, no_ties, formats, progress)
+    request = _Request(design, count, int(seed), trace, no_ties, chosen_exports(formats), progress)
     with replace_folder(out, owned_files) as scratch:
         source: Stimulus = FromChannels(design, channels, seed)
-        vectors = request.write(scratch, Directed(design, seed, source) if stimulus == "directed" else source)
+        if stimulus == "directed":
+            source = Directed(design, seed, source, no_ties, progress)
+        vectors = request.write(scratch, source)
     return replace(vectors, folder=Path(out))
 
 
@@ -90,7 +92,7 @@ def write_words(
     progress: Progress = silent,
 ) -> VectorSet:
     """As `write_vectors`, from raw words: `coeff` is (vectors, N(N+1)/2) and `symbols` is (vectors, N)."""
-    request = _Request(design, count, 0, trace, no_ties, formats, progress)
+    request = _Request(design, count, 0, trace, no_ties, chosen_exports(formats), progress)
     with replace_folder(out, owned_files) as scratch:
         vectors = request.write(scratch, FromWords(design, coeff, symbols))
     return replace(vectors, folder=Path(out))
@@ -109,7 +111,7 @@ def write_matrices(
     progress: Progress = silent,
 ) -> VectorSet:
     """As `write_vectors`, from real search matrices (vectors, N, N) and their symbols (vectors, N)."""
-    request = _Request(design, count, 0, trace, no_ties, formats, progress)
+    request = _Request(design, count, 0, trace, no_ties, chosen_exports(formats), progress)
     with replace_folder(out, owned_files) as scratch:
         vectors = request.write(scratch, FromMatrices(design, L, s))
     return replace(vectors, folder=Path(out))
@@ -122,11 +124,15 @@ class _Request:
     seed: int
     trace: bool
     no_ties: bool
-    formats: Iterable[str]
+    exports: list[Export]
     progress: Progress
 
+    def __post_init__(self) -> None:
+        if self.count is not None:
+            check_count("count", self.count)
+
     def write(self, folder: Path, stimulus: Stimulus) -> VectorSet:
-        design, exports = self.design, chosen_exports(self.formats)
+        design, exports = self.design, self.exports
         wanted, most_drawn = self._counts(stimulus)
         files = SignalFiles(design, stimulus, self.trace, self.no_ties)
         signals = list(files.signals.values())
@@ -162,7 +168,6 @@ class _Request:
         if self.count is None and stimulus.count is not None:
             return stimulus.count, stimulus.count
         wanted = DEFAULT_COUNT if self.count is None else self.count
-        check_count("count", wanted)
         available = None if stimulus.goes_on else stimulus.count
         if available is not None and wanted > available:
             raise ValueError(f"count must be at most the {available:,} vectors given, got {wanted:,}")

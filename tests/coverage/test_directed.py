@@ -11,7 +11,6 @@ from hwmodel import VectorSet, write_vectors
 from hwmodel.coverage import directed_stimulus, measure_coverage
 from hwmodel.coverage.bins import bins_of
 from hwmodel.coverage.evidence import Evidence
-from hwmodel.vectorset.stimulus import Directed, FromChannels
 from hwmodel.vectorset.ties import Ties
 from tests.helpers.designs import design, designs, hard_words
 
@@ -93,11 +92,13 @@ def test_the_largest_searches_are_filled_in_bounded_memory(keys):
     assert peak < 500e6
 
 
-def test_progress_counts_the_bins():
+def test_progress_counts_the_bins_and_then_the_vectors(tmp_path):
     calls = []
-    coverage = measure_coverage(SMALL, *directed_stimulus(SMALL, progress=lambda *call: calls.append(call)))
+    vectors = write_vectors(SMALL, tmp_path, stimulus="directed", progress=lambda *call: calls.append(call))
+    bins = vectors.manifest["coverage"]["bins"]
     assert calls == sorted(calls)
-    assert calls[0] < calls[-1] == (len(coverage.hit), len(coverage.hit))
+    assert calls[0] < (bins, bins)
+    assert calls[-2:] == [(bins, bins), (2000, 2000)]
 
 
 def test_the_same_seed_gives_the_same_bytes(tmp_path):
@@ -130,11 +131,15 @@ def test_a_larger_count_goes_on_with_ordered_channels(tmp_path):
         assert np.array_equal(vectors.read(name, 2000, 50), random.read(name))
 
 
-def test_without_ties_the_search_finds_other_witnesses():
-    stimulus = Directed(SMALL, 0, FromChannels(SMALL, None, 0), no_ties=True)
-    untied = stimulus.take(0, stimulus.count)
-    assert not Ties(SMALL).depends_on_ties(untied.coeff, untied.symbols).any()
-    missed = measure_coverage(SMALL, untied.coeff, untied.symbols).missed
+def test_without_ties_the_command_finds_other_witnesses(hwmodel, tmp_path):
+    SMALL.save(tmp_path / "design.toml")
+    options = "--out", tmp_path / "set", "--stimulus", "directed", "--no-ties"
+    assert hwmodel("vectors", tmp_path / "design.toml", *options).status == 0
+    vectors = VectorSet.open(tmp_path / "set")
+    untied = vectors.read("coeff"), vectors.read("symbol")
+    assert not Ties(SMALL).depends_on_ties(*untied).any()
+    assert "slicer ties: threshold +1" in vectors.manifest["coverage"]["missed"]
+    missed = measure_coverage(SMALL, *untied).missed
     # An offset that needs its top bit saturates the metrics, which then tie.
     tying = {"slicer ties", "zero diagonal", "branch ties", "top bit of the error"}
     assert {group for group, _ in missed} <= tying
@@ -144,18 +149,9 @@ def test_without_ties_the_search_finds_other_witnesses():
     assert set(missed) < set(measure_coverage(SMALL, coeff[left], symbols[left]).missed)
 
 
-def test_the_command_leaves_out_ties(hwmodel, tmp_path):
-    SMALL.save(tmp_path / "design.toml")
-    options = "--out", tmp_path / "set", "--stimulus", "directed", "--no-ties"
-    assert hwmodel("vectors", tmp_path / "design.toml", *options).status == 0
-    vectors = VectorSet.open(tmp_path / "set")
-    assert not Ties(SMALL).depends_on_ties(vectors.read("coeff"), vectors.read("symbol")).any()
-    assert "slicer ties: threshold +1" in vectors.manifest["coverage"]["missed"]
-
-
-def test_a_design_that_always_ties_has_no_untied_vectors():
-    always = design(rx_antennas=1, coeff="s1/0")
-    assert Directed(always, 0, FromChannels(always, None, 0), no_ties=True).count == 0
+def test_a_design_that_always_ties_has_no_untied_vectors(tmp_path):
+    with pytest.raises(ValueError, match="depends on a tie"):
+        write_vectors(design(rx_antennas=1, coeff="s1/0"), tmp_path, stimulus="directed", no_ties=True)
 
 
 def test_a_report_shows_each_group_and_the_manifest_every_missed_bin(tmp_path):

@@ -51,6 +51,8 @@ def directed_stimulus(
     """
     search = _Search(design, seed)
     total, idle = len(search.missed), 0
+    # Bins that only unwanted vectors hit never fall, and take most of the turns from those that can.
+    patience = _PATIENCE * (5 if unwanted else 1)
     witnesses: list[Words] = []
     others: list[Words] = []
     for evidence in islice(search.batches(), _MOST_WORK // (work(design) * search.dice.count)):
@@ -62,7 +64,7 @@ def directed_stimulus(
         others.extend(vectors[wanted][: MOST_VECTORS - len(others)])
         progress(total - len(search.missed), total)
         idle = 0 if chosen else idle + 1
-        if idle >= _PATIENCE or (len(others) == MOST_VECTORS and not search.missed):
+        if idle >= patience or (len(others) == MOST_VECTORS and not search.missed):
             break
     search.dice.rng.shuffle(others)
     vectors = np.array([*witnesses, *others][:MOST_VECTORS], np.int64).reshape(-1, vectors.shape[1])

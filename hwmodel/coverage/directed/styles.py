@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from hwmodel.coverage.bins.faults import Signal
 from hwmodel.coverage.directed.builder import Builder, Frontier
 from hwmodel.coverage.nodes import Mask
+from hwmodel.coverage.reach import takes_one_child
 from hwmodel.fixed import Words
 
 
@@ -41,12 +42,17 @@ class Steer(Builder):
 class Duel(Steer):
     """At the key level, gives the favourite and one rival the same error and the other paths a larger one.
 
-    In half of the vectors the two are twins: siblings that tied at the level before the last.
+    If siblings survive the level before the last, half of the pairs are twins that tied there.
     """
 
     @cached_property
     def twins(self) -> Mask:
-        return self.dice.coin(0.5)
+        return self.dice.coin(0.0 if takes_one_child(self.spec, self.spec.levels - 2) else 0.5)
+
+    @cached_property
+    def alone(self) -> Mask:
+        """With no other row to part them, the two tie however many levels there are."""
+        return self.dice.coin(0.5) & ~self.twins
 
     def row(self, frontier: Frontier) -> tuple[Words, Words]:
         dice, n, last = self.dice, frontier.level, frontier.paths.shape[1] - 1
@@ -60,7 +66,8 @@ class Duel(Steer):
             self.slot = np.where(key & ~self.twins, self.goal_slot % (last + 1), self.slot)
             rival = np.where(self.twins | dice.coin(0.5), self.slot + 1, dice.between(0, last))
             row, t = _either(key, self._tying(frontier, np.minimum(rival, last)), (row, t))
-        return np.where((n > self.key)[:, None], 0, self.hushed(row, key | birth)), t
+        empty = (n > self.key) | (self.alone & ~key)
+        return np.where(empty[:, None], 0, self.hushed(row, key | birth)), t
 
     def _tying(self, frontier: Frontier, rival: Words) -> tuple[Words, Words]:
         """One step of the rival's t makes up for the last column in which the two differ."""
@@ -142,10 +149,14 @@ class Hit(Builder):
     def giving(self, frontier: Frontier, magnitude: Words) -> tuple[Words, Words]:
         dice, n = self.dice, frontier.level
         row, t = self.noise(n), self.any_candidate(n) * dice.coin(0.2)
+        if n < self.spec.search.expanded_levels:
+            t = np.where(self.outright, self.any_candidate(n), t)
         perturbed = self.perturbed(frontier, t)
-        free = frontier.shared | dice.coin(np.where(frontier.shared.any(axis=1), 0.2, 0.5))[:, None]
+        parting = self.outright | dice.coin(np.where(frontier.shared.any(axis=1), 0.2, 0.5))
+        free = frontier.shared | parting[:, None]
         row[:, :n] *= free
-        row[:, n] = self.affordable(dice.one_of(0, 0, row[:, n], self.top), perturbed, free)
+        diagonal = np.where(self.outright, self.top, dice.one_of(0, 0, row[:, n], self.top))
+        row[:, n] = self.affordable(diagonal, perturbed, free)
         free = np.column_stack([free, dice.coin(0.8)])
         return self.solved(row, perturbed, free, magnitude * dice.sign()), t
 
@@ -159,6 +170,11 @@ class Hit(Builder):
         diagonal = np.where(dice.coin(self.bold if n else 1 / self.spec.levels), large, 1)
         row[:, n] = self.affordable(diagonal, perturbed, free)
         return self.solved(row, perturbed, free, np.zeros_like(t)), t
+
+    @cached_property
+    def outright(self) -> Mask:
+        """The favourite is to win with no tie: on any branch, by full diagonals and rows that part paths."""
+        return self.dice.coin(0.25)
 
     @cached_property
     def bold(self) -> NDArray[np.float64]:
