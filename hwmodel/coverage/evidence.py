@@ -45,14 +45,16 @@ class Evidence:
     @classmethod
     def gather(cls, spec: Spec, coeff: Words, symbols: Words, trace: Trace) -> Self:
         vectors = np.arange(len(coeff))
-        steps, slot = [], trace.winner
-        for level in reversed(trace.levels):
-            node = level.kept[vectors, slot]
-            parent = level.parent[vectors, node]
-            words = level.offset[vectors, parent], level.error[vectors, node], level.metric[vectors, node]
-            steps.append((node, slot, *words))
-            slot = parent
-        node, slot, offset, error, metric = np.array(steps[::-1]).transpose(1, 2, 0)
+        node, slot = trace.winning_path()
+        words = [
+            (
+                level.offset[vectors, level.parent[vectors, at]],
+                level.error[vectors, at],
+                level.metric[vectors, at],
+            )
+            for level, at in zip(trace.levels, node.T, strict=True)
+        ]
+        offset, error, metric = np.array(words).transpose(1, 2, 0)
         path = Nodes(spec, np.abs(error), np.pad(metric[:, :-1], ((0, 0), (1, 0))))
 
         before, last = trace.levels[-2:]

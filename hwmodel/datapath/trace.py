@@ -41,3 +41,13 @@ class Trace:
     """(batch,) the winning slot among the last level's paths."""
     perturbation: Words
     metric: Words
+
+    def winning_path(self) -> tuple[Words, Words]:
+        """(batch, N) twice: its place among each level's nodes, and among the paths that the level keeps."""
+        vectors, slot, places = np.arange(len(self.winner)), self.winner, []
+        for level in reversed(self.levels):
+            node = level.kept[vectors, slot]
+            places.append((node, slot))
+            slot = level.parent[vectors, node]
+        nodes, slots = np.array(places[::-1]).transpose(1, 2, 0)
+        return nodes, slots

@@ -27,9 +27,7 @@ class Signals:
     @classmethod
     def derive(cls, system: System, search: Search, formats: Formats) -> Self:
         coeff, distance = formats.coeff, formats.distance
-        largest_perturbed = system.largest_symbol + system.tau * search.reach
-        # N products, each at most the largest coefficient times the largest perturbed symbol.
-        largest_error = system.levels * coeff.largest_magnitude * largest_perturbed
+        largest_perturbed, largest_error = largest_words(system, search, coeff)
         return cls(
             coeff=coeff,
             symbol=Format.holding(system.largest_symbol, signed=True),
@@ -40,3 +38,10 @@ class Signals:
             power=Format(False, search.power * distance.width, search.power * distance.frac),
             metric=formats.metric,
         )
+
+
+def largest_words(system: System, search: Search, coeff: Format) -> tuple[int, int]:
+    """The largest |s + τt| and the largest |e| that any input can give."""
+    perturbed = system.largest_symbol + system.tau * search.reach
+    # N products, each at most the largest coefficient times the largest perturbed symbol.
+    return perturbed, system.levels * coeff.largest_magnitude * perturbed

@@ -4,14 +4,14 @@ import math
 
 from hwmodel.fixed import Format
 from hwmodel.spec import Spec
+from hwmodel.spec.signals import largest_words
 
 
 def worst_cases(spec: Spec) -> dict[str, float]:
     """Real values, before the signal's own rounding and overflow, in the order of `Signals`."""
     system, search, formats = spec.system, spec.search, spec.formats
-    perturbed = system.largest_symbol + system.tau * search.reach
-    # N products, each at most the largest coefficient times the largest perturbed symbol.
-    error = spec.levels * float(formats.coeff.to_real(formats.coeff.largest_magnitude)) * perturbed
+    perturbed, error_word = largest_words(system, search, formats.coeff)
+    error = float(spec.signals.error.to_real(error_word))
     distance = min(_rounded_up(error, formats.distance), largest_value(formats.distance))
     power = distance**search.power
     return {

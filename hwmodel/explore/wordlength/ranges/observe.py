@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hwmodel.datapath.trace import Level, Trace
+from hwmodel.datapath.trace import Level
 from hwmodel.design import Design
 from hwmodel.explore.wordlength.ranges.result import Observed, Values
 from hwmodel.fixed import Words
@@ -30,8 +30,9 @@ def observe(design: Design, batch: Batch) -> Iterator[Sighting]:
         yield Sighting(name, seen := Observed.of(values), seen)
 
     trace = design.reference().trace(batch.coeff, batch.symbols)
+    winners, _ = trace.winning_path()
     metrics = np.zeros((len(batch), 1), np.int64)
-    for level, symbol, winner in zip(trace.levels, batch.symbols.T, _winning_nodes(trace), strict=True):
+    for level, symbol, winner in zip(trace.levels, batch.symbols.T, winners.T, strict=True):
         for name, values in _level_values(design, level, symbol[:, None], metrics).items():
             yield Sighting(name, Observed.of(values), Observed.of(values.at(winner)))
         metrics = level.of_kept(level.metric)
@@ -52,12 +53,3 @@ def _level_values(design: Design, level: Level, symbol: Words, parent_metrics: W
         "power": Values.exact(real_power),
         "metric": Values(inherited + real_power, level.metric_overflow, no_increment),
     }
-
-
-def _winning_nodes(trace: Trace) -> list[Words]:
-    """At each level, the winner's ancestor among the nodes."""
-    vectors, slot, nodes = np.arange(len(trace.winner)), trace.winner, []
-    for level in reversed(trace.levels):
-        nodes.append(level.kept[vectors, slot])
-        slot = level.parent[vectors, nodes[-1]]
-    return nodes[::-1]
