@@ -52,12 +52,12 @@ def written_cells(spec: Spec) -> Cells:
     )
 
 
-def gate_area(spec: Spec, flatten: bool = False) -> float:
+def gate_area(spec: Spec) -> float:
     """The area in NAND2 equivalents, after mapping to NAND, NOR, NOT and flip-flops with an enable.
 
-    Unless `flatten` is set, each kind of module is synthesised once, which is many times quicker.
+    Each kind of module is synthesised once, which is many times quicker.
     """
-    keep = "" if flatten else "setattr -mod -set keep_hierarchy 1 * *vp_delay* %d;"
+    keep = "setattr -mod -set keep_hierarchy 1 * *vp_delay* %d;"
     flow = f"{keep} synth -flatten -noabc; dfflegalize -cell $_DFFE_PP_ x; abc -g cmos2; opt_clean; stat"
     return sum(_TRANSISTORS[cell] * count for cell, count in _cell_counts(_run(spec, flow)).items()) / 4
 
