@@ -18,17 +18,17 @@ if TYPE_CHECKING:
     from hwmodel.rtl.simulation import simulate as simulate
     from hwmodel.timing.cycles import CycleModel as CycleModel
     from hwmodel.vectorset import VectorSet as VectorSet
-    from hwmodel.vectorset import check as check
     from hwmodel.vectorset import write_matrices as write_matrices
     from hwmodel.vectorset import write_vectors as write_vectors
     from hwmodel.vectorset import write_words as write_words
+    from hwmodel.verify import check as check
 
 _HOMES = {
     "CycleModel": "hwmodel.timing.cycles",
     "Design": "hwmodel.design",
     "Format": "hwmodel.fixed",
     "VectorSet": "hwmodel.vectorset",
-    "check": "hwmodel.vectorset",
+    "check": "hwmodel.verify",
     "simulate": "hwmodel.rtl.simulation",
     "write_rtl": "hwmodel.rtl.benches",
     "write_matrices": "hwmodel.vectorset",

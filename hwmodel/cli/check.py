@@ -40,10 +40,10 @@ def check(
     """Compare a simulator's dumps with a vector set."""
     if perturbation is None and metric is None and not trace:
         raise ValueError("there is nothing to check: give --perturbation FILE, --metric FILE or --trace PATH")
-    from hwmodel import vectorset
+    from hwmodel import verify
 
     traces = _trace_files(trace or [])
-    verdict = vectorset.check(
+    verdict = verify.check(
         folder, perturbation, metric, trace=traces, radix=radix, packed=packed, allow_ties=allow_ties
     )
     say(str(verdict))

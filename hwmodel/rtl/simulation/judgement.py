@@ -7,7 +7,8 @@ from pathlib import Path
 from hwmodel.rtl.simulation.result import Simulation
 from hwmodel.rtl.simulation.staging import RESPONSES
 from hwmodel.rtl.simulation.transcript import Transcript
-from hwmodel.vectorset import VectorSet, Verdict, check
+from hwmodel.vectorset import VectorSet
+from hwmodel.verify import Verdict, check
 
 
 def compare(vectors: VectorSet, dumps: Path, transcript: Transcript, allow_ties: bool) -> Verdict:

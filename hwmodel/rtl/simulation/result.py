@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from hwmodel.design import Design
-from hwmodel.vectorset import Mismatch, Verdict
+from hwmodel.verify import Mismatch, Verdict
 
 
 @dataclass(frozen=True)

@@ -2,15 +2,18 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from hwmodel.datapath.encoder import Integers
-from hwmodel.vectorset.checking.diagnosis import misplacement
-from hwmodel.vectorset.checking.verdict import Mismatch
-from hwmodel.vectorset.dumps import RADIXES, read_dump
+from hwmodel.vectorset.dumps import RADIXES, Codes, read_dump
 from hwmodel.vectorset.layout import Signal
+from hwmodel.verify.verdict import Mismatch
+
+_PROBE_WORDS = 256
+_MOST_TRIES = 64
 
 
 class Comparison:
@@ -71,7 +74,7 @@ class Comparison:
 
     def _cause(self) -> str | None:
         words = self.signal.words
-        if cause := misplacement(self.expected.ravel(), self._dump.words, words):
+        if cause := _misplacement(self.expected.ravel(), self._dump.words, words):
             return cause
         if self.wrong.sum() < min(len(self.wrong), len(self._dump.words) // words) / 8:
             return None  # a misread file is wrong all over
@@ -90,3 +93,53 @@ class Comparison:
 
     def _spelt(self, value: int) -> str:
         return f"{value} (hex {value & self.signal.format.mask:0{self.signal.digits}x})"
+
+
+def _misplacement(expected: Codes, found: Codes, words: int) -> str | None:
+    """Why the flat `found` differs from `expected`, if only the places of its words are wrong."""
+    if (shift := _shift(expected, found)) is not None:
+        return f"is right but {_shifted(shift, words)}"
+    if words > 1:
+        mirrored = found[: len(found) - len(found) % words].reshape(-1, words)[:, ::-1].ravel()
+        reversal = "has each vector's words reversed (word 0 belongs to level 0, and comes first)"
+        if _agree(expected, mirrored):
+            return f"is right but {reversal}"
+        if (shift := _shift(expected, mirrored)) is not None:
+            return f"is right but {reversal} and is {_shifted(shift, words)}"
+    for backwards in (found[::-1], found[len(found) % words :].reshape(-1, words)[::-1].ravel()):
+        if _agree(expected, backwards):
+            return "is right but reversed as a whole: it starts with the last vector"
+    return None
+
+
+def _shift(expected: Codes, found: Codes) -> int | None:
+    """How many words late `found` is, or early if negative."""
+    probe = min(_PROBE_WORDS, min(len(expected), len(found)) // 2)
+    late = _places(expected[:probe], found)
+    early = (-place for place in _places(found[:probe], expected))
+    for shift in sorted([*islice(late, _MOST_TRIES), *islice(early, _MOST_TRIES)], key=abs):
+        if _agree(expected[max(-shift, 0) :], found[max(shift, 0) :]):
+            return shift
+    return None
+
+
+def _places(probe: Codes, words: Codes) -> Iterator[int]:
+    """Where `probe` occurs in `words`, after their start."""
+    needle, haystack, offset = probe.tobytes(), words.tobytes(), 0
+    while needle and (offset := haystack.find(needle, offset + 1)) > 0:
+        if offset % words.itemsize == 0:
+            yield offset // words.itemsize
+
+
+def _agree(expected: Codes, found: Codes) -> bool:
+    """Equal as far as both go. A run of one value would fit anywhere, so it proves nothing."""
+    shared = expected[: len(found)]
+    return np.array_equal(shared, found[: len(shared)]) and bool((shared != shared[:1]).any())
+
+
+def _shifted(shift: int, words: int) -> str:
+    amount, unit = (abs(shift), "word") if shift % words else (abs(shift) // words, "vector")
+    distance = f"shifted by {amount:,} {unit}{'s' * (amount != 1)}"
+    if shift > 0:
+        return f"{distance}: it starts too soon, or at too high an address. Record only valid responses"
+    return f"{distance}: the first of the set's responses are not in it"
