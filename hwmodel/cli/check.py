@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from hwmodel.cli.console import say
+from hwmodel.cli.results import Json, Junit, run_and_report
 
 Radix = Annotated[
     str | None,
@@ -36,19 +36,21 @@ def check(
     allow_ties: Annotated[
         bool, typer.Option("--allow-ties", help="Accept another t if it attains the expected metric.")
     ] = False,
+    as_json: Json = False,
+    junit: Junit = None,
 ) -> None:
     """Compare a simulator's dumps with a vector set."""
     if perturbation is None and metric is None and not trace:
         raise ValueError("there is nothing to check: give --perturbation FILE, --metric FILE or --trace PATH")
     from hwmodel import verify
 
-    traces = _trace_files(trace or [])
-    verdict = verify.check(
-        folder, perturbation, metric, trace=traces, radix=radix, packed=packed, allow_ties=allow_ties
-    )
-    say(str(verdict))
-    if not verdict.passed:
-        raise typer.Exit(1)
+    def run() -> verify.Verdict:
+        traces = _trace_files(trace or [])
+        return verify.check(
+            folder, perturbation, metric, trace=traces, radix=radix, packed=packed, allow_ties=allow_ties
+        )
+
+    run_and_report("check", folder, run, as_json, junit)
 
 
 def _trace_files(options: list[str]) -> dict[str, Path]:

@@ -1,6 +1,7 @@
 """What a check finds."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,10 @@ class Verdict:
     first_level: int | None
     findings: tuple[str, ...]
     signals: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The attributes, fit for JSON."""
+        return asdict(self)
 
     def __bool__(self) -> bool:
         return self.passed

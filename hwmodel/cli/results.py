@@ -1,0 +1,79 @@
+"""How `check` and `simulate` report a result: as text or JSON, as a JUnit file, and as the exit status."""
+
+import json
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, Protocol
+
+import typer
+
+from hwmodel.cli.console import printable, say
+
+Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+Junit = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the result as JUnit XML, for CI.")]
+
+JSON_VERSION = 1
+
+
+class Result(Protocol):
+    """Prints as the command's output, with the verdict on the first line."""
+
+    @property
+    def passed(self) -> bool: ...
+
+    def to_dict(self) -> dict[str, Any]: ...
+
+
+def run_and_report(
+    command: str, folder: Path, run: Callable[[], Result], as_json: bool, junit: Path | None
+) -> None:
+    """Call `run`, show its result, and exit with status 1 if it did not pass."""
+    start = time.monotonic()
+
+    def record(outcome: str, text: str) -> None:
+        if junit is not None:
+            _write_junit(junit, command, str(folder), outcome, text, time.monotonic() - start)
+
+    if junit is not None and junit.is_file():
+        with junit.open("rb") as earlier:
+            if b"<" not in (head := earlier.read(64)) and head:
+                raise ValueError(f"--junit {junit} would replace a file that is not XML; choose another name")
+    # Written first, so that a run that is killed cannot leave the pass of an earlier run for CI to find.
+    record("error", "the run did not finish")
+    try:
+        result = run()
+    except (ValueError, OSError) as error:
+        record("error", str(error))
+        raise
+    record("system-out" if result.passed else "failure", str(result))
+    if as_json:
+        say(json.dumps({"format_version": JSON_VERSION, **result.to_dict()}, indent=2))
+    else:
+        say(str(result))
+    if not result.passed:
+        raise typer.Exit(1)
+
+
+def _write_junit(path: Path, command: str, name: str, outcome: str, text: str, seconds: float) -> None:
+    """One test case, whose `outcome` is the element that holds `text`."""
+    from xml.etree import ElementTree
+
+    from hwmodel.support.folders import replace_file
+
+    lines = [printable(line) for line in text.split("\n")]  # XML cannot hold control characters
+    totals = {
+        "tests": "1",
+        "failures": str(int(outcome == "failure")),
+        "errors": str(int(outcome == "error")),
+        "time": f"{seconds:.3f}",
+    }
+    root = ElementTree.Element("testsuites", totals)
+    suite = ElementTree.SubElement(root, "testsuite", totals, name=f"hwmodel {command}")
+    names = {"classname": f"hwmodel.{command}", "name": printable(name)}
+    case = ElementTree.SubElement(suite, "testcase", names, time=totals["time"])
+    message = {} if outcome == "system-out" else {"message": lines[0]}
+    ElementTree.SubElement(case, outcome, message).text = "\n".join(lines)
+    ElementTree.indent(root)
+    with replace_file(path) as scratch:
+        ElementTree.ElementTree(root).write(scratch, encoding="utf-8", xml_declaration=True)
