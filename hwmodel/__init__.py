@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from hwmodel.fixed import Format as Format
     from hwmodel.rtl.benches import write_rtl as write_rtl
     from hwmodel.rtl.simulation import simulate as simulate
+    from hwmodel.rtl.synthesis import synthesize as synthesize
     from hwmodel.timing.cycles import CycleModel as CycleModel
     from hwmodel.vectorset import VectorSet as VectorSet
     from hwmodel.vectorset import write_matrices as write_matrices
@@ -30,6 +31,7 @@ _HOMES = {
     "VectorSet": "hwmodel.vectorset",
     "check": "hwmodel.verify",
     "simulate": "hwmodel.rtl.simulation",
+    "synthesize": "hwmodel.rtl.synthesis",
     "write_rtl": "hwmodel.rtl.benches",
     "write_matrices": "hwmodel.vectorset",
     "write_vectors": "hwmodel.vectorset",

@@ -19,6 +19,7 @@ from hwmodel.cli.reproduce import reproduce
 from hwmodel.cli.rtl import rtl
 from hwmodel.cli.simulate import SeveralFiles, simulate
 from hwmodel.cli.sweep import sweep
+from hwmodel.cli.synth import synth
 from hwmodel.cli.vectors import vectors
 
 BAD_INPUT = 2
@@ -36,6 +37,7 @@ app.command()(report)
 app.command()(check)
 app.command()(rtl)
 app.command(cls=SeveralFiles)(simulate)
+app.command()(synth)
 app.command()(ber)
 app.command()(reproduce)
 app.command()(ranges)

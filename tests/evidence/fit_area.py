@@ -16,11 +16,10 @@ from typing import Any
 import numpy as np
 from scipy.optimize import nnls
 
-from hwmodel import Design
+from hwmodel import Design, synthesize
 from hwmodel.fixed import Rounding
 from hwmodel.timing import area
 from hwmodel.timing.report import title
-from tests.helpers import yosys
 
 MEASUREMENTS = Path(__file__).with_name("area_measurements.jsonl")
 FITTED_DESIGNS = 36
@@ -74,8 +73,9 @@ def small_design(rng: random.Random) -> Keys:
 def measure() -> None:
     rng, lines = random.Random(0), []
     for number, keys in enumerate([*(small_design(rng) for _ in range(FITTED_DESIGNS)), *HELD_OUT]):
-        gates = yosys.gate_area(Design.from_dict(keys))
-        row = {"held_out": number >= FITTED_DESIGNS, "gates": gates, "tool": yosys.version(), "design": keys}
+        result = synthesize(Design.from_dict(keys), "gates")
+        gates, tool = result.counts["gates"], result.tools["yosys"]
+        row = {"held_out": number >= FITTED_DESIGNS, "gates": gates, "tool": tool, "design": keys}
         lines.append(json.dumps(row) + "\n")
         print(lines[-1], end="", flush=True)
     MEASUREMENTS.write_text("".join(lines), encoding="ascii")

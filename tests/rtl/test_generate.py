@@ -3,6 +3,7 @@ import subprocess
 
 import pytest
 
+from hwmodel import synthesize
 from hwmodel.rtl.generate import encoder_sources, write_encoder
 from tests.helpers import yosys
 from tests.helpers.designs import design
@@ -51,17 +52,19 @@ def test_the_report_counts_what_yosys_finds(hardware, require):
 def test_synthesis_maps_to_an_fpga_without_latches(require):
     require("yosys")
     hardware = design(encoder="qrdm", rx_antennas=1, candidates=3)
-    mapping, report = yosys.map_to_fpga(hardware), hardware.report().to_dict()
-    assert mapping.latches == 0
-    assert 0 < mapping.dsps <= report["multipliers"]
-    assert 0 < mapping.flip_flops <= report["register_bits"]
+    mapping, report = synthesize(hardware, "xilinx").counts, hardware.report().to_dict()
+    assert mapping["latches"] == 0
+    assert 0 < mapping["dsps"] <= report["multipliers"]
+    assert 0 < mapping["flip_flops"] <= report["register_bits"]
 
 
 @pytest.mark.slow
 def test_more_cycles_shorten_the_logic(require):
     require("yosys")
     depths = [
-        yosys.map_to_fpga(design(encoder="thp", rx_antennas=2, cycles_per_level=cycles)).logic_depth
+        synthesize(design(encoder="thp", rx_antennas=2, cycles_per_level=cycles), "xilinx").counts[
+            "logic_depth"
+        ]
         for cycles in (1, 2, 4, 8)
     ]
     assert depths == sorted(set(depths), reverse=True)

@@ -1,9 +1,9 @@
 import pytest
 
+from hwmodel import synthesize
 from hwmodel.timing.area import area, weights
 from tests.evidence import fit_area
 from tests.helpers.designs import design
-from tests.helpers.yosys import gate_area
 
 
 def test_within_a_fifth_of_yosys_on_designs_outside_the_fit():
@@ -22,7 +22,7 @@ def test_the_weights_are_those_of_the_fit():
 def test_the_measurements_describe_todays_rtl(require):
     require("yosys")
     hardware, gates = min(fit_area.measurements(held_out=False), key=lambda row: row[1])
-    assert gate_area(hardware) == pytest.approx(gates, rel=0.1)
+    assert synthesize(hardware, "gates").counts["gates"] == pytest.approx(gates, rel=0.1)
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,11 @@ _TICK_SECONDS = 0.25
 
 
 def run_tool(
-    command: list[str], scratch: Path, read: Callable[[str], bool], patience: float | None = None
+    command: list[str],
+    scratch: Path,
+    read: Callable[[str], bool],
+    patience: float | None = None,
+    cwd: Path | None = None,
 ) -> int | None:
     """Run a command to its end and return its exit status, or None if it had to be killed.
 
@@ -35,6 +39,7 @@ def run_tool(
     # A group of its own, because Verilator, make and GHDL have children.
     with subprocess.Popen(
         command,
+        cwd=cwd,
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.helpers.logic_depth import logic_depth
+from hwmodel.rtl.synthesis.logic_depth import logic_depth
 
 
 def cell(kind, inputs, output, registers=()):
