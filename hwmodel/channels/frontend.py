@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 import golden
 from golden.ordering import TIE
 from hwmodel.channels.kernels.floats import LANES
-from hwmodel.channels.kernels.grams import effective_grams
-from hwmodel.channels.kernels.search_matrices import factorize, reorder
+from hwmodel.channels.kernels.search_matrices import effective_grams, factorize, reorder
 from hwmodel.channels.source import channel_shape
 from hwmodel.spec import Spec
 

@@ -65,7 +65,7 @@ def vectors(
     )
 
     from hwmodel.vectorset import captures, write_matrices, write_vectors, write_words
-    from hwmodel.vectorset.report import summary
+    from hwmodel.vectorset.summary import summary
 
     if matrices is not None:
         write = partial(write_matrices, design, out, *captures.read_matrices(design, matrices, symbols))

@@ -1,15 +1,26 @@
 """A set's words in the forms that other tools read. The files join the set, beside its `.hex` files."""
 
 import re
+import struct
+import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any, BinaryIO
+
+import numpy as np
 
 from hwmodel.design import Design
 from hwmodel.support.text import suggestion
-from hwmodel.vectorset import arrays
 from hwmodel.vectorset.constants import PACKAGE, systemverilog_package, vhdl_package
 from hwmodel.vectorset.layout import Signal, spans
 from hwmodel.vectorset.reader import VectorSet
+
+MAX_MAT_BYTES = 2**31 - 1024
+"""What one variable of a MAT-file of version 5 can hold."""
+
+# Type codes of the MAT-file format: of data elements, and for each word size of its element and its class.
+_INT8, _INT32, _UINT32, _MATRIX = 1, 5, 6, 14
+_MAT_TYPES = {4: (5, 12), 8: (12, 14)}
 
 
 @dataclass(frozen=True)
@@ -96,11 +107,11 @@ def _mif_size(signal: Signal, count: int) -> int:
 
 
 def _array_size(signal: Signal, count: int) -> int:
-    return count * signal.words * arrays.dtype_of(signal).itemsize
+    return count * signal.words * _array_dtype(signal).itemsize
 
 
 def _mat_size(signal: Signal, count: int) -> int:
-    if count > (most := arrays.MAX_MAT_BYTES // _array_size(signal, 1)):
+    if count > (most := MAX_MAT_BYTES // _array_size(signal, 1)):
         raise ValueError(
             f"a .mat file holds {signal.name} for at most {most:,} vectors, got {count:,}; use npz"
         )
@@ -114,6 +125,52 @@ def _package(suffix: str, text: Callable[[Design, int], str]) -> Export:
     return Export(write, lambda signal, count: 0)
 
 
+# NumPy's and SciPy's writers want every array in memory, and SciPy's stamps the time, so these two stream.
+def _write_npz(vectors: VectorSet) -> None:
+    with zipfile.ZipFile(vectors.folder / "vectors.npz", "w") as archive:
+        for name, signal in vectors.signals.items():
+            dtype = _array_dtype(signal)
+            header = {"descr": dtype.str, "fortran_order": False, "shape": (vectors.count, signal.words)}
+            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
+                np.lib.format.write_array_header_1_0(member, header)
+                for words in vectors.batches(name):
+                    member.write(words.astype(dtype).tobytes())
+
+
+def _write_mat(vectors: VectorSet) -> None:
+    with (vectors.folder / "vectors.mat").open("wb") as file:
+        file.write(b"MATLAB 5.0 MAT-file, written by hwmodel".ljust(116) + bytes(8) + b"\x00\x01IM")
+        for signal in vectors.signals.values():
+            _write_variable(file, vectors, signal)
+
+
+def _write_variable(file: BinaryIO, vectors: VectorSet, signal: Signal) -> None:
+    dtype = _array_dtype(signal)
+    element_type, array_class = _MAT_TYPES[dtype.itemsize]
+    size = vectors.count * signal.words * dtype.itemsize
+    head = _element(_UINT32, struct.pack("<II", array_class, 0))
+    head += _element(_INT32, struct.pack("<ii", vectors.count, signal.words))
+    head += _element(_INT8, signal.name.encode()) + struct.pack("<II", element_type, size)
+    file.write(struct.pack("<II", _MATRIX, len(head) + size + -size % 8) + head)
+    start, first = file.tell(), 0
+    for words in vectors.batches(signal.name):
+        # MATLAB stores column by column.
+        for number, column in enumerate(words.T):
+            file.seek(start + (number * vectors.count + first) * dtype.itemsize)
+            file.write(column.astype(dtype).tobytes())
+        first += len(words)
+    file.write(bytes(-size % 8))
+
+
+def _element(element_type: int, content: bytes) -> bytes:
+    return struct.pack("<II", element_type, len(content)) + content + bytes(-len(content) % 8)
+
+
+def _array_dtype(signal: Signal) -> np.dtype[Any]:
+    """Never below 32 bits: narrower integers overflow in the first line of a script."""
+    return np.dtype("<i4" if signal.format.max_word < 2**31 else "<i8")
+
+
 EXPORTS = {
     "mem": Export(_each_signal("mem", _hex_text), Signal.hex_bytes),
     "coe": Export(
@@ -122,8 +179,8 @@ EXPORTS = {
     "mif": Export(_each_signal("mif", _mif), _mif_size),
     "olo_fix": Export(_each_signal("fix", _olo_fix), Signal.hex_bytes),
     "csv": Export(_each_signal("csv", _csv), _csv_size),
-    "npz": Export(lambda vectors: arrays.write_npz(vectors, vectors.folder / "vectors.npz"), _array_size),
-    "mat": Export(lambda vectors: arrays.write_mat(vectors, vectors.folder / "vectors.mat"), _mat_size),
+    "npz": Export(_write_npz, _array_size),
+    "mat": Export(_write_mat, _mat_size),
     "sv": _package("sv", systemverilog_package),
     "vhdl": _package("vhd", vhdl_package),
 }

@@ -13,9 +13,8 @@ from hwmodel.design import Design
 from hwmodel.fixed import Words
 from hwmodel.support.text import suggestion
 from hwmodel.vectorset.hexfile import from_lines
-from hwmodel.vectorset.layout import Signal, order_signal, port_signals, spans
+from hwmodel.vectorset.layout import Signal, order_signal, port_signals, spans, trace_signals
 from hwmodel.vectorset.manifest import MANIFEST, DamagedSetError, Manifest, read_manifest
-from hwmodel.vectorset.tracing import trace_signals
 
 _BLOCK_BYTES = 1 << 20
 

@@ -14,10 +14,9 @@ from hwmodel.design import Design
 from hwmodel.support.progress import Progress
 from hwmodel.support.threads import ordered_map
 from hwmodel.vectorset.hexfile import Lines, to_lines
-from hwmodel.vectorset.layout import Signal, order_signal, port_signals
-from hwmodel.vectorset.stimulus import Batch, Stimulus
+from hwmodel.vectorset.layout import Signal, order_signal, port_signals, trace_signals, trace_words
+from hwmodel.vectorset.stimulus import Inputs, Stimulus
 from hwmodel.vectorset.ties import Flags, Ties
-from hwmodel.vectorset.tracing import trace_signals, trace_words
 
 _VALUES_IN_A_BATCH = 1 << 19
 _NODES_IN_A_BATCH = 1 << 23
@@ -29,14 +28,14 @@ _DRAWS_FOR_EACH = 250
 class Written:
     count: int
     digests: dict[str, str]
-    sample: Batch
+    sample: Inputs
     """The first vectors."""
     dropped: int
 
 
 @dataclass(frozen=True)
 class _Piece:
-    inputs: Batch
+    inputs: Inputs
     lines: dict[str, Lines]
     kept: Flags
     """Which of the vectors drawn are among `inputs`."""
@@ -65,7 +64,7 @@ class SignalFiles:
         """Write `wanted` vectors, or as many as the first `most_drawn` of the stimulus leave."""
         digests = {name: hashlib.sha256() for name in self.signals}
         count, drawn = 0, 0
-        sample: list[Batch] = []
+        sample: list[Inputs] = []
         with ExitStack() as stack:
             files = {
                 name: stack.enter_context((folder / s.file).open("wb")) for name, s in self.signals.items()
@@ -79,7 +78,7 @@ class SignalFiles:
                 count, drawn = count + len(piece.inputs), drawn + len(piece.kept)
                 progress(count, wanted)
         hexdigests = {name: digest.hexdigest() for name, digest in digests.items()}
-        return Written(count, hexdigests, Batch.join(sample), drawn - count)
+        return Written(count, hexdigests, Inputs.join(sample), drawn - count)
 
     def _pieces(self, wanted: int, most_drawn: int | None) -> Generator[_Piece, None, None]:
         count, drawn = 0, 0

@@ -21,7 +21,7 @@ _ORIGIN = ("file", "variable", "axes")
 
 
 @dataclass(frozen=True)
-class Batch:
+class Inputs:
     """The inputs of consecutive vectors, in search order."""
 
     coeff: Integers
@@ -57,7 +57,7 @@ class Stimulus(Protocol):
     def goes_on(self) -> bool:
         """Whether there are vectors beyond `count`."""
 
-    def take(self, first: int, count: int) -> Batch: ...
+    def take(self, first: int, count: int) -> Inputs: ...
 
     def describe(self) -> dict[str, Any]:
         """Its entry in the manifest."""
@@ -75,7 +75,7 @@ class FromChannels:
         self._design, self.channels, self._seed, self._model = design, channels, seed, design.model()
         self.count = None if channels.count is None else channels.count * design.system.users
 
-    def take(self, first: int, count: int) -> Batch:
+    def take(self, first: int, count: int) -> Inputs:
         from hwmodel.channels import draw_symbols, front_end
 
         system = self._design.system
@@ -89,7 +89,7 @@ class FromChannels:
             order = searched.order[vectors]
             symbols = np.take_along_axis(symbols, order, axis=1)
         matrices = searched.matrices[vectors]
-        return Batch(self._model.quantize(matrices), symbols, matrices, order, np.full(count, True))
+        return Inputs(self._model.quantize(matrices), symbols, matrices, order, np.full(count, True))
 
     def describe(self) -> dict[str, Any]:
         # The same values give the same set, whatever file holds them.
@@ -107,10 +107,10 @@ class FromMatrices:
         self._matrices, self.count = np.asarray(L), len(self._coeff)
         self._symbols = checked_symbols(s, design.system.qam, (self.count, design.levels))
 
-    def take(self, first: int, count: int) -> Batch:
+    def take(self, first: int, count: int) -> Inputs:
         vectors = slice(first, first + count)
         symbols, matrices = self._symbols[vectors], np.tril(self._matrices[vectors]).astype(np.float64)
-        return Batch(self._coeff[vectors], symbols, matrices, _natural_order(symbols), np.full(count, True))
+        return Inputs(self._coeff[vectors], symbols, matrices, _natural_order(symbols), np.full(count, True))
 
     def describe(self) -> dict[str, Any]:
         return {"kind": "matrices"}
@@ -129,7 +129,7 @@ class FromWords:
         self._design, self._symbols = design, np.asarray(symbols).astype(np.int16)
         self.count = len(self._coeff)
 
-    def take(self, first: int, count: int) -> Batch:
+    def take(self, first: int, count: int) -> Inputs:
         coeff, symbols = (
             self._coeff[first : first + count].astype(np.int32),
             self._symbols[first : first + count],
@@ -137,7 +137,7 @@ class FromWords:
         levels = self._design.levels
         matrices = np.zeros((count, levels, levels))
         matrices[:, *np.tril_indices(levels)] = self._design.formats.coeff.to_real(coeff)
-        return Batch(coeff, symbols, matrices, _natural_order(symbols), np.full(count, False))
+        return Inputs(coeff, symbols, matrices, _natural_order(symbols), np.full(count, False))
 
     def describe(self) -> dict[str, Any]:
         return {"kind": "words"}
@@ -157,12 +157,12 @@ class Directed:
         self._directed, self._then = FromWords(design, *words), then
         self.count = self._directed.count + (then.count or 0)
 
-    def take(self, first: int, count: int) -> Batch:
+    def take(self, first: int, count: int) -> Inputs:
         directed = max(0, min(count, self._directed.count - first))
         batches = [self._directed.take(first, directed)] if directed else []
         if directed < count:
             batches.append(self._then.take(first + directed - self._directed.count, count - directed))
-        return Batch.join(batches)
+        return Inputs.join(batches)
 
     def describe(self) -> dict[str, Any]:
         return self._then.describe() | {"kind": "directed", "directed_vectors": self._directed.count}

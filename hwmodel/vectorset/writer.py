@@ -14,13 +14,12 @@ from hwmodel.coverage import measure_coverage
 from hwmodel.design import Design
 from hwmodel.support.folders import replace_folder
 from hwmodel.support.progress import Progress, silent
-from hwmodel.vectorset import statistics
 from hwmodel.vectorset.exports import Export, chosen_exports
 from hwmodel.vectorset.manifest import FORMAT_VERSION, Manifest, owned_files, write_manifest
 from hwmodel.vectorset.reader import VectorSet
-from hwmodel.vectorset.report import REPORT, report
 from hwmodel.vectorset.signalfiles import SignalFiles
 from hwmodel.vectorset.stimulus import Directed, FromChannels, FromMatrices, FromWords, Stimulus
+from hwmodel.vectorset.summary import REPORT, measure_statistics, report, sample_size
 
 if TYPE_CHECKING:
     from hwmodel.channels import GivenChannels
@@ -139,7 +138,7 @@ class _Request:
         size = sum(signal.hex_bytes(wanted) for signal in signals)
         _check_room(folder, wanted, size + sum(export.size(signals, wanted) for export in exports))
 
-        written = files.write(folder, wanted, most_drawn, statistics.sample_size(design), self.progress)
+        written = files.write(folder, wanted, most_drawn, sample_size(design), self.progress)
         coverage = measure_coverage(design, written.sample.coeff, written.sample.symbols)
         manifest: Manifest = {
             "format_version": FORMAT_VERSION,
@@ -149,7 +148,7 @@ class _Request:
             "signals": {s.name: s.describe() | {"sha256": written.digests[s.name]} for s in signals},
             "stimulus": stimulus.describe(),
             **({"tied_vectors_dropped": written.dropped} if self.no_ties else {}),
-            "statistics": statistics.measure(design, written.sample),
+            "statistics": measure_statistics(design, written.sample),
             "coverage": coverage.to_dict(),
         }
         vectors = VectorSet(folder, design, written.count, files.signals, manifest)

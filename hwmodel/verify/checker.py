@@ -9,10 +9,17 @@ import numpy as np
 from hwmodel.datapath.encoder import Integers
 from hwmodel.support.text import suggestion
 from hwmodel.vectorset.dumps import radix_named
-from hwmodel.vectorset.layout import Signal, narrowest_dtype, port_signals, spans
+from hwmodel.vectorset.layout import (
+    Signal,
+    level_signals,
+    narrowest_dtype,
+    port_signals,
+    spans,
+    trace_signals,
+    trace_words,
+)
 from hwmodel.vectorset.reader import VectorSet
 from hwmodel.vectorset.ties import Flags, Ties
-from hwmodel.vectorset.tracing import level_signals, trace_signals, trace_words
 from hwmodel.verify.comparison import Comparison
 from hwmodel.verify.verdict import Verdict
 

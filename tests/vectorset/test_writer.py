@@ -11,7 +11,7 @@ import scipy.io
 import golden
 from hwmodel import Design, VectorSet, write_matrices, write_vectors, write_words
 from hwmodel.channels import Rayleigh, draw_symbols
-from hwmodel.vectorset import signalfiles, statistics
+from hwmodel.vectorset import signalfiles, summary
 from tests.helpers.sets import is_refusal, manifest_of, snapshot, words_of
 
 DEFAULT = Design.from_dict({})
@@ -117,7 +117,7 @@ def test_a_longer_run_starts_with_a_shorter_one(options, tmp_path):
 
 def test_memory_does_not_grow_with_the_count(tmp_path, monkeypatch):
     monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", 1)
-    monkeypatch.setattr(statistics, "MOST_VECTORS", 2000)
+    monkeypatch.setattr(summary, "MOST_VECTORS", 2000)
     write_vectors(DEFAULT, tmp_path, 100)
 
     def peak(count):

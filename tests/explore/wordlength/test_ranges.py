@@ -9,7 +9,7 @@ from hwmodel import VectorSet, measure_ranges, write_vectors
 from hwmodel.explore.wordlength.ranges.bounds import worst_cases
 from hwmodel.explore.wordlength.ranges.observe import observe
 from hwmodel.explore.wordlength.ranges.result import Observed
-from hwmodel.vectorset.stimulus import Batch, FromMatrices
+from hwmodel.vectorset.stimulus import FromMatrices, Inputs
 from tests.helpers.channel_files import gaussian
 from tests.helpers.designs import design, designs, hard_words
 
@@ -23,7 +23,7 @@ def totals(one, batch):
 
 def raw_batch(one, coeff, symbols):
     matrices = np.ones((len(coeff), one.levels, one.levels))
-    return Batch(coeff, symbols, matrices, symbols, np.full(len(coeff), True))
+    return Inputs(coeff, symbols, matrices, symbols, np.full(len(coeff), True))
 
 
 def worked_example(**formats):

@@ -9,7 +9,7 @@ from hwmodel.datapath.trace import Level
 from hwmodel.design import Design
 from hwmodel.explore.wordlength.ranges.result import Observed, Values
 from hwmodel.fixed import Words
-from hwmodel.vectorset.stimulus import Batch
+from hwmodel.vectorset.stimulus import Inputs
 
 
 class Sighting(NamedTuple):
@@ -18,7 +18,7 @@ class Sighting(NamedTuple):
     winning_path: Observed
 
 
-def observe(design: Design, batch: Batch) -> Iterator[Sighting]:
+def observe(design: Design, batch: Inputs) -> Iterator[Sighting]:
     """Each input once, and each other signal once for every level."""
     coeff, scaled = design.formats.coeff, batch.scaled_values()
     words = coeff.round(scaled)
