@@ -36,6 +36,24 @@ class Plan(NamedTuple):
 PLAN = Plan()
 
 
+def _encoder_files(design: Design) -> dict[str, str]:
+    files = {f"rtl/{name}": text for name, text in encoder_sources(design).items()}
+    return files | {"rtl.f": "".join(f"{name}\n" for name in files)}
+
+
+def _package_files(design: Design) -> dict[str, str]:
+    return {f"pkg/{PACKAGE}.sv": systemverilog_package(design), f"pkg/{PACKAGE}.vhd": vhdl_package(design)}
+
+
+def _bench_files(design: Design) -> dict[str, str]:
+    names = (*SYSTEMVERILOG_BENCH, *VHDL_BENCH, *COCOTB_BENCH)
+    return {f"tb/{name}": render(design, name) for name in names} | {"README.md": render(design, "README.md")}
+
+
+_PARTS = (_encoder_files, _package_files, _bench_files)
+"""All that `write_rtl` writes. Each gives the texts of its files, by their paths in the folder."""
+
+
 def write_rtl(design: Design, out: str | os.PathLike[str]) -> Path:
     """Write the reference RTL, the constant packages and the test benches, whole or not at all.
 
@@ -50,16 +68,7 @@ def write_rtl(design: Design, out: str | os.PathLike[str]) -> Path:
     pathlib.Path
         The folder.
     """
-    encoder = {f"rtl/{name}": text for name, text in encoder_sources(design).items()}
-    benches = (*SYSTEMVERILOG_BENCH, *VHDL_BENCH, *COCOTB_BENCH)
-    files = {
-        **encoder,
-        "rtl.f": "".join(f"{name}\n" for name in encoder),
-        f"pkg/{PACKAGE}.sv": systemverilog_package(design),
-        f"pkg/{PACKAGE}.vhd": vhdl_package(design),
-        **{f"tb/{name}": render(design, name) for name in benches},
-        "README.md": render(design, "README.md"),
-    }
+    files = {name: text for part in _PARTS for name, text in part(design).items()}
     with marked_folder(out, "rtl") as folder:
         write_texts(folder, files)
         design.save(folder / "design.toml")
@@ -76,7 +85,7 @@ def render(design: Design, name: str, top: str = TOP) -> str:
 
 def write_texts(folder: Path, files: dict[str, str]) -> list[Path]:
     for name, text in files.items():
-        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_text(text, encoding="utf-8", newline="\n")
     return [folder / name for name in files]
 

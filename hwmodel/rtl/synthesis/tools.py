@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-from hwmodel.rtl.simulation.process import run_tool
+from hwmodel.rtl.process import run_tool
 
 Netlist = dict[str, Any]
 """The modules by name, as Yosys's `write_json` describes them."""

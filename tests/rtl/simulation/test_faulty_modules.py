@@ -4,9 +4,9 @@ import shutil
 
 import pytest
 
-from hwmodel.rtl.simulation.bench import Bench
 from hwmodel.rtl.simulation.simulators import simulator_named
 from hwmodel.rtl.simulation.sources import Module
+from hwmodel.rtl.simulation.testbench import Bench
 from tests.helpers.benches import (
     MODULES,
     SYSTEMVERILOG,
