@@ -2,9 +2,8 @@
 
 from hwmodel.channels.draws import Rayleigh, draw_symbols
 from hwmodel.channels.frontend import EffectiveChannels, SearchMatrices, front_end
-from hwmodel.channels.given import GivenChannels, as_source
 from hwmodel.channels.source import ChannelSource, channels_per_batch
-from hwmodel.channels.stored import StoredChannels, open_channels
+from hwmodel.channels.stored import GivenChannels, StoredChannels, as_source, open_channels
 
 __all__ = [
     "ChannelSource",

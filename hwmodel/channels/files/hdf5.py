@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from hwmodel.channels.files.array import (
     Box,
     FileError,
+    PinnedFile,
     StoredArray,
     Unreadable,
     Variable,
@@ -21,7 +22,6 @@ from hwmodel.channels.files.array import (
     slices,
 )
 from hwmodel.channels.files.matlab import JOIN_ADVICE
-from hwmodel.channels.files.storage import PinnedFile
 
 MAX_CHUNK_BYTES = 1 << 29
 """HDF5 inflates a whole chunk to read any of it."""

@@ -16,8 +16,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hwmodel.channels.files.array import Box, StoredArray, Unreadable, Variable
-from hwmodel.channels.files.storage import CHUNK_BYTES, PinnedFile, RawLayout, Storage
+from hwmodel.channels.files.array import (
+    CHUNK_BYTES,
+    Box,
+    PinnedFile,
+    RawLayout,
+    Storage,
+    StoredArray,
+    Unreadable,
+    Variable,
+)
 
 HEADER_BYTES = 128
 BYTE_ORDERS = {b"IM": "<", b"MI": ">"}

@@ -9,8 +9,16 @@ from typing import IO
 
 from numpy.lib import format as npy
 
-from hwmodel.channels.files.array import Unreadable, Variable, number_type
-from hwmodel.channels.files.storage import CHUNK_BYTES, PinnedFile, RawArray, RawLayout, Storage
+from hwmodel.channels.files.array import (
+    CHUNK_BYTES,
+    PinnedFile,
+    RawArray,
+    RawLayout,
+    Storage,
+    Unreadable,
+    Variable,
+    number_type,
+)
 
 _HEADER_BYTES = 1 << 14
 
