@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from hwmodel.design import Design as Design
     from hwmodel.explore.ber import measure_ber as measure_ber
+    from hwmodel.explore.optimizer import optimize as optimize
     from hwmodel.explore.paper import reproduce as reproduce
-    from hwmodel.explore.wordlength.optimize.run import optimize as optimize
-    from hwmodel.explore.wordlength.ranges.run import measure_ranges as measure_ranges
-    from hwmodel.explore.wordlength.sweep.run import sweep as sweep
+    from hwmodel.explore.ranges import measure_ranges as measure_ranges
+    from hwmodel.explore.sweeps import sweep as sweep
     from hwmodel.fixed import Format as Format
     from hwmodel.rtl.benches import write_rtl as write_rtl
     from hwmodel.rtl.simulation import simulate as simulate
@@ -38,9 +38,9 @@ _HOMES = {
     "write_words": "hwmodel.vectorset",
     "measure_ber": "hwmodel.explore.ber",
     "reproduce": "hwmodel.explore.paper",
-    "measure_ranges": "hwmodel.explore.wordlength.ranges.run",
-    "sweep": "hwmodel.explore.wordlength.sweep.run",
-    "optimize": "hwmodel.explore.wordlength.optimize.run",
+    "measure_ranges": "hwmodel.explore.ranges",
+    "sweep": "hwmodel.explore.sweeps",
+    "optimize": "hwmodel.explore.optimizer",
 }
 
 

@@ -51,7 +51,7 @@ def ber(
     source = channel_source(design, seed, channels, variable, axes, normalize)
 
     from hwmodel.explore.ber import measure_ber
-    from hwmodel.explore.ber.output import summary
+    from hwmodel.explore.curves import summary
 
     with progress("channels") as show:
         curve = measure_ber(

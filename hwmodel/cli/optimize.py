@@ -32,10 +32,12 @@ def optimize(
     design = load_design(design_file, overrides)
     source = channel_source(design, seed, channels, variable, axes, normalize)
 
-    from hwmodel.explore.wordlength.optimize import output, run
+    from hwmodel.explore import optimizer
+    from hwmodel.explore.optimizer.optimum import design_file as file_name
+    from hwmodel.explore.optimizer.optimum import summary
 
     with progress("tasks in this pass") as show:
-        optimum = run.optimize(
+        optimum = optimizer.optimize(
             design,
             max_loss_db,
             out,
@@ -47,7 +49,7 @@ def optimize(
             scheduler=scheduler,
             progress=show,
         )
-    say(output.summary(optimum))
-    say(f"Wrote {output.design_file(optimum)} and its evidence to {out}")
+    say(summary(optimum))
+    say(f"Wrote {file_name(optimum)} and its evidence to {out}")
     if not optimum.met:
         raise typer.Exit(1)

@@ -8,7 +8,7 @@ import typer
 from hwmodel.cli.channel_options import Axes, Channels, Normalize, Variable, channel_source
 from hwmodel.cli.console import progress, say
 from hwmodel.cli.options import DesignArgument, Overrides, Seed, load_design
-from hwmodel.explore.wordlength.defaults import RANGE_VECTORS
+from hwmodel.explore.defaults import RANGE_VECTORS
 
 
 def ranges(
@@ -34,10 +34,10 @@ def ranges(
     design = load_design(design_file, overrides)
     source = channel_source(design, seed, channels, variable, axes, normalize)
 
-    from hwmodel.explore.wordlength.ranges import output, run
+    from hwmodel.explore.ranges import measure_ranges, summary
 
     with progress("vectors") as show:
-        result = run.measure_ranges(design, out, channels=source, seed=seed, count=count, progress=show)
-    say(output.summary(result))
+        result = measure_ranges(design, out, channels=source, seed=seed, count=count, progress=show)
+    say(summary(result))
     if out:
         say(f"Wrote ranges.csv, histograms.csv and the plot to {out}")

@@ -39,15 +39,15 @@ def sweep(
     normalize: Normalize = None,
 ) -> None:
     """Measure the loss in dB, the SNR needed and the cost over a grid of designs."""
-    from hwmodel.explore.wordlength.sweep.grid import checked_axes
+    from hwmodel.explore.grid import checked_axes
 
     design, grid = load_design(design_file, overrides), checked_axes(map(parse_axis, vary or []))
     source = channel_source(design, seed, channels, variable, axes, normalize)
 
-    from hwmodel.explore.wordlength.sweep import output, run
+    from hwmodel.explore import sweeps
 
     with progress("tasks in this pass") as show:
-        result = run.sweep(
+        result = sweeps.sweep(
             design,
             grid,
             out,
@@ -59,13 +59,13 @@ def sweep(
             scheduler=scheduler,
             progress=show,
         )
-    say(output.summary(result))
+    say(sweeps.summary(result))
     say(f"Wrote sweep.csv, pareto.csv and the plots to {out}")
 
 
 def parse_axis(text: str) -> tuple[str, list[object]]:
     """KEY=VALUES, where the values and ranges are separated by commas."""
-    from hwmodel.explore.wordlength.sweep.grid import check_size
+    from hwmodel.explore.grid import check_size
 
     key, _, listed = text.partition("=")
     listed = listed.strip().removeprefix("[").removesuffix("]")

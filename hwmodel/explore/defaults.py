@@ -1,5 +1,25 @@
-"""The defaults that the commands' help shows, in a module that loads nothing else."""
+"""The defaults and limits that the commands show and check. It imports nothing, so `--help` is quick."""
 
 TARGET_BER = 1e-4
 PRECISION = 0.1
 MAX_CHANNELS = 2_000_000
+COSTS = ("area", "bits")
+RANGE_VECTORS = 20_000
+MAX_GRID_POINTS = 10_000
+MAX_BUDGET_DB = 20.0
+TARGET_BER_RANGE = 1e-9, 0.1
+MIN_COUNT, MAX_COUNT = 1_000, 1_000_000_000
+
+
+def default_count(target_ber: float) -> int:
+    """The vectors that a design sees. Rarer errors come from rarer channels, and need more."""
+    return min(max(round(100 / target_ber), 250_000), 30_000_000)
+
+
+def checked_count(count: float, least: int = MIN_COUNT) -> int:
+    """A float such as 1e6 will do."""
+    if not (least <= count <= MAX_COUNT and count == int(count)):
+        raise ValueError(
+            f"count must be a whole number of vectors from {least:,} to {MAX_COUNT:,}, got {count}"
+        )
+    return int(count)

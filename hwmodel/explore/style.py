@@ -1,4 +1,4 @@
-"""How every plot and table looks, and how it is written."""
+"""How plots and tables look, and how they are written."""
 
 import csv
 import math
@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from golden import System
-from hwmodel.explore.tally import Estimate
+from hwmodel.explore.intervals import Estimate
 
 COLORS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#444444")
 """Okabe and Ito's, which colour-blind readers can tell apart."""

@@ -11,9 +11,9 @@ from dataclasses import replace
 
 from golden import System
 from hwmodel import measure_ber
+from hwmodel.explore.intervals import Estimate
 from hwmodel.explore.paper import cases
 from hwmodel.explore.style import system_name
-from hwmodel.explore.tally import Estimate
 
 BUDGET_DB = {4: 0.05, 16: 0.1, 64: 0.1, 256: 0.1}
 FIRST_CHANNELS, MOST_CHANNELS = 50_000, 3_200_000

@@ -10,8 +10,8 @@ import sys
 from golden import System
 from hwmodel import Design, optimize, sweep
 from hwmodel.explore.paper.cases import SYSTEMS
+from hwmodel.explore.points import format_names, loss_text
 from hwmodel.explore.style import ENCODER_NAMES, system_name
-from hwmodel.explore.wordlength.tables import format_names, loss_text
 
 BUDGET_DB = 0.1
 SEARCH_CHANNELS, CHECK_CHANNELS = 125_000, 500_000

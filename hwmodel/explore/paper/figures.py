@@ -10,15 +10,22 @@ from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
 from golden import System
-from hwmodel.explore.ber.curve import BerCurve, Point
-from hwmodel.explore.ber.output import BER_COLUMNS, ber_cells
-from hwmodel.explore.ber.plot import draw_points, finish_axes, marker_key, model_key
+from hwmodel.explore.curves import (
+    BER_COLUMNS,
+    BerCurve,
+    BerPoint,
+    ber_cells,
+    draw_points,
+    finish_axes,
+    marker_key,
+    model_key,
+)
 from hwmodel.explore.paper import cases
 from hwmodel.explore.paper.cases import Scheme
 from hwmodel.explore.style import COLORS, SNR_DEFINITION, SNR_LABEL, figure, system_name, write_csv
 
 Case = tuple[System, Scheme]
-Series = Mapping[Case, Mapping[float, Point]]
+Series = Mapping[Case, Mapping[float, BerPoint]]
 
 _CONDITIONS = "4-QAM, MMSE, Rayleigh channels"
 _COLORS = dict(
@@ -117,7 +124,7 @@ def _curves(
 
 
 def _draw(
-    axes: Axes, points: Mapping[float, Point], scheme: Scheme, color: str, label: str, dashes: str = "-"
+    axes: Axes, points: Mapping[float, BerPoint], scheme: Scheme, color: str, label: str, dashes: str = "-"
 ) -> None:
     draw_points(axes, points, "golden", color, label, linestyle=dashes)
     if "fixed" in scheme.models:
@@ -134,7 +141,7 @@ def _key(axes: Axes, series: Series) -> Sequence[Artist]:
     ]
 
 
-def _all_points(series: Series) -> list[Point]:
+def _all_points(series: Series) -> list[BerPoint]:
     return [point for points in series.values() for point in points.values()]
 
 

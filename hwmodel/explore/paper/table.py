@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from golden import System, node_statistics
 from golden.complexity import NodeStatistics
-from hwmodel.explore.ber.curve import MODELS, BerCurve
+from hwmodel.explore.curves import MODELS, BerCurve
+from hwmodel.explore.intervals import Estimate
 from hwmodel.explore.paper import cases
 from hwmodel.explore.paper.figures import Case
 from hwmodel.explore.style import (
@@ -21,7 +22,6 @@ from hwmodel.explore.style import (
     system_name,
     write_csv,
 )
-from hwmodel.explore.tally import Estimate
 
 Curves = Mapping[Case, BerCurve]
 Nodes = Mapping[System, NDArray[np.int64]]

@@ -1,0 +1,129 @@
+"""A design and the values of some keys, as every design that they make."""
+
+import itertools
+import logging
+import math
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+from hwmodel.design import Design
+from hwmodel.explore.defaults import MAX_GRID_POINTS
+from hwmodel.fixed import Format
+from hwmodel.spec.keys import known_key
+from hwmodel.support.text import suggestion
+
+_SIZES = ("width", "integer", "frac")
+_FIELDS = (*_SIZES, "rounding", "overflow")
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`designs` runs through the values of the last key first."""
+
+    keys: tuple[str, ...]
+    designs: tuple[Design, ...]
+
+    @classmethod
+    def of(cls, design: Design, vary: Mapping[str, Collection[Any]]) -> Self:
+        """Combinations that are no design are left out, but a value that is in none is refused."""
+        axes = checked_axes(vary.items())
+        designs: dict[str, Design] = {}
+        usable: set[tuple[str, int]] = set()
+        faults: list[tuple[dict[str, int], str]] = []
+        for indices in itertools.product(*(range(len(values)) for values in axes.values())):
+            place = dict(zip(axes, indices, strict=True))
+            try:
+                point = _changed(design, {key: axes[key][index] for key, index in place.items()})
+            except ValueError as error:
+                faults.append((place, str(error)))
+                continue
+            designs.setdefault(str(point.to_dict()), point)
+            usable.update(place.items())
+        for place, fault in faults:
+            if not usable.issuperset(place.items()):
+                raise ValueError(fault)
+        if faults:
+            logger.warning("left out %d of the combinations, such as: %s", len(faults), faults[0][1])
+        return cls(tuple(axes), tuple(designs.values()))
+
+
+def grid_key(key: str) -> str:
+    """A key of the design, or a field of a format such as `formats.coeff.width`."""
+    if str(key).count(".") < 2:
+        return known_key(key)
+    whole, _, field = str(key).rpartition(".")
+    whole, field = known_key(whole), field.strip().lower()
+    if not whole.startswith("formats."):
+        raise ValueError(f"unknown key {key!r}; only formats have fields")
+    if field not in _FIELDS:
+        raise ValueError(f"unknown field in {key!r}; {suggestion(field, _FIELDS)}")
+    return f"{whole}.{field}"
+
+
+def value_of(design: Design, key: str) -> object:
+    """In the design's own spelling, whatever the user typed."""
+    table, name, *field = key.split(".")
+    value = getattr(getattr(design, table), name)
+    if field:
+        value = _fields(value)[field[0]]
+    return str(value).lower() if isinstance(value, Format | bool | str) else value
+
+
+def check_size(points: int) -> None:
+    if points > MAX_GRID_POINTS:
+        raise ValueError(f"a sweep may have at most {MAX_GRID_POINTS:,} points, got {points:,}")
+
+
+def checked_axes(vary: Iterable[tuple[str, Collection[Any]]]) -> dict[str, list[Any]]:
+    """Known keys with their values. The size is judged before any value is looked at."""
+    axes: dict[str, Collection[Any]] = {}
+    for given, values in vary:
+        if (key := grid_key(given)) in axes:
+            raise ValueError(f"{key} is varied twice")
+        if key == "system.snr_db":
+            raise ValueError("system.snr_db cannot be varied: a sweep finds the SNR that each design needs")
+        if isinstance(values, str) or not isinstance(values, Collection) or not len(values):
+            raise ValueError(f"{key} needs a list of at least one value, got {values!r}")
+        axes[key] = values
+    check_size(math.prod(map(len, axes.values())))
+    return {key: list(values) for key, values in axes.items()}
+
+
+def _changed(design: Design, changes: Mapping[str, Any]) -> Design:
+    """Whole keys first, so that fields apply to the format that those give."""
+    changed = design.replace({key: value for key, value in changes.items() if key.count(".") == 1})
+    formats = {}
+    for name, format in changed.formats:
+        prefix = f"formats.{name}."
+        if fields := {key.removeprefix(prefix): v for key, v in changes.items() if key.startswith(prefix)}:
+            formats[name] = _spelled(format, fields, prefix)
+    return changed.replace({"formats": formats}) if formats else changed
+
+
+def _spelled(format: Format, changes: Mapping[str, Any], prefix: str) -> str:
+    """A new width keeps the integer bits. New integer or fractional bits keep the width."""
+    sizes = [field for field in _SIZES if field in changes]
+    if len(sizes) == len(_SIZES):
+        raise ValueError(f"vary at most two of {prefix}width, integer and frac: the third follows")
+    fields = (
+        _fields(format) | dict(changes) | {field: _bits(prefix + field, changes[field]) for field in sizes}
+    )
+    if sizes == ["integer", "frac"]:
+        fields["width"] = fields["integer"] + fields["frac"]
+    elif "frac" not in sizes:
+        fields["frac"] = fields["width"] - fields["integer"]
+    return "{sign}{width}/{frac} {rounding} {overflow}".format(sign="us"[format.signed], **fields)
+
+
+def _fields(format: Format) -> dict[str, Any]:
+    values = format.width, format.width - format.frac, format.frac, format.rounding, format.overflow
+    return dict(zip(_FIELDS, values, strict=True))
+
+
+def _bits(key: str, value: object) -> int:
+    if not str(value).strip().isdecimal():
+        raise ValueError(f"{key} must be a whole number of bits, got {value!r}")
+    return int(str(value))

@@ -1,0 +1,127 @@
+"""Finished tasks on disk, so that a run that was killed goes on where it stopped.
+
+A run is deterministic, so it resumes by starting again and finding its tasks done. The file is named by a
+digest of the run's settings and each result by a digest of its task, so nothing else can match them.
+"""
+
+import dataclasses
+import functools
+import hashlib
+import importlib.metadata
+import json
+import logging
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from hwmodel.explore.intervals import Comparison, Tally
+from hwmodel.explore.measure.tasks import Task
+from hwmodel.support.folders import marked_folder
+
+FORMAT_VERSION = 1
+"""Of the folder as a whole: its settings, its tables and its journal."""
+
+_SETTINGS = "settings.json"
+
+logger = logging.getLogger(__name__)
+
+
+class Journal:
+    """One line for each task, behind a checksum. Without a file it remembers nothing."""
+
+    def __init__(self, stream: BinaryIO | None = None) -> None:
+        self._stream = stream
+        self._offsets: dict[str, int] = {}
+
+    def __contains__(self, task: Task) -> bool:
+        return bool(self._offsets) and _name(task) in self._offsets
+
+    def read(self, task: Task) -> list[Comparison]:
+        assert self._stream
+        self._stream.seek(self._offsets[_name(task)])
+        rows = _record(self._stream.readline())["comparisons"]
+        return [Comparison(Tally(*golden), Tally(*fixed), products) for golden, fixed, products in rows]
+
+    def write(self, task: Task, comparisons: list[Comparison]) -> None:
+        if self._stream:
+            rows = [dataclasses.astuple(comparison) for comparison in comparisons]
+            text = json.dumps({"format_version": FORMAT_VERSION, "task": _name(task), "comparisons": rows})
+            # The line break comes first, to end whatever a kill cut short.
+            self._stream.write(f"\n{_digest(text)} {text}".encode())
+            self._stream.flush()
+
+    def scan(self, path: Path) -> int:
+        """Find the tasks that earlier runs finished, and count them. A damaged line is done again."""
+        assert self._stream
+        offset = self._stream.seek(0)
+        for line in self._stream:
+            if record := _record(line):
+                check_version(record["format_version"], path)
+                self._offsets[record["task"]] = offset
+            offset += len(line)
+        return len(self._offsets)
+
+
+def journal_path(folder: Path, settings: object) -> Path:
+    return folder / f"unfinished-{_digest(json.dumps([release(), settings]))[:12]}.log"
+
+
+@contextmanager
+def open_journal(path: Path) -> Iterator[Journal]:
+    for other in sorted(set(path.parent.glob("unfinished-*.log")) - {path}):
+        logger.info("%s is from a run with other settings; it is kept, and not used", other)
+    with path.open("a+b") as stream:
+        journal = Journal(stream)
+        if finished := journal.scan(path):
+            logger.info("resuming: an earlier run finished %s of the tasks", f"{finished:,}")
+        yield journal
+
+
+@functools.cache
+def release() -> str:
+    """Another release may draw other vectors, so results are never shared with one."""
+    with suppress(importlib.metadata.PackageNotFoundError):
+        return importlib.metadata.version("vp-hwmodel")
+    return "unknown"
+
+
+def _name(task: Task) -> str:
+    sampler = task.sampler
+    return _digest(f"{sampler.snr_db} {sampler.draws_at_unit_rate} {task.chunk} {task.cells.description}")
+
+
+def _record(line: bytes) -> dict[str, Any]:
+    """Empty for a line that fails its checksum."""
+    checksum, _, text = line.decode("ascii", "replace").strip().partition(" ")
+    return json.loads(text) if checksum == _digest(text) else {}
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:32]
+
+
+@contextmanager
+def result_folder(out: str | os.PathLike[str], kind: str, settings: Mapping[str, Any]) -> Iterator[Path]:
+    """Yield a scratch folder whose files, and the settings, replace `out`'s if the block ends well."""
+    check_version(_saved_version(Path(out, _SETTINGS)), Path(out, _SETTINGS))
+    with marked_folder(out, kind) as folder:
+        yield folder
+        text = json.dumps({"format_version": FORMAT_VERSION, **settings}, indent=2)
+        (folder / _SETTINGS).write_text(text + "\n", newline="\n")
+
+
+def check_version(version: int, path: Path) -> None:
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"{path}: format_version is {version}, and this release reads version {FORMAT_VERSION}; "
+            "upgrade vp-hwmodel or choose another folder"
+        )
+
+
+def _saved_version(path: Path) -> int:
+    """Settings that are missing or damaged hold nothing to protect."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        return int(json.loads(path.read_bytes())["format_version"])
+    return FORMAT_VERSION

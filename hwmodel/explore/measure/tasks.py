@@ -1,0 +1,109 @@
+"""The unit of work, which is many designs on one sample, and the threads that do it."""
+
+import json
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import groupby
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from hwmodel.design import Design
+from hwmodel.explore.estimator import Chunk, LinkBatch
+from hwmodel.explore.intervals import Comparison
+from hwmodel.explore.measure.sampling import Sample, Sampler
+from hwmodel.support.threads import ordered_map
+
+KEPT_SAMPLES = 64
+"""Later passes reuse this many samples, of about 8 MiB each, and draw the others again."""
+
+Kept = dict[Chunk, Any]
+"""Samples, or a cluster's handles to them."""
+
+
+class Cell(NamedTuple):
+    """One design at one SNR."""
+
+    design: Design
+    snr_db: float
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Cells of one link. Those that share work must be neighbours, as `sharing` sorts them."""
+
+    cells: tuple[Cell, ...]
+
+    @cached_property
+    def description(self) -> str:
+        return "\n".join(f"{behaviour(design)} {snr_db!r}" for design, snr_db in self.cells)
+
+    def compare(self, sample: Sample) -> list[Comparison]:
+        """Each cell's fixed-point encoder beside its golden one."""
+        comparisons: list[Comparison] = []
+        for _, same_matrices in groupby(self.cells, _front_end):
+            cells = list(same_matrices)
+            batch = sample.batch(*cells[0])
+            for _, same_search in groupby(cells, _search):
+                comparisons += _compare_formats(sample, batch, list(same_search))
+        return comparisons
+
+
+class Task(NamedTuple):
+    sampler: Sampler
+    chunk: Chunk
+    cells: Cells
+
+
+def behaviour(design: Design) -> str:
+    """The keys that an error rate depends on."""
+    tables = design.to_dict()
+    del tables["pipeline"], tables["system"]["snr_db"]
+    return json.dumps(tables)
+
+
+def sharing(cell: Cell) -> tuple[object, ...]:
+    """Sorts cells by the front end, then the golden encoder, then the coefficient words."""
+    return _front_end(cell), _search(cell), _coeff(cell)
+
+
+def _front_end(cell: Cell) -> tuple[float, int]:
+    design = cell.design
+    return cell.snr_db, design.search.expanded_levels if design.system.ordering else -1
+
+
+def _search(cell: Cell) -> str:
+    return str(cell.design.search)
+
+
+def _coeff(cell: Cell) -> str:
+    return str(cell.design.formats.coeff)
+
+
+def _compare_formats(sample: Sample, batch: LinkBatch, cells: list[Cell]) -> Iterator[Comparison]:
+    t = cells[0].design.golden().encode(batch.matrices, batch.symbols).perturbation.astype(np.int64)
+    rates = batch.error_rates(t)
+    golden = sample.per_channel(rates)
+    for _, same_coeff in groupby(cells, _coeff):
+        models = [cell.design.model() for cell in same_coeff]
+        words = models[0].quantize(batch.matrices)
+        for model in models:
+            fixed = batch.error_rates(model.encode_raw(words, batch.symbols).perturbation, known=(t, rates))
+            yield Comparison.of(golden, sample.per_channel(fixed))
+
+
+class Workers(Protocol):
+    def run(self, tasks: Iterable[Task], kept: Kept) -> Iterator[list[Comparison]]:
+        """The results, in the order of the tasks."""
+
+
+class Threads:
+    def run(self, tasks: Iterable[Task], kept: Kept) -> Iterator[list[Comparison]]:
+        def work(task: Task) -> list[Comparison]:
+            sample = kept.get(task.chunk) or task.sampler.draw(task.chunk)
+            if len(kept) < KEPT_SAMPLES:
+                kept[task.chunk] = sample
+            return task.cells.compare(sample)
+
+        return ordered_map(work, tasks)

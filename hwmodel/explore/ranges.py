@@ -1,0 +1,362 @@
+"""`measure_ranges`: how large each signal can be, how large it is, and how often its format loses it."""
+
+import math
+import os
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
+from numpy.typing import NDArray
+
+from golden.interface import check_count
+from hwmodel.channels import GivenChannels
+from hwmodel.datapath.trace import Level
+from hwmodel.design import Design
+from hwmodel.explore.defaults import RANGE_VECTORS, checked_count
+from hwmodel.explore.measure.journal import result_folder
+from hwmodel.explore.points import GREY, heading, percent, text_table
+from hwmodel.explore.style import COLORS, figure, write_csv
+from hwmodel.fixed import Format, Words
+from hwmodel.spec import Spec
+from hwmodel.spec.signals import largest_words
+from hwmodel.support.progress import Progress, silent
+from hwmodel.support.threads import ordered_map
+from hwmodel.vectorset.stimulus import FromChannels, Inputs
+
+_VALUES_IN_A_BATCH = 1 << 19
+_NODES_BY_DEFAULT = 1 << 25
+_RANGE_COLUMNS = (
+    *("signal", "nodes", "format", "holds", "worst_case", "largest"),
+    *("values", "overflows", "overflow_rate", "underflows", "underflow_rate"),
+)
+_OCTAVES_BELOW = 2
+
+
+class Values(NamedTuple):
+    """Real values as they are offered to a format, and which of them it loses."""
+
+    offered: NDArray[np.float64]
+    overflowed: NDArray[np.bool_]
+    underflowed: NDArray[np.bool_]
+
+    @classmethod
+    def exact(cls, offered: NDArray[np.generic]) -> Self:
+        """For a signal whose width follows from the others."""
+        never = np.zeros(offered.shape, bool)
+        return cls(offered.astype(np.float64), never, never)
+
+    def at(self, nodes: NDArray[np.int64]) -> Self:
+        """One node's values for each vector."""
+        place = np.arange(len(nodes)), nodes
+        return type(self)(self.offered[place], self.overflowed[place], self.underflowed[place])
+
+
+@dataclass(frozen=True)
+class Observed:
+    """The magnitudes offered to a format, before its rounding and overflow.
+
+    Attributes
+    ----------
+    values, overflows, underflows : int
+        How many there were, how many saturated or wrapped, and how many were rounded away to zero.
+    largest : float
+    histogram : Counter
+        For each k, how many lie from 2**k up to 2**(k + 1). The zeros are the rest.
+    """
+
+    values: int = 0
+    overflows: int = 0
+    underflows: int = 0
+    largest: float = 0.0
+    histogram: Counter[int] = field(default_factory=Counter)
+
+    @classmethod
+    def of(cls, values: Values) -> Self:
+        sizes = np.abs(values.offered)
+        octaves, counts = np.unique(np.frexp(sizes[sizes > 0])[1] - 1, return_counts=True)
+        histogram = Counter(dict(zip(octaves.tolist(), counts.tolist(), strict=True)))
+        lost = int(values.overflowed.sum()), int(values.underflowed.sum())
+        return cls(sizes.size, *lost, float(sizes.max()), histogram)
+
+    def __add__(self, other: "Observed") -> "Observed":
+        return Observed(
+            self.values + other.values,
+            self.overflows + other.overflows,
+            self.underflows + other.underflows,
+            max(self.largest, other.largest),
+            self.histogram + other.histogram,
+        )
+
+    @property
+    def zeros(self) -> int:
+        return self.values - self.histogram.total()
+
+    @property
+    def overflow_rate(self) -> float:
+        return self.overflows / self.values
+
+    @property
+    def underflow_rate(self) -> float:
+        return self.underflows / self.values
+
+
+@dataclass(frozen=True)
+class SignalRange:
+    """One signal.
+
+    Attributes
+    ----------
+    worst_case : float
+        A magnitude that no input can exceed. A format that holds it never overflows.
+    all_nodes, winning_path : Observed
+        Over every node visited, and over those of the t that won. Losing paths overflow without harm.
+    """
+
+    format: Format
+    worst_case: float
+    all_nodes: Observed
+    winning_path: Observed
+
+    def observed(self) -> dict[str, Observed]:
+        return {"all_nodes": self.all_nodes, "winning_path": self.winning_path}
+
+
+@dataclass(frozen=True)
+class Ranges:
+    """What `measure_ranges` returns: `signals` by name, over `count` vectors."""
+
+    design: Design
+    count: int
+    signals: dict[str, SignalRange]
+
+
+def measure_ranges(
+    design: Design,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    channels: GivenChannels = None,
+    seed: int = 0,
+    count: int | None = None,
+    progress: Progress = silent,
+) -> Ranges:
+    """For each signal the proven worst case, the histogram, and the rates of overflow and underflow.
+
+    The vectors are those that `write_vectors` gives for the same channels and seed, at `system.snr_db`.
+
+    Parameters
+    ----------
+    out : path, optional
+        A folder for the tables and the plot.
+    channels : optional
+        A file, an array, or what `open_channels` returns. Rayleigh channels if omitted.
+    count : int, optional
+        How many vectors. If omitted 20,000, or fewer for a large tree, but every channel of a file.
+    """
+    check_count("seed", seed, least=0)
+    stimulus = FromChannels(design, channels, seed)
+    usual = max(min(RANGE_VECTORS, _NODES_BY_DEFAULT // design.nodes), stimulus.count or 1)
+    count = checked_count(usual if count is None else count, least=1)
+    if out is None:
+        return _measure(design, stimulus, count, progress)
+    source = stimulus.channels.describe()
+    settings = {"design": design.to_dict(), "channels": source, "seed": int(seed), "count": count}
+    with result_folder(out, "ranges", settings) as folder:
+        ranges = _measure(design, stimulus, count, progress)
+        write_files(folder, ranges, source)
+    return ranges
+
+
+def _measure(design: Design, stimulus: FromChannels, count: int, progress: Progress) -> Ranges:
+    system = design.system
+    step = max(
+        1, _VALUES_IN_A_BATCH // max(design.nodes, design.levels**2, system.tx_antennas * design.levels)
+    )
+
+    def work(first: int) -> list[Sighting]:
+        return list(observe(design, stimulus.take(first, min(step, count - first))))
+
+    all_nodes: dict[str, Observed] = defaultdict(Observed)
+    winning_path: dict[str, Observed] = defaultdict(Observed)
+    for batches, sightings in enumerate(ordered_map(work, range(0, count, step)), 1):
+        for sighting in sightings:
+            all_nodes[sighting.signal] += sighting.all_nodes
+            winning_path[sighting.signal] += sighting.winning_path
+        progress(min(batches * step, count), count)
+    signals = {
+        name: SignalRange(getattr(design.signals, name), worst, all_nodes[name], winning_path[name])
+        for name, worst in worst_cases(design).items()
+    }
+    return Ranges(design, count, signals)
+
+
+def worst_cases(spec: Spec) -> dict[str, float]:
+    """Real values, before the signal's own rounding and overflow, in the order of `Signals`."""
+    system, search, formats = spec.system, spec.search, spec.formats
+    perturbed, error_word = largest_words(system, search, formats.coeff)
+    error = float(spec.signals.error.to_real(error_word))
+    distance = min(_rounded_up(error, formats.distance), largest_value(formats.distance))
+    power = distance**search.power
+    return {
+        "coeff": 1.0,  # L is scaled into (-1, 1)
+        "symbol": float(system.largest_symbol),
+        "perturbation": float(search.reach),
+        "perturbed": float(perturbed),
+        "error": error,
+        "distance": error,
+        "power": power,
+        "metric": spec.levels * _rounded_up(power, formats.metric),
+    }
+
+
+def largest_value(format: Format) -> float:
+    return float(format.to_real(format.max_word))
+
+
+def _rounded_up(value: float, format: Format) -> float:
+    """No rounding mode gives more."""
+    return math.ldexp(math.ceil(math.ldexp(value, format.frac)), -format.frac)
+
+
+class Sighting(NamedTuple):
+    signal: str
+    all_nodes: Observed
+    winning_path: Observed
+
+
+def observe(design: Design, batch: Inputs) -> Iterator[Sighting]:
+    """Each input once, and each other signal once for every level."""
+    coeff, scaled = design.formats.coeff, batch.scaled_values()
+    words = coeff.round(scaled)
+    inputs = {
+        "coeff": Values(scaled, coeff.overflows(words), (words == 0) & (scaled != 0)),
+        "symbol": Values.exact(batch.symbols),
+    }
+    for name, values in inputs.items():
+        yield Sighting(name, seen := Observed.of(values), seen)
+
+    trace = design.reference().trace(batch.coeff, batch.symbols)
+    winners, _ = trace.winning_path()
+    metrics = np.zeros((len(batch), 1), np.int64)
+    for level, symbol, winner in zip(trace.levels, batch.symbols.T, winners.T, strict=True):
+        for name, values in _level_values(design, level, symbol[:, None], metrics).items():
+            yield Sighting(name, Observed.of(values), Observed.of(values.at(winner)))
+        metrics = level.of_kept(level.metric)
+
+
+def _level_values(design: Design, level: Level, symbol: Words, parent_metrics: Words) -> dict[str, Values]:
+    signals, power = design.signals, level.distance**design.search.power
+    error, real_power = signals.error.to_real(level.error), signals.power.to_real(power)
+    # A word that wrapped to zero has overflowed, not underflowed.
+    no_distance = (level.distance == 0) & (level.error != 0) & ~level.distance_overflow
+    no_increment = (signals.metric.align(power, signals.power.frac) == 0) & (power != 0)
+    inherited = signals.metric.to_real(np.take_along_axis(parent_metrics, level.parent, axis=1))
+    return {
+        "perturbation": Values.exact(level.candidate),
+        "perturbed": Values.exact(symbol + design.system.tau * level.candidate),
+        "error": Values.exact(error),
+        "distance": Values(error, level.distance_overflow, no_distance),
+        "power": Values.exact(real_power),
+        "metric": Values(inherited + real_power, level.metric_overflow, no_increment),
+    }
+
+
+def write_files(folder: Path, ranges: Ranges, channels: Mapping[str, Any]) -> None:
+    rows, bins = [], []
+    for name, signal in ranges.signals.items():
+        limits = str(signal.format), largest_value(signal.format), signal.worst_case
+        for nodes, seen in signal.observed().items():
+            lost = seen.overflows, seen.overflow_rate, seen.underflows, seen.underflow_rate
+            rows.append([name, nodes, *limits, seen.largest, seen.values, *lost])
+            bins += [[name, nodes, *cells] for cells in _bins(seen)]
+    write_csv(folder / "ranges.csv", _RANGE_COLUMNS, rows)
+    write_csv(folder / "histograms.csv", ("signal", "nodes", "at_least", "below", "values"), bins)
+    plot_ranges(folder / "ranges", ranges, f"{heading(ranges.design, channels)}\n{_basis(ranges)}")
+
+
+def summary(ranges: Ranges) -> str:
+    header = "signal", "format", "holds", "worst case", "largest seen", "overflow", "underflow"
+    rows = []
+    for name, signal in ranges.signals.items():
+        every, winning = signal.all_nodes, signal.winning_path
+        limits = (f"{limit:.6g}" for limit in (largest_value(signal.format), signal.worst_case))
+        rates = [
+            f"{percent(every.overflow_rate)} ({percent(winning.overflow_rate)})",
+            f"{percent(every.underflow_rate)} ({percent(winning.underflow_rate)})",
+        ]
+        largest = f"{every.largest:.4g} ({winning.largest:.4g})"
+        rounded = name in dict(ranges.design.formats)
+        rows.append([name, signal.format, *limits, largest, *(rates if rounded else ["exact", "exact"])])
+    note = f"{_basis(ranges)}. The figures are over all nodes, and in brackets over the winning path."
+    return "\n".join([*text_table(header, rows), note])
+
+
+def _basis(ranges: Ranges) -> str:
+    return f"{ranges.count:,} vector{'s' * (ranges.count != 1)} at {ranges.design.system.snr_db:g} dB"
+
+
+def _bins(seen: Observed) -> Iterator[tuple[float, float | None, int]]:
+    """The zeros first, with no upper edge."""
+    yield 0.0, None, seen.zeros
+    for octave, values in sorted(seen.histogram.items()):
+        yield 2.0**octave, 2.0 ** (octave + 1), values
+
+
+def plot_ranges(stem: Path, ranges: Ranges, title: str) -> None:
+    signals = ranges.signals.values()
+    lowest = -max(signal.format.frac for signal in signals) - _OCTAVES_BELOW
+    highest = max(max(_top(signal), int(signal.worst_case).bit_length()) for signal in signals) + 1
+    with figure(stem, (10, 1.6 + 0.95 * len(signals))) as canvas:
+        panels = canvas.subplots(len(signals), sharex=True)
+        for axes, (name, signal) in zip(panels, ranges.signals.items(), strict=True):
+            _draw_signal(axes, signal, range(lowest, highest + 1))
+            axes.set_ylabel(f"{name}\n{signal.format}", rotation=0, ha="right", va="center")
+            axes.text(1.01, 0.5, _losses(signal), transform=axes.transAxes, va="center", fontsize=8.5)
+        panels[-1].xaxis.set_major_locator(MaxNLocator(14, integer=True))
+        panels[-1].xaxis.set_major_formatter(FuncFormatter(lambda octave, _: f"$2^{{{octave:.0f}}}$"))
+        panels[-1].set_xlabel(
+            "Magnitude before rounding and overflow. Zeros are left out; smaller values join the first bin"
+        )
+        canvas.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+        canvas.supylabel("Share of the values")
+        canvas.suptitle(title)
+
+
+def _draw_signal(axes: Axes, signal: SignalRange, edges: range) -> None:
+    axes.axvspan(
+        -signal.format.frac, _top(signal), color=COLORS[2], alpha=0.13, lw=0, label="the format's bits"
+    )
+    axes.stairs(_shares(signal.all_nodes, edges), edges, fill=True, color=GREY, label="all nodes")
+    axes.stairs(_shares(signal.winning_path, edges), edges, color=COLORS[0], lw=1.4, label="the winning path")
+    if signal.worst_case:
+        axes.axvline(math.log2(signal.worst_case), color=COLORS[1], ls="--", label="proven worst case")
+    axes.set_xlim(edges[0], edges[-1])
+    axes.yaxis.set_major_locator(MaxNLocator(2))
+    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    axes.tick_params(axis="y", labelsize=8)
+
+
+def _top(signal: SignalRange) -> int:
+    """The octave just above the format."""
+    return signal.format.width - signal.format.frac - signal.format.signed
+
+
+def _shares(seen: Observed, edges: range) -> list[float]:
+    counts = np.zeros(len(edges) - 1)
+    for octave, values in seen.histogram.items():
+        counts[max(octave - edges[0], 0)] += values
+    return list(counts / seen.values)
+
+
+def _losses(signal: SignalRange) -> str:
+    every, winning = signal.all_nodes, signal.winning_path
+    if not (every.overflows or every.underflows):
+        return "no overflow\nor underflow"
+    return (
+        f"overflow {percent(every.overflow_rate)}, winning {percent(winning.overflow_rate)}\n"
+        f"underflow {percent(every.underflow_rate)}, winning {percent(winning.underflow_rate)}"
+    )

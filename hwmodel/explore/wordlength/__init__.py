@@ -1,1 +1,0 @@
-"""From a loss budget to the cheapest design: signal ranges, sweeps and the search for word lengths."""

@@ -1,1 +1,0 @@
-"""The cheapest formats within a loss budget, confirmed on channels that the search never saw."""

@@ -1,1 +1,0 @@
-"""Loss and cost over a grid of designs."""

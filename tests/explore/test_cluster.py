@@ -1,0 +1,130 @@
+"""A real scheduler and its workers, each a process of its own on the loopback interface."""
+
+import json
+import pickle
+import socket
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+
+import pytest
+from distributed import Client
+
+from hwmodel import optimize, sweep
+from hwmodel.explore.measure import cluster as cluster_module
+from tests.helpers.channel_files import gaussian
+from tests.helpers.designs import design
+
+LOOPBACK = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+QUICK = {"target_ber": 1e-2, "count": 5000}
+
+
+class Cluster:
+    def __init__(self, folder, stack):
+        self._folder, self._stack = folder, stack
+        file = folder / "scheduler.json"
+        self.scheduler = self._start("scheduler", "--port", "0", "--scheduler-file", file)
+        while not (file.exists() and file.read_text().rstrip().endswith("}")):
+            assert self.scheduler.poll() is None
+            time.sleep(0.05)
+        self.address = json.loads(file.read_text())["address"]
+        self.client = stack.enter_context(Client(self.address, set_as_default=False))
+
+    def add_worker(self, name):
+        options = "--name", name, "--no-nanny", "--nthreads", "1", "--local-directory", self._folder
+        return self._start("worker", self.address, *options)
+
+    def _start(self, *arguments):
+        process = subprocess.Popen([sys.executable, "-m", "dask", *arguments, *LOOPBACK], cwd=self._folder)
+        self._stack.enter_context(process)
+        self._stack.callback(process.kill)
+        return process
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    with ExitStack() as stack:
+        running = Cluster(tmp_path_factory.mktemp("cluster"), stack)
+        running.add_worker("survivor")
+        yield running
+
+
+def test_a_sweep_survives_a_killed_worker_and_gives_the_same_csv(cluster, long_sweep, tmp_path):
+    victim, held = cluster.add_worker("victim"), []
+    cluster.client.wait_for_workers(2, timeout=120)
+
+    def kill_in_the_main_pass(done, total):
+        if total > done >= 2 and not held:
+            held.extend(cluster.client.has_what().values())
+            victim.kill()
+
+    long_sweep.run(tmp_path, scheduler=cluster.address, progress=kill_in_the_main_pass)
+    assert [bool(keys) for keys in held] == [True, True]
+    assert len(cluster.client.nthreads()) == 1
+    assert (tmp_path / "sweep.csv").read_bytes() == long_sweep.csv
+
+
+def test_tasks_carry_seeds_and_not_channels(cluster, monkeypatch):
+    sizes, submit = [], Client.submit
+
+    def measured(self, *task, **options):
+        sizes.append(len(pickle.dumps(task)))
+        return submit(self, *task, **options)
+
+    monkeypatch.setattr(Client, "submit", measured)
+    sweep(design(), {}, scheduler=cluster.address, target_ber=1e-2, count=100_000)
+    assert 0 < max(sizes) < 5000
+
+
+def test_a_search_on_the_users_channels_gives_the_same_answer(cluster):
+    one, channels = design(rx_antennas=2), gaussian(50, 2, 2)
+    there = optimize(one, 1, channels=channels, scheduler=cluster.address, **QUICK)
+    assert there.met
+    assert there == optimize(one, 1, channels=channels, **QUICK)
+
+
+def test_a_worker_with_another_release_is_refused(cluster, monkeypatch):
+    monkeypatch.setattr(cluster_module, "release", lambda: "99.0")
+    with pytest.raises(ValueError, match=r"a worker has vp-hwmodel .*; all need this machine's 99\.0"):
+        sweep(design(), {}, scheduler=cluster.address, **QUICK)
+
+
+def test_the_work_outlives_the_scheduler(long_sweep, tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(cluster_module, "CONNECT_SECONDS", 2.0)
+    with ExitStack() as stack:
+        doomed = Cluster(tmp_path, stack)
+        doomed.add_worker("alone")
+        doomed.client.close()
+        with pytest.raises(OSError, match=f"lost the scheduler at {doomed.address}"):
+            long_sweep.run(
+                tmp_path / "out", scheduler=doomed.address, progress=lambda *_: doomed.scheduler.kill()
+            )
+    with caplog.at_level("INFO"):
+        long_sweep.run(tmp_path / "out")
+    assert "resuming" in caplog.text
+    assert (tmp_path / "out/sweep.csv").read_bytes() == long_sweep.csv
+
+
+def test_a_scheduler_that_does_not_answer(hwmodel, tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster_module, "CONNECT_SECONDS", 0.3)
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
+        status, _, err = hwmodel("sweep", "--scheduler", address, "--out", tmp_path / "out")
+    assert (status, err) == (2, f"error: no dask scheduler answered at {address} within 0.3 s\n")
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("address", ["", "127.0.0.1", "tcp://127.0.0.1:port", "http://127.0.0.1:1"])
+def test_what_is_no_address(hwmodel, tmp_path, address):
+    status, _, err = hwmodel("sweep", "--scheduler", address, "--out", tmp_path / "out")
+    assert (status, err) == (2, f"error: a scheduler's address looks like tcp://host:8786, got {address!r}\n")
+
+
+def test_without_dask_the_message_says_what_to_install(hwmodel, tmp_path, monkeypatch):
+    monkeypatch.delitem(sys.modules, cluster_module.__name__)
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    status, _, err = hwmodel("sweep", "--scheduler", "", "--out", tmp_path / "out")
+    assert status == 2
+    assert "pip install" in err

@@ -1,0 +1,128 @@
+import math
+
+import numpy as np
+import pytest
+
+from hwmodel import Design, measure_ber, optimize, sweep
+from hwmodel.channels import open_channels
+from hwmodel.explore.intervals import Estimate
+from hwmodel.explore.optimizer.word_lengths import Goal, Trials, confirm, search
+from hwmodel.explore.points import Point
+from tests.helpers.channel_files import gaussian
+from tests.helpers.designs import design
+
+SMALL = "--set", "system.tx_antennas=4", "--set", "system.rx_antennas=2", "--target-ber", "1e-2"
+
+
+def trials_with(loss_of, margin=0.004):
+    """A made-up link, whose best design is known."""
+
+    def point(one):
+        loss, snr = loss_of(one.formats), Estimate(20, 20, 20)
+        return Point(one, "ok", Estimate(loss, loss - margin, loss + margin), snr, snr, 0, 21)
+
+    return Trials(lambda designs: list(map(point, designs)))
+
+
+def smooth_loss(coeff_frac, distance_top, distance_frac, metric_top, metric_frac, floor):
+    noise = 200 / 4**coeff_frac + 3 / 4**distance_frac + (2 if floor else 9) / 4**metric_frac
+    return noise + 0.5 / 16**distance_top + 3 / 8**metric_top
+
+
+def loss_of(formats):
+    coeff, distance, metric = formats.coeff, formats.distance, formats.metric
+    sizes = coeff.frac, distance.width - distance.frac, distance.frac, metric.width - metric.frac, metric.frac
+    return smooth_loss(*sizes, floor=metric.rounding == "floor")
+
+
+@pytest.mark.parametrize("budget", [0.008, 0.1, 0.5])
+def test_the_search_finds_what_brute_force_does(budget):
+    sizes = np.indices((13,) * 5)
+    fewest = (sizes.sum(axis=0) + 1)[smooth_loss(*sizes.astype(float), floor=True) + 0.004 <= budget].min()
+    goal, trials = Goal(budget, "bits"), trials_with(loss_of)
+    search(design(), goal, trials)
+    assert confirm(trials.points, goal, trials_with(loss_of)).bits == fewest
+
+
+def test_a_design_that_was_lucky_in_the_search_is_not_the_answer():
+    goal, trials = Goal(0.1, "bits"), trials_with(loss_of)
+    search(design(), goal, trials)
+    lucky = confirm(trials.points, goal, trials_with(loss_of))
+    answer = confirm(trials.points, goal, trials_with(lambda formats: loss_of(formats) + 0.05))
+    assert answer.bits > lucky.bits
+    assert answer.loss_db.high <= 0.1
+
+
+def test_wider_designs_are_tried_when_all_that_were_searched_fail():
+    goal, trials = Goal(0.1, "bits"), trials_with(loss_of)
+    search(design(), goal, trials)
+    answer = confirm(trials.points, goal, trials_with(lambda formats: 100 * loss_of(formats)))
+    assert answer.bits > max(point.bits for point in trials.points)
+
+
+def test_the_upper_end_decides():
+    goal, trials = Goal(0.1, "bits"), trials_with(loss_of)
+    search(design(), goal, trials)
+    assert confirm(trials.points, goal, trials_with(lambda formats: 0, margin=0.11)) is None
+
+
+@pytest.mark.parametrize("cost", ["bits", "area"])
+def test_the_answer_holds_and_its_neighbours_fail(hwmodel, tmp_path, rows, cost):
+    options = "--max-loss-db", 0.3, "--cost", cost, "--count", 10_000, "--out", tmp_path
+    status, out, _ = hwmodel("optimize", *SMALL, "--set", "pipeline.clock_mhz=400", *options)
+    assert status == 0
+    assert "checked on 20,000 others" in out
+    assert (tmp_path / "summary.txt").read_text() in out
+    assert (tmp_path / "evidence.png").exists()
+    best, confirmed = Design.load(tmp_path / "design.toml"), rows(tmp_path / "confirmation.csv")
+    (answer,) = (row for row in confirmed if row["role"] == "answer")
+    assert (answer["formats.metric"], best.pipeline.clock_mhz) == (str(best.formats.metric), 400)
+    assert float(answer["loss_db_high"]) <= 0.3
+    assert int(answer["bits"]) < 18
+    neighbours = [row for row in confirmed if row["role"] == "neighbour"]
+    assert len(neighbours) >= 3
+    for row in neighbours:
+        assert int(row[cost]) < int(answer[cost])
+        assert float(row["loss_db_high"] or math.inf) > 0.3
+
+    snr_db = float(answer["snr_db"])
+    plain = measure_ber(best, [snr_db - 1, snr_db + 0.5], seed=9, precision=0.001, max_channels=200_000)
+    assert 0.1 < plain.loss_db(1e-2).value < 0.3
+
+
+def test_a_miss_exits_1_and_leaves_no_design_to_mistake_for_an_answer(hwmodel, tmp_path):
+    np.save(file := tmp_path / "h.npy", gaussian(20, 4, 4))
+    arguments = "optimize", *SMALL, "--channels", file, "--count", 2000, "--out", tmp_path / "out"
+    status, out, _ = hwmodel(*arguments, "--max-loss-db", 2)
+    assert (status, (tmp_path / "out/design.toml").exists()) == (0, True)
+    assert "says nothing of other channels" in out
+    best = Design.load(tmp_path / "out/design.toml")
+    elsewhere = sweep(best, {}, target_ber=1e-2, count=2000).points[0].loss_db
+    assert f"on Rayleigh channels, for comparison: {elsewhere.value:.3f}" in out
+    status, out, _ = hwmodel(*arguments, "--max-loss-db", 0)
+    assert (status, (tmp_path / "out/design.toml").exists()) == (1, False)
+    assert "No design is within 0 dB at a BER of 1e-2. The nearest miss:" in out
+    assert str(Design.load(tmp_path / "out/nearest-miss.toml").formats.metric) in out
+
+
+def test_an_encoder_that_cannot_reach_the_target_is_blamed(tmp_path):
+    faint = open_channels(1e-25 * gaussian(8, 8), design().system.golden, normalize="none")
+    optimum = optimize(design(), 0.1, tmp_path, channels=faint, count=2000)
+    assert (optimum.met, optimum.design) == (False, None)
+    assert "The floating-point encoder itself" in (tmp_path / "summary.txt").read_text()
+
+
+@pytest.mark.parametrize("budget", ["-0.1", "nan", "inf"])
+def test_a_bad_budget_is_refused(hwmodel, tmp_path, budget):
+    status, _, err = hwmodel("optimize", "--max-loss-db", budget, "--out", tmp_path / "out")
+    assert (status, err) == (2, f"error: max_loss_db must be from 0 to 20 dB, got {budget}\n")
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.slow
+def test_the_default_design_needs_at_most_19_bits():
+    optimum = optimize(design(), 0.1, cost="bits")
+    assert optimum.point.bits <= 19
+    assert sweep(optimum.design, {}, seed=1).points[0].loss_db.high <= 0.1
+    plain = measure_ber(optimum.design, [22.7, 23.7], seed=2, precision=0.001, max_channels=4_000_000)
+    assert plain.loss_db().high <= 0.1
