@@ -2,7 +2,6 @@
 
 import gc
 import logging
-import signal
 import sys
 from typing import Annotated
 
@@ -10,7 +9,7 @@ import typer
 
 from hwmodel.cli.ber import ber
 from hwmodel.cli.check import check
-from hwmodel.cli.console import NoteHandler, note, say
+from hwmodel.cli.console import NoteHandler, named_files, note, prepare_process, say
 from hwmodel.cli.init import init
 from hwmodel.cli.optimize import optimize
 from hwmodel.cli.ranges import ranges
@@ -21,6 +20,7 @@ from hwmodel.cli.simulate import SeveralFiles, simulate
 from hwmodel.cli.sweep import sweep
 from hwmodel.cli.synth import synth
 from hwmodel.cli.vectors import vectors
+from hwmodel.support.folders import protect_inputs
 
 BAD_INPUT = 2
 INTERRUPTED = 130
@@ -69,10 +69,11 @@ def run(arguments: list[str]) -> int:
     logger.setLevel(logging.INFO)
     logger.addHandler(handler)
     try:
-        return int(app(arguments, prog_name="hwmodel", standalone_mode=False) or 0)
+        with protect_inputs(named_files(arguments)):
+            return int(app(arguments, prog_name="hwmodel", standalone_mode=False) or 0)
     except (KeyboardInterrupt, typer.Abort):
         return INTERRUPTED
-    except (ValueError, OSError, MemoryError, typer.TyperException) as error:
+    except (ValueError, OSError, ImportError, MemoryError, typer.TyperException) as error:
         note("error", _cause(error))
         return BAD_INPUT
     finally:
@@ -80,10 +81,7 @@ def run(arguments: list[str]) -> int:
 
 
 def main() -> None:
-    # A scheduler's polite kill or a closed terminal then cleans up as Ctrl-C does, except under nohup.
-    for stop in signal.Signals:
-        if stop.name in ("SIGTERM", "SIGHUP") and signal.getsignal(stop) is not signal.SIG_IGN:
-            signal.signal(stop, signal.default_int_handler)
+    prepare_process()
     # Importing Numba makes many objects and no garbage: collecting less, and not at exit, shortens a run.
     gc.set_threshold(50_000)
     status = run(sys.argv[1:])

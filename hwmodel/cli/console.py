@@ -1,7 +1,15 @@
-"""What a command shows: results on stdout, notes and progress on stderr. No text is read as markup."""
+"""A command and its terminal: results on stdout, notes and progress on stderr, and Ctrl-C.
 
+No text is read as markup.
+"""
+
+import _thread
+import io
 import logging
 import re
+import signal
+import sys
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,6 +24,34 @@ notes = Console(markup=False, emoji=False, highlight=False, soft_wrap=True, stde
 _QUIET_SECONDS = 1.0
 _LOG_SECONDS = 5.0
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
+
+
+def prepare_process() -> None:
+    """Make every way of stopping a command end cleanly, and every text printable."""
+    # A scheduler's polite kill or a closed terminal then cleans up as Ctrl-C does, except under nohup.
+    for stop in signal.Signals:
+        if stop.name in ("SIGTERM", "SIGHUP") and signal.getsignal(stop) is not signal.SIG_IGN:
+            signal.signal(stop, signal.default_int_handler)
+    sys.unraisablehook = _repeat_lost_interrupt
+    if isinstance(sys.stdout, io.TextIOWrapper):  # on Windows, a pipe has a code page without τ
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+
+def _repeat_lost_interrupt(lost: "sys.UnraisableHookArgs") -> None:
+    """Python drops an exception in a destructor or a callback, so Ctrl-C is sent again a moment later."""
+    if not issubclass(lost.exc_type, KeyboardInterrupt):
+        sys.__unraisablehook__(lost)
+        return
+    obeyed = signal.SIGINT if callable(signal.getsignal(signal.SIGINT)) else signal.SIGTERM
+    timer = threading.Timer(0.01, _thread.interrupt_main, [obeyed])
+    timer.daemon = True
+    timer.start()
+
+
+def named_files(arguments: list[str]) -> set[str]:
+    """Whatever in a command line may be the name of a file: FILE, --option=FILE or FILE:NAME."""
+    values = {*arguments, *(argument.partition("=")[2] for argument in arguments)}
+    return values | {value.rpartition(":")[0] for value in values}
 
 
 def say(text: str = "") -> None:

@@ -1,18 +1,28 @@
-"""Numba's `njit`, with a cache that cannot go stale and cannot stop a run."""
+"""Numba's `njit`, with a cache that cannot go stale or stop a run, and a compiler that obeys Ctrl-C."""
 
 import contextlib
 import functools
 import hashlib
 import inspect
 import logging
+import pickle
+import signal
+import sys
+import threading
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, NoReturn, TypeVar, cast
 
+import llvmlite
 import numba
-from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
+from numba.core import event
+
+from hwmodel.support.folders import replace_file
+from hwmodel.support.threads import is_abandoned
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_STOP_SIGNALS = [stop for stop in signal.Signals if stop.name in ("SIGINT", "SIGTERM", "SIGHUP")]
 
 logger = logging.getLogger(__name__)
 
@@ -22,11 +32,11 @@ def kernel(function: Function) -> Function:
 
     It may use compiled code and constants from its own folder and from this one, and from nowhere else.
     """
+    if numba.config.DISABLE_JIT:
+        return cast(Function, _refuse_to_interpret)
     dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
-    try:
-        dispatcher._cache = _Cache(function)
-    except RuntimeError:  # Numba found no folder to write to
-        dispatcher._cache = _NoCache()
+    with contextlib.suppress(Exception):  # a Numba that has changed inside keeps its default: no cache
+        dispatcher._cache = _Cache(function, dispatcher._cache)
     return cast(Function, dispatcher)
 
 
@@ -36,44 +46,109 @@ def inline(function: Function) -> Function:
     return cast(Function, numba.njit(forceinline=True, error_model="numpy", **options)(function))
 
 
-class _Cache(FunctionCache):
-    """Numba's cache, with its two ways of returning the wrong code closed.
+def _refuse_to_interpret(*arguments: Any) -> NoReturn:
+    raise ValueError("NUMBA_DISABLE_JIT is set, but the SIMD kernels run only when compiled; unset it")
 
-    Numba watches only the file of the function itself, so we add the files that it calls into. It also
-    numbers a function's entries in one index, which two processes that compile at once can cross, so
-    each entry gets an index of its own.
+
+class _Cache:
+    """One file for each kernel, signature and processor.
+
+    Numba's own cache watches only the file of the function itself, and two processes that compile at once
+    can cross its entries. So we decide here whether an entry is fresh. Numba's private code only picks the
+    folder and turns machine code into bytes and back; if any of that fails, the kernel is compiled.
     """
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        self._sources = _digest(Path(inspect.getfile(function)).parent), _digest(Path(__file__).parent)
+    def __init__(self, function: Callable[..., Any], no_cache: Any) -> None:
+        self._function, self._no_cache = function, no_cache
+        sources = _digest(Path(inspect.getfile(function)).parent), _digest(Path(__file__).parent)
+        self._stamp = repr((sources, numba.__version__, llvmlite.__version__)).encode()
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        self._select_entry(signature, context.codegen())
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._no_cache, name)
+
+    def load_overload(self, *arguments: Any, **later: Any) -> Any:
         try:
-            compiled = super().load_overload(signature, context)
-        except Exception:  # a damaged entry is compiled again
-            compiled = None
-            with contextlib.suppress(OSError):
-                self.flush()
-        if compiled is None:
+            signature, context = arguments
+            with contextlib.suppress(FileNotFoundError):
+                checksum, _, code = self._path(signature, context.codegen()).read_bytes().partition(b"\n")
+                if checksum == self._checksum(code):
+                    context.refresh()
+                    return self._numba.rebuild(context, pickle.loads(code))
             _announce("compiling the kernels for this machine; later runs reuse them")
-        return compiled
+        except RuntimeError:  # Numba found no folder to write to
+            _announce("compiling the kernels; set NUMBA_CACHE_DIR to a writable folder to keep them")
+        except Exception as error:
+            _announce(f"compiling the kernels, whose cache cannot be used with Numba {numba.__version__}")
+            logger.debug("the cache failed with %r", error)
+        return None
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        self._select_entry(signature, compiled.codegen)
-        with contextlib.suppress(OSError):
-            super().save_overload(signature, compiled)
+    def save_overload(self, *arguments: Any, **later: Any) -> None:
+        with contextlib.suppress(Exception):
+            signature, compiled = arguments
+            if self._numba.check_cachable(compiled):
+                code = numba.core.serialize.dumps(self._numba.reduce(compiled))
+                with replace_file(self._path(signature, compiled.codegen)) as scratch:
+                    scratch.write_bytes(self._checksum(code) + b"\n" + code)
 
-    def _select_entry(self, signature: Any, codegen: Any) -> None:
-        key = repr((signature, codegen.magic_tuple(), numba.config.BOUNDSCHECK))
-        name = f"{self._impl.filename_base}-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
-        self._cache_file = IndexDataCacheFile(self.cache_path, name, source_stamp=self._sources)
+    @functools.cached_property
+    def _numba(self) -> Any:
+        from numba.core.caching import CompileResultCacheImpl
+
+        return CompileResultCacheImpl(self._function)
+
+    def _checksum(self, code: bytes) -> bytes:
+        """It fails for a damaged entry, and for one made from other sources."""
+        return hashlib.sha256(self._stamp + code).hexdigest().encode()
+
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        function, config = self._function, numba.config
+        captured = numba.core.serialize.dumps([cell.cell_contents for cell in function.__closure__ or ()])
+        key = signature, codegen.magic_tuple(), config.BOUNDSCHECK, config.OPT, sys.version, captured
+        name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
+        entry = hashlib.sha256(repr((function.__qualname__, key)).encode()).hexdigest()[:16]
+        return Path(self._numba.locator.get_cache_path(), f"{name}-{entry}.nbc")
 
 
-class _NoCache(NullCache):
-    def load_overload(self, signature: Any, context: Any) -> None:
-        _announce("compiling the kernels; set NUMBA_CACHE_DIR to a writable folder to keep them")
+class _StopBetweenPasses(event.Listener):
+    """Hold Ctrl-C while the compiler runs, and act on it before its next pass.
+
+    LLVM calls back into Python, and an interrupt raised there is lost or leaves half a library. Each pass
+    takes the compiler's lock again, which is a safe place to stop.
+    """
+
+    def __init__(self) -> None:
+        self._depth = 0
+        self._handlers: dict[int, Any] = {}
+        self._held: list[int] = []
+
+    def on_start(self, _: Any) -> None:
+        if is_abandoned():
+            raise KeyboardInterrupt
+        if threading.current_thread() is not threading.main_thread():
+            return
+        if self._depth == 0:
+            self._handlers = {stop: old for stop in _STOP_SIGNALS if callable(old := signal.getsignal(stop))}
+            for stop in self._handlers:
+                signal.signal(stop, lambda number, frame: self._held.append(number))
+        else:
+            self._deliver()
+        self._depth += 1
+
+    def on_end(self, _: Any) -> None:
+        if threading.current_thread() is threading.main_thread() and self._depth:
+            self._depth -= 1
+            if self._depth == 0:
+                for stop, handler in self._handlers.items():
+                    signal.signal(stop, handler)
+                self._deliver()
+
+    def _deliver(self) -> None:
+        held, self._held = self._held, []
+        for stop in held:
+            self._handlers[stop](stop, None)
+
+
+event.register("numba:compiler_lock", _StopBetweenPasses())
 
 
 @functools.cache

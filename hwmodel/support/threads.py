@@ -15,6 +15,13 @@ Value = TypeVar("Value")
 
 _WORKER_NAME = "hwmodel-worker"
 
+_worker = threading.local()
+
+
+def is_abandoned() -> bool:
+    """Whether this is one of our workers, and nobody waits for its result any more."""
+    return hasattr(_worker, "abandoned") and bool(_worker.abandoned.is_set())
+
 
 def thread_count() -> int:
     """What `NUMBA_NUM_THREADS` and `numba.set_num_threads` allow; 1 inside one of our own workers."""
@@ -35,17 +42,14 @@ def ordered_map(work: Callable[[Item], Value], items: Iterable[Item]) -> Iterato
     if threads == 1:
         yield from map(work, items)
         return
-    pool = ThreadPoolExecutor(threads, thread_name_prefix=_WORKER_NAME)
     pending: deque[Future[Value]] = deque()
-    try:
+    with _pool(threads) as pool:
         for item in items:
             pending.append(pool.submit(work, item))
             if len(pending) > threads:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def shared_map(work: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
@@ -66,9 +70,20 @@ def shared_map(work: Callable[[Item], Value], items: Sequence[Item]) -> list[Val
             with lock:
                 waiting.clear()
 
-    with ThreadPoolExecutor(max(threads - 1, 1), thread_name_prefix=_WORKER_NAME) as pool:
+    with _pool(max(threads - 1, 1)) as pool:
         others = [pool.submit(serve) for _ in range(threads - 1)]
         serve()
-    for other in others:
-        other.result()
+        for other in others:
+            other.result()
     return [values[index] for index in range(len(items))]
+
+
+@contextlib.contextmanager
+def _pool(threads: int) -> Iterator[ThreadPoolExecutor]:
+    abandoned = threading.Event()
+    pool = ThreadPoolExecutor(threads, _WORKER_NAME, lambda: setattr(_worker, "abandoned", abandoned))
+    try:
+        yield pool
+    finally:
+        abandoned.set()
+        pool.shutdown(cancel_futures=True)

@@ -46,7 +46,7 @@ def systemverilog_package(design: Design, count: int | None = None, name: str = 
     ]
     unused = "/* verilator lint_{} UNUSEDPARAM */"
     body = [f"  {unused.format('off')}", *lines, f"  {unused.format('on')}"]
-    return "\n".join([f"// {_TITLE}", f"package {name};", *body, "endpackage", ""])
+    return "\n".join([f"// {_TITLE}", "`timescale 1ns / 1ps", f"package {name};", *body, "endpackage", ""])
 
 
 def vhdl_package(design: Design, count: int | None = None, name: str = PACKAGE) -> str:

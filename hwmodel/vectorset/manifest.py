@@ -1,10 +1,10 @@
 """`manifest.json`, format version 1."""
 
 import json
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from hwmodel.support.folders import Digests
 from hwmodel.support.text import read_text
 
 FORMAT_VERSION = 1
@@ -51,12 +51,13 @@ def read_manifest(folder: Path) -> Manifest:
     return dict(manifest)
 
 
-def owned_files(folder: Path) -> Iterable[str] | None:
+def written_files(folder: Path) -> Digests | None:
     """The files that the set in a folder consists of, or None if there is no set."""
     try:
         manifest = read_manifest(folder)
-        signals = [str(entry["file"]) for entry in manifest["signals"].values()]
-        return [MANIFEST, *signals, *map(str, manifest.get("other_files", []))]
+        signals = {str(entry["file"]): entry.get("sha256") for entry in manifest["signals"].values()}
+        others = [MANIFEST, *map(str, manifest.get("other_files", []))]
+        return signals | {name: manifest.get("other_sha256", {}).get(name) for name in others}
     except (DamagedSetError, KeyError, TypeError, AttributeError):
         return None
     except ValueError:

@@ -1,6 +1,5 @@
 """A vector set on disk."""
 
-import hashlib
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -11,12 +10,11 @@ import numpy as np
 
 from hwmodel.design import Design
 from hwmodel.fixed import Words
+from hwmodel.support.folders import file_digest
 from hwmodel.support.text import suggestion
 from hwmodel.vectorset.hexfile import from_lines
 from hwmodel.vectorset.layout import Signal, order_signal, port_signals, spans, trace_signals
 from hwmodel.vectorset.manifest import MANIFEST, DamagedSetError, Manifest, read_manifest
-
-_BLOCK_BYTES = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -113,11 +111,7 @@ def _verify(folder: Path, signal: Signal, count: int, sha256: object) -> None:
     size, expected = path.stat().st_size, signal.hex_bytes(count)
     if size not in (expected, expected + count * signal.words):
         raise ValueError(f"{signal.file} has {size:,} bytes, and {count:,} vectors need {expected:,}")
-    digest = hashlib.sha256()
-    with path.open("rb") as file:
-        while block := file.read(_BLOCK_BYTES):
-            digest.update(_lf(block))
-    if digest.hexdigest() != sha256:
+    if file_digest(path, as_lf=True) != sha256:
         raise ValueError(f"{signal.file} does not match its sha256")
 
 

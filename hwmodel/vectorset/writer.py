@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from golden.interface import check_choice, check_count
 from hwmodel.coverage import measure_coverage
 from hwmodel.design import Design
-from hwmodel.support.folders import replace_folder
+from hwmodel.support.folders import file_digest, replace_folder
 from hwmodel.support.progress import Progress, silent
 from hwmodel.vectorset.exports import Export, chosen_exports
-from hwmodel.vectorset.manifest import FORMAT_VERSION, Manifest, owned_files, write_manifest
+from hwmodel.vectorset.manifest import FORMAT_VERSION, Manifest, write_manifest, written_files
 from hwmodel.vectorset.reader import VectorSet
 from hwmodel.vectorset.signalfiles import SignalFiles
 from hwmodel.vectorset.stimulus import Directed, FromChannels, FromMatrices, FromWords, Stimulus
@@ -70,7 +70,7 @@ def write_vectors(
     check_count("seed", seed, least=0)
     check_choice("stimulus", stimulus, ("random", "directed"))
     request = _Request(design, count, int(seed), trace, no_ties, chosen_exports(formats), progress)
-    with replace_folder(out, owned_files) as scratch:
+    with replace_folder(out, written_files) as scratch:
         source: Stimulus = FromChannels(design, channels, seed)
         if stimulus == "directed":
             source = Directed(design, seed, source, no_ties, progress)
@@ -92,7 +92,7 @@ def write_words(
 ) -> VectorSet:
     """As `write_vectors`, from raw words: `coeff` is (vectors, N(N+1)/2) and `symbols` is (vectors, N)."""
     request = _Request(design, count, 0, trace, no_ties, chosen_exports(formats), progress)
-    with replace_folder(out, owned_files) as scratch:
+    with replace_folder(out, written_files) as scratch:
         vectors = request.write(scratch, FromWords(design, coeff, symbols))
     return replace(vectors, folder=Path(out))
 
@@ -111,7 +111,7 @@ def write_matrices(
 ) -> VectorSet:
     """As `write_vectors`, from real search matrices (vectors, N, N) and their symbols (vectors, N)."""
     request = _Request(design, count, 0, trace, no_ties, chosen_exports(formats), progress)
-    with replace_folder(out, owned_files) as scratch:
+    with replace_folder(out, written_files) as scratch:
         vectors = request.write(scratch, FromMatrices(design, L, s))
     return replace(vectors, folder=Path(out))
 
@@ -157,6 +157,7 @@ class _Request:
         for export in exports:
             export.write(vectors)
         manifest["other_files"] = sorted({path.name for path in folder.iterdir()} - {s.file for s in signals})
+        manifest["other_sha256"] = {name: file_digest(folder / name) for name in manifest["other_files"]}
         write_manifest(folder, manifest)
         return vectors
 

@@ -106,3 +106,80 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
     print(pool.map(encode, [0]) == [here])
 """
     assert run(tmp_path, program, NUMBA_NUM_THREADS="2")[0] == "True"
+
+
+CHANGES_IN_NUMBA = {
+    "a class is gone": "del caching.CompileResultCacheImpl",
+    "a method is gone": "del caching.CompileResultCacheImpl.rebuild",
+    # With this one, a subclass of Numba's cache would fall back to watching one file without a word.
+    "an attribute is renamed": """
+source = inspect.getsource(caching.Cache).replace("_cache_file", "_index_file")
+exec(source + inspect.getsource(caching.FunctionCache), vars(caching))
+""",
+}
+
+
+@pytest.mark.parametrize(
+    "change", [pytest.param(name, marks=[pytest.mark.slow] * ("gone" in name)) for name in CHANGES_IN_NUMBA]
+)
+def test_a_change_in_numbas_private_cache_never_gives_stale_code(package, change):
+    program = f"import inspect\nfrom numba.core import caching\n{CHANGES_IN_NUMBA[change]}\n{PROGRAM}"
+    assert [run(package.parent, program)[0] for _ in range(2)] == ["11", "11"]
+    (package / "part.py").write_text(PART.format(2))
+    assert run(package.parent, program) == ("12", True)
+
+
+def test_kernels_made_by_one_function_have_their_own_entries(package):
+    factory = "from hwmodel.jit import kernel\ndef adder(k):\n    return kernel(lambda x: x + k)\n"
+    (package / "adder.py").write_text(factory)
+    program = "from package.adder import adder\nprint(adder(1)(10), adder(2)(10))"
+    assert [run(package.parent, program)[0] for _ in range(2)] == ["11 12", "11 12"]
+
+
+CTRL_C_INSIDE_LLVM = """
+import signal
+from numba.core.codegen import JITCodeLibrary
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+compiled, pressed = JITCodeLibrary._object_compiled_hook, []
+
+def press(module, code):
+    if not pressed:
+        pressed.append(True)
+        signal.raise_signal(signal.SIGINT)
+    compiled(module, code)
+
+JITCodeLibrary._object_compiled_hook = staticmethod(press)
+from package.entry import entry
+try:
+    entry(10)
+except KeyboardInterrupt:
+    print("stopped", entry(10), signal.getsignal(signal.SIGINT) is signal.default_int_handler)
+"""
+
+
+def test_ctrl_c_inside_llvms_callback_stops_the_run(package):
+    assert run(package.parent, CTRL_C_INSIDE_LLVM)[0] == "stopped 11 True"
+
+
+def test_a_worker_stops_compiling_once_nobody_waits_for_it(package):
+    program = """
+import threading, time
+from hwmodel.support.threads import is_abandoned, ordered_map
+from package.entry import entry
+started = threading.Event()
+
+def work(item):
+    if item == 0:
+        return started.wait()
+    started.set()
+    while not is_abandoned():
+        time.sleep(0.01)
+    entry(10)
+
+results = ordered_map(work, range(2))
+next(results)
+results.close()
+print(len(entry.signatures), entry(10))
+"""
+    assert run(package.parent, program, NUMBA_NUM_THREADS="2")[0] == "0 11"

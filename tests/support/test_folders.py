@@ -1,11 +1,16 @@
+import errno
+import json
 import stat
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
+import psutil
 import pytest
 
-from hwmodel.support.folders import marked_folder, replace_file, replace_folder
+from hwmodel.support import folders
+from hwmodel.support.folders import marked_folder, protect_inputs, replace_file, replace_folder
 from tests.helpers.sets import snapshot
 
 OLD = {"a.txt": "old", "only_old.txt": "old", "sub/b.txt": "old", "gone/c.txt": "old"}
@@ -82,7 +87,7 @@ def test_names_outside_the_folder_are_never_removed(earlier, tmp_path):
     put(tmp_path, {"outside/precious": "mine"})
     (earlier / "link").symlink_to(tmp_path / "outside")
     names = ["../outside/precious", str(tmp_path / "outside/precious"), "link/precious", "a.txt"]
-    with replace_folder(earlier, lambda folder: names):
+    with replace_folder(earlier, lambda folder: dict.fromkeys(names)):
         pass
     assert (tmp_path / "outside/precious").read_text() == "mine"
     assert not (earlier / "a.txt").exists()
@@ -178,3 +183,87 @@ def test_a_file_is_replaced_whole_or_not_at_all(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         attempt("second", fails=True)
     assert texts(tmp_path) == {"file": "first"}
+
+
+def test_edited_files_are_kept_whether_or_not_the_new_result_has_their_names(earlier, caplog):
+    put(earlier, {"sub/b.txt": "edited", "gone/c.txt": "edited too"})
+    write(earlier, NEW)
+    assert texts(earlier) == NEW | {"sub/b.txt.kept": "edited", "gone/c.txt.kept": "edited too"}
+    assert "b.txt was edited after it was written, so it is kept as b.txt.kept" in caplog.text
+
+
+def test_every_edit_of_many_runs_is_kept(earlier):
+    for run in range(60):
+        put(earlier, {"a.txt": f"edit {run}"})
+        write(earlier, NEW)
+    kept = [text for name, text in texts(earlier).items() if name.endswith(".kept")]
+    assert sorted(kept) == sorted(f"edit {run}" for run in range(60))
+
+
+def test_nothing_is_kept_when_nothing_would_be_lost(tmp_path):
+    write(tmp_path, {"converted": "a\nb\n", "same as new": "old", "deleted": "old"})
+    (tmp_path / "converted").write_bytes(b"a\r\nb\r\n")
+    (tmp_path / "same as new").write_text("new")
+    (tmp_path / "deleted").unlink()
+    write(tmp_path, {"converted": "new", "same as new": "new"})
+    assert texts(tmp_path) == {"converted": "new", "same as new": "new"}
+
+
+def test_without_digests_only_the_runs_input_is_kept(earlier):
+    mark = {"format_version": 1, "kind": "result", "files": list(OLD)}
+    put(earlier, {".hwmodel.json": json.dumps(mark), "sub/b.txt": "edited"})
+    with protect_inputs([str(earlier / "sub/../a.txt"), "no file", "x" * 5000, "\0"]):
+        write(earlier, NEW)
+    assert texts(earlier) == NEW | {"a.txt.kept": "old"}
+
+
+@pytest.fixture
+def windows(monkeypatch):
+    """Windows' rules as far as Linux can play them: `msvcrt`'s locks, and open files that cannot move."""
+    fcntl = pytest.importorskip("fcntl")
+
+    def locking(descriptor, mode, length):
+        try:
+            fcntl.flock(descriptor, mode)
+        except BlockingIOError:
+            raise PermissionError(errno.EACCES, "Permission denied") from None
+
+    def unless_open(operation):
+        def guarded(path, *arguments):
+            if any(file.path == str(path) for file in psutil.Process().open_files()):
+                raise PermissionError(errno.EACCES, "The file is being used by another process", str(path))
+            return operation(path, *arguments)
+
+        return guarded
+
+    msvcrt = SimpleNamespace(locking=locking, LK_NBLCK=fcntl.LOCK_EX | fcntl.LOCK_NB, LK_UNLCK=fcntl.LOCK_UN)
+    monkeypatch.setitem(sys.modules, "msvcrt", msvcrt)
+    monkeypatch.setitem(sys.modules, "fcntl", None)
+    monkeypatch.setattr(folders, "sys", SimpleNamespace(platform="win32"))
+    for name in ("replace", "rename", "unlink"):
+        monkeypatch.setattr(Path, name, unless_open(getattr(Path, name)))
+
+
+def test_on_windows_a_second_run_leaves_a_live_one_alone(earlier, windows):
+    with marked_folder(earlier, "result") as scratch:
+        put(scratch, NEW)
+        for _ in range(2):
+            with pytest.raises(ValueError, match="another run"):
+                write(earlier, OLD)
+    assert texts(earlier) == NEW
+    assert list(earlier.parent.iterdir()) == [earlier]
+
+
+def test_on_windows_a_file_that_stays_open_leaves_the_earlier_result(earlier, windows, monkeypatch):
+    monkeypatch.setattr(folders.time, "sleep", lambda seconds: None)
+    with (earlier / "sub/b.txt").open(), pytest.raises(PermissionError, match=r"b\.txt"):
+        write(earlier, NEW)
+    assert texts(earlier) == OLD
+    assert list(earlier.parent.iterdir()) == [earlier]
+
+
+def test_on_windows_a_file_that_is_open_for_a_moment_is_waited_for(earlier, windows, monkeypatch):
+    with (earlier / "sub/b.txt").open() as scanner:
+        monkeypatch.setattr(folders.time, "sleep", lambda seconds: scanner.close())
+        write(earlier, NEW)
+    assert texts(earlier) == NEW
