@@ -11,7 +11,9 @@ import typer
 from hwmodel.cli.console import printable, say
 
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
-Junit = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the result as JUnit XML, for CI.")]
+Junit = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Also write the result as JUnit XML, for CI.")
+]
 
 JSON_VERSION = 1
 

@@ -10,8 +10,61 @@ from hwmodel.datapath.coefficients import row_start, scale
 from hwmodel.datapath.encoder import FixedPointEncoder, Integers
 from hwmodel.datapath.trace import Level, Trace
 from hwmodel.fixed import Words
+from hwmodel.spec import Spec
 
-_NODES_AT_ONCE = 1 << 19
+_NODES_AT_ONCE = 1 << 18
+
+
+class Node:
+    """The arithmetic of one level's nodes, as docs/datapath.md gives it. It keeps the words it makes."""
+
+    def __init__(self, spec: Spec, row: Words) -> None:
+        """`row` is the level's (batch, n + 1) coefficient words."""
+        self._spec, self._row = spec, row
+        self.words: dict[str, Words] = {}
+        self.overflows: dict[str, NDArray[np.bool_]] = {}
+
+    def offset(self, s: Words, paths: Words) -> Words:
+        """Each parent's error at t = 0: (batch, parents), from its t so far in (batch, parents, n)."""
+        t = np.pad(paths, [(0, 0), (0, 0), (0, 1)])
+        perturbed = s[:, None, : t.shape[2]] + self._spec.system.tau * t
+        coeff_frac = self._spec.formats.coeff.frac
+        x = self.words["term"] = self._row[:, None, :] * perturbed
+        x, frac = self._quantize("product", x, coeff_frac)
+        x = self.words["sum"] = x.sum(axis=2)
+        x, frac = self._quantize("offset", x, frac)
+        return x << (coeff_frac - frac)
+
+    def error(self, offset: Words, t: Words) -> Words:
+        """e for (batch, nodes) offsets and candidates."""
+        x = self.words["error"] = offset + self._spec.system.tau * self._row[:, -1:] * t
+        return x
+
+    def metric(self, parent_metric: Words, error: Words) -> Words:
+        """A child's metric from its parent's."""
+        formats, power = self._spec.formats, self._spec.search.power
+        if formats.distance.signed:
+            x, frac = self._quantize("distance", error, formats.coeff.frac)
+            x = self._magnitude(x)
+        else:
+            x, frac = self._quantize("distance", self._magnitude(error), formats.coeff.frac)
+        x, frac = x**power, frac * power
+        self.words["power"] = x
+        x, frac = self._quantize("increment", x, frac)
+        return self._quantize("metric", x, frac, addend=parent_metric)[0]
+
+    def _magnitude(self, x: Words) -> Words:
+        negated = -x if self._spec.search.magnitude == "exact" else ~x
+        x = self.words["magnitude"] = np.where(x < 0, negated, x)
+        return x
+
+    def _quantize(self, name: str, x: Words, frac: int, addend: Words | int = 0) -> tuple[Words, int]:
+        """overflow(addend + round(x)) and its fractional bits; x itself where the design leaves it exact."""
+        if not (format := getattr(self._spec.formats, name)):
+            return x, frac
+        rounded = addend + format.align(x, frac)
+        self.words[name], self.overflows[name] = format.fit(rounded), format.overflows(rounded)
+        return self.words[name], format.frac
 
 
 class Reference(FixedPointEncoder):
@@ -48,59 +101,44 @@ class Reference(FixedPointEncoder):
         return Trace(levels, winner, paths[vectors, winner], metric[vectors, winner])
 
     def _level(self, n: int, row: Words, s: Words, paths: Words, metric: Words) -> Level:
-        offset = self._offset(n, row, s, paths)
-        step = self.spec.system.tau * row[:, n, None]
-        children = self._children(n, offset, step)
+        node = Node(self.spec, row)
+        offset = node.offset(s, paths)
+        children = self._children(n, offset, self.spec.system.tau * row[:, n, None])
         batch, parents, siblings = children.shape
         candidate = children.reshape(batch, parents * siblings)
         parent = np.broadcast_to(np.arange(parents).repeat(siblings), candidate.shape)
-
-        error = offset.repeat(siblings, axis=1) + step * candidate
-        distance, distance_overflow = self._distance(n, error)
-        total, total_overflow = self._metric(n, metric.repeat(siblings, axis=1), distance)
-        kept = self._kept(n, total)
-        return Level(
-            offset, parent, candidate, error, distance, distance_overflow, total, total_overflow, kept
-        )
-
-    def _offset(self, n: int, row: Words, s: Words, paths: Words) -> Words:
-        """Each parent's error at t = 0, exactly."""
-        perturbed = s[:, None, :n] + self.spec.system.tau * paths
-        offset: Words = np.einsum("bj,bpj->bp", row[:, :n], perturbed) + row[:, n, None] * s[:, n, None]
-        return offset
+        error = node.error(offset.repeat(siblings, axis=1), candidate)
+        total = node.metric(metric.repeat(siblings, axis=1), error)
+        return Level(offset, parent, candidate, self._kept(n, total), node.words, node.overflows)
 
     def _children(self, n: int, offset: Words, step: Words) -> Words:
         """The candidates that each parent visits, in order: (batch, parents, children)."""
-        search = self.spec.search
-        ranked = np.array(search.ranked_candidates)
-        if n < search.expanded_levels:
-            return np.broadcast_to(ranked, (*offset.shape, len(ranked)))
-        magnitude = np.abs(offset[..., None] + step[..., None] * ranked)
-        nearest_first: Words = ranked[np.argsort(magnitude, kind="stable")]
-        return nearest_first if search.encoder == "qrdm" else nearest_first[..., :1]
-
-    def _distance(self, n: int, error: Words) -> tuple[Words, NDArray[np.bool_]]:
-        """d = overflow(round(|e|)), and where it overflowed."""
-        formats = self.spec.formats
-        rounded = formats.distance.align(np.abs(error), formats.coeff.frac)
-        return formats.distance.fit(rounded), formats.distance.overflows(rounded)
-
-    def _metric(self, n: int, parent_metric: Words, distance: Words) -> tuple[Words, NDArray[np.bool_]]:
-        """m' = overflow(m + round(d²)), and where it overflowed."""
-        metric = self.spec.formats.metric
-        total = parent_metric + metric.align(distance**self.spec.search.power, self.spec.signals.power.frac)
-        return metric.fit(total), metric.overflows(total)
+        level = self.spec.tree.levels[n]
+        order = np.array(level.order)
+        if not level.sliced:
+            return np.broadcast_to(order, (*offset.shape, len(order)))
+        size = np.abs(offset[..., None] + step[..., None] * order)
+        nearest_first: Words = order[np.argsort(size, kind="stable")[..., : level.children]]
+        return nearest_first
 
     def _kept(self, n: int, metric: Words) -> Words:
-        """The nodes that go on. They arrive by parent, then by position, so a stable sort breaks ties."""
-        if self.spec.search.encoder == "qrdm":
-            return np.argsort(metric, kind="stable")[:, : self.spec.paths[n + 1]]
-        return np.broadcast_to(np.arange(metric.shape[1]), metric.shape)
+        """The nodes that go on."""
+        level = self.spec.tree.levels[n]
+        if level.sorts:
+            return self._best_first(metric)[:, : level.kept]
+        return np.broadcast_to(np.arange(level.kept), metric.shape)
 
     def _winner(self, metric: Words) -> Words:
-        """The first of the paths with the lowest metric."""
-        winner: Words = metric.argmin(axis=1)
-        return winner
+        """The slot of the best of the last level's paths."""
+        if self.spec.tree.levels[-1].sorts:
+            return np.zeros(len(metric), np.int64)
+        return self._best_first(metric)[:, 0]
+
+    def _best_first(self, metric: Words) -> Words:
+        """Places in order of their metric. A stable sort leaves equal metrics as they came."""
+        if self.spec.tree.last_wins:
+            return metric.shape[1] - 1 - np.argsort(metric[:, ::-1], kind="stable")
+        return np.argsort(metric, kind="stable")
 
     def _quantize(self, matrices: NDArray[np.float64]) -> tuple[Integers, NDArray[np.int32]]:
         values, exponent = scale(matrices)

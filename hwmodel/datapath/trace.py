@@ -12,22 +12,41 @@ from hwmodel.fixed import Words
 class Level:
     """One level of the tree for a batch of vectors.
 
-    `offset` is (batch, parents) and `kept` is (batch, paths). The others are (batch, nodes): every node
-    visited, parent by parent.
+    `offset` is (batch, parents) and `kept` is (batch, paths). The other arrays are (batch, nodes): every
+    node visited, parent by parent.
     """
 
     offset: Words
-    """Each parent's error at t = 0."""
+    """Each parent's error at t = 0, with the binary point of `coeff`."""
     parent: Words
     """The slot of the node's parent among the paths that the level before kept."""
     candidate: Words
-    error: Words
-    distance: Words
-    distance_overflow: NDArray[np.bool_]
-    metric: Words
-    metric_overflow: NDArray[np.bool_]
     kept: Words
     """The nodes that go on, slot by slot."""
+    words: dict[str, Words]
+    """By step of the node: (batch, parents, n + 1), (batch, parents) or (batch, nodes), as its scope says."""
+    overflows: dict[str, NDArray[np.bool_]]
+    """By step that quantises: where its word overflowed."""
+
+    @property
+    def error(self) -> Words:
+        return self.words["error"]
+
+    @property
+    def distance(self) -> Words:
+        return self.words["distance"]
+
+    @property
+    def metric(self) -> Words:
+        return self.words["metric"]
+
+    @property
+    def distance_overflow(self) -> NDArray[np.bool_]:
+        return self.overflows["distance"]
+
+    @property
+    def metric_overflow(self) -> NDArray[np.bool_]:
+        return self.overflows["metric"]
 
     def of_kept(self, nodes: Words) -> Words:
         """One of the (batch, nodes) arrays, for the paths that go on."""

@@ -23,7 +23,7 @@ from hwmodel.explore.points import GREY, heading, percent, text_table
 from hwmodel.explore.style import COLORS, figure, write_csv
 from hwmodel.fixed import Format, Words
 from hwmodel.spec import Spec
-from hwmodel.spec.signals import largest_words
+from hwmodel.spec.node import largest_perturbed
 from hwmodel.support.progress import Progress, silent
 from hwmodel.support.threads import ordered_map
 from hwmodel.vectorset.stimulus import FromChannels, Inputs
@@ -197,7 +197,8 @@ def _measure(design: Design, stimulus: FromChannels, count: int, progress: Progr
 def worst_cases(spec: Spec) -> dict[str, float]:
     """Real values, before the signal's own rounding and overflow, in the order of `Signals`."""
     system, search, formats = spec.system, spec.search, spec.formats
-    perturbed, error_word = largest_words(system, search, formats.coeff)
+    perturbed = largest_perturbed(system, search)
+    error_word = system.levels * formats.coeff.largest_magnitude * perturbed
     error = float(spec.signals.error.to_real(error_word))
     distance = min(_rounded_up(error, formats.distance), largest_value(formats.distance))
     power = distance**search.power

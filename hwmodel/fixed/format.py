@@ -120,6 +120,14 @@ class Format:
         far = (words > period) | (words < -period)
         return np.where(far, words % period + 2 * period * np.sign(words), words) << -dropped
 
+    def align_word(self, word: int, frac: int) -> int:
+        """As `align`, exactly, for one word of any size."""
+        dropped = frac - self.frac
+        if dropped <= 0:
+            return word << -dropped
+        odd = self.rounding is Rounding.HALF_EVEN and word >> dropped & 1
+        return (word + self.rounding.bias(dropped, negative=word < 0) + odd) >> dropped
+
     def fit(self, words: Words) -> Words:
         """Handle overflow."""
         if self.saturates:

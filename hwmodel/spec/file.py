@@ -1,36 +1,17 @@
-"""The design file: TOML, format version 1."""
+"""The design file: TOML, in format version 1 or 2."""
 
 import json
 import tomllib
 from pathlib import Path
 from typing import Any
 
-from hwmodel.spec.keys import plain_name
-from hwmodel.spec.spec import Spec
+from hwmodel.spec.keys import TABLES, plain_name
+from hwmodel.spec.spec import Spec, plain_value
 from hwmodel.support.text import read_text
 
-FORMAT_VERSION = 1
+FORMAT_VERSIONS = ("1", "2")
 MAX_BYTES = 1 << 20
 
-_COMMENTS = {
-    "users": "users x rx_antennas must not exceed tx_antennas",
-    "rx_antennas": "for each user; the tree has N = 2 x rx_antennas levels",
-    "qam": "4, 16, 64, 256 or 1024",
-    "precoder": '"mmse" or "zf"',
-    "ordering": "reorder the levels in the front end; the search hardware is unchanged",
-    "snr_db": "total transmit power over the noise at one receive antenna",
-    "encoder": '"fse", "qrdm" or "thp"',
-    "candidates": "T, odd: the set is -a...a",
-    "full_levels": "p, for fse",
-    "survivors": "M, for qrdm; T when omitted",
-    "norm": '"l2" or "l1"',
-    "coeff": "signed; when omitted, the formats grow with the QAM order and N",
-    "distance": 'unsigned; modes may follow, as in "u8/6 floor wrap"',
-    "metric": "unsigned",
-    "cycles_per_level": "register stages in each tree level, 1 to 8",
-    "sorter_layers_per_cycle": "comparator layers between two registers, in sorters and the winner's tree",
-    "clock_mhz": "turns cycles into time and throughput",
-}
 _DERIVED_DEFAULTS = {"survivors", "coeff", "distance", "metric"}
 
 
@@ -48,20 +29,26 @@ def read_tables(path: Path) -> dict[str, Any]:
     except RecursionError:
         raise ValueError("not a design: its values are nested too deeply") from None
     for key in [key for key in tables if plain_name(key) == "format_version"]:
-        if str(version := tables.pop(key)).strip() != str(FORMAT_VERSION):
-            raise ValueError(
-                f"format_version is {version!r}, and this release reads version {FORMAT_VERSION}"
-            )
+        if str(version := tables.pop(key)).strip() not in FORMAT_VERSIONS:
+            known = " and ".join(FORMAT_VERSIONS)
+            raise ValueError(f"format_version is {version!r}, and this release reads versions {known}")
     return tables
 
 
 def to_toml(spec: Spec, template: bool = False) -> str:
-    """A commented design file. In a template, defaults that follow other keys are commented out."""
-    lines = [f"format_version = {FORMAT_VERSION}"]
-    for name, table in spec.to_dict().items():
+    """A commented design file.
+
+    A template also shows the optional keys. They are commented out, as are defaults that follow other keys.
+    """
+    lines = [f"format_version = {spec.format_version}"]
+    for name, stored in spec.to_dict().items():
         lines += ["", f"[{name}]"]
-        for key, value in table.items():
-            follows = template and key in _DERIVED_DEFAULTS and f"{name}.{key}" not in spec.given
-            line = f"{'# ' if follows else ''}{key} = {json.dumps(value)}"
-            lines.append(f"{line:<28} # {_COMMENTS[key]}" if key in _COMMENTS else line)
+        for key, field in TABLES[name].model_fields.items():
+            value = getattr(getattr(spec, name), key)
+            follows = key in _DERIVED_DEFAULTS and f"{name}.{key}" not in spec.given
+            active = key in stored and not (template and follows)
+            if active or template:
+                shown = ("exact" if name == "formats" else "default") if value is None else plain_value(value)
+                line = f"{'' if active else '# '}{key} = {json.dumps(shown)}"
+                lines.append(f"{line:<28} # {field.description}" if field.description else line)
     return "\n".join(lines) + "\n"

@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 
-from hwmodel.spec.tables import Formats, Pipeline, Search, System, Table
+from hwmodel.spec.node import Formats
+from hwmodel.spec.tables import Pipeline, Search, System, Table
 from hwmodel.support.text import suggestion
 
 TABLES: dict[str, type[Table]] = {
@@ -12,6 +13,18 @@ TABLES: dict[str, type[Table]] = {
     "pipeline": Pipeline,
 }
 KEYS = [f"{name}.{key}" for name, table in TABLES.items() for key in table.model_fields]
+
+VERSION_1_KEYS = frozenset(
+    f"{table}.{key}"
+    for table, keys in {
+        "system": "tx_antennas users rx_antennas qam precoder ordering snr_db",
+        "search": "encoder candidates full_levels survivors norm",
+        "formats": "coeff distance metric",
+        "pipeline": "cycles_per_level sorter_layers_per_cycle clock_mhz",
+    }.items()
+    for key in keys.split()
+)
+"""These are always stored. Any other key is stored only when it was given, and needs format version 2."""
 
 _PAPER_SYMBOLS = {"t": "search.candidates", "m": "search.survivors", "p": "search.full_levels"}
 

@@ -1,18 +1,37 @@
-"""The tables of a design, validated together."""
+"""The tables of a design, validated together, and its ports."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Self, TypeVar
+from typing import Any, Literal, Self, TypeVar
 
 from pydantic import ValidationError
 
 from hwmodel.fixed import Format
-from hwmodel.spec.keys import TABLES, flatten
-from hwmodel.spec.signals import Signals
-from hwmodel.spec.tables import Formats, Pipeline, Search, System, Table
+from hwmodel.spec.keys import TABLES, VERSION_1_KEYS, flatten
+from hwmodel.spec.node import Formats, Signals, Steps, is_monotone, node_steps
+from hwmodel.spec.tables import Pipeline, Search, System, Table
+from hwmodel.spec.tree import Tree
 
 SomeTable = TypeVar("SomeTable", bound=Table)
+
+
+@dataclass(frozen=True)
+class Port:
+    """A data port of the encoder, and a file of a vector set. Word k is at bits [k*width +: width]."""
+
+    name: str
+    direction: Literal["in", "out"]
+    words: int
+    format: Format
+
+    @property
+    def hdl_name(self) -> str:
+        return f"{'s' if self.direction == 'in' else 'm'}_axis_{self.name}"
+
+    @property
+    def bits(self) -> int:
+        return self.words * self.format.width
 
 
 @dataclass(frozen=True)
@@ -23,6 +42,7 @@ class Spec:
     search: Search
     formats: Formats
     pipeline: Pipeline
+    tree: Tree = field(compare=False, repr=False)
     given: Mapping[str, object] = field(compare=False, repr=False)
     """The keys that were set, as `table.key`. The others follow their defaults."""
 
@@ -31,9 +51,12 @@ class Spec:
         """A design from its tables. Every key is optional."""
         given = flatten(tables)
         system = _validate(System, "system", given)
-        search = _validate(Search, "search", given).completed(system.levels)
+        search = _validate(Search, "search", given)
+        if "search.survivors" not in given:
+            search = search.model_copy(update={"survivors": search.candidates})
+        tree = Tree.of(search, system.levels)
         formats = _validate(Formats, "formats", given, **Formats.defaults(system))
-        return cls(system, search, formats, _validate(Pipeline, "pipeline", given), given)
+        return cls(system, search, formats, _validate(Pipeline, "pipeline", given), tree, given)
 
     def replace(self, changes: Mapping[str, Any]) -> Self:
         """A copy with keys such as `"search.encoder"` changed. Defaults follow the change.
@@ -46,13 +69,26 @@ class Spec:
         return self.from_dict({**self.given, **flatten(changes)})
 
     def to_dict(self) -> dict[str, dict[str, Any]]:
-        """The tables with their defaults filled in, fit for JSON or TOML."""
+        """The tables, fit for JSON or TOML: each key that was given, and the defaults of format version 1."""
         return {
             name: {
-                key: str(value) if isinstance(value, Format) else value for key, value in getattr(self, name)
+                key: plain_value(value)
+                for key, value in getattr(self, name)
+                if value is not None and (f"{name}.{key}" in VERSION_1_KEYS or f"{name}.{key}" in self.given)
             }
             for name in TABLES
         }
+
+    @property
+    def format_version(self) -> int:
+        """The lowest version of a design file, vector set or saved sweep that can hold this design."""
+        stored = {f"{name}.{key}" for name, table in self.to_dict().items() for key in table}
+        newer = (
+            stored - VERSION_1_KEYS
+            or self.formats.distance.signed
+            or isinstance(self.search.survivors, tuple)
+        )
+        return 2 if newer else 1
 
     @property
     def levels(self) -> int:
@@ -65,27 +101,54 @@ class Spec:
         return self.levels * (self.levels + 1) // 2
 
     @cached_property
+    def steps(self) -> tuple[Steps, ...]:
+        """For each level, the steps of its node."""
+        return node_steps(self.system, self.search, self.formats)
+
+    @property
+    def monotone(self) -> bool:
+        """Whether the metrics of a parent's children never fall in the slicer's order. They may be equal."""
+        return is_monotone(self.steps[-1])
+
+    @cached_property
     def signals(self) -> Signals:
-        return Signals.derive(self.system, self.search, self.formats)
+        return Signals.of(self.system, self.search, self.formats, self.steps[-1])
+
+    @cached_property
+    def ports(self) -> dict[str, Port]:
+        """The stimulus and then the response, by name."""
+        ports = [
+            Port("coeff", "in", self.coeff_words, self.signals.coeff),
+            Port("symbol", "in", self.levels, self.signals.symbol),
+            Port("perturbation", "out", self.levels, self.signals.perturbation),
+            Port("metric", "out", 1, self.signals.metric),
+        ]
+        return {port.name: port for port in ports}
 
     @cached_property
     def paths(self) -> tuple[int, ...]:
         """How many paths are alive at the root and after each of the N levels."""
-        search = self.search
-        most = search.survivors if search.encoder == "qrdm" else search.candidates**search.expanded_levels
-        return tuple(min(search.candidates**level, most) for level in range(self.levels + 1))
+        return (1, *(level.kept for level in self.tree.levels))
 
     @cached_property
     def level_nodes(self) -> tuple[int, ...]:
-        """The nodes that each level visits. FSE's slicer finds the best child without visiting the others."""
-        if self.search.encoder == "qrdm":
-            return tuple(parents * self.search.candidates for parents in self.paths[:-1])
-        return self.paths[1:]
+        return tuple(level.nodes for level in self.tree.levels)
 
-    @property
+    @cached_property
     def nodes(self) -> int:
         """The nodes visited for each vector."""
-        return sum(self.level_nodes)
+        return self.tree.nodes
+
+    @property
+    def title(self) -> str:
+        """The search in one line."""
+        sizes = f"T = {self.search.candidates}, N = {self.levels}"
+        return f"{self.tree.name}, {sizes}, {self.system.qam}-QAM, {self.search.norm} norm"
+
+
+def plain_value(value: object) -> object:
+    """A key's value as JSON and TOML hold it."""
+    return str(value) if isinstance(value, Format) else list(value) if isinstance(value, tuple) else value
 
 
 def _validate(

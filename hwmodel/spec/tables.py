@@ -1,18 +1,19 @@
-"""The four tables of a design: every key, its default and its limits."""
+"""The keys of `[system]`, `[search]` and `[pipeline]`, with their defaults and limits.
+
+A key's description is its comment in a design file. `[formats]` is in `node.py`, beside the steps it shapes.
+"""
 
 import math
 from typing import Annotated, Self
 
-from pydantic import BaseModel, ConfigDict, PlainValidator, field_validator, model_validator
+from pydantic import BaseModel, ConfigDict, Field, PlainValidator, field_validator, model_validator
 
 import golden
-from hwmodel.fixed import Format
-from hwmodel.spec.values import QAM_ORDERS, choice, qam_order, real, switch, whole, word_format
+from golden.trees import METRIC_TIES, ORDERS
+from hwmodel.spec.values import by_level, choice, qam_order, real, switch, whole
 
 MAX_LEVELS = 32
 MAX_CANDIDATES = 15
-MAX_BRANCHES = 4096
-MAX_SURVIVORS = 64
 MAX_TX_ANTENNAS = 1024
 STEPS_PER_LEVEL = 8
 """A register beyond one after each step would cut no logic."""
@@ -24,12 +25,22 @@ class Table(BaseModel):
 
 class System(Table):
     tx_antennas: Annotated[int, whole(1, MAX_TX_ANTENNAS)] = 8
-    users: Annotated[int, whole(1, MAX_TX_ANTENNAS)] = 2
-    rx_antennas: Annotated[int, whole(1, MAX_LEVELS // 2)] = 4
-    qam: Annotated[int, PlainValidator(qam_order)] = 4
-    precoder: Annotated[str, choice("mmse", "zf", also={"zeroforcing": "zf"})] = "mmse"
-    ordering: Annotated[bool, PlainValidator(switch)] = False
-    snr_db: Annotated[float, real(-100, 300)] = 20.0
+    users: Annotated[int, whole(1, MAX_TX_ANTENNAS)] = Field(
+        2, description="users x rx_antennas must not exceed tx_antennas"
+    )
+    rx_antennas: Annotated[int, whole(1, MAX_LEVELS // 2)] = Field(
+        4, description="for each user; the tree has N = 2 x rx_antennas levels"
+    )
+    qam: Annotated[int, PlainValidator(qam_order)] = Field(4, description="4, 16, 64, 256 or 1024")
+    precoder: Annotated[str, choice("mmse", "zf", also={"zeroforcing": "zf"})] = Field(
+        "mmse", description='"mmse" or "zf"'
+    )
+    ordering: Annotated[bool, PlainValidator(switch)] = Field(
+        False, description="reorder the levels in the front end; the search hardware is unchanged"
+    )
+    snr_db: Annotated[float, real(-100, 300)] = Field(
+        20.0, description="total transmit power over the noise at one receive antenna"
+    )
 
     @model_validator(mode="after")
     def _enough_antennas(self) -> Self:
@@ -60,11 +71,32 @@ class System(Table):
 
 
 class Search(Table):
-    encoder: Annotated[str, choice("fse", "qrdm", "thp", also={"qrdme": "qrdm"})] = "fse"
-    candidates: Annotated[int, whole(1, MAX_CANDIDATES)] = 7
-    full_levels: Annotated[int, whole(1)] = 1
-    survivors: Annotated[int, whole(1)] = 7
-    norm: Annotated[str, choice("l2", "l1")] = "l2"
+    """What the user wrote. `Tree` says what it means for each level."""
+
+    encoder: Annotated[str, choice("fse", "qrdm", "thp", also={"qrdme": "qrdm"})] = Field(
+        "fse", description='"fse", "qrdm" or "thp"'
+    )
+    candidates: Annotated[int, whole(1, MAX_CANDIDATES)] = Field(7, description="T, odd: the set is -a...a")
+    full_levels: Annotated[int, whole(1)] = Field(1, description="p, for fse without children")
+    survivors: Annotated[int | tuple[int, ...], by_level()] = Field(
+        7, description="M, for qrdm: a number or a list by level; T when omitted"
+    )
+    norm: Annotated[str, choice("l2", "l1")] = Field("l2", description='"l2" or "l1"')
+    children: Annotated[int | tuple[int, ...] | None, by_level(optional=True)] = Field(
+        None, description="visited for each parent, 1 to T: a number or a list by level, such as [3, 2, 1]"
+    )
+    slicer_order: Annotated[str, choice(*ORDERS)] = Field(
+        "inward", description='of candidates with equal |e|: or "outward", "ascending", "descending"'
+    )
+    branch_order: Annotated[str, choice(*ORDERS)] = Field(
+        "inward", description="of the children where fse visits all T; as slicer_order"
+    )
+    metric_ties: Annotated[str, choice(*METRIC_TIES)] = Field(
+        "first", description='which of equal metrics goes ahead: "first" or "last"'
+    )
+    magnitude: Annotated[str, choice("exact", "ones_complement")] = Field(
+        "exact", description='or "ones_complement": a negative x becomes -x - 1'
+    )
 
     @field_validator("candidates")
     @classmethod
@@ -93,57 +125,23 @@ class Search(Table):
         """What a distance is raised to before it joins the metric."""
         return 2 if self.norm == "l2" else 1
 
-    def completed(self, levels: int) -> Self:
-        """With M filled in, and checked against the limits of the encoder that it names."""
-        given = "survivors" in self.model_fields_set
-        search = self if given else self.model_copy(update={"survivors": self.candidates})
-        if self.encoder == "qrdm" and search.survivors > MAX_SURVIVORS:
-            raise ValueError(f"search.survivors must be at most {MAX_SURVIVORS}, got {search.survivors}")
-        if self.expanded_levels > levels:
-            raise ValueError(f"search.full_levels must be at most N = {levels}, got {self.full_levels}")
-        if self.candidates**self.expanded_levels > MAX_BRANCHES:
-            raise ValueError(
-                f"search.candidates ^ search.full_levels must be at most {MAX_BRANCHES} branches, "
-                f"got {self.candidates}^{self.full_levels} = {self.candidates**self.full_levels}"
-            )
-        return search
-
-
-class Formats(Table):
-    coeff: Annotated[Format, word_format(signed=True, max_width=24)]
-    distance: Annotated[Format, word_format(signed=False, max_width=24)]
-    metric: Annotated[Format, word_format(signed=False, max_width=48)]
-
-    @field_validator("coeff")
-    @classmethod
-    def _holds_a_scaled_matrix(cls, coeff: Format) -> Format:
-        if coeff.frac == coeff.width:
-            raise ValueError(
-                f"needs its sign bit above the binary point: at most {coeff.width - 1} fractional bits, "
-                f"got {coeff}"
-            )
-        if not coeff.saturates:
-            raise ValueError(f"cannot wrap: use saturate (in Vitis's spelling, add AP_SAT), got {coeff}")
-        return coeff
-
-    @property
-    def coeff_dtype(self) -> str:
-        """The NumPy type that coefficient words are handed out in."""
-        return "int16" if self.coeff.width <= 16 else "int32"
-
-    @staticmethod
-    def defaults(system: System) -> dict[str, Format]:
-        """Each step in the QAM order doubles the symbols, and so quadruples the metric."""
-        step = QAM_ORDERS.index(system.qam)
-        depth = (system.levels > 8) + (system.levels > 16)
-        return {
-            "coeff": Format(True, 10 + step, 9 + step),
-            "distance": Format(False, 8 + step, 6),
-            "metric": Format(False, 10 + 2 * step + depth, 7),
-        }
-
 
 class Pipeline(Table):
-    cycles_per_level: Annotated[int, whole(1, STEPS_PER_LEVEL)] = 4
-    sorter_layers_per_cycle: Annotated[int, whole(1, 64)] = 2
-    clock_mhz: Annotated[float, real(0.001, 100_000)] = 250.0
+    cycles_per_level: Annotated[int, whole(1, STEPS_PER_LEVEL)] = Field(
+        4, description="register stages in each tree level, 1 to 8"
+    )
+    sorter_layers_per_cycle: Annotated[int, whole(1, 64)] = Field(
+        2, description="comparator layers between two registers, in sorters and the winner's tree"
+    )
+    clock_mhz: Annotated[float, real(0.001, 100_000)] = Field(
+        250.0, description="turns cycles into time and throughput"
+    )
+    overlap: Annotated[bool, PlainValidator(switch)] = Field(
+        False, description="compute beside the next level whatever it does not wait for"
+    )
+    initiation_interval: Annotated[int, whole(1)] = Field(
+        1, description="the most clocks between vectors; above 1, paths share hardware"
+    )
+    use_dsp: Annotated[bool, PlainValidator(switch)] = Field(
+        True, description="false builds the squarers from logic too"
+    )

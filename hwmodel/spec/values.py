@@ -4,7 +4,7 @@ import contextlib
 import math
 import numbers
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from pydantic import PlainValidator
@@ -26,6 +26,26 @@ def whole(low: int, high: int | None = None) -> PlainValidator:
     return PlainValidator(read)
 
 
+def by_level(optional: bool = False) -> PlainValidator:
+    """A positive whole number, or a tuple of them from a list, "3,2,1" or "[3, 2, 1]". None for "default"."""
+
+    def read(value: object) -> int | tuple[int, ...] | None:
+        if optional and _is_word(value, "default"):
+            return None
+        items = value.tolist() if isinstance(value, np.ndarray) else value
+        if isinstance(items, str) and re.search(r"[,\[(]|\d\s+\d", items):
+            items = re.split(r"\s*,\s*|\s+", items.strip("[]() ").removesuffix(","))
+        listed = isinstance(items, list | tuple)
+        counts = [_number(item) for item in (items if isinstance(items, list | tuple) else [items])]
+        if not counts or not all(count >= 1 and count % 1 == 0 for count in counts):
+            raise ValueError(
+                f"must be a whole number of at least 1, or a list of them by level, got {value!r}"
+            )
+        return tuple(map(int, counts)) if listed else int(counts[0])
+
+    return PlainValidator(read)
+
+
 def real(low: float, high: float) -> PlainValidator:
     def read(value: object) -> float:
         if not low <= (number := _number(value)) <= high:
@@ -37,7 +57,7 @@ def real(low: float, high: float) -> PlainValidator:
 
 def choice(*names: str, also: Mapping[str, str] | None = None) -> PlainValidator:
     """One of `names`, or a key of `also`, in any letter case and with any hyphens."""
-    known = {name: name for name in names} | dict(also or {})
+    known = {_squeezed(name): name for name in names} | dict(also or {})
 
     def read(value: object) -> str:
         if (name := _squeezed(value)) not in known:
@@ -64,19 +84,31 @@ def qam_order(value: object) -> int:
     return int(order)
 
 
-def word_format(signed: bool, max_width: int) -> PlainValidator:
+def word_format(max_width: int, signed: bool | None = None) -> PlainValidator:
+    """A format, of either sign unless `signed` is given."""
+
     def read(value: object) -> Format:
         try:
             format = _format(value)
         except ValueError as error:
             raise ValueError(f"(at most {max_width} bits): {error}") from None
-        if format.signed != signed:
+        if signed not in (None, format.signed):
             raise ValueError(f"must be {'signed' if signed else 'unsigned'}, got {format}")
         if format.width > max_width:
             raise ValueError(f"must be at most {max_width} bits wide, got {format}")
         return format
 
     return PlainValidator(read)
+
+
+def optional_format(max_width: int, signed: bool | None = None) -> PlainValidator:
+    """As `word_format`, or None for "exact"."""
+    read: Callable[..., Format] = word_format(max_width, signed).func
+    return PlainValidator(lambda value: None if _is_word(value, "exact") else read(value))
+
+
+def _is_word(value: object, word: str) -> bool:
+    return value is None or (isinstance(value, str) and _squeezed(value) == word)
 
 
 def _format(value: object) -> Format:
@@ -88,7 +120,7 @@ def _format(value: object) -> Format:
 
 
 def _squeezed(value: object) -> str:
-    return re.sub(r"[\s_-]", "", str(value).lower())
+    return re.sub(r"[\s_'’-]", "", str(value).lower())
 
 
 def _number(value: object) -> float:

@@ -1,6 +1,5 @@
 """Cycles, nodes, widths and resources of a design, for programs and for people."""
 
-import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
@@ -74,8 +73,7 @@ class Report:
         return "\n\n".join([title(self._spec), *tables])
 
     def _signals(self) -> dict[str, Format]:
-        signals = self._spec.signals
-        return {field.name: getattr(signals, field.name) for field in dataclasses.fields(signals)}
+        return vars(self._spec.signals)
 
     def _tables(self) -> dict[str, Table]:
         stage_header = [name.replace("_", " ").capitalize() for name in ("stage", *Stage._fields[1:])]

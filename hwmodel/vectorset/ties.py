@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from hwmodel.datapath.coefficients import row_start
 from hwmodel.datapath.encoder import Integers
-from hwmodel.datapath.reference import Reference
+from hwmodel.datapath.reference import Node, Reference
 from hwmodel.datapath.trace import Level, Trace
 from hwmodel.fixed import Words
 
@@ -17,12 +17,12 @@ class Ties(Reference):
 
     def metric_of(self, coeff: Words, symbols: Words, perturbation: Words) -> Words:
         """The metric that the datapath accumulates along each vector's given t."""
-        perturbed = symbols + self.spec.system.tau * perturbation
-        metric = np.zeros(len(coeff), np.int64)
+        metric = np.zeros((len(coeff), 1), np.int64)
         for n in range(self.spec.levels):
-            error = (coeff[:, row_start(n) : row_start(n + 1)] * perturbed[:, : n + 1]).sum(axis=1)
-            metric, _ = self._metric(n, metric, self._distance(n, error)[0])
-        return metric
+            node = Node(self.spec, coeff[:, row_start(n) : row_start(n + 1)])
+            offset = node.offset(symbols, perturbation[:, None, :n])
+            metric = node.metric(metric, node.error(offset, perturbation[:, n, None]))
+        return metric[:, 0]
 
     def depends_on_ties(self, coeff: Integers, symbols: Integers) -> Flags:
         """Where another way to break a tie, in a slicer, a sorter or the last compare, could change t."""

@@ -10,6 +10,7 @@ from itertools import product
 import numpy as np
 
 from hwmodel.datapath.reference import Reference
+from hwmodel.datapath.trace import Level
 
 LOST = 1 << 60
 
@@ -29,7 +30,15 @@ class Mutant(Reference):
         return self.fault[step](self, right) if n == self.level and step in self.fault else right
 
     def _level(self, n, row, s, paths, metric):
-        return super()._level(n, self._spoilt("row", n, row), self._spoilt("symbols", n, s), paths, metric)
+        row, s = self._spoilt("row", n, row), self._spoilt("symbols", n, s)
+        offset, step = self._offset(n, row, s, paths), self.spec.system.tau * row[:, n, None]
+        children = self._children(n, offset, step)
+        batch, parents, siblings = children.shape
+        candidate = children.reshape(batch, parents * siblings)
+        parent = np.broadcast_to(np.arange(parents).repeat(siblings), candidate.shape)
+        distance, _ = self._distance(n, offset.repeat(siblings, axis=1) + step * candidate)
+        total, _ = self._metric(n, metric.repeat(siblings, axis=1), distance)
+        return Level(offset, parent, candidate, self._kept(n, total), {"metric": total}, {})
 
     def _offset(self, n, row, s, paths):
         tau = self.spec.system.tau

@@ -1,4 +1,5 @@
 import pickle
+import tomllib
 
 import numpy as np
 import pytest
@@ -6,7 +7,8 @@ from fxpmath import Fxp
 from hypothesis import given, settings
 
 from hwmodel import Design
-from tests.helpers.designs import design, designs, hard_words
+from hwmodel.spec.keys import KEYS
+from tests.helpers.designs import design, family, hard_words
 
 
 def test_defaults():
@@ -49,6 +51,9 @@ def test_defaults_follow_a_change_and_given_keys_stay():
         ({"encoder": "thp"}, 8),
         ({"encoder": "fse"}, 8 * 7),
         ({"encoder": "fse", "full_levels": 2}, 7 + 49 + 6 * 49),
+        ({"children": [3, 2, 1]}, 45),
+        ({"encoder": "qrdm", "children": 2, "survivors": 3}, 42),
+        ({"encoder": "qrdm", "children": 2, "survivors": [2, 4, 4, 2]}, 2 + 4 + 8 + 8 + 4 * 4),
         ({"encoder": "qrdm"}, 7 + 7 * 49),
         ({"encoder": "qrdm", "candidates": 3, "survivors": 10}, 3 * (1 + 3 + 9 + 5 * 10)),
     ],
@@ -60,10 +65,13 @@ def test_nodes(keys, nodes):
 
 
 @settings(max_examples=40)
-@given(designs())
+@given(family())
 def test_derived_widths_lose_nothing(drawn):
     trace = drawn.reference().trace(*hard_words(drawn, 30 if drawn.nodes < 5000 else 2))
-    for level in trace.levels:
+    for level, steps in zip(trace.levels, drawn.steps, strict=True):
+        for step in steps:
+            assert step.low <= level.words[step.name].min() <= level.words[step.name].max() <= step.high
+            assert step.can_overflow or not np.any(level.overflows.get(step.name))
         assert not drawn.signals.error.overflows(np.hstack([level.error, level.offset])).any()
         assert not drawn.signals.perturbation.overflows(level.candidate).any()
 
@@ -95,6 +103,13 @@ def test_symbols_and_perturbations_are_the_narrowest_signed_integers():
             {"candidates": np.int8(5), "snr_db": 10, "survivors": 3.0},
             {"candidates": 5, "snr_db": 10.0, "survivors": 3},
         ),
+        *(
+            ({"children": text}, {"children": [3, 2, 1]})
+            for text in ("3,2,1", " [3, 2, 1,] ", "3 2 1", (3, 2, 1))
+        ),
+        ({"children": np.array([2, 1]), "survivors": "4"}, {"children": [2, 1], "survivors": 4}),
+        ({"magnitude": "One's Complement"}, {"magnitude": "ones_complement"}),
+        ({"product": "Exact", "children": "default"}, {}),
         ({"coeff": Fxp(None, dtype="fxp-s8/7")}, {"coeff": "s8/7 toward_zero"}),
     ],
 )
@@ -125,7 +140,26 @@ def test_values_as_people_type_them(typed, plain):
         ({"metric": "u49/9"}, "at most 48 bits"),
         ({"metric": "u64/9"}, "at most 48 bits"),
         ({"coeff": "u10/9"}, "formats.coeff must be signed"),
-        ({"distance": "s8/6"}, "formats.distance must be unsigned"),
+        ({"metric": "s8/6"}, "formats.metric must be unsigned"),
+        ({"distance": "s25/6"}, "at most 24 bits"),
+        ({"product": "u12/6"}, "formats.product must be signed"),
+        ({"offset": "s33/6"}, "at most 32 bits"),
+        ({"increment": "s12/6"}, "formats.increment must be unsigned"),
+        (
+            {"product": "s16/10"},
+            "formats.product must have no more fractional bits than formats.coeff = s10/9",
+        ),
+        ({"offset": "s16/8", "coeff": "s8/7"}, "formats.offset .* formats.coeff = s8/7, got s16/8"),
+        ({"children": [8, 1]}, "search.children must be at most search.candidates = 7, got 8"),
+        ({"children": 3}, "search.children must give FSE at most 4096 branches, got 6,561.*end with 1"),
+        (
+            {"children": [1] * 9},
+            "search.children lists 9 levels, but the tree has 2 x system.rx_antennas = 8",
+        ),
+        ({"encoder": "qrdm", "survivors": [4, 65]}, "at most 64, got 65"),
+        ({"encoder": "qrdm", "survivors": [1] * 9}, "search.survivors lists 9 levels"),
+        *(({"children": bad}, "or a list of them") for bad in ([], "[]", "3,,1", [2, 0], [[2]], [1.5], True)),
+        ({"slicer_order": "inwards"}, "did you mean inward"),
         ({"coeff": "s10/10"}, "sign bit above the binary point"),
         ({"coeff": "ap_fixed<10,1>"}, "cannot wrap.*AP_SAT"),
         ({"coeff": 10}, "not a format"),
@@ -138,7 +172,37 @@ def test_refusals(keys, message):
 
 
 def test_a_key_that_the_encoder_does_not_use_is_accepted():
-    assert design(encoder="thp", full_levels=40, survivors=100).nodes == 8
+    assert design(encoder="thp", full_levels=40, survivors=100, children=[9] * 40).nodes == 8
+    assert design(children=[3, 1], full_levels=40, survivors=[100] * 40).nodes == 24
+
+
+@pytest.mark.parametrize(
+    ("keys", "version"),
+    [
+        ({"encoder": "qrdm", "survivors": 3}, 1),
+        ({"offset": "exact"}, 1),
+        ({"metric_ties": "first"}, 2),
+        ({"survivors": [3]}, 2),
+        ({"distance": "s9/6"}, 2),
+        ({"overlap": True}, 2),
+    ],
+)
+def test_only_a_new_key_or_value_needs_version_2(tmp_path, keys, version):
+    design(**keys).save(tmp_path / "design.toml")
+    tables = tomllib.loads((tmp_path / "design.toml").read_text())
+    assert tables.pop("format_version") == version
+    stored = {key for table in tables.values() for key in table}
+    usual = {key for table in design().to_dict().values() for key in table}
+    assert stored - usual == keys.keys() & {"metric_ties", "overlap"}
+
+
+def test_init_shows_every_key_and_each_may_be_switched_on(hwmodel, tmp_path):
+    path = tmp_path / "design.toml"
+    assert hwmodel("init", path).status == 0
+    assert Design.load(path).to_dict() == design().to_dict()
+    path.write_text(path.read_text().replace("\n# ", "\n"))
+    assert set(Design.load(path).given) == set(KEYS)
+    assert Design.load(path) == design()
 
 
 @pytest.mark.parametrize(
@@ -160,7 +224,7 @@ def test_unknown_keys(tables, message):
 
 
 @settings(max_examples=30)
-@given(designs())
+@given(family())
 def test_round_trips(tmp_path_factory, drawn):
     path = tmp_path_factory.mktemp("design") / "é d.toml"
     drawn.save(path)
@@ -186,8 +250,8 @@ def test_a_legacy_code_page_in_a_comment(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("format_version = 2\n[future]", "format_version is 2, and this release reads version 1"),
-        ("FORMAT_VERSION = '2'", "format_version is '2', and this release reads version 1"),
+        ("format_version = 3\n[future]", "format_version is 3, and this release reads versions 1 and 2"),
+        ("FORMAT_VERSION = '3'", "format_version is '3', and this release reads versions 1 and 2"),
         ("[search]\nencoder = fse", "line 2.*text needs quotes"),
         ("[search]\ncandidates = 6", "design.toml: search.candidates must be odd"),
         ("#" * 2**21, "at most 1,048,576 bytes"),

@@ -1,0 +1,132 @@
+"""The search tree, level by level. THP, FSE and QRDM-E are three ways to fill it in."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+from golden.trees import candidate_order, for_each_level
+from hwmodel.spec.tables import Search
+
+MAX_BRANCHES = 4096
+MAX_SURVIVORS = 64
+
+
+@dataclass(frozen=True)
+class TreeLevel:
+    """One level. Its nodes are listed parent by parent, and each parent's children in their order."""
+
+    parents: int
+    children: int
+    """How many children of each parent are visited."""
+    sliced: bool
+    """The children come in order of their exact |e|, and `order` only breaks ties."""
+    order: tuple[int, ...]
+    """All T candidates. On a level that is not sliced, these are the children."""
+    sorts: bool
+    """The best `kept` nodes go on, best first. Otherwise every node goes on, in its place."""
+    kept: int
+
+    @property
+    def nodes(self) -> int:
+        return self.parents * self.children
+
+
+@dataclass(frozen=True)
+class Tree:
+    """The winner is the best node of the last level. Best is by metric, and then by place in the level."""
+
+    levels: tuple[TreeLevel, ...]
+    last_wins: bool
+    """Of equal metrics the later one goes ahead, not the earlier."""
+    name: str
+    """Such as "QRDM-E, M = 7"."""
+    ordering_levels: int
+    """The rule of `system.ordering`: the `full_levels` of `golden.fse_order`, or 0 for V-BLAST's order."""
+    unused_keys: frozenset[str]
+    """The keys of `[search]` that this encoder does not read."""
+
+    @classmethod
+    def of(cls, search: Search, depth: int) -> Self:
+        """The tree of `depth` levels, checked against the limits of its encoder."""
+        unused = _unused_keys(search)
+        children = _children(search, depth)
+        sorts = search.encoder == "qrdm"
+        most = _by_level("survivors", search.survivors, depth) if sorts else (MAX_BRANCHES,) * depth
+        if sorts and max(most) > MAX_SURVIVORS:
+            raise ValueError(f"search.survivors must be at most {MAX_SURVIVORS}, got {max(most)}")
+
+        by_slicer, by_branch = (
+            candidate_order(order, search.candidates) for order in (search.slicer_order, search.branch_order)
+        )
+        levels, parents = [], 1
+        for count, limit in zip(children, most, strict=True):
+            sliced = search.encoder != "fse" or count < search.candidates
+            kept = min(parents * count, limit)
+            levels.append(TreeLevel(parents, count, sliced, by_slicer if sliced else by_branch, sorts, kept))
+            parents = kept
+        last_wins = search.metric_ties == "last"
+        return cls(tuple(levels), last_wins, _name(search), _ordering_levels(search, children), unused)
+
+    @property
+    def nodes(self) -> int:
+        return sum(level.nodes for level in self.levels)
+
+
+def _children(search: Search, depth: int) -> tuple[int, ...]:
+    T, p = search.candidates, search.full_levels
+    if search.encoder == "thp":
+        return (1,) * depth
+    if search.children is not None:
+        children = _by_level("children", search.children, depth)
+        if max(children) > T:
+            raise ValueError(f"search.children must be at most search.candidates = {T}, got {max(children)}")
+        if search.encoder == "fse" and math.prod(children) > MAX_BRANCHES:
+            raise ValueError(
+                f"search.children must give FSE at most {MAX_BRANCHES} branches, got {math.prod(children):,} "
+                f"over N = {depth} levels; the last value holds for the remaining levels, so end with 1"
+            )
+        return children
+    if search.encoder == "qrdm":
+        return (T,) * depth
+    if p > depth:
+        raise ValueError(f"search.full_levels must be at most N = {depth}, got {p}")
+    if T**p > MAX_BRANCHES:
+        raise ValueError(
+            f"search.candidates ^ search.full_levels must be at most {MAX_BRANCHES} branches, "
+            f"got {T}^{p} = {T**p}"
+        )
+    return (T,) * p + (1,) * (depth - p)
+
+
+def _by_level(key: str, counts: int | tuple[int, ...], depth: int) -> tuple[int, ...]:
+    return for_each_level(f"search.{key}", counts, depth, depth_name="2 x system.rx_antennas")
+
+
+def _unused_keys(search: Search) -> frozenset[str]:
+    unused = {
+        "thp": ["full_levels", "children", "survivors", "branch_order", "metric_ties"],
+        "fse": ["survivors"] if search.children is None else ["survivors", "full_levels"],
+        "qrdm": ["full_levels", "branch_order"],
+    }
+    return frozenset(f"search.{key}" for key in unused[search.encoder])
+
+
+def _name(search: Search) -> str:
+    def text(counts: int | tuple[int, ...]) -> str:
+        return str(counts if isinstance(counts, int) else list(counts))
+
+    children = "" if search.children is None else f", children = {text(search.children)}"
+    return {
+        "thp": "THP",
+        "fse": "FSE" + (children or f", p = {search.full_levels}"),
+        "qrdm": f"QRDM-E, M = {text(search.survivors)}{children}",
+    }[search.encoder]
+
+
+def _ordering_levels(search: Search, children: tuple[int, ...]) -> int:
+    if search.encoder != "fse":
+        return 0
+    if search.children is None:
+        return search.full_levels
+    full = next((n for n, count in enumerate(children) if count < search.candidates), len(children))
+    return max(full, 1)
