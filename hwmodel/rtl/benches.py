@@ -8,6 +8,7 @@ from typing import NamedTuple
 import jinja2
 
 from hwmodel.design import Design
+from hwmodel.rtl.delivery import delivery_files
 from hwmodel.rtl.generate import TOP, encoder_sources
 from hwmodel.support.folders import marked_folder
 from hwmodel.timing.report import title
@@ -50,7 +51,7 @@ def _bench_files(design: Design) -> dict[str, str]:
     return {f"tb/{name}": render(design, name) for name in names} | {"README.md": render(design, "README.md")}
 
 
-_PARTS = (_encoder_files, _package_files, _bench_files)
+_PARTS = (_encoder_files, _package_files, _bench_files, delivery_files)
 """All that `write_rtl` writes. Each gives the texts of its files, by their paths in the folder."""
 
 

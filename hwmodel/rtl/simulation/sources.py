@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from hwmodel.rtl.benches import BENCH
+from hwmodel.rtl.delivery import SCOREBOARD
 from hwmodel.rtl.generate import TOP
 from hwmodel.support.text import read_text, suggestion
 
@@ -79,8 +80,9 @@ def _check_name(name: str, what: str) -> None:
 
 def read_sources(files: Iterable[Path]) -> list[Source]:
     """Each file once, with packages before their users, so that `rtl/*.sv` will do. A bench is left out."""
+    benches = {BENCH, *SCOREBOARD}
     unique = {file.resolve(): file for file in files}
-    sources = [source for source in map(Source.read, unique.values()) if BENCH not in source.units]
+    sources = [source for source in map(Source.read, unique.values()) if not source.units & benches]
     needs = {
         source: [other for other in sources if other is not source and other.units & source.imports]
         for source in sources

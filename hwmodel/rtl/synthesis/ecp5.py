@@ -32,19 +32,9 @@ def harness(spec: Spec) -> str:
     Every port meets a register. The encoder stays a module of its own, so that none of it is optimised away
     and its cells can be counted alone.
     """
-    signals = spec.signals
-    inputs = {
-        "s_axis_tvalid": 1,
-        "m_axis_tready": 1,
-        "s_axis_coeff": spec.coeff_words * signals.coeff.width,
-        "s_axis_symbol": spec.levels * signals.symbol.width,
-    }
-    outputs = {
-        "s_axis_tready": 1,
-        "m_axis_tvalid": 1,
-        "m_axis_perturbation": spec.levels * signals.perturbation.width,
-        "m_axis_metric": signals.metric.width,
-    }
+    inputs, outputs = {"s_axis_tvalid": 1, "m_axis_tready": 1}, {"s_axis_tready": 1, "m_axis_tvalid": 1}
+    for data in spec.ports.values():
+        (inputs if data.direction == "in" else outputs)[data.hdl_name] = data.bits
     connections = [".aclk(clock)", ".aresetn(aresetn)"]
     for bus, ports in (("inputs", inputs), ("outputs", outputs)):
         low = 0

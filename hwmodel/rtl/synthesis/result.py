@@ -4,7 +4,6 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from hwmodel.spec import Spec
-from hwmodel.timing.report import title
 
 FORMAT_VERSION = 1
 
@@ -74,7 +73,7 @@ class Synthesis:
         tools = ", ".join(f"{name} {version}" for name, version in self.tools.items())
         counts = [f"{_LABELS[name]:<26}{count:>10,}" for name, count in self.counts.items()]
         routing = ["", *self._routing_lines(self.routing)] if self.routing else []
-        return "\n".join([title(self.design), f"{self.device} ({tools})", "", *counts, *routing])
+        return "\n".join([self.design.title, f"{self.device} ({tools})", "", *counts, *routing])
 
     def _routing_lines(self, routing: Routing) -> list[str]:
         fmax, path, wanted = routing.fmax_mhz, routing.critical_path, self.design.pipeline.clock_mhz

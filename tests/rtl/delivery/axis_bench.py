@@ -1,0 +1,87 @@
+"""A cocotb test: cocotbext-axi's source and sink pass the set in VP_SET through vp_encoder_axis."""
+
+import itertools
+import os
+import random
+
+import cocotb
+from cocotb.clock import Clock
+from cocotb.triggers import ClockCycles
+from cocotbext.axi import AxiStreamBus, AxiStreamFrame, AxiStreamSink, AxiStreamSource
+
+from hwmodel import VectorSet
+
+chance = random.Random(1)
+
+
+def field(words, width, padding=0):
+    """Words from the lowest bits up, in whole bytes."""
+    bits = len(words) * width
+    value = sum(int(word) % 2**width << k * width for k, word in enumerate(words))
+    return (value | padding % 2 ** (-bits % 8) << bits).to_bytes((bits + 7) // 8, "little")
+
+
+def transfers(vectors, names, padding=0):
+    widths = [getattr(vectors.design.signals, name).width for name in names]
+    columns = [vectors.read(name).reshape(vectors.count, -1) for name in names]
+    return [b"".join(map(field, row, widths, [padding] * 2)) for row in zip(*columns, strict=True)]
+
+
+def frames(beats, users, ends):
+    """cocotbext-axi keeps a tuser for each byte."""
+    return [
+        AxiStreamFrame(
+            b"".join(beats[start:end]), tuser=[user for user in users[start:end] for _ in beats[0]]
+        )
+        for start, end in itertools.pairwise([0, *ends])
+    ]
+
+
+def pauses(long_pause):
+    """Long enough at first to fill or drain the encoder, then at random, then none."""
+    while True:
+        yield from [True] * long_pause
+        yield from (chance.random() < 0.4 for _ in range(60))
+        yield from [False] * 20
+
+
+@cocotb.test(timeout_time=2, timeout_unit="ms")
+async def a_set_passes_with_its_tlast_and_tuser(dut):
+    vectors = VectorSet.open(os.environ["VP_SET"])
+    filled = 2 * vectors.design.latency_cycles + 10
+    Clock(dut.aclk, 10, "ns").start(start_high=False)
+    timing = {"clock": dut.aclk, "reset": dut.aresetn, "reset_active_level": False}
+    source = AxiStreamSource(AxiStreamBus.from_prefix(dut, "s_axis"), **timing)
+    sink = AxiStreamSink(AxiStreamBus.from_prefix(dut, "m_axis"), **timing)
+    stimulus = transfers(vectors, ["coeff", "symbol"], padding=0x55)
+    response = transfers(vectors, ["perturbation", "metric"])
+
+    async def reset_and_send():
+        dut.aresetn.value = 0
+        await ClockCycles(dut.aclk, 2)
+        source.clear()
+        sink.clear()
+        dut.aresetn.value = 1
+        users = [chance.getrandbits(len(dut.s_axis_tuser)) for _ in stimulus]
+        ends = [*sorted(chance.sample(range(1, vectors.count), vectors.count // 3)), vectors.count]
+        for frame in frames(stimulus, users, ends):
+            await source.send(frame)
+        return frames(response, users, ends)
+
+    # A reset that finds vectors in flight must drop their tlast and tuser too.
+    await reset_and_send()
+    await sink.recv()
+    sink.pause = True
+    await ClockCycles(dut.aclk, 5)
+
+    expected = await reset_and_send()
+    await ClockCycles(dut.aclk, filled)
+    assert not dut.s_axis_tready.value, "the encoder is full"
+    source.set_pause_generator(pauses(3))
+    sink.set_pause_generator(pauses(filled))
+    for frame in expected:
+        found = await sink.recv(compact=False)
+        assert (found.tdata, found.tuser) == (frame.tdata, frame.tuser)
+    await ClockCycles(dut.aclk, 2 * filled)
+    assert sink.empty()
+    assert not sink.active
