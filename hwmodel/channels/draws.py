@@ -1,8 +1,8 @@
 """Random channels and symbols.
 
 Value k of either comes from word k of a generator that can jump to any word. So any stretch can be drawn
-alone, and it is the same however a run is batched, threaded or shared among machines. Only the raw words are
-NumPy's, because it promises to keep those, but not its distributions, in every release.
+alone, and it is the same however a run is batched, threaded or shared among machines. The generator is
+NumPy's PCG64DXSM. NumPy keeps its raw words in every release, but not its distributions, so those are ours.
 """
 
 import math
@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 
 from golden import System
 from golden.qam import points_per_dimension
-from hwmodel.channels.kernels.gaussian import complex_normals
+from hwmodel.channels.kernels.floats import LANES
+from hwmodel.channels.kernels.random_values import SERIES, complex_normals, random_words
 from hwmodel.channels.source import channel_shape, check_natural
 
 _CHANNEL_STREAM, _SYMBOL_STREAM = 0, 1
@@ -39,8 +40,8 @@ class Rayleigh:
         shape = channel_shape(self.system)
         words = _random_words(self.seed, _CHANNEL_STREAM, first, count, math.prod(shape))
         channels = np.empty(len(words), np.complex128)
-        complex_normals(words, channels.view(np.float64))
-        return channels.reshape(count, *shape)
+        complex_normals(words, SERIES, channels)
+        return channels[: count * math.prod(shape)].reshape(count, *shape)
 
     def describe(self) -> dict[str, Any]:
         """What an output records of these channels."""
@@ -52,11 +53,15 @@ def draw_symbols(system: System, seed: int, first: int, count: int) -> NDArray[n
     largest = points_per_dimension(system.qam) - 1  # all ones, as the points are a power of two
     words = _random_words(seed, _SYMBOL_STREAM, first, count, system.levels)
     symbols = 2 * (words.astype(np.int16) & largest) - largest
-    return symbols.reshape(count, system.levels)
+    return symbols[: count * system.levels].reshape(count, system.levels)
 
 
-def _random_words(seed: int, stream: int, first: int, count: int, words_each: int) -> NDArray[np.int64]:
+def _random_words(seed: int, stream: int, first: int, count: int, words_each: int) -> NDArray[np.uint64]:
+    """The words of `count` items, and a few more to fill the last lanes."""
     check_natural(seed=seed, first=first, count=count)
     generator = np.random.PCG64DXSM(np.random.SeedSequence(int(seed), spawn_key=(stream,)))
-    generator.advance(int(first) * words_each)
-    return generator.random_raw(int(count) * words_each).view(np.int64)
+    state = generator.advance(int(first) * words_each).state["state"]
+    halves = np.array([*divmod(state["state"], 1 << 64), *divmod(state["inc"], 1 << 64)], np.uint64)
+    words = np.empty(-(-int(count) * words_each // LANES) * LANES, np.uint64)
+    random_words(halves, words)
+    return words

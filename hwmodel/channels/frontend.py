@@ -53,6 +53,7 @@ class EffectiveChannels:
 
     def __init__(self, system: golden.System, channels: ArrayLike) -> None:
         channels = _checked(system, channels)
+        self._system = system
         self._grams, condition = compiled_grams(system, channels)
         self.ill_conditioned = ~(condition <= MAX_CONDITION)
         self._svd_vectors = np.flatnonzero(np.repeat(self.ill_conditioned, system.users))
@@ -67,18 +68,20 @@ class EffectiveChannels:
 
     def search_matrices(self, spec: Spec, snr_db: float | None = None) -> SearchMatrices:
         """The rest of `front_end`, for any design with these antennas and users."""
-        levels = self._grams.shape[-1]
+        levels, users, count = self._system.levels, self._system.users, len(self.ill_conditioned)
         if spec.levels != levels:
             raise ValueError(f"these channels are for {levels // 2} rx_antennas, not {spec.levels // 2}")
         alpha = spec.system.golden.regularization(spec.system.snr_db if snr_db is None else snr_db)
-        full_levels = spec.search.full_levels if spec.search.encoder == "fse" else 0
-        grams, matrices, work = self._grams, np.empty_like(self._grams), _scratch(levels, levels)
-        order = None
+        full_levels = spec.tree.ordering_levels
+        grams, work, order = self._grams, _lanes(levels, levels), None
         if spec.system.ordering:
-            order = np.empty(grams.shape[:2], np.int64)
-            reorder(grams, alpha, full_levels, TIE, order, matrices, work, _scratch(levels + 1, 1))
-            grams = matrices
-        factorize(grams, alpha, matrices, work)
+            order, grams = np.empty((len(grams), LANES, levels), np.int64), _lanes(*grams.shape[:2])
+            reorder(self._grams, alpha, full_levels, TIE, order, grams, work, _lanes(levels + 1, 1))
+            order = (
+                order.reshape(-1, users, LANES, levels).swapaxes(1, 2).reshape(-1, levels)[: count * users]
+            )
+        matrices = np.empty((count * users, levels, levels))
+        factorize(grams, alpha, matrices.reshape(count, users * levels * levels), work)
         if len(H := self._svd_channels):
             if order is not None:
                 chosen = (
@@ -93,15 +96,16 @@ class EffectiveChannels:
 def compiled_grams(
     system: golden.System, channels: NDArray[np.complex128]
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The lower triangle of HHᵀ for each effective channel, and the condition of each whole channel."""
+    """The lower triangle of HHᵀ for each effective channel, in lanes, and the condition of each channel."""
     count, rows, columns = channels.shape
-    levels = system.levels
-    grams, condition = np.empty((count, 2 * rows, levels)), np.empty((count, 1, 1))
-    parts = channels.view(np.float64)
+    levels, blocks = system.levels, -(-count // LANES)
+    grams, condition = _lanes(blocks * system.users, levels * (levels + 1) // 2), _lanes(blocks, 1)
+    parts = channels.reshape(count, rows * columns).view(np.float64)
     parts.flags.writeable = False  # or read-only channels would compile a second kernel
-    scratch = _scratch(rows, 2 * columns), _scratch(2 * rows, 2 * rows), _scratch(levels, levels)
+    # Rows whose length is a power of two would compete for the same lines of the cache.
+    scratch = _lanes(rows, 2 * columns), _lanes(2 * rows, 2 * rows + 1), _lanes(levels, levels)
     effective_grams(parts, grams, condition, *scratch)
-    return grams.reshape(-1, levels, levels), condition.reshape(-1)
+    return grams, condition.reshape(-1)[:count]
 
 
 def _distinct(channels: NDArray[np.complex128]) -> tuple[NDArray[np.complex128], NDArray[np.intp]]:
@@ -111,7 +115,7 @@ def _distinct(channels: NDArray[np.complex128]) -> tuple[NDArray[np.complex128],
     return channels[firsts], sources
 
 
-def _scratch(rows: int, columns: int) -> NDArray[np.float64]:
+def _lanes(rows: int, columns: int) -> NDArray[np.float64]:
     """A matrix for each lane, with no entry astride two cache lines."""
     shape = rows, columns, LANES
     memory = np.empty(math.prod(shape) + LANES)

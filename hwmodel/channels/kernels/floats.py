@@ -1,11 +1,11 @@
-"""Eight doubles as one Numba value, so that a kernel reads like the algorithm for a single matrix.
+"""Sixteen doubles as one Numba value, so that a kernel reads like the algorithm for a single matrix.
 
 Every operation is one correctly rounded IEEE operation in each lane, and none may be fused or reordered.
 So a matrix gives the same bits in any lane, beside any neighbours and on any processor.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from llvmlite import ir
@@ -13,12 +13,16 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-LANES = 8
+LANES = 16
+"""Several registers, so that a sum, whose terms must be added in order, still keeps the processor busy."""
 
 Floats = Any
 """The annotation of a value with one double in each lane."""
 
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_VECTOR, _TWO = ir.VectorType(ir.DoubleType(), LANES), ir.VectorType(ir.DoubleType(), 2)
+_WORDS, _HALVES = ir.VectorType(ir.IntType(64), LANES), ir.VectorType(ir.IntType(32), LANES)
+_SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
+_MANTISSA_BITS = 52
 
 
 class _FloatsType(types.Type):  # type: ignore[misc]
@@ -33,6 +37,7 @@ class _FloatsModel(models.PrimitiveModel):  # type: ignore[misc]
 
 
 _floats = _FloatsType()
+_pair = types.UniTuple(_floats, 2)
 _intrinsic: Callable[[Callable[..., Any]], Any] = intrinsic
 
 
@@ -58,7 +63,8 @@ def broadcast(typing: Any, value: Any) -> Any:
     """`value` in every lane."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _pack(builder, [arguments[0]] * LANES)
+        one = builder.insert_element(_VECTOR(ir.Undefined), arguments[0], cgutils.int32_t(0))
+        return _shuffle(builder, one, one, [0] * LANES)
 
     return _floats(types.float64), lower
 
@@ -86,6 +92,20 @@ def if_at_most(typing: Any, value: Any, limit: Any, then: Any, otherwise: Any) -
 
 
 @_intrinsic
+def do_not_unroll(typing: Any) -> Any:
+    """An empty instruction that keeps LLVM from unrolling its loop.
+
+    These loops are a few turns long. Unrolled, they take longer to enter and to compile, and LLVM no longer
+    alternates between the registers of a value.
+    """
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
+
+    return types.void(), lower
+
+
+@_intrinsic
 def load(typing: Any, matrix: Any, row: Any, column: Any) -> Any:
     """`matrix[row, column, :]`, of a contiguous array whose last axis is the lanes."""
 
@@ -106,33 +126,72 @@ def store(typing: Any, matrix: Any, row: Any, column: Any, value: Any) -> Any:
 
 
 @_intrinsic
-def gather(typing: Any, batch: Any, first: Any, row: Any, column: Any) -> Any:
-    """`batch[first : first + LANES, row, column]`. Lanes past the end repeat the last matrix."""
+def from_integers(typing: Any, words: Any, first: Any) -> Any:
+    """The upper and the lower halves of `words[first : first + LANES]`, each as a signed 32-bit number."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _pack(
-            builder, [builder.load(entry) for entry in _entries(context, builder, batch, *arguments)]
-        )
+        whole = builder.load(_stretch(context, builder, words, *arguments, _WORDS), typ=_WORDS, align=8)
+        halves = builder.ashr(whole, _WORDS([32] * LANES)), whole
+        values = [builder.sitofp(builder.trunc(half, _HALVES), _VECTOR) for half in halves]
+        return context.make_tuple(builder, signature.return_type, values)
 
-    return _floats(batch, types.intp, types.intp, types.intp), lower
+    return _pair(words, types.intp), lower
 
 
 @_intrinsic
-def scatter(typing: Any, batch: Any, first: Any, row: Any, column: Any, value: Any) -> Any:
-    """The inverse of `gather`."""
+def split_exponent(typing: Any, value: Any) -> Any:
+    """m and e of a positive value m·2^e, with √½ ≤ m < √2."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bits, places = builder.bitcast(arguments[0], _WORDS), _WORDS([_MANTISSA_BITS] * LANES)
+        exponent = builder.ashr(builder.sub(bits, _WORDS([_SQRT_HALF_BITS] * LANES)), places)
+        mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, places)), _VECTOR)
+        values = mantissa, builder.sitofp(builder.trunc(exponent, _HALVES), _VECTOR)
+        return context.make_tuple(builder, signature.return_type, values)
+
+    return _pair(_floats), lower
+
+
+@_intrinsic
+def store_complex(typing: Any, values: Any, first: Any, real: Any, imaginary: Any) -> Any:
+    """`values[first : first + LANES] = real + 1j * imaginary`."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        for lane, entry in enumerate(_entries(context, builder, batch, *arguments[:4])):
-            builder.store(builder.extract_element(arguments[4], cgutils.int32_t(lane)), entry)
+        pairs = _shuffle(builder, *arguments[2:], [n // 2 + n % 2 * LANES for n in range(2 * LANES)])
+        builder.store(pairs, _stretch(context, builder, values, *arguments[:2], pairs.type), align=8)
 
-    return types.void(batch, types.intp, types.intp, types.intp, _floats), lower
+    return types.void(values, types.intp, _floats, _floats), lower
 
 
-def _pack(builder: Any, values: list[Any]) -> Any:
-    vector = ir.Constant(_VECTOR, ir.Undefined)
-    for lane, value in enumerate(values):
-        vector = builder.insert_element(vector, value, cgutils.int32_t(lane))
-    return vector
+@_intrinsic
+def gather_pair(typing: Any, table: Any, first: Any, column: Any) -> Any:
+    """`table[first : first + LANES, column]` and the next column. Lanes past the end repeat the last row."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        parts = [builder.load(p, typ=_TWO, align=8) for p in _pairs(context, builder, table, *arguments)]
+        while len(parts) > 1:
+            joined = range(2 * parts[0].type.count)
+            parts = [_shuffle(builder, *two, joined) for two in zip(parts[::2], parts[1::2], strict=True)]
+        values = [_shuffle(builder, parts[0], parts[0], range(odd, 2 * LANES, 2)) for odd in (0, 1)]
+        return context.make_tuple(builder, signature.return_type, values)
+
+    return _pair(table, types.intp, types.intp), lower
+
+
+@_intrinsic
+def scatter_pair(typing: Any, table: Any, first: Any, column: Any, left: Any, right: Any) -> Any:
+    """The inverse of `gather_pair`."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        for lane, pair in enumerate(_pairs(context, builder, table, *arguments[:3])):
+            builder.store(_shuffle(builder, *arguments[3:], [lane, LANES + lane]), pair, align=8)
+
+    return types.void(table, types.intp, types.intp, _floats, _floats), lower
+
+
+def _shuffle(builder: Any, left: Any, right: Any, places: Iterable[int]) -> Any:
+    chosen = list(places)
+    return builder.shuffle_vector(left, right, ir.VectorType(cgutils.int32_t, len(chosen))(chosen))
 
 
 def _entry(context: Any, builder: Any, kind: Any, value: Any, row: Any, column: Any) -> Any:
@@ -141,13 +200,19 @@ def _entry(context: Any, builder: Any, kind: Any, value: Any, row: Any, column: 
     return builder.bitcast(pointer, _VECTOR.as_pointer())
 
 
-def _entries(context: Any, builder: Any, kind: Any, value: Any, first: Any, row: Any, column: Any) -> Any:
+def _stretch(context: Any, builder: Any, kind: Any, value: Any, first: Any, vector: Any) -> Any:
+    array = context.make_array(kind)(context, builder, value)
+    _pointer(context, builder, kind, array, [builder.add(first, cgutils.intp_t(LANES - 1))])  # its bounds
+    return builder.bitcast(_pointer(context, builder, kind, array, [first]), vector.as_pointer())
+
+
+def _pairs(context: Any, builder: Any, kind: Any, value: Any, first: Any, column: Any) -> Any:
     array = context.make_array(kind)(context, builder, value)
     last = builder.sub(builder.extract_value(array.shape, 0), cgutils.intp_t(1))
     for lane in range(LANES):
-        index = builder.add(first, cgutils.intp_t(lane))
-        index = builder.select(builder.icmp_signed("<", index, last), index, last)
-        yield _pointer(context, builder, kind, array, [index, row, column])
+        row = builder.add(first, cgutils.intp_t(lane))
+        row = builder.select(builder.icmp_signed("<", row, last), row, last)
+        yield builder.bitcast(_pointer(context, builder, kind, array, [row, column]), _TWO.as_pointer())
 
 
 def _pointer(context: Any, builder: Any, kind: Any, array: Any, index: list[Any]) -> Any:

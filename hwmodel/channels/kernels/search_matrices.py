@@ -16,10 +16,11 @@ from hwmodel.channels.kernels.floats import (
     LANES,
     Floats,
     broadcast,
-    gather,
+    do_not_unroll,
+    gather_pair,
     if_at_most,
     load,
-    scatter,
+    scatter_pair,
     sqrt,
     store,
 )
@@ -33,6 +34,7 @@ def row_product(work: Array, i: int, j: int, start: int, stop: int) -> Floats:
     """The sum of work[i, k]·work[j, k] over start ≤ k < stop."""
     total = broadcast(0.0)
     for k in range(start, stop):
+        do_not_unroll()
         total = total + load(work, i, k) * load(work, j, k)
     return total
 
@@ -62,36 +64,38 @@ def effective_grams(
 
     Parameters
     ----------
-    channels : (count, n_U·n_R, 2·n_T)
+    channels : (count, n_U·n_R·2·n_T)
         Real and imaginary parts, interleaved.
-    grams : (count, n_U·N, N)
-        Receives the users' matrices, one below the other.
-    condition : (count, 1, 1)
+    grams : (blocks·n_U, N(N+1)/2, LANES)
+        Receives the lower triangles: for each block of LANES channels, those of each user in turn.
+    condition : (blocks, 1, LANES)
         Receives Σ K_ii·(K⁻¹)_ii for K = HHᴴ. That is the condition number of K, within a factor of its
         size, once every row of H has the same power; and rows of unequal power do Cholesky no harm.
-    H, whole, own : (n_U·n_R, 2·n_T, LANES), (n_U·N, n_U·N, LANES), (N, N, LANES)
+    H, whole, own : (n_U·n_R, 2·n_T, LANES), (n_U·N, at least n_U·N, LANES), (N, N, LANES)
         Scratch.
     """
     levels, size = len(own), len(whole)
-    for block in range((len(channels) + LANES - 1) // LANES):
-        first = block * LANES
+    users = size // levels
+    for block in range(len(condition)):
         for row in range(H.shape[0]):
-            for column in range(H.shape[1]):
-                store(H, row, column, gather(channels, first, row, column))
+            for antenna in range(H.shape[1] // 2):
+                real, imaginary = gather_pair(channels, block * LANES, row * H.shape[1] + 2 * antenna)
+                store(H, row, 2 * antenna, real)
+                store(H, row, 2 * antenna + 1, imaginary)
         _real_gram(H, levels // 2, whole)
         for row in range(size):  # H has served, so it can keep K's diagonal
             store(H, row // 2, row % 2, load(whole, row, row))
         invert_factor(whole)
         total = broadcast(0.0)
-        for user in range(size // levels):
+        for user in range(users):
             top = user * levels
             for i in range(levels):
                 for j in range(i + 1):
                     store(own, i, j, row_product(whole, top + i, top + j, top + i, size))
                 total = total + load(own, i, i) * load(H, (top + i) // 2, (top + i) % 2)
             invert_factor(own)
-            _write_inverse(own, grams, first, top)
-        scatter(condition, first, 0, 0, total * broadcast(0.5))
+            _write_inverse(own, grams, block * users + user)
+        store(condition, block, 0, total * broadcast(0.5))
 
 
 @inline
@@ -101,6 +105,7 @@ def _real_gram(H: Array, rx_antennas: int, whole: Array) -> None:
         for j in range(i + 1):
             real = imaginary = broadcast(0.0)
             for antenna in range(H.shape[1] // 2):
+                do_not_unroll()
                 a, b = load(H, i, 2 * antenna), load(H, i, 2 * antenna + 1)
                 c, d = load(H, j, 2 * antenna), load(H, j, 2 * antenna + 1)
                 real = real + (a * c + b * d)
@@ -114,7 +119,7 @@ def _real_gram(H: Array, rx_antennas: int, whole: Array) -> None:
 
 
 @inline
-def _write_inverse(own: Array, grams: Array, first: int, top: int) -> None:
+def _write_inverse(own: Array, grams: Array, matrix: int) -> None:
     """Write the lower triangle of the inverse whose factor is in `own`.
 
     The real form holds each number twice, and rounding has parted the copies. Their mean restores the exact
@@ -124,11 +129,11 @@ def _write_inverse(own: Array, grams: Array, first: int, top: int) -> None:
     for i in range(half):
         for j in range(half):
             imaginary = _inverse_entry(own, half + i, j) - _inverse_entry(own, half + j, i)
-            scatter(grams, first, top + half + i, j, imaginary * broadcast(0.5))
+            store(grams, matrix, _place(half + i, j), imaginary * broadcast(0.5))
         for j in range(i + 1):
             real = (_inverse_entry(own, i, j) + _inverse_entry(own, half + i, half + j)) * broadcast(0.5)
-            scatter(grams, first, top + i, j, real)
-            scatter(grams, first, top + half + i, half + j, real)
+            store(grams, matrix, _place(i, j), real)
+            store(grams, matrix, _place(half + i, half + j), real)
 
 
 @inline
@@ -136,16 +141,26 @@ def _inverse_entry(own: Array, i: int, j: int) -> Floats:
     return row_product(own, i, j, i, len(own))
 
 
+@inline
+def _place(i: int, j: int) -> int:
+    """Where entry [i, j] is in a lower triangle, row by row."""
+    return (i * (i + 1) >> 1) + j
+
+
 @kernel
 def factorize(grams: Array, alpha: float, matrices: Array, work: Array) -> None:
-    """Write L, the inverse of the lower Cholesky factor of HHᵀ + αI. `matrices` may be `grams` itself."""
-    for block in range((len(grams) + LANES - 1) // LANES):
-        first = block * LANES
-        _load_regularized(grams, first, alpha, work)
+    """Write L, the inverse of the lower Cholesky factor of HHᵀ + αI. `matrices` is (count, n_U·N·N)."""
+    levels, zero = len(work), broadcast(0.0)
+    users = matrices.shape[1] // (levels * levels)
+    for matrix in range(len(grams)):
+        first, top = matrix // users * LANES, matrix % users * levels
+        _load_regularized(grams, matrix, alpha, work)
         invert_factor(work)
-        for i in range(len(work)):
-            for j in range(len(work)):
-                scatter(matrices, first, i, j, load(work, j, i) if j <= i else broadcast(0.0))
+        for i in range(levels):
+            for pair in range(levels // 2):
+                j = 2 * pair
+                left, right = load(work, j, i) if j <= i else zero, load(work, j + 1, i) if j < i else zero
+                scatter_pair(matrices, first, (top + i) * levels + j, left, right)
 
 
 @kernel
@@ -161,33 +176,32 @@ def reorder(
 ) -> None:
     """Write the order of `golden.fse_order`, or of `golden.vblast_order` for no full levels.
 
-    `reordered` receives the grams in that order. `work` is (N, N, LANES) and `column` is (N + 1, 1, LANES).
+    `order` is (len(grams), LANES, N), and `reordered` receives the grams in that order. `work` is
+    (N, N, LANES) and `column` is (N + 1, 1, LANES).
     """
     levels = len(work)
-    for block in range((len(grams) + LANES - 1) // LANES):
-        first = block * LANES
-        lanes = min(LANES, len(grams) - first)
-        _load_regularized(grams, first, alpha, work)
+    for matrix in range(len(grams)):
+        _load_regularized(grams, matrix, alpha, work)
         if full_levels == 0:  # the last level's L_nn² is a diagonal entry of the inverse
             _invert(work)
         for step in range(levels):
             pivot = _choose_pivot(work, -1.0 if step < full_levels else 1.0, tie)
             _eliminate(work, pivot, column)
             store(column, levels, 0, pivot)
-            for lane in range(lanes):
-                order[first + lane, step if full_levels else levels - 1 - step] = column[levels, 0, lane]
-        for vector in range(first, first + lanes):
+            for lane in range(LANES):
+                order[matrix, lane, step if full_levels else levels - 1 - step] = column[levels, 0, lane]
+        for lane in range(LANES):
             for i in range(levels):
                 for j in range(i + 1):
-                    a, b = order[vector, i], order[vector, j]
-                    reordered[vector, i, j] = grams[vector, a, b] if b <= a else grams[vector, b, a]
+                    a, b = order[matrix, lane, i], order[matrix, lane, j]
+                    reordered[matrix, _place(i, j), lane] = grams[matrix, _place(max(a, b), min(a, b)), lane]
 
 
 @inline
-def _load_regularized(grams: Array, first: int, alpha: float, work: Array) -> None:
+def _load_regularized(grams: Array, matrix: int, alpha: float, work: Array) -> None:
     for i in range(len(work)):
         for j in range(i + 1):
-            store(work, i, j, gather(grams, first, i, j))
+            store(work, i, j, load(grams, matrix, _place(i, j)))
         store(work, i, i, load(work, i, i) + broadcast(alpha))
 
 

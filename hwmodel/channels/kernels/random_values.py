@@ -1,0 +1,105 @@
+"""Random words, and Box and Muller's transform of them in plain arithmetic.
+
+A library's logarithm and sine round differently from one machine to the next, and do not vectorise.
+These series are good to 1e-12, well below the 32 bits that go in.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from hwmodel.channels.kernels.floats import (
+    LANES,
+    Floats,
+    broadcast,
+    do_not_unroll,
+    from_integers,
+    split_exponent,
+    sqrt,
+    store_complex,
+)
+from hwmodel.jit import inline, kernel
+
+_PCG_MULTIPLIER = 0xDA942042E4DD58B5
+_LN_2 = 0.6931471805599453
+
+SERIES = np.array(
+    [
+        [1 / (2 * k + 1), (-1) ** k / math.factorial(2 * k), (-1) ** k / math.factorial(2 * k + 1)]
+        for k in range(8)
+    ]
+)[::-1].copy()
+"""The terms of atanh(z)/z, cos z and sin(z)/z in powers of z², the highest first."""
+
+
+@kernel
+def random_words(generator: NDArray[np.uint64], words: NDArray[np.uint64]) -> None:
+    """The words of NumPy's PCG64DXSM, without its call for each word.
+
+    `generator` holds the upper and lower halves of its state, and then those of its increment.
+    """
+    upper, lower, increment = generator[0], generator[1], (generator[2], generator[3])
+    for k in range(len(words)):
+        mixed = (upper ^ (upper >> np.uint64(32))) * np.uint64(_PCG_MULTIPLIER)
+        words[k] = (mixed ^ (mixed >> np.uint64(48))) * (lower | np.uint64(1))
+        upper, lower = _next_state((upper, lower), increment)
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _next_state(typing: Any, state: Any, increment: Any) -> Any:
+    """state·multiplier + increment in 128 bits, each as its two halves."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        wide = ir.IntType(128)
+
+        def joined(halves: Any) -> Any:
+            top, bottom = (builder.zext(builder.extract_value(halves, n), wide) for n in (0, 1))
+            return builder.or_(builder.shl(top, wide(64)), bottom)
+
+        total = builder.add(builder.mul(joined(arguments[0]), wide(_PCG_MULTIPLIER)), joined(arguments[1]))
+        halves = [builder.trunc(part, ir.IntType(64)) for part in (builder.lshr(total, wide(64)), total)]
+        return context.make_tuple(builder, signature.return_type, halves)
+
+    return types.UniTuple(types.uint64, 2)(state, increment), lower
+
+
+@kernel
+def complex_normals(
+    words: NDArray[np.uint64], series: NDArray[np.float64], values: NDArray[np.complex128]
+) -> None:
+    """Make a CN(0, 1) value of each random word: its power from the upper half, its phase from the lower.
+
+    The length must be a multiple of LANES. `series` is SERIES, whose loop LLVM would unroll as a constant.
+    """
+    one, two = broadcast(1.0), broadcast(2.0)
+    for block in range(len(words) // LANES):
+        upper, lower = from_integers(words, block * LANES)
+        # The logarithm of m·2^e is e·ln 2 + 2·atanh((m − 1)/(m + 1)).
+        mantissa, exponent = split_exponent(_uniform(upper))
+        z = (mantissa - one) / (mantissa + one)
+        # A quarter of the phase suits the series; squaring twice then gives the whole.
+        angle = (_uniform(lower) - broadcast(0.5)) * broadcast(math.pi / 2)
+        z_squared, angle_squared = z * z, angle * angle
+        atanh, cosine, sine = broadcast(series[0, 0]), broadcast(series[0, 1]), broadcast(series[0, 2])
+        for term in range(1, len(series)):
+            do_not_unroll()
+            cosine = cosine * angle_squared + broadcast(series[term, 1])
+            sine = sine * angle_squared + broadcast(series[term, 2])
+        for term in range(1, len(series)):  # one loop for all three would not fit AVX2's registers
+            do_not_unroll()
+            atanh = atanh * z_squared + broadcast(series[term, 0])
+        radius = sqrt(broadcast(-1.0) * (exponent * broadcast(_LN_2) + two * z * atanh))
+        x, y = cosine, angle * sine
+        x, y = x * x - y * y, two * x * y
+        store_complex(values, block * LANES, radius * (x * x - y * y), radius * (two * x * y))
+
+
+@inline
+def _uniform(half: Floats) -> Floats:
+    """A signed 32-bit number as one strictly between 0 and 1."""
+    return half * broadcast(2.0**-32) + broadcast(0.5 + 2.0**-33)
