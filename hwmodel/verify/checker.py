@@ -111,7 +111,7 @@ def _verdict(vectors: VectorSet, comparisons: dict[str, Comparison], allow_ties:
 
 
 def _tied(vectors: VectorSet, comparisons: dict[str, Comparison]) -> Flags:
-    """The vectors whose other t is made of candidates, and attains the expected metric."""
+    """The vectors whose other t attains the expected metric, and wins for some way of breaking ties."""
     design, tied = vectors.design, np.zeros(vectors.count, bool)
     if (response := comparisons.get("perturbation")) is None or not response.wrong.any():
         return tied
@@ -127,7 +127,8 @@ def _tied(vectors: VectorSet, comparisons: dict[str, Comparison]) -> Flags:
             # The set's own t is tried too: beside one that was edited, the right t would pass for a tie.
             both = expected, response.found[first + rows].astype(np.int64)
             attained = [Ties(design).metric_of(coeff, symbols, t) == metric[:, 0] for t in both]
-            tied[first + rows] = np.logical_and(*attained)
+            equal = np.logical_and(*attained)
+            tied[first + rows[equal]] = Ties(design).reachable(coeff[equal], symbols[equal], both[1][equal])
     return tied
 
 
