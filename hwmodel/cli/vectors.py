@@ -13,7 +13,17 @@ from hwmodel.cli.options import DesignArgument, Overrides, Seed, load_design
 
 Count = Annotated[
     int | None,
-    typer.Option(min=1, help="How many vectors. 1,000 for Rayleigh channels; otherwise each input once."),
+    typer.Option(min=1, help="How many vectors. By default 1,000, or all that your files give."),
+]
+Kind = Annotated[
+    str,
+    typer.Option(
+        metavar="random|directed|raw",
+        help="random: from channels. directed: chosen to expose faults. raw: random words of every size.",
+    ),
+]
+Hold = Annotated[
+    int, typer.Option(min=1, metavar="K", help="Keep each user's L for K vectors in a row, with new symbols.")
 ]
 Formats = Annotated[
     list[str] | None,
@@ -37,9 +47,8 @@ def vectors(
     overrides: Overrides = None,
     count: Count = None,
     seed: Seed = 0,
-    stimulus: Annotated[
-        str, typer.Option(metavar="random|directed", help="directed fills the coverage bins.")
-    ] = "random",
+    stimulus: Kind = "random",
+    hold: Hold = 1,
     trace: Annotated[bool, typer.Option("--trace", help="Add each level's intermediate words.")] = False,
     no_ties: Annotated[
         bool, typer.Option("--no-ties", help="Leave out vectors whose response depends on a tie.")
@@ -55,14 +64,16 @@ def vectors(
     radix: Radix = None,
     packed: Packed = False,
 ) -> None:
-    """Write a set of bit-exact test vectors."""
+    """Write a set of bit-exact test vectors.
+
+    Example: hwmodel vectors design.toml --stimulus directed --out set
+    """
     design, stimulus = load_design(design_file, overrides), stimulus.strip().lower()
     options = {"--channels": channels, "--variable": variable, "--axes": axes, "--normalize": normalize}
     options |= {"--matrices": matrices, "--coeff": coeff, "--symbols": symbols, "--radix": radix}
+    changed = {"--packed": packed, "--stimulus": stimulus != "random", "--hold": hold != 1}
     given = {option for option, value in options.items() if value is not None}
-    _check_together(
-        given | ({"--packed"} if packed else set()) | ({"--stimulus"} if stimulus != "random" else set())
-    )
+    _check_together(given | {option for option in changed if changed[option]}, stimulus)
 
     from hwmodel.vectorset import captures, write_matrices, write_vectors, write_words
     from hwmodel.vectorset.summary import summary
@@ -72,15 +83,17 @@ def vectors(
     elif coeff is not None:
         write = partial(write_words, design, out, *captures.read_words(design, coeff, symbols, radix, packed))
     else:
-        source = channel_source(design, seed, channels, variable, axes, normalize)
-        write = partial(write_vectors, design, out, seed=seed, channels=source, stimulus=stimulus)
+        source = None
+        if stimulus != "raw":
+            source = channel_source(design, seed, channels, variable, axes, normalize)
+        write = partial(write_vectors, design, out, seed=seed, channels=source, stimulus=stimulus, hold=hold)
     with progress("bins, then vectors" if stimulus == "directed" else "vectors") as show:
         written = write(count=count, trace=trace, no_ties=no_ties, formats=formats or (), progress=show)
     say(f"Wrote {written.count:,} vector{'s' * (written.count != 1)} to {out}")
     say("\n".join(f"  {line}" for line in summary(written)))
 
 
-def _check_together(given: set[str]) -> None:
+def _check_together(given: set[str], stimulus: str) -> None:
     """An option that would be ignored is refused."""
     companions = {"--matrices": {"--symbols"}, "--coeff": {"--symbols", "--radix", "--packed"}}
     for source, allowed in companions.items():
@@ -91,3 +104,5 @@ def _check_together(given: set[str]) -> None:
     if orphans := sorted(given & companions["--coeff"]):
         sources = " or ".join(source for source, allowed in companions.items() if orphans[0] in allowed)
         raise ValueError(f"{orphans[0]} describes your own stimulus, so it needs {sources}")
+    if stimulus == "raw" and (others := sorted(given - {"--stimulus", "--hold"})):
+        raise ValueError(f"{others[0]} cannot be used with --stimulus raw, which makes the words itself")

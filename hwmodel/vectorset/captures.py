@@ -17,6 +17,8 @@ Array = NDArray[Any]
 
 _ARRAY_SUFFIXES = {".npy", ".npz", ".mat", ".h5", ".hdf5"}
 _NAMES = {"L": ("l", "matrices"), "coeff": ("coeff", "c"), "symbol": ("s", "symbol", "symbols")}
+_MOSTLY, _NOISE = 1000, 1e-5
+"""An upper triangle counts as the whole matrix when it is this much larger than the lower, and no noise."""
 
 logger = logging.getLogger(__name__)
 
@@ -25,7 +27,12 @@ def read_matrices(design: Design, matrices: str, symbols: str | None) -> tuple[A
     """L and s from `FILE` or `FILE:VARIABLE`. Without `symbols`, both are in the one file."""
     n, triangle = design.levels, design.coeff_words
     stored = _open(matrices, "L", "--matrices", lambda shape: shape[-2:] == (n, n) or shape[:2] == (n, n))
-    values, batch_last = _real(stored), False
+    if stored.dtype.kind == "c":
+        raise ValueError(
+            f"{stored.label} is complex, but L is the real {n} x {n} matrix that the search works on; "
+            "if these are channels, give them with --channels"
+        )
+    values, batch_last = stored.read(), False
     if values.ndim == 3 and (n, n) in (values.shape[1:], values.shape[:2]):
         # MATLAB's L(:,:,k). With N matrices the shape cannot tell, but only one reading is triangular.
         batch_last = values.shape[1:] != (n, n) or (len(values) == n and _is_batch_last(values))
@@ -35,14 +42,19 @@ def read_matrices(design: Design, matrices: str, symbols: str | None) -> tuple[A
     elif values.ndim == 2 and values.shape[1] == triangle:
         L = np.zeros((len(values), n, n))
         L[:, *np.tril_indices(n)] = values
+        _check_row_by_row(values, n, stored.label)
     else:
         raise ValueError(
             f"{stored.label} is {shape_text(stored.shape)}; for N = {n}, L is (vectors, {n}, {n}), "
             f"({n}, {n}, vectors), matrices below each other, or rows of {n * n} or {triangle} values"
         )
-    return L, _table(
-        _symbols_file(symbols, matrices), port_signals(design)["symbol"], "--symbols", batch_last
-    )
+    if np.abs(np.triu(L, 1)).sum() > _MOSTLY * np.abs(np.tril(L, -1)).sum() + _NOISE * np.abs(L).sum():
+        raise ValueError(
+            f"{stored.label} is upper triangular, but L must be lower triangular. If it was saved column by "
+            "column, as by MATLAB's L(:), transpose each matrix first. If it is the R of a QR decomposition, "
+            "reverse its rows, its columns and the symbols instead"
+        )
+    return L, _table(_symbols_file(symbols, matrices), design, "symbol", "--symbols", batch_last)
 
 
 def read_words(
@@ -53,7 +65,7 @@ def read_words(
 
     def words(source: str, name: str, option: str) -> Array:
         if _split(source)[0].suffix.lower() in _ARRAY_SUFFIXES:
-            return _table(source, signals[name], option)
+            return _table(source, design, name, option)
         return _dumped(Path(source), signals[name], base, packed)
 
     return words(coeff, "coeff", "--coeff"), words(_symbols_file(symbols, coeff), "symbol", "--symbols")
@@ -81,39 +93,52 @@ def _open(source: str, name: str, option: str, fits: Callable[[tuple[int, ...]],
     return open_array(*_split(source), suits, f"{option} FILE:NAME")
 
 
-def _real(stored: StoredArray) -> Array:
-    if stored.dtype.kind == "c":
+def _check_row_by_row(triangles: Array, n: int, label: str) -> None:
+    """L's diagonal is positive. Where only a reading column by column gives that, the rows are mixed up."""
+    by_rows, by_columns = (np.equal(*places) for places in (np.tril_indices(n), np.triu_indices(n)))
+    if (triangles[:, by_columns] > 0).all() and (triangles[:, by_rows] < 0).any():
         raise ValueError(
-            f"{stored.label} is complex; the search works on the real form, of N = 2 x rx_antennas"
+            f"{label} seems to list each triangle column by column, as MATLAB's L(tril(true(N))) does; "
+            "list it row by row, or save whole matrices"
         )
-    return stored.read()
 
 
 def _is_batch_last(cube: Array) -> bool:
     return bool(np.abs(np.triu(np.moveaxis(cube, 2, 0), 1)).sum() < np.abs(np.triu(cube, 1)).sum())
 
 
-def _table(source: str, signal: Signal, option: str, batch_last: bool = False) -> Array:
+def _table(source: str, design: Design, name: str, option: str, batch_last: bool = False) -> Array:
     """(vectors, words) integers, from a row or a column for each vector or from one long list."""
-    words = signal.words
-    stored = _open(source, signal.name, option, lambda shape: len(shape) == 2 and words in shape)
-    values = _real(stored)
-    if values.ndim == 2 and len(values) == words and (batch_last or values.shape[1] != words):
+    words = design.ports[name].words
+    stored = _open(source, name, option, lambda shape: len(shape) == 2 and words in shape)
+    values, is_complex = stored.read(), stored.dtype.kind == "c"
+    if is_complex and name != "symbol":
+        raise ValueError(f"{stored.label} is complex; {name} words are integers")
+    length = words // 2 if is_complex else words
+    if values.ndim == 2 and len(values) == length and (batch_last or values.shape[1] != length):
         values = values.T
-    elif values.ndim <= 2 and values.size == max(values.shape, default=0) and values.size % words == 0:
-        values = values.reshape(-1, words)
-    if values.shape[1:] != (words,):
+    elif values.ndim <= 2 and values.size == max(values.shape, default=0) and values.size % length == 0:
+        values = values.reshape(-1, length)
+    if values.shape[1:] != (length,):
+        kind = "complex symbols" if is_complex else f"{name} words"
         shape = shape_text(stored.shape)
-        raise ValueError(
-            f"{stored.label} is {shape}, and this design has {words} {signal.name} words in a vector"
+        raise ValueError(f"{stored.label} is {shape}, and this design has {length} {kind} in a vector")
+    if is_complex:
+        logger.info(
+            "%s is complex, so each vector is its real parts and then its imaginary parts", stored.label
         )
+        values = np.concatenate([values.real, values.imag], axis=1)
     if values.dtype.kind != "f":
         return values
     if not (whole := (values == np.round(values)) & (np.abs(values) < 2**53)).all():
         vector, word = np.argwhere(~whole)[0]
-        hint = "; give real values of L with --matrices" if signal.name == "coeff" else ""
+        hint = "give real values of L with --matrices"
+        if name == "symbol":
+            hint = (
+                f"multiply symbols of unit power by sqrt({2 * (design.system.qam - 1) // 3}) and round them"
+            )
         found = f"{values[vector, word]} at vector {vector}, word {word}"
-        raise ValueError(f"{stored.label} has {found}; {signal.name} words are integers{hint}")
+        raise ValueError(f"{stored.label} has {found}; {name} words are integers, so {hint}")
     return values.astype(np.int64)
 
 

@@ -1,7 +1,6 @@
 """A design's constants as HDL packages. All are integers or plain names: real numbers round by tool."""
 
 from hwmodel.design import Design
-from hwmodel.vectorset.layout import port_signals
 
 PACKAGE = "vp_constants_pkg"
 
@@ -19,7 +18,7 @@ def constants(design: Design, count: int | None = None) -> dict[str, int | str]:
         "TAU": design.system.tau,
         "LEVELS": design.levels,
         "CANDIDATES": search.candidates,
-        "FULL_LEVELS": search.expanded_levels,
+        "FULL_LEVELS": _full_levels(design),
         "PATHS": design.paths[-1],
         "NODES": design.nodes,
     }
@@ -35,18 +34,38 @@ def constants(design: Design, count: int | None = None) -> dict[str, int | str]:
             f"{name.upper()}_ROUNDING": format.rounding.value,
             f"{name.upper()}_OVERFLOW": format.overflow.value,
         }
-    return values | {f"{name.upper()}_WORDS": signal.words for name, signal in port_signals(design).items()}
+    values |= {f"{name.upper()}_WORDS": port.words for name, port in design.ports.items()}
+    if design.format_version > 1:  # a new name in an older design's package could clash with a user's own
+        for key in ("slicer_order", "branch_order", "metric_ties", "magnitude"):
+            values[key.upper()] = getattr(search, key)
+        for n, level in enumerate(design.tree.levels):
+            values |= {f"LEVEL{n}_CHILDREN": level.children, f"LEVEL{n}_PATHS": level.kept}
+    return values
 
 
-def systemverilog_package(design: Design, count: int | None = None, name: str = PACKAGE) -> str:
-    """The text of a SystemVerilog package of `constants`."""
+def _full_levels(design: Design) -> int:
+    """How many levels, from the first, visit all T children in branch order."""
+    if "search.full_levels" not in design.tree.unused_keys:
+        return design.search.full_levels
+    return next((n for n, level in enumerate(design.tree.levels) if level.sliced), design.levels)
+
+
+def systemverilog_package(
+    design: Design, count: int | None = None, name: str = PACKAGE, *, timescale: bool = True
+) -> str:
+    """The text of a SystemVerilog package of `constants`.
+
+    Tools want a timescale in every file or in none. Our testbenches have one, and a user's may not.
+    """
     lines = [
         f'  localparam {key} = "{value}";' if isinstance(value, str) else f"  localparam int {key} = {value};"
         for key, value in constants(design, count).items()
     ]
     unused = "/* verilator lint_{} UNUSEDPARAM */"
     body = [f"  {unused.format('off')}", *lines, f"  {unused.format('on')}"]
-    return "\n".join([f"// {_TITLE}", "`timescale 1ns / 1ps", f"package {name};", *body, "endpackage", ""])
+    return "\n".join(
+        [f"// {_TITLE}", *["`timescale 1ns / 1ps"] * timescale, f"package {name};", *body, "endpackage", ""]
+    )
 
 
 def vhdl_package(design: Design, count: int | None = None, name: str = PACKAGE) -> str:

@@ -5,6 +5,7 @@ import struct
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -181,7 +182,7 @@ EXPORTS = {
     "csv": Export(_each_signal("csv", _csv), _csv_size),
     "npz": Export(_write_npz, _array_size),
     "mat": Export(_write_mat, _mat_size),
-    "sv": _package("sv", systemverilog_package),
+    "sv": _package("sv", partial(systemverilog_package, timescale=False)),
     "vhdl": _package("vhd", vhdl_package),
 }
 _ALSO = {"olo": "olo_fix", "fix": "olo_fix", "vunit": "csv", "systemverilog": "sv", "vhd": "vhdl"}

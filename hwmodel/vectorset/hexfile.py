@@ -21,8 +21,8 @@ def to_lines(words: Integers, signal: Signal) -> Lines:
     """Two's complement, masked to the width, one word on each line."""
     width, flat = signal.format.width, words.reshape(-1)
     if width <= _TABLE_BITS:
-        # Negative indices would give the same lines, but cost a mispredicted branch each.
-        lines = _table(width, signal.digits).take(np.bitwise_and(flat, signal.format.mask, dtype=np.intp))
+        patterns = flat.astype(np.int16, copy=False).view(np.uint16)
+        lines = _table(width, signal.digits).take(patterns, mode="clip")  # the mode only skips a check
     else:
         lines = _spell(flat, width, signal.digits)
     return lines.view(np.uint8).reshape(len(words), signal.hex_bytes(1))
@@ -46,8 +46,8 @@ def from_lines(text: bytes, signal: Signal) -> Words:
 
 @functools.cache
 def _table(width: int, digits: int) -> NDArray[Any]:
-    """The line of every bit pattern, each as one element."""
-    return _spell(np.arange(1 << width), width, digits).view(f"V{digits + 1}").reshape(-1)
+    """The line of every 16-bit pattern, each as one element."""
+    return _spell(np.arange(1 << _TABLE_BITS), width, digits).view(f"V{digits + 1}").reshape(-1)
 
 
 def _spell(words: Integers, width: int, digits: int) -> NDArray[np.uint8]:

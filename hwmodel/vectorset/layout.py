@@ -11,6 +11,7 @@ from hwmodel.datapath.reference import Reference
 from hwmodel.datapath.trace import Level
 from hwmodel.fixed import Format, Words
 from hwmodel.spec import Spec
+from hwmodel.spec.node import Operation, Scope
 
 _WORDS_AT_ONCE = 1 << 19
 
@@ -37,7 +38,7 @@ class Signal:
         return count * self.words * (self.digits + 1)
 
     def describe(self) -> dict[str, Any]:
-        """Its entry in a manifest, but for the digest."""
+        """Its entry in a manifest, without the digest."""
         format = self.format
         shape = {"signed": format.signed, "width": format.width, "frac": format.frac, "words": self.words}
         return {"file": self.file, **shape}
@@ -45,14 +46,7 @@ class Signal:
 
 def port_signals(spec: Spec) -> dict[str, Signal]:
     """The stimulus and the response, which every set has."""
-    formats = spec.signals
-    signals = [
-        Signal("coeff", formats.coeff, spec.coeff_words),
-        Signal("symbol", formats.symbol, spec.levels),
-        Signal("perturbation", formats.perturbation, spec.levels),
-        Signal("metric", formats.metric, 1),
-    ]
-    return {signal.name: signal for signal in signals}
+    return {name: Signal(name, port.format, port.words) for name, port in spec.ports.items()}
 
 
 def order_signal(spec: Spec) -> Signal:
@@ -73,16 +67,17 @@ def spans(count: int, words: int) -> Iterator[tuple[int, int]]:
 
 def level_signals(spec: Spec, level: int) -> dict[str, Signal]:
     """The signals of one level by their plain names, in the order in which they are computed."""
-    formats, nodes, paths = spec.signals, spec.level_nodes[level], spec.paths[level + 1]
-    shapes = {
-        "candidate": (formats.perturbation, nodes),
-        "error": (formats.error, nodes),
-        "distance": (formats.distance, nodes),
-        "metric": (formats.metric, nodes),
-    }
-    if spec.search.encoder == "qrdm":
-        shapes["survivor"] = Format.holding(nodes - 1, signed=False), paths
-        shapes["survivor_metric"] = formats.metric, paths
+    formats, tree = spec.signals, spec.tree.levels[level]
+    copies = {Scope.TERM: tree.parents * (level + 1), Scope.PARENT: tree.parents, Scope.CHILD: tree.nodes}
+    shapes = {}
+    for step in spec.steps[level]:
+        if step.operation is Operation.ADD_CANDIDATE:
+            shapes["candidate"] = formats.perturbation, tree.nodes
+        if step.operation is Operation.ADD_CANDIDATE or step.quantizes:
+            shapes[step.name] = getattr(formats, step.name), copies[step.scope]
+    if tree.sorts:
+        shapes["survivor"] = Format.holding(tree.nodes - 1, signed=False), tree.kept
+        shapes["survivor_metric"] = formats.metric, tree.kept
     return {name: Signal(f"level{level}_{name}", *shape) for name, shape in shapes.items()}
 
 
@@ -103,7 +98,8 @@ def trace_words(spec: Spec, coeff: Integers, symbols: Integers) -> dict[str, Wor
 
 
 def _words(level: Level, name: str) -> Words:
-    if name == "survivor_metric":
-        return level.of_kept(level.metric)
-    words: Words = level.kept if name == "survivor" else getattr(level, name)
-    return words
+    if name in level.words:
+        return level.words[name].reshape(len(level.kept), -1)
+    if name == "candidate":
+        return level.candidate
+    return level.kept if name == "survivor" else level.of_kept(level.metric)

@@ -1,4 +1,4 @@
-"""`manifest.json`, format version 1."""
+"""`manifest.json`. Its format version is that of the design: 2 only where the design has a newer key."""
 
 import json
 from pathlib import Path
@@ -7,7 +7,7 @@ from typing import Any
 from hwmodel.support.folders import Digests
 from hwmodel.support.text import read_text
 
-FORMAT_VERSION = 1
+NEWEST_VERSION = 2
 MANIFEST = "manifest.json"
 MAX_BYTES = 16 << 20
 
@@ -22,7 +22,7 @@ class DamagedSetError(ValueError):
 
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:
-    text = json.dumps({"format_version": FORMAT_VERSION, **manifest}, indent=2)
+    text = json.dumps(manifest, indent=2)
     (folder / MANIFEST).write_text(text + "\n", encoding="utf-8", newline="\n")
 
 
@@ -43,9 +43,9 @@ def read_manifest(folder: Path) -> Manifest:
     version = manifest.get("format_version") if isinstance(manifest, dict) else None
     if type(version) is not int or version < 1:
         raise DamagedSetError(folder, f"{MANIFEST} has no valid format_version")
-    if version > FORMAT_VERSION:
+    if version > NEWEST_VERSION:
         raise ValueError(
-            f"{folder} has format_version {version}, and this release reads up to version {FORMAT_VERSION}; "
+            f"{folder} has format_version {version}, and this release reads up to version {NEWEST_VERSION}; "
             "upgrade vp-hwmodel"
         )
     return dict(manifest)

@@ -1,13 +1,13 @@
 """Where the inputs of a set come from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from golden.interface import checked_symbols
-from hwmodel.coverage import directed_stimulus
+from hwmodel.coverage import directed_stimulus, raw_stimulus
 from hwmodel.datapath.coefficients import scale
 from hwmodel.datapath.encoder import Integers
 from hwmodel.design import Design
@@ -36,6 +36,13 @@ class Inputs:
 
     def __getitem__(self, vectors: slice | NDArray[Any]) -> Self:
         return type(self)(*(array[vectors] for array in vars(self).values()))
+
+    @classmethod
+    def of_words(cls, design: Design, coeff: Integers, symbols: Integers) -> Self:
+        matrices = np.zeros((len(coeff), design.levels, design.levels))
+        matrices[:, *np.tril_indices(design.levels)] = design.formats.coeff.to_real(coeff)
+        words = coeff.astype(design.formats.coeff_dtype), symbols.astype(np.int16)
+        return cls(*words, matrices, _natural_order(symbols), np.full(len(coeff), False))
 
     @classmethod
     def join(cls, batches: list[Self]) -> Self:
@@ -76,14 +83,14 @@ class FromChannels:
         self.count = None if channels.count is None else channels.count * design.system.users
 
     def take(self, first: int, count: int) -> Inputs:
-        from hwmodel.channels import draw_symbols, front_end
+        from hwmodel.channels import front_end
 
         system = self._design.system
         first_channel, skipped = divmod(first, system.users)
         channels = self.channels.take(first_channel, -(-(skipped + count) // system.users))
         searched = front_end(self._design, channels, system.snr_db)
         vectors = slice(skipped, skipped + count)
-        symbols = draw_symbols(system.golden, self._seed, first, count)
+        symbols = self.symbols(first, count)
         order = _natural_order(symbols)
         if searched.order is not None:
             order = searched.order[vectors]
@@ -91,10 +98,55 @@ class FromChannels:
         matrices = searched.matrices[vectors]
         return Inputs(self._model.quantize(matrices), symbols, matrices, order, np.full(count, True))
 
+    def symbols(self, first: int, count: int) -> Integers:
+        """In the order of the dimensions, before any ordering."""
+        from hwmodel.channels import draw_symbols
+
+        return draw_symbols(self._design.system.golden, self._seed, first, count)
+
     def describe(self) -> dict[str, Any]:
         # The same values give the same set, whatever file holds them.
         values = {key: value for key, value in self.channels.describe().items() if key not in _ORIGIN}
         return {"kind": "random", "channels": values}
+
+
+class MixedRawWords:
+    """Random words of every size, most of which no channel would give."""
+
+    count, goes_on = None, True
+
+    def __init__(self, design: Design, seed: int) -> None:
+        self._design, self._seed = design, seed
+
+    def take(self, first: int, count: int) -> Inputs:
+        return Inputs.of_words(self._design, *raw_stimulus(self._design, self._seed, first, count))
+
+    def symbols(self, first: int, count: int) -> Integers:
+        return raw_stimulus(self._design, self._seed, first, count)[1]
+
+    def describe(self) -> dict[str, Any]:
+        return {"kind": "raw"}
+
+
+class Held:
+    """Each L of another stimulus for `hold` vectors in a row. Every vector has new symbols."""
+
+    goes_on = True
+
+    def __init__(self, source: FromChannels | MixedRawWords, hold: int) -> None:
+        self._source, self._hold = source, hold
+        self.count = None if source.count is None else source.count * hold
+
+    def take(self, first: int, count: int) -> Inputs:
+        start, skipped = divmod(first, self._hold)
+        which = (skipped + np.arange(count)) // min(self._hold, skipped + count)  # `hold` may exceed 64 bits
+        inputs = self._source.take(start, int(which[-1]) + 1)[which]
+        return replace(
+            inputs, symbols=np.take_along_axis(self._source.symbols(first, count), inputs.order, 1)
+        )
+
+    def describe(self) -> dict[str, Any]:
+        return self._source.describe() | {"hold": self._hold}
 
 
 class FromMatrices:
@@ -126,18 +178,12 @@ class FromWords:
         design.model().encode_raw(coeff, symbols)
         is_fxp = hasattr(coeff, "n_word")  # as an array it would give real values
         self._coeff = design.formats.coeff.words_of(coeff) if is_fxp else np.asarray(coeff)
-        self._design, self._symbols = design, np.asarray(symbols).astype(np.int16)
+        self._design, self._symbols = design, np.asarray(symbols)
         self.count = len(self._coeff)
 
     def take(self, first: int, count: int) -> Inputs:
-        coeff, symbols = (
-            self._coeff[first : first + count].astype(np.int32),
-            self._symbols[first : first + count],
-        )
-        levels = self._design.levels
-        matrices = np.zeros((count, levels, levels))
-        matrices[:, *np.tril_indices(levels)] = self._design.formats.coeff.to_real(coeff)
-        return Inputs(coeff, symbols, matrices, _natural_order(symbols), np.full(count, False))
+        vectors = slice(first, first + count)
+        return Inputs.of_words(self._design, self._coeff[vectors], self._symbols[vectors])
 
     def describe(self) -> dict[str, Any]:
         return {"kind": "words"}

@@ -2,10 +2,11 @@
 
 from typing import Any
 
+import numpy as np
+
 from hwmodel import coverage as bins
 from hwmodel.coverage import Coverage
 from hwmodel.design import Design
-from hwmodel.timing.report import title
 from hwmodel.vectorset.reader import VectorSet
 from hwmodel.vectorset.stimulus import Inputs
 
@@ -24,17 +25,18 @@ def measure_statistics(design: Design, sample: Inputs) -> dict[str, Any]:
     """The `statistics` of a manifest."""
     coeff = design.formats.coeff
     clamped = coeff.overflows(coeff.round(sample.scaled_values()))
-    overflows = {"coeff": [int(clamped.sum()), clamped.size], "distance": [0, 0], "metric": [0, 0]}
+    overflows = {name: {"count": 0, "words": 0} for name, _ in design.formats}
+    overflows["coeff"] = {"count": int(clamped.sum()), "words": clamped.size}
     for trace in design.reference().traces(sample.coeff, sample.symbols):
         for level in trace.levels:
-            for name, flags in (("distance", level.distance_overflow), ("metric", level.metric_overflow)):
-                overflows[name][0] += int(flags.sum())
-                overflows[name][1] += flags.size
+            for name, flags in level.overflows.items():
+                overflows[name]["count"] += int(np.count_nonzero(flags))
+                overflows[name]["words"] += flags.size
     fixed = design.model().encode_raw(sample.coeff, sample.symbols).perturbation
     floating = design.golden().encode(sample.matrices, sample.symbols).perturbation
     return {
         "vectors": len(sample),
-        "overflows": {name: {"count": count, "words": words} for name, (count, words) in overflows.items()},
+        "overflows": overflows,
         "differs_from_golden": int((fixed != floating).any(axis=1).sum()),
     }
 
@@ -45,7 +47,7 @@ def summary(vectors: VectorSet) -> list[str]:
     statistics, coverage = manifest["statistics"], manifest["coverage"]
     sampled = statistics["vectors"]
     lines = [
-        f"Design: {title(design)}{', ordered' if design.system.ordering else ''}",
+        f"Design: {design.title}{', ordered' if design.system.ordering else ''}",
         f"Timing: latency {design.latency_cycles:,} cycles, "
         f"initiation interval {design.initiation_interval}, {design.nodes:,} nodes for each vector",
         f"Stimulus: {_stimulus(vectors)}",
@@ -89,10 +91,14 @@ def report(vectors: VectorSet, coverage: Coverage) -> str:
 
 def _stimulus(vectors: VectorSet) -> str:
     stimulus, system = vectors.manifest["stimulus"], vectors.design.system
-    if "channels" not in stimulus:
-        return {"matrices": "given L and s", "words": "given raw words"}[stimulus["kind"]]
-    channels = "Rayleigh channels" if stimulus["channels"]["source"] == "rayleigh" else "given channels"
-    random = f"{channels} at {system.snr_db:g} dB"
+    if own := {"matrices": "given L and s", "words": "given raw words"}.get(stimulus["kind"]):
+        return own
+    random = "mixed raw words"
+    if "channels" in stimulus:
+        channels = "Rayleigh channels" if stimulus["channels"]["source"] == "rayleigh" else "given channels"
+        random = f"{channels} at {system.snr_db:g} dB"
+    if "hold" in stimulus:
+        random += f", each L held for {stimulus['hold']:,} vectors"
     if stimulus["kind"] == "directed":
         drawn = vectors.count + vectors.manifest.get("tied_vectors_dropped", 0)
         random = f"directed, then {random}" if drawn > stimulus["directed_vectors"] else "directed"

@@ -15,10 +15,18 @@ from hwmodel.design import Design
 from hwmodel.support.folders import file_digest, replace_folder
 from hwmodel.support.progress import Progress, silent
 from hwmodel.vectorset.exports import Export, chosen_exports
-from hwmodel.vectorset.manifest import FORMAT_VERSION, Manifest, write_manifest, written_files
+from hwmodel.vectorset.manifest import Manifest, write_manifest, written_files
 from hwmodel.vectorset.reader import VectorSet
 from hwmodel.vectorset.signalfiles import SignalFiles
-from hwmodel.vectorset.stimulus import Directed, FromChannels, FromMatrices, FromWords, Stimulus
+from hwmodel.vectorset.stimulus import (
+    Directed,
+    FromChannels,
+    FromMatrices,
+    FromWords,
+    Held,
+    MixedRawWords,
+    Stimulus,
+)
 from hwmodel.vectorset.summary import REPORT, measure_statistics, report, sample_size
 
 if TYPE_CHECKING:
@@ -38,12 +46,13 @@ def write_vectors(
     *,
     channels: "GivenChannels" = None,
     stimulus: str = "random",
+    hold: int = 1,
     trace: bool = False,
     no_ties: bool = False,
     formats: Iterable[str] = (),
     progress: Progress = silent,
 ) -> VectorSet:
-    """Write a set of vectors from channels and random symbols.
+    """Write a set of vectors, by default from Rayleigh channels and random symbols.
 
     Parameters
     ----------
@@ -56,8 +65,11 @@ def write_vectors(
         The same seed gives the same bytes, and a longer run starts with a shorter run's vectors.
     channels
         A file or an array as batch,rx,tx, or what `open_channels` gives. Rayleigh channels if omitted.
-    stimulus : "random" or "directed"
-        "directed" starts with the vectors that fill the coverage bins.
+    stimulus : "random", "directed" or "raw"
+        "directed" starts with vectors that are chosen to expose faults. "raw" takes no channels: it mixes
+        uniform words, words at the rails, tiny words and rows of unequal size.
+    hold
+        Keep each user's L for this many vectors in a row, with new symbols. It leaves directed vectors alone.
     trace
         Add each level's intermediate words.
     no_ties
@@ -68,10 +80,14 @@ def write_vectors(
         Called with the vectors done and their total; for directed vectors, first with the bins hit.
     """
     check_count("seed", seed, least=0)
-    check_choice("stimulus", stimulus, ("random", "directed"))
+    check_count("hold", hold)
+    check_choice("stimulus", stimulus, ("random", "directed", "raw"))
+    if stimulus == "raw" and channels is not None:
+        raise ValueError('channels cannot be used with the stimulus "raw", which makes the words itself')
     request = _Request(design, count, int(seed), trace, no_ties, chosen_exports(formats), progress)
     with replace_folder(out, written_files) as scratch:
-        source: Stimulus = FromChannels(design, channels, seed)
+        drawn = MixedRawWords(design, seed) if stimulus == "raw" else FromChannels(design, channels, seed)
+        source: Stimulus = drawn if hold == 1 else Held(drawn, int(hold))
         if stimulus == "directed":
             source = Directed(design, seed, source, no_ties, progress)
         vectors = request.write(scratch, source)
@@ -141,7 +157,7 @@ class _Request:
         written = files.write(folder, wanted, most_drawn, sample_size(design), self.progress)
         coverage = measure_coverage(design, written.sample.coeff, written.sample.symbols)
         manifest: Manifest = {
-            "format_version": FORMAT_VERSION,
+            "format_version": design.format_version,
             "count": written.count,
             "seed": self.seed,
             "design": design.to_dict(),

@@ -35,13 +35,18 @@ LAYOUTS = {
         lambda L, s: scipy.io.savemat("in.mat", {"L": L.transpose(1, 2, 0), "s": 1.0 * s.T}),
         ["in.mat"],
     ),
+    "complex symbols": (lambda L, s: np.savez("in.npz", L=L, s=s[:, :4] + 1j * s[:, 4:]), ["in.npz"]),
+    "MATLAB, complex symbols": (
+        lambda L, s: scipy.io.savemat("in.mat", {"L": L.transpose(1, 2, 0), "s": s.T[:4] + 1j * s.T[4:]}),
+        ["in.mat"],
+    ),
     "stacked": text_files(lambda L: L.reshape(-1, 8)),
     "rows": text_files(lambda L: L.reshape(-1, 64)),
     "triangles": text_files(lambda L: L[:, *TRIANGLE]),
 }
 
 
-@pytest.mark.parametrize("count", [1, 8, 11])
+@pytest.mark.parametrize("count", [1, 4, 8])
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_own_matrices(hwmodel, tmp_path, layout, count):
     (L, s), (save, options) = stimulus(count), LAYOUTS[layout]
@@ -80,13 +85,17 @@ def test_captured_words_give_the_same_set(hwmodel, default_set, own_set, tmp_pat
 @pytest.mark.parametrize(
     ("option", "change", "phrase"),
     [
-        ("--matrices", lambda L, s: {"L": L.transpose(0, 2, 1), "s": s}, "lower triangular"),
+        ("--matrices", lambda L, s: {"L": L.transpose(0, 2, 1), "s": s}, "transpose each matrix"),
+        ("--matrices", lambda L, s: {"L": L.mT.reshape(5, 64), "s": s}, "transpose each matrix"),
+        ("--matrices", lambda L, s: {"L": L + L.mT, "s": s}, "must be lower triangular, got"),
+        ("--matrices", lambda L, s: {"L": L.mT[:, *np.triu_indices(8)], "s": s}, "row by row"),
+        ("--matrices", lambda L, s: {"L": L, "s": s[:, :3] * 1j}, "4 complex symbols"),
         ("--matrices", lambda L, s: {"L": L * np.nan, "s": s}, "finite"),
         ("--matrices", lambda L, s: {"L": L + 0j, "s": s}, "complex"),
         ("--matrices", lambda L, s: {"L": L[:, :4, :4], "s": s}, "5x4x4; for N = 8"),
         ("--matrices", lambda L, s: {"L": L, "s": s[:4]}, "(5, 8)"),
         ("--matrices", lambda L, s: {"L": L, "s": 3 * s}, "odd integers from -1 to 1"),
-        ("--matrices", lambda L, s: {"L": L, "s": s / 2**0.5}, "integers"),
+        ("--matrices", lambda L, s: {"L": L, "s": s / 2**0.5}, "by sqrt(2)"),
         ("--matrices", lambda L, s: {"L": L[:0], "s": s[:0]}, "no vectors"),
         ("--coeff", lambda L, s: {"coeff": L[:, *TRIANGLE], "s": s}, "with --matrices"),
         ("--coeff", lambda L, s: {"coeff": np.full((5, 36), 1023), "s": s}, "values, not bit patterns"),

@@ -205,7 +205,10 @@ def test_raw_words_may_be_an_fxp(default_set, tmp_path):
         (["--count", 0], "--count"),
         (["--count", 10**15], "MB free"),
         (["--count", 10**400], "MB free"),
-        (["--stimulus", "smart"], "random or directed"),
+        (["--stimulus", "smart"], "random or directed or raw"),
+        (["--hold", 0], "--hold"),
+        (["--hold", 2, "--matrices", "L.npy"], "--hold cannot be used with"),
+        (["--stimulus", "raw", "--channels", "H.npy"], "--channels cannot be used with"),
         (["--format", "miff"], "did you mean mif?"),
         (["--format", "csv", "--set", "formats.metric=u32/7"], "32-bit"),
         (["--format", "mat", "--count", 20_000_000], "use npz"),
@@ -221,7 +224,7 @@ def test_bad_options_get_one_line_and_leave_nothing(hwmodel, tmp_path, options, 
 
 
 @pytest.mark.parametrize(
-    "arguments", [{"count": 1.5}, {"count": True}, {"seed": -1}, {"seed": None}], ids=str
+    "arguments", [{"count": 1.5}, {"count": True}, {"seed": -1}, {"seed": None}, {"hold": 0}], ids=str
 )
 def test_bad_arguments_are_value_errors(tmp_path, arguments):
     with pytest.raises(ValueError, match="must be an integer"):
