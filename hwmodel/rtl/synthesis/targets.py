@@ -76,7 +76,7 @@ class Target(NamedTuple):
     device: str
     flow: str
     """Yosys's commands."""
-    count: Callable[[Netlist], dict[str, int]]
+    tally: Callable[[Netlist], dict[str, int]]
 
 
 TARGETS = {
@@ -133,7 +133,7 @@ def synthesize(
     if routed:
         sources[f"{ecp5.HARNESS}.sv"] = ecp5.harness(design)
     tools = [Tool.find(name) for name in (["yosys", "nextpnr-ecp5"] if routed else ["yosys"])]
-    device, flow, count = TARGETS[target]
+    device, flow, tally = TARGETS[target]
 
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="hwmodel-")))
@@ -143,7 +143,7 @@ def synthesize(
 
         logger.info("synthesising with Yosys %s", versions["yosys"])
         netlist = run_yosys(tools[0], sources, ecp5.HARNESS if routed else TOP, flow, folder, follow)
-        counts, routing = count(netlist), None
+        counts, routing = tally(netlist), None
         if routed:
             logger.info("placing and routing %s LUTs with nextpnr", f"{counts['luts']:,}")
             clock_mhz = design.pipeline.clock_mhz

@@ -76,7 +76,7 @@ def test_gates_are_counted_through_the_hierarchy(require, tmp_path):
     gates = TARGETS["gates"]
     netlist = run_yosys(Tool.find("yosys"), {"top.sv": source}, "vp_encoder", gates.flow, tmp_path, len)
     assert count_cells(netlist, "vp_encoder") == {"$_NAND_": 6, "$_DFFE_PP_": 6}
-    assert gates.count(netlist) == {"gates": 6 * (1 + 8), "flip_flops": 6}
+    assert gates.tally(netlist) == {"gates": 6 * (1 + 8), "flip_flops": 6}
 
 
 def test_progress_runs_to_its_end(require):
