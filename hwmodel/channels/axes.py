@@ -1,28 +1,26 @@
-"""What each axis of a stored array means, and reading channels by that."""
+"""What each axis of a stored array means, and reading channels from it."""
 
 import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import product
+from itertools import combinations, pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from golden import System
-from hwmodel.channels.files import StoredArray, shape_text
+from hwmodel.channels.files import StackedArray, StoredArray
+from hwmodel.channels.files.array import MAX_AXES
+from hwmodel.channels.selection import AXES, Selection
 from hwmodel.channels.source import channel_shape
 from hwmodel.support.text import suggestion
 
-AXES = ("batch", "user", "rx", "tx", "reim")
-"""In the order in which they are read, the most significant first."""
-
 Names = tuple[str, ...]
+Numbers = NDArray[np.int64]
 
-_SUGGESTED = 4
-# How tables commonly hold several matrices: stacked or one in each row, side by side, one in each column.
-_TABLE_ORDERS = ("batch,rx,tx", "batch,tx,rx", "rx,batch,tx", "tx,rx,batch", "rx,tx,batch")
-_REAL_TABLE_ORDERS = ("batch,rx,tx,reim", "batch,rx,reim,tx")
+_MAX_BOX_VALUES = 1 << 20
 
 
 def parse_axes(axes: str | Sequence[str]) -> Names:
@@ -40,156 +38,237 @@ def parse_axes(axes: str | Sequence[str]) -> Names:
     return names
 
 
+class Axis(NamedTuple):
+    """A named axis: `size` indices along the array's axis `along`, `step` apart.
+
+    Several lie along one axis of the array where, for example, the rows of a table are batch and rx.
+    """
+
+    name: str
+    size: int
+    along: int
+    step: int
+
+
 @dataclass(frozen=True)
 class Layout:
-    """Named axes over an array.
+    """Named axes over an array, and what is selected from them.
 
     Attributes
     ----------
-    names, sizes : tuple
-        One for each named axis.
-    hosts : tuple of int
-        The array's axis that each lies along. Several share one where a table holds more than two axes.
+    users : int
+        How many indices of the `user` axis make one channel. 1 if there is no such axis.
+    is_reversed : bool
+        Whether the names are for the array's axes from last to first.
     """
 
-    names: Names
-    sizes: tuple[int, ...]
-    hosts: tuple[int, ...]
+    axes: tuple[Axis, ...]
+    selection: Selection
+    users: int
+    is_reversed: bool = False
 
-    def size(self, *names: str) -> int:
-        """The product of all axes with these names."""
-        return math.prod(size for name, size in zip(self.names, self.sizes, strict=True) if name in names)
+    @property
+    def names(self) -> Names:
+        return tuple(axis.name for axis in self.axes)
 
-    def read(self, array: StoredArray, first: int, stop: int) -> NDArray[np.complex128]:
-        """Channels `first` to `stop`, as plain complex doubles whatever the array holds."""
-        batch_axes = [axis for axis, name in enumerate(self.names) if name == "batch"]
-        order = sorted(range(len(self.names)), key=lambda axis: AXES.index(self.names[axis]))
-        channels = np.empty((stop - first, self.size("user", "rx"), self.size("tx")), np.complex128)
+    @property
+    def has_shared_axes(self) -> bool:
+        return len({axis.along for axis in self.axes}) < len(self.axes)
+
+    @property
+    def groups(self) -> int:
+        """How many channels the `user` axis is grouped into."""
+        return self.size("user") // self.users
+
+    @property
+    def groups_users(self) -> bool:
+        """Whether there are more users than one channel takes."""
+        return self.size("user") > self.users
+
+    @property
+    def count(self) -> int:
+        return self.groups * self.size("batch")
+
+    def stored_size(self, name: str) -> int:
+        """The product of all axes with this name."""
+        return math.prod(axis.size for axis in self.axes if axis.name == name)
+
+    def size(self, name: str) -> int:
+        """How many of those indices are selected."""
+        return len(self.selection[name]) if name in self.selection else self.stored_size(name)
+
+    def selected_past_the_end(self) -> list[str]:
+        return [
+            name
+            for name in AXES
+            if name in self.selection and self.selection[name].largest >= self.stored_size(name)
+        ]
+
+    def read(self, array: StoredArray, numbers: Numbers) -> NDArray[np.complex128]:
+        """These channels, as complex doubles whatever the array holds. Rising numbers are read fastest."""
+        channels = np.empty((len(numbers), self.users * self.size("rx"), self.size("tx")), np.complex128)
         target = channels.view(np.float64) if "reim" in self.names else channels
-        for ranges in _boxes([self.sizes[axis] for axis in batch_axes], first, stop):
-            box, sizes = [range(size) for size in array.shape], list(self.sizes)
-            for axis, indices in zip(batch_axes, ranges, strict=True):
-                sizes[axis] = len(indices)
-                if (host := self.hosts[axis]) < len(box):
-                    step = array.shape[host] // self.sizes[axis]
-                    box[host] = range(indices.start * step, indices.stop * step)
-            values = array.read(box).reshape(sizes).transpose(order)
-            count = math.prod(map(len, ranges))
-            with np.errstate(all="ignore"):  # what is not finite is refused later, by its index
-                np.add(values, 0.0, out=target[:count].reshape(values.shape), casting="unsafe")  # no −0
-            target = target[count:]
+        target = target.reshape(len(numbers), self.users, *map(self.size, AXES[2:]))
+        group, batch = self._group_and_batch(numbers)
+        user = group[:, None] * self.users + np.arange(self.users)
+        *_, rx, tx, part = np.ix_([0], [0], *map(range, target.shape[2:]))
+        positions = [batch.reshape(-1, 1, 1, 1, 1), user[..., None, None, None], rx, tx, part]
+        if channels.size:
+            _gather(
+                array,
+                target,
+                [self._indices(*pair, len(array.shape)) for pair in zip(AXES, positions, strict=True)],
+            )
         return channels
 
-
-def _boxes(sizes: Sequence[int], first: int, stop: int) -> Iterator[list[range]]:
-    """Cut a stretch of a flattened index into boxes over its axes, in order."""
-    if not sizes:
-        yield []
-        return
-    inner = math.prod(sizes[1:])
-    while first < stop:
-        index, offset = divmod(first, inner)
-        if offset == 0 and (whole := (stop - first) // inner):
-            yield [range(index, index + whole), *map(range, sizes[1:])]
-            first += whole * inner
+    def _group_and_batch(self, numbers: Numbers) -> tuple[Numbers, Numbers]:
+        """The groups of users are one more batch axis, in the place of `user`."""
+        before = self.names[: self.names.index("user")] if "user" in self.names else ()
+        if "batch" not in before:
+            faster = self.size("batch")
+        elif "batch" in self.selection:  # a selection flattens all batch axes into the first
+            faster = 1
         else:
-            end = min(inner, offset + stop - first)
-            yield from ([range(index, index + 1), *box] for box in _boxes(sizes[1:], offset, end))
-            first += end - offset
+            faster = math.prod(axis.size for axis in self.axes[len(before) :] if axis.name == "batch")
+        slow, group, fast = np.unravel_index(numbers, (self.size("batch") // faster, self.groups, faster))
+        return group, slow * faster + fast
+
+    def _indices(self, name: str, positions: Numbers, dimensions: int) -> Numbers:
+        """What these positions along `name` add to each index of the array, on a new last axis."""
+        rest = self.selection[name].at(positions) if name in self.selection else positions
+        indices = np.zeros((*positions.shape, dimensions), np.int64)
+        for axis in reversed(self.axes):
+            if axis.name == name and axis.size > 1:
+                rest, index = np.divmod(rest, axis.size)
+                indices[..., axis.along] += index * axis.step
+        return indices
 
 
-def find_layout(array: StoredArray, system: System, names: Names | None) -> Layout:
-    """Lay the given axes, or the default ones, over an array; or refuse it and offer those that would fit."""
-    if 0 in array.shape:
-        raise ValueError(f"{array.label} is empty ({shape_text(array.shape)})")
-    names = names or default_axes(array, system)
-    if "reim" in names and array.dtype.kind == "c":
-        raise ValueError(f"{array.label} is already complex, so it has no reim axis")
-    if layout := fit(array, system, names):
-        return layout
+def _gather(array: StoredArray, target: NDArray[Any], terms: list[Numbers]) -> None:
+    """Fill `target` from the indices `sum(terms)`. Read the box around them, in parts if it is large."""
+    rows = [term.reshape(math.prod(term.shape[:-1]), -1) for term in terms]
+    lows = [row.min(axis=0) for row in rows]
+    box = list(map(range, np.sum(lows, axis=0), np.sum([row.max(axis=0) for row in rows], axis=0) + 1))
+    if math.prod(map(len, box)) > _MAX_BOX_VALUES:
+        axis = next(axis for axis, size in enumerate(target.shape) if size > 1)
+        halves = [np.array_split(term, 2, axis) if term.shape[axis] > 1 else [term, term] for term in terms]
+        for part, *part_terms in zip(np.array_split(target, 2, axis), *halves, strict=True):
+            _gather(array, part, part_terms)
+        return
+    values = array.read(box)
+    strides = np.array(values.strides, np.int64) // values.itemsize
+    offsets = [(term - low) @ strides for term, low in zip(terms, lows, strict=True)]
+    taken = values.take(sum(offsets[:2]) + sum(offsets[2:]))
+    with np.errstate(all="ignore"):  # a value that is not finite is refused later, with its index
+        np.add(taken, 0.0, out=target, casting="unsafe")  # adding 0 turns −0 into 0
+
+
+def find_layout(
+    array: StoredArray, system: System, names: Names | None, selection: Selection
+) -> Layout | None:
+    """How the given axes, or the default ones, make channels of the array. None if they do not."""
+    given = names or default_axes(array, system)
+    # The index of a cell array, or of several files, is batch unless it is named.
+    tries = [("batch",) * count + given for count in range(array.index_axes + 1)]
+    if array.is_octave_hdf5 and names is None and len(array.shape) == 3:
+        tries.append(("rx", "tx", "batch"))
+    for order in tries:
+        if layout := fit(array, system, order, selection):
+            return layout
+    # Version 0.1 showed such an array with its axes reversed. Axes that were written for that still work,
+    # where the shape or the order tx, rx shows that the user knew.
     rows, columns = channel_shape(system)
-    offers = " or ".join(f"--axes {','.join(order)}" for order in fitting_axes(array, system)[:_SUGGESTED])
-    advice = f"Try {offers}" if offers else "No order of axes fits"
-    if not offers or len(array.shape) < 3:
-        advice += f"; the design has {system.users} users x {system.rx_antennas} rx_antennas"
-        advice += f" by {system.tx_antennas} tx_antennas (--set system.users=… and so on)"
-    raise ValueError(
-        f"{array.label} is {shape_text(array.shape)}, which as {','.join(names)} "
-        f"is not {rows} x {columns} channels. {advice}"
-    )
+    if array.is_octave_hdf5 and (rows != columns or given.index("tx") < given.index("rx")):
+        return fit(array, system, given, selection, is_reversed=True)
+    return None
 
 
 def default_axes(array: StoredArray, system: System) -> Names:
     """batch,rx,tx, or rx,tx for one matrix. Text has no third axis, so it may stack matrices."""
-    stacked = (
-        array.is_text and array.shape[0] > channel_shape(system)[0] and array.shape[1] == system.tx_antennas
-    )
-    return ("batch", "rx", "tx") if len(array.shape) > 2 or stacked else ("rx", "tx")
+    shape, (rows, columns) = array.shape[array.index_axes :], channel_shape(system)
+    stacked = array.is_text and len(shape) == 2 and shape[0] > rows and shape[1] == columns
+    return ("batch",) * (array.index_axes + (len(shape) > 2 or stacked)) + ("rx", "tx")
 
 
-def fit(array: StoredArray, system: System, names: Names) -> Layout | None:
-    """How these axes make channels of the array, if they do."""
-    rows, columns = channel_shape(system)
-    for layout in _layouts(array.shape, system, names):
-        users_fit = "user" not in names or layout.size("user") == system.users
-        parts_fit = "reim" not in names or (layout.size("reim") == 2 and array.dtype.kind != "c")
-        if users_fit and parts_fit and (layout.size("user", "rx"), layout.size("tx")) == (rows, columns):
-            return layout
-    return None
+def fit(
+    array: StoredArray, system: System, names: Names, selection: Selection, is_reversed: bool = False
+) -> Layout | None:
+    """How exactly these axes make channels of the array, if they do."""
+    fitting = [
+        layout
+        for layout in layouts(array, system, names, selection, is_reversed)
+        if (layout.users * layout.size("rx"), layout.size("tx")) == channel_shape(system)
+        and ("reim" not in names or (layout.size("reim") == 2 and array.dtype.kind != "c"))
+        and layout.groups
+        and not layout.selected_past_the_end()
+    ]
+    return min(fitting, key=lambda layout: layout.groups_users, default=None)
 
 
-def _layouts(shape: tuple[int, ...], system: System, names: Names) -> Iterator[Layout]:
-    """Each way to read `names` on `shape`, the most literal first."""
-    for spelled in (names, tuple(name for name in names if name != "batch")):
-        # MATLAB drops trailing axes of size 1 on saving, and adds one to a vector.
-        sizes = (*shape, *[1] * len(spelled))[: len(spelled)]
-        if math.prod(sizes) == math.prod(shape) and (spelled is names or len(shape) == len(spelled)):
-            yield Layout(spelled, sizes, tuple(range(len(spelled))))
-    if len(shape) in (1, 2) and len(set(names)) == len(names):
-        yield from _table_layouts((*shape, 1)[:2], system, names)
+def layouts(
+    array: StoredArray, system: System, names: Names, selection: Selection, is_reversed: bool = False
+) -> Iterator[Layout]:
+    """Each way to put `names` on the array, whether or not it fits the system, the most literal first."""
+    own = [Axis("", size, along, 1) for along, size in enumerate(array.shape)]
+    views = [own[::-1] if is_reversed else own]
+    if isinstance(array, StackedArray) and len(grid := array.grid) > 1:  # such as H{user, subcarrier}
+        view = [Axis("", size, 0, math.prod(grid[:place])) for place, size in enumerate(grid)] + own[1:]
+        views.insert(0 if len(names) >= len(view) else 1, view)
+    users = system.users if "user" in names else 1
+    for view in views:
+        for axes in (*_one_name_each(view, names), *_several_names_each(view, names, system, selection)):
+            yield Layout(axes, selection, users, is_reversed)
 
 
-def _table_layouts(shape: tuple[int, ...], system: System, names: Names) -> Iterator[Layout]:
-    """The first names run down a table and the others across it, the last of each the fastest."""
-    known = _known_sizes(system, "user" in names)
-    for split in range(len(names), -1, -1):
-        sizes: list[int] = []
-        for group, length in zip((names[:split], names[split:]), shape, strict=True):
-            batch, rest = divmod(length, math.prod(known.get(name, 1) for name in group))
-            if rest == 0 and "batch" not in group[1:] and (batch == 1 or "batch" in group):
-                sizes += [known.get(name, batch) for name in group]
-            else:
-                break
-        else:
-            yield Layout(names, tuple(sizes), tuple(int(axis >= split) for axis in range(len(names))))
+def _padded(view: list[Axis], length: int) -> list[Axis]:
+    return view + [Axis("", 1, along, 1) for along in range(len(view), length)]
 
 
-def _known_sizes(system: System, by_user: bool) -> dict[str, int]:
+def _one_name_each(view: list[Axis], names: Names) -> Iterator[tuple[Axis, ...]]:
+    """MATLAB drops trailing axes of size 1 when it saves, and adds one to a vector."""
+    if all(axis.size == 1 for axis in view[len(names) :]):
+        yield tuple(
+            axis._replace(name=name) for name, axis in zip(names, _padded(view, len(names)), strict=False)
+        )
+    one_channel = [name for name in names if name != "batch"]
+    if len(one_channel) == len(view) < len(names):
+        yield tuple(axis._replace(name=name) for name, axis in zip(one_channel, view, strict=True))
+
+
+def _several_names_each(
+    view: list[Axis], names: Names, system: System, selection: Selection
+) -> Iterator[tuple[Axis, ...]]:
+    """Cut `names` into one run for each axis, as where the rows of a table are batch and rx."""
+    known = {
+        name: size for name, size in known_sizes(system, "user" in names).items() if name not in selection
+    }
+    known["reim"] = 2
+    if len(names) > MAX_AXES:
+        return
+    cuts: Iterator[tuple[int, ...]] = combinations(range(1, len(names)), max(len(view) - 1, 0))
+    if len(view) <= 2:  # one side of a table may have size 1 and no name
+        view, cuts = _padded(view, 2), zip(range(len(names), -1, -1), strict=True)
+    for cut in cuts:
+        runs = [names[start:stop] for start, stop in pairwise((0, *cut, len(names)))]
+        split = [_split_axis(axis, run, known) for axis, run in zip(view, runs, strict=True)]
+        if None not in split:
+            yield tuple(axis for axes in split for axis in axes or ())
+
+
+def _split_axis(axis: Axis, run: Names, known: dict[str, int]) -> list[Axis] | None:
+    """The last name is the fastest. The first gets the size that is left, so the others need known sizes."""
+    if not run:
+        return [] if axis.size == 1 else None
+    sizes = [known.get(name, 0) for name in run[1:]]
+    if 0 in sizes or axis.size % math.prod(sizes):
+        return None
+    first = axis.size // math.prod(sizes)
+    return [
+        Axis(name, size, axis.along, axis.step * math.prod(sizes[place:]))
+        for place, (name, size) in enumerate(zip(run, (first, *sizes), strict=True))
+    ]
+
+
+def known_sizes(system: System, by_user: bool) -> dict[str, int]:
     rx = system.rx_antennas if by_user else channel_shape(system)[0]
     return {"user": system.users, "rx": rx, "tx": system.tx_antennas, "reim": 2}
-
-
-def fitting_axes(array: StoredArray, system: System) -> list[Names]:
-    """The orders under which an array is channels of this system, the likelier first."""
-    orders = plain_orders(array, system)
-    if not orders and len(array.shape) in (1, 2):
-        tables = (*(_REAL_TABLE_ORDERS if array.dtype.kind != "c" else ()), *_TABLE_ORDERS)
-        orders = [names for names in map(parse_axes, tables) if fit(array, system, names)]
-    return orders
-
-
-def plain_orders(array: StoredArray, system: System) -> list[Names]:
-    """The fitting orders that have one name for each axis."""
-    shape = (*array.shape, 1, 1)[: max(len(array.shape), 2)]
-    orders = []
-    for reim, user in product([("reim",), ()], [(), ("user",)]):
-        if (reim and array.dtype.kind == "c") or (user and system.users == 1):
-            continue
-        known, core = _known_sizes(system, bool(user)), (*user, "rx", "tx", *reim)
-        for axes in product(
-            *([axis for axis, size in enumerate(shape) if size == known[name]] for name in core)
-        ):
-            if len(set(axes)) == len(core):
-                named = dict(zip(axes, core, strict=True))
-                orders.append(tuple(named.get(axis, "batch") for axis in range(len(shape))))
-    return orders

@@ -4,83 +4,185 @@ import hashlib
 import logging
 import math
 import os
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from golden import System
-from hwmodel.channels.axes import Layout, Names, find_layout, fit, fitting_axes, parse_axes, plain_orders
+from hwmodel.channels import advice
+from hwmodel.channels.axes import Layout, Names, Numbers, default_axes, find_layout, parse_axes
 from hwmodel.channels.draws import Rayleigh
-from hwmodel.channels.files import MemoryArray, StoredArray, open_array, shape_text
+from hwmodel.channels.files import MemoryArray, StackedArray, StoredArray, join, open_array, shape_text
 from hwmodel.channels.files.array import MAX_AXES
 from hwmodel.channels.frontend import MAX_CONDITION, compiled_grams
+from hwmodel.channels.selection import COLUMN, SelectedColumns, Selection, parse_selection
 from hwmodel.channels.source import ChannelSource, channel_shape, channels_per_batch, check_natural
 from hwmodel.support.text import suggestion
 
-MAX_MAGNITUDE = 1e100
-"""Up to here, and down to its inverse, squares and their inverses are ordinary doubles."""
-
 Channels = NDArray[np.complex128]
-
-GivenChannels = ChannelSource | str | os.PathLike[str] | NDArray[Any] | None
+File = str | os.PathLike[str]
+GivenChannels = ChannelSource | File | Sequence[File] | NDArray[Any] | None
 
 NORMALIZATIONS = ("set", "user", "none")
 MAX_CHANNELS = 1 << 25
 MAX_RECORDED_SKIPS = 100_000
+MAX_MAGNITUDE = 1e100
+"""Between this and its inverse, a square neither overflows nor underflows."""
 
 _KEPT_VALUES = 1 << 21
 _SHOWN_SKIPS = 10
+_CHANNEL_NAME = re.compile(r"h([_\d].*|all|s|mat|dl|ul|est)?|(.*_)?(chan|csi).*", re.IGNORECASE)
 
 logger = logging.getLogger(__name__)
 
 
 def open_channels(
-    source: str | os.PathLike[str] | ArrayLike,
+    source: File | Sequence[File] | ArrayLike,
     system: System,
-    variable: str | None = None,
+    variable: str | Sequence[str] | None = None,
     axes: str | Sequence[str] | None = None,
     normalize: str = "set",
+    select: str | Sequence[str] | None = None,
 ) -> "StoredChannels":
     """Check and normalise the channels in a file or an array, and skip the rank-deficient ones.
 
     Parameters
     ----------
-    source : path or array
-        A MATLAB, HDF5, NumPy or text file, or the values themselves.
+    source : path, list of paths, or array
+        A MATLAB, Octave, HDF5, NumPy or text file, or the values themselves. Several files are stacked along
+        a new first axis.
     system : golden.System
         Its antennas and users give the shape of a channel.
-    variable : str, optional
-        `H`, `run.H`, or two parts such as `Hre,Him`. Needed only where several variables fit.
+    variable : str or list of str, optional
+        `H`, `run.H`, `H{2}`, or two parts such as `Hre,Him`. Needed only where several variables fit. A list
+        is stacked along a new first axis.
     axes : str, optional
         The array's axes in order, from batch, user, rx, tx and reim. `batch,rx,tx` or `rx,tx` if omitted.
     normalize : str
         `set` brings the mean |h|² of all channels to 1, `user` that of each user in each channel, and
         `none` leaves the values alone.
+    select : str or list of str, optional
+        The indices to take, such as `["tx=0:7", "user=0,2"]`. They count from 0, and include the last.
     """
     mode = str(normalize).strip().lower()
     if mode not in NORMALIZATIONS:
         raise ValueError(f"normalize: {normalize!r} is unknown; {suggestion(mode, NORMALIZATIONS)}")
-    names = None if axes is None else parse_axes(axes)
-    if isinstance(source, str | os.PathLike):
-        array = open_array(source, variable, partial(_suitability, system, names))
-    elif variable is not None:
-        raise ValueError(f"variable names an array in a file, but {variable!r} came with an array")
-    else:
-        array = MemoryArray.of(np.asarray(source))
-        array.check_size()
-    layout = find_layout(array, system, names)
-    if layout.size("batch") > MAX_CHANNELS:
-        raise ValueError(
-            f"{array.label} has {layout.size('batch'):,} channels, past the limit of {MAX_CHANNELS:,}"
-        )
+    request = _Request(system, None if axes is None else parse_axes(axes), parse_selection(select))
+    array = request.columns_of(
+        request.open(source, [variable] if isinstance(variable, str) else variable or [])
+    )
+    array.check_size()
+    if 0 in array.shape:
+        raise ValueError(f"{array.label} is empty ({shape_text(array.shape)})")
+    if not (layout := find_layout(array, system, request.names, request.selection)):
+        raise ValueError(advice.misfit(array, system, request.names, request.selection))
+    if layout.count > MAX_CHANNELS:
+        raise ValueError(f"{array.label} has {layout.count:,} channels, past the limit of {MAX_CHANNELS:,}")
     channels = StoredChannels(array, layout, system, mode)
-    _report(array.label, channels.describe())
-    _warn_of_doubts(array, layout, system, axes_given=names is not None)
+    _report(array.label, layout, channels.describe())
+    for warning in (
+        *advice.warnings(array, layout, system, axes_given=axes is not None),
+        *advice.value_warnings(array, channels.sample()),
+    ):
+        logger.warning("%s %s", array.label, warning)
     return channels
+
+
+def as_source(given: GivenChannels, system: System, seed: int) -> ChannelSource:
+    """A file or an array is opened with the default options, and None stands for Rayleigh channels."""
+    if given is None:
+        return Rayleigh(system, seed)
+    return given if isinstance(given, ChannelSource) else open_channels(given, system)
+
+
+@dataclass(frozen=True)
+class _Request:
+    """The options that decide which array is meant."""
+
+    system: System
+    names: Names | None
+    selection: Selection
+
+    def open(self, source: File | Sequence[File] | ArrayLike, variables: Sequence[str]) -> StoredArray:
+        items = source if isinstance(source, list | tuple) else [source]
+        if files := [item for item in items if isinstance(item, str | os.PathLike)]:
+            if len(files) < len(items):
+                raise ValueError("expected a list of files or an array of numbers, got a list with both")
+            return self._open_files(files, variables)
+        if variables:
+            raise ValueError(f"variable names an array in a file, but {variables[0]!r} came with an array")
+        return MemoryArray.of(np.asarray(source))
+
+    def columns_of(self, array: StoredArray) -> StoredArray:
+        return SelectedColumns.of(array, self.selection[COLUMN]) if COLUMN in self.selection else array
+
+    def _open_files(self, files: Sequence[File], variables: Sequence[str]) -> StoredArray:
+        count = max(len(files), len(variables))
+        if len(files) not in (1, count) or len(variables) not in (0, 1, count):
+            raise ValueError(
+                f"got {len(files)} files and {len(variables)} variables; name one, or one for each file"
+            )
+        members: dict[tuple[Path, str], StoredArray] = {}
+        for index in range(count):
+            path, variable = (
+                Path(files[index % len(files)]),
+                variables[index % len(variables)] if variables else None,
+            )
+            if not path.exists() and all(Path(part).is_file() for part in str(path).split(",")):
+                raise ValueError(f"{path}: no such file. To stack several files, repeat --channels")
+            score = partial(self._score, copies=count)
+            array = open_array(
+                path,
+                variable,
+                score,
+                "--variable",
+                _CHANNEL_NAME,
+                self._selects_within if count == 1 else None,
+            )
+            if members.setdefault((path.expanduser().resolve(), array.name), array) is not array:
+                raise ValueError(f"{array.label} is given twice")
+        stack = join(list(members.values()))
+        if count == 2 and self.names is None and stack.dtype.kind != "c":
+            axes = ",".join(default_axes(stack, self.system)[1:])
+            raise ValueError(
+                f"{stack.label} is two real arrays. If they are the real and the imaginary part, "
+                f"give --axes reim,{axes}; if not, name the first axis batch or user"
+            )
+        return stack
+
+    def _selects_within(self, cells: StackedArray) -> bool:
+        """Whether `select` gives the indices along every axis in which the cells differ."""
+        layout = find_layout(cells, self.system, self.names, self.selection)
+        return layout is not None and all(
+            axis.name in self.selection and layout.names.count(axis.name) == 1
+            for axis in layout.axes
+            if axis.along in cells.uneven_axes
+        )
+
+    def _score(self, array: StoredArray, copies: int) -> int:
+        """How well a variable fits. One name for each axis beats a table that divides into channels."""
+        array = StackedArray.of(array.name, [array] * copies) if copies > 1 else array
+        try:
+            array = self.columns_of(array)
+        except ValueError:
+            return 0
+        if 0 in array.shape or len(array.shape) > MAX_AXES:
+            return 0
+        layout = find_layout(array, self.system, self.names, self.selection)
+        if layout and (self.names or self.selection):
+            if layout.groups_users:
+                return 2
+            return 4 if not layout.has_shared_axes else 3 if len(array.shape) <= 2 else 2
+        has_plain_order = bool(advice.plain_orders(array, self.system))
+        if self.names:
+            return int(has_plain_order)
+        return 2 if has_plain_order else int(bool(advice.fitting_axes(array, self.system, {})))
 
 
 class StoredChannels:
@@ -96,15 +198,19 @@ class StoredChannels:
         self._system, self._normalize, self._layout = system, normalize, layout
         self._origin = {
             "source": "given",
-            "file": array.path.name if array.path else None,
+            "file": array.file_name,
             "variable": array.name or None,
             "axes": ",".join(layout.names),
         }
-        total = layout.size("batch")
+        if layout.selection:
+            self._origin["select"] = " ".join(
+                f"{name}={indices}" for name, indices in layout.selection.items()
+            )
+        total = layout.count
         self._stored: StoredArray | Channels = array
         if total * math.prod(channel_shape(system)) <= _KEPT_VALUES:
-            self._stored = layout.read(array, 0, total)
-        self._survey = survey((channels for _, channels in self._batches(0, total)), system, array.label)
+            self._stored = layout.read(array, np.arange(total))
+        self._survey = _survey(self._batches(total), system, array.label)
         self.count = total - len(self._survey.skipped)
         self._scale = 1 / math.sqrt(self._survey.mean_power) if normalize == "set" else None
         # How many usable channels come before each skipped one.
@@ -113,17 +219,24 @@ class StoredChannels:
     def take(self, first: int, count: int) -> Channels:
         """Channels `first` to `first + count`, going round: (count, users·rx_antennas, tx_antennas)."""
         check_natural(first=first, count=count)
-        numbers = (int(first) % self.count + np.arange(count)) % self.count
-        indices = numbers + np.searchsorted(self._gaps, numbers, side="right")
-        channels = self._stored[indices] if isinstance(self._stored, np.ndarray) else self._gather(indices)
+        return self.pick(int(first) % self.count + np.arange(count))
+
+    def pick(self, numbers: ArrayLike) -> Channels:
+        """The channels with these numbers, in any order. Numbers from `count` on go round."""
+        usable = np.asarray(numbers, np.int64) % self.count
+        count, channels = len(usable), self._read(usable + np.searchsorted(self._gaps, usable, side="right"))
         parts = channels.view(np.float64)
         if self._scale is not None:
             parts *= self._scale
         elif self._normalize == "user":
             users, rx, tx = self._system.users, self._system.rx_antennas, self._system.tx_antennas
-            power = row_powers(channels).reshape(count, users, rx).sum(axis=2) / (rx * tx)
+            power = _row_powers(channels).reshape(count, users, rx).sum(axis=2) / (rx * tx)
             parts /= np.repeat(np.sqrt(power), rx, axis=1)[..., None]
         return channels
+
+    def sample(self) -> Channels:
+        """The first few channels."""
+        return self.take(0, min(self.count, channels_per_batch(self._system)))
 
     def describe(self) -> dict[str, Any]:
         """What an output records. `sha256` is of the usable values, whatever file holds them."""
@@ -137,40 +250,36 @@ class StoredChannels:
             "sha256": self._survey.sha256,
         }
 
-    def _gather(self, indices: NDArray[np.int64]) -> Channels:
-        """Read each stretch of rising indices in turn."""
+    def _read(self, indices: Numbers) -> Channels:
+        """The stored values. Unlike the numbers of `pick`, the indices also count skipped channels."""
+        if isinstance(self._stored, np.ndarray):
+            return self._stored[indices]
         channels = np.empty((len(indices), *channel_shape(self._system)), np.complex128)
-        done = 0
-        for rising in filter(len, np.split(indices, np.flatnonzero(np.diff(indices) <= 0) + 1)):
-            for start, batch in self._batches(int(rising[0]), int(rising[-1]) + 1):
-                wanted = rising[slice(*np.searchsorted(rising, [start, start + len(batch)]))]
-                channels[done : done + len(wanted)] = batch[wanted - start]
-                done += len(wanted)
+        order, size = np.argsort(indices, kind="stable"), channels_per_batch(self._system)
+        for start in range(0, len(order), size):
+            places = order[start : start + size]
+            channels[places] = self._layout.read(self._stored, indices[places])
         return channels
 
-    def _batches(self, first: int, stop: int) -> Iterator[tuple[int, Channels]]:
-        """The stored values, skipped channels included, each batch with the index of its first."""
+    def _batches(self, total: int) -> Iterator[Channels]:
         size = channels_per_batch(self._system)
-        for start in range(first, stop, size):
-            end = min(start + size, stop)
-            if isinstance(self._stored, np.ndarray):
-                yield start, self._stored[start:end]
-            else:
-                yield start, self._layout.read(self._stored, start, end)
+        return (self._read(np.arange(start, min(start + size, total))) for start in range(0, total, size))
 
 
-def _suitability(system: System, names: Names | None, array: StoredArray) -> int:
-    """An array with an axis for each name beats a table that happens to divide into channels."""
-    if 0 in array.shape or len(array.shape) > MAX_AXES:
-        return 0
-    if names is None:
-        return 2 if plain_orders(array, system) else int(bool(fitting_axes(array, system)))
-    if layout := fit(array, system, names):
-        return 3 if len(set(layout.hosts)) == len(layout.hosts) else 2
-    return int(bool(plain_orders(array, system)))
-
-
-def _report(label: str, record: dict[str, Any]) -> None:
+def _report(label: str, layout: Layout, record: dict[str, Any]) -> None:
+    if layout.groups_users:
+        users = layout.size("user")
+        logger.info(
+            "%s has %s users, which are grouped in order, %d to a channel: %s group%s, with %d left over",
+            *(
+                label,
+                f"{users:,}",
+                layout.users,
+                f"{layout.groups:,}",
+                "s" * (layout.groups != 1),
+                users % layout.users,
+            ),
+        )
     power, count = record["mean_power"], record["count"]
     treatment = {
         "set": f"normalised to 1 by dividing all by {math.sqrt(power):.4g}",
@@ -178,9 +287,8 @@ def _report(label: str, record: dict[str, Any]) -> None:
         "none": "left as it is",
     }[record["normalize"]]
     channels = f"{count:,} channel{'s' * (count != 1)}"
-    logger.info(
-        "%s gives %s as %s; mean |h|^2 is %.3g, %s", label, channels, record["axes"], power, treatment
-    )
+    axes = record["axes"] + (f" with {record['select']}" if "select" in record else "")
+    logger.info("%s gives %s as %s; mean |h|^2 is %.3g, %s", label, channels, axes, power, treatment)
     if record["normalize"] == "none" and not 0.01 <= power <= 100:
         logger.warning(
             "%s is not normalised, so every SNR is in effect %+.0f dB", label, 10 * math.log10(power)
@@ -193,29 +301,8 @@ def _report(label: str, record: dict[str, Any]) -> None:
         )
 
 
-def _warn_of_doubts(array: StoredArray, layout: Layout, system: System, axes_given: bool) -> None:
-    """Say where a file that fits may still mean something else."""
-    if array.dtype.kind != "c" and "reim" not in layout.names:
-        logger.warning(
-            "%s is real; if it has imaginary parts, name reim in --axes or two variables in --variable",
-            array.label,
-        )
-    if not axes_given and len(array.shape) == 3 and fit(array, system, ("rx", "tx", "batch")):
-        logger.warning(
-            "%s is %s and was read as batch,rx,tx; for MATLAB's H(rx,tx,k), give --axes rx,tx,batch",
-            *(array.label, shape_text(array.shape)),
-        )
-
-
-def as_source(given: GivenChannels, system: System, seed: int) -> ChannelSource:
-    """A file or an array is opened with the default options, and None stands for Rayleigh channels."""
-    if given is None:
-        return Rayleigh(system, seed)
-    return given if isinstance(given, ChannelSource) else open_channels(given, system)
-
-
 @dataclass(frozen=True)
-class Survey:
+class _Survey:
     """The indices of the unusable channels, and the mean |h|² and the hash of all the others."""
 
     skipped: NDArray[np.int64]
@@ -223,29 +310,29 @@ class Survey:
     sha256: str
 
 
-def survey(batches: Iterable[Channels], system: System, label: str) -> Survey:
-    """The result depends on the channels' values and order alone, not on how they come in batches."""
+def _survey(batches: Iterable[Channels], system: System, label: str) -> _Survey:
+    """One pass over the channels. The result depends on their values and order, not on the batches."""
     digest, skipped = hashlib.sha256(), []
     first, values, energy = 0, 0, 0.0
     for channels in batches:
         _check_values(channels, first, label)
-        powers = row_powers(channels)
+        powers = _row_powers(channels)
         usable = _full_rank(channels, powers, system)
         skipped.append(first + np.flatnonzero(~usable))
         first += len(channels)
         kept = channels if usable.all() else channels[usable]
         digest.update(kept.astype("<c16", copy=False).data)
         values += kept.size
-        energy = float(np.cumsum(np.append(energy, powers[usable].sum(axis=1)))[-1])  # strictly in turn
+        energy = float(np.cumsum(np.append(energy, powers[usable].sum(axis=1)))[-1])  # summed in order
     if not values:
         raise ValueError(
             f"{label} has no usable channel: {'its only one is' if first == 1 else f'all {first:,} are'} "
             f"zero or rank-deficient, and the design needs rank {system.users * system.rx_antennas}"
         )
-    return Survey(np.concatenate(skipped), energy / values, digest.hexdigest())
+    return _Survey(np.concatenate(skipped), energy / values, digest.hexdigest())
 
 
-def row_powers(channels: Channels) -> NDArray[np.float64]:
+def _row_powers(channels: Channels) -> NDArray[np.float64]:
     """Σ|h|² along each row, (count, rows)."""
     return np.asarray(np.square(channels.view(np.float64)).sum(axis=2))
 
@@ -261,7 +348,7 @@ def _check_values(channels: Channels, first: int, label: str) -> None:
 
 
 def _full_rank(channels: Channels, powers: NDArray[np.float64], system: System) -> NDArray[np.bool_]:
-    """NumPy's `matrix_rank` decides, but only the doubtful channels need its SVD."""
+    """NumPy's `matrix_rank` decides, but only channels with a large condition number need its SVD."""
     weakest, strongest = powers.min(axis=1), powers.max(axis=1)
     usable: NDArray[np.bool_] = weakest > MAX_MAGNITUDE**-2
     # Together these keep the condition number below √(1e6·1e12·rows); the rank falls only past 4e12.

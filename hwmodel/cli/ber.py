@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from hwmodel.cli.channel_options import Axes, Channels, Normalize, Variable, channel_source
+from hwmodel.cli.channel_options import Axes, Channels, Normalize, Select, Variable, channel_source
 from hwmodel.cli.console import progress, say
 from hwmodel.cli.options import DesignArgument, Overrides, Seed, load_design
 from hwmodel.explore import defaults
@@ -44,11 +44,12 @@ def ber(
     channels: Channels = None,
     variable: Variable = None,
     axes: Axes = None,
+    select: Select = None,
     normalize: Normalize = None,
 ) -> None:
     """Measure the bit error rate in floating and in fixed point, and the loss in dB."""
     design, snrs = load_design(design_file, overrides), parse_snrs(snr)
-    source = channel_source(design, seed, channels, variable, axes, normalize)
+    source = channel_source(design, seed, channels, variable, axes, normalize, select)
 
     from hwmodel.explore.ber import measure_ber
     from hwmodel.explore.curves import summary

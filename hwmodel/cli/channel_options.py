@@ -12,20 +12,22 @@ if TYPE_CHECKING:
 _PANEL = "Channels"
 
 Channels = Annotated[
-    Path | None,
+    list[Path] | None,
     typer.Option(
         "--channels",
         metavar="FILE",
-        help="Your own channels, from MATLAB, HDF5, NumPy or delimited text. Rayleigh channels if omitted.",
+        help="Your own channels, from MATLAB, Octave, HDF5, NumPy or text. Repeat it to stack files "
+        "along a new first axis. Rayleigh channels if omitted.",
         rich_help_panel=_PANEL,
     ),
 ]
 Variable = Annotated[
-    str | None,
+    list[str] | None,
     typer.Option(
         "--variable",
         metavar="NAME",
-        help="The variable that holds them: H, a field such as run.H, or two parts such as Hre,Him.",
+        help="The variable that holds them: H, a field such as run.H, a cell such as H{2}, or two parts such "
+        "as Hre,Him. Repeat it to stack variables along a new first axis.",
         rich_help_panel=_PANEL,
     ),
 ]
@@ -34,7 +36,16 @@ Axes = Annotated[
     typer.Option(
         "--axes",
         metavar="NAMES",
-        help="Its axes in order, from batch, rx, tx, user and reim. batch,rx,tx if omitted.",
+        help="The array's axes in order, from batch, rx, tx, user and reim. batch,rx,tx if omitted.",
+        rich_help_panel=_PANEL,
+    ),
+]
+Select = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--select",
+        metavar="AXIS=FIRST:LAST",
+        help="Take a part of an axis, as in tx=0:7 or user=0,2,5. From 0, LAST included. Repeatable.",
         rich_help_panel=_PANEL,
     ),
 ]
@@ -52,14 +63,16 @@ Normalize = Annotated[
 def channel_source(
     design: "Design",
     seed: int,
-    channels: Path | None = None,
-    variable: str | None = None,
+    channels: Path | list[Path] | None = None,
+    variable: str | list[str] | None = None,
     axes: str | None = None,
     normalize: str | None = None,
+    select: list[str] | None = None,
 ) -> "ChannelSource":
-    """The channels that the four options ask for. Each option's default is None."""
+    """The channels that the options ask for. Each option's default is None."""
     if channels is None:
-        for option, value in {"--variable": variable, "--axes": axes, "--normalize": normalize}.items():
+        options = {"--variable": variable, "--axes": axes, "--normalize": normalize, "--select": select}
+        for option, value in options.items():
             if value is not None:
                 raise ValueError(f"{option} describes a channel file, so it needs --channels FILE")
 
@@ -68,4 +81,4 @@ def channel_source(
     system = design.system.golden
     if channels is None:
         return Rayleigh(system, seed)
-    return open_channels(channels, system, variable, axes, "set" if normalize is None else normalize)
+    return open_channels(channels, system, variable, axes, "set" if normalize is None else normalize, select)

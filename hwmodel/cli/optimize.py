@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from hwmodel.cli.channel_options import Axes, Channels, Normalize, Variable, channel_source
+from hwmodel.cli.channel_options import Axes, Channels, Normalize, Select, Variable, channel_source
 from hwmodel.cli.console import progress, say
 from hwmodel.cli.exploration_options import Cost, Count, Out, Scheduler, TargetBer
 from hwmodel.cli.options import DesignArgument, Overrides, Seed, load_design
@@ -26,11 +26,12 @@ def optimize(
     channels: Channels = None,
     variable: Variable = None,
     axes: Axes = None,
+    select: Select = None,
     normalize: Normalize = None,
 ) -> None:
     """Find the cheapest word lengths within a loss budget. Exits 1 if there are none."""
     design = load_design(design_file, overrides)
-    source = channel_source(design, seed, channels, variable, axes, normalize)
+    source = channel_source(design, seed, channels, variable, axes, normalize, select)
 
     from hwmodel.explore import optimizer
     from hwmodel.explore.optimizer.optimum import design_file as file_name

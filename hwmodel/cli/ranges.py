@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from hwmodel.cli.channel_options import Axes, Channels, Normalize, Variable, channel_source
+from hwmodel.cli.channel_options import Axes, Channels, Normalize, Select, Variable, channel_source
 from hwmodel.cli.console import progress, say
 from hwmodel.cli.options import DesignArgument, Overrides, Seed, load_design
 from hwmodel.explore.defaults import RANGE_VECTORS
@@ -28,11 +28,12 @@ def ranges(
     channels: Channels = None,
     variable: Variable = None,
     axes: Axes = None,
+    select: Select = None,
     normalize: Normalize = None,
 ) -> None:
     """Show each signal's worst case, its histogram, and how often it overflows and underflows."""
     design = load_design(design_file, overrides)
-    source = channel_source(design, seed, channels, variable, axes, normalize)
+    source = channel_source(design, seed, channels, variable, axes, normalize, select)
 
     from hwmodel.explore.ranges import measure_ranges, summary
 

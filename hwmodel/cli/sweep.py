@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from hwmodel.cli.channel_options import Axes, Channels, Normalize, Variable, channel_source
+from hwmodel.cli.channel_options import Axes, Channels, Normalize, Select, Variable, channel_source
 from hwmodel.cli.console import progress, say
 from hwmodel.cli.exploration_options import Cost, Count, Out, Scheduler, TargetBer
 from hwmodel.cli.options import DesignArgument, Overrides, Seed, load_design
@@ -36,13 +36,14 @@ def sweep(
     channels: Channels = None,
     variable: Variable = None,
     axes: Axes = None,
+    select: Select = None,
     normalize: Normalize = None,
 ) -> None:
     """Measure the loss in dB, the SNR needed and the cost over a grid of designs."""
     from hwmodel.explore.grid import checked_axes
 
     design, grid = load_design(design_file, overrides), checked_axes(map(parse_axis, vary or []))
-    source = channel_source(design, seed, channels, variable, axes, normalize)
+    source = channel_source(design, seed, channels, variable, axes, normalize, select)
 
     from hwmodel.explore import sweeps
 

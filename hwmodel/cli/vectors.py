@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from hwmodel.cli.channel_options import Axes, Channels, Normalize, Variable, channel_source
+from hwmodel.cli.channel_options import Axes, Channels, Normalize, Select, Variable, channel_source
 from hwmodel.cli.check import Packed, Radix
 from hwmodel.cli.console import progress, say
 from hwmodel.cli.options import DesignArgument, Overrides, Seed, load_design
@@ -57,6 +57,7 @@ def vectors(
     channels: Channels = None,
     variable: Variable = None,
     axes: Axes = None,
+    select: Select = None,
     normalize: Normalize = None,
     matrices: Matrices = None,
     coeff: Coeff = None,
@@ -70,6 +71,7 @@ def vectors(
     """
     design, stimulus = load_design(design_file, overrides), stimulus.strip().lower()
     options = {"--channels": channels, "--variable": variable, "--axes": axes, "--normalize": normalize}
+    options |= {"--select": select}
     options |= {"--matrices": matrices, "--coeff": coeff, "--symbols": symbols, "--radix": radix}
     changed = {"--packed": packed, "--stimulus": stimulus != "random", "--hold": hold != 1}
     given = {option for option, value in options.items() if value is not None}
@@ -85,7 +87,7 @@ def vectors(
     else:
         source = None
         if stimulus != "raw":
-            source = channel_source(design, seed, channels, variable, axes, normalize)
+            source = channel_source(design, seed, channels, variable, axes, normalize, select)
         write = partial(write_vectors, design, out, seed=seed, channels=source, stimulus=stimulus, hold=hold)
     with progress("bins, then vectors" if stimulus == "directed" else "vectors") as show:
         written = write(count=count, trace=trace, no_ties=no_ties, formats=formats or (), progress=show)

@@ -17,7 +17,7 @@ from hwmodel.vectorset.ties import Ties
 if TYPE_CHECKING:  # channels imports Numba, which checking a set does without
     from hwmodel.channels import GivenChannels
 
-_ORIGIN = ("file", "variable", "axes")
+_ORIGIN = ("file", "variable", "axes", "select")
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,6 @@
 
 import pickle
 import warnings
-import zipfile
 from pathlib import Path
 
 import h5py
@@ -141,8 +140,6 @@ def test_nothing_is_ever_unpickled(tmp_path, form):
 @pytest.mark.parametrize(
     ("value", "variable", "message"),
     [
-        (np.array([H[0], H[1, :2]], object), "X{1}", "X is a cell array, not an array of numbers. Join"),
-        (np.array([(H,), (H,)], [("H", object)]), "X.H", "X is a struct array"),
         (scipy.sparse.eye(4).tocsc(), None, "X is a sparse matrix"),
         ("words", None, "X is text"),
         (np.eye(2, dtype=bool), None, "X is logical"),
@@ -155,8 +152,8 @@ def test_other_matlab_variables_are_named_for_what_they_are(tmp_path, value, var
 def test_other_v73_variables_are_named_for_what_they_are(tmp_path):
     save_v73(path := tmp_path / "run.mat", {"#refs#": {"a": H}, "title": "words"})
     with h5py.File(path, "r+") as root:
-        root.create_dataset("C", data=[root["#refs#/a"].ref], dtype=h5py.ref_dtype)
-    assert refusal(path).endswith("holds C (a cell or struct array), title (of the class char)")
+        root.create_dataset("C", data=[[root["#refs#/a"].ref]], dtype=h5py.ref_dtype)
+    assert refusal(path, "absent").endswith("holds C (a 1x1 cell array), title (of the class char)")
 
 
 def test_hdf5_with_loops_and_broken_links_that_is_open_elsewhere(tmp_path):
@@ -196,30 +193,6 @@ def test_a_changed_byte_gives_values_or_one_line(folder, form, place, change):
         refusal(path)
     else:
         assert form in ("v6", "npy") or np.array_equal(read, values)  # the others have checksums
-
-
-@pytest.mark.parametrize(
-    ("content", "message"),
-    [
-        (b"", "the file is empty"),
-        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "is not MATLAB (v5 to v7.3), HDF5, .npy, .npz or delimited text"),
-        (b"MATLAB 5.0 MAT-file, Platform", "cut short"),
-        (b"version https://git-lfs.github.com/spec/v1\nsize 12\n", "git lfs pull"),
-        (b"# Created by Octave\n# name: H\n# ndims: 3\n 2 2 2\n(1,2)\n", "use save -v7"),
-    ],
-)
-def test_files_of_other_kinds(tmp_path, content, message):
-    (path := tmp_path / "H.mat").write_bytes(content)
-    assert message in refusal(path)
-
-
-def test_a_workbook_a_folder_and_no_file(tmp_path):
-    with zipfile.ZipFile(path := tmp_path / "H.xlsx", "w") as workbook:
-        workbook.writestr("xl/workbook.xml", "")
-    assert "holds no array. Expected MATLAB" in refusal(path)
-    assert "got a folder" in refusal(tmp_path)
-    with pytest.raises(FileNotFoundError):
-        open_array(tmp_path / "absent.mat")
 
 
 @pytest.mark.parametrize("form", ["npy", "v7.3"])

@@ -58,9 +58,9 @@ def test_any_stretch_in_any_order_of_axes(order, one, other):
     batch_axes = iter(range(3))  # they flatten in the order in which the array has them
     order = [next(batch_axes) if axis < 3 else axis for axis in order]
     array = MemoryArray.of(channels.view(float).reshape(2, 3, 4, 2, 3, 7, 2).transpose(order))
-    layout = find_layout(array, SYSTEM, tuple(names[axis] for axis in order))
+    layout = find_layout(array, SYSTEM, tuple(names[axis] for axis in order), {})
     first, stop = sorted([one, other])
-    assert np.array_equal(layout.read(array, first, stop), channels[first:stop])
+    assert np.array_equal(layout.read(array, np.arange(first, stop)), channels[first:stop])
 
 
 @pytest.mark.parametrize(

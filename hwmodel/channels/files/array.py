@@ -1,4 +1,4 @@
-"""What every reader hands out: arrays that are declared now and read later."""
+"""Arrays in files. Their shape is known at once, and any part of their values is read on demand."""
 
 import errno
 import math
@@ -10,6 +10,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import accumulate
 from operator import mul
 from pathlib import Path
@@ -24,15 +25,16 @@ MAX_AXES = 12
 Box = Sequence[range]
 """The indices to read on each axis, in steps of 1."""
 
-_SHORTAGES = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.ENOMEM, errno.EMFILE)
-_PART_NAMES = (("real", "imag"), ("re", "im"), ("r", "i"))
+_RESOURCE_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.ENOMEM, errno.EMFILE)
+_PART_NAMES = (("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q"))
 
 CHUNK_BYTES = 1 << 20
 _WINDOW_BYTES = 1 << 24
+_MIN_MAPPED_BYTES = 1 << 16
 
 
 class FileError(ValueError):
-    """A refusal whose message already names the file and the cause."""
+    """An error whose message already names the file and the cause."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,27 @@ class StoredArray(ABC):
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
 
-    is_text = False
+    @property
+    def is_text(self) -> bool:
+        return False
+
+    @property
+    def is_octave_hdf5(self) -> bool:
+        return False
+
+    @property
+    def header(self) -> tuple[str, ...]:
+        """The names of a table's columns, if it has them."""
+        return ()
+
+    @property
+    def index_axes(self) -> int:
+        """How many of the first axes count cells, structs, variables or files."""
+        return 0
+
+    @property
+    def file_name(self) -> str | None:
+        return self.path.name if self.path else None
 
     @property
     def label(self) -> str:
@@ -89,11 +111,16 @@ class StoredArray(ABC):
 
 @dataclass(frozen=True)
 class Unreadable:
-    """A variable that is no numeric array, kept to say why if somebody asks for it."""
+    """A variable that is not a numeric array. `kind` and `advice` go into the error if it is asked for."""
 
     name: str
     kind: str
     advice: str = "Save the numbers as one plain array"
+    holds_arrays: bool = False
+
+    @property
+    def message(self) -> str:
+        return f"{self.name or 'the array'} is {self.kind}, not an array of numbers. {self.advice}"
 
 
 Variable = StoredArray | Unreadable
@@ -114,17 +141,6 @@ class MemoryArray(StoredArray):
 
     def read_into(self, values: NDArray[Any], box: Box) -> None:
         assign(values, np.asarray(self.values[slices(box)]))
-
-
-@dataclass(frozen=True)
-class PairedArray(StoredArray):
-    """A complex array whose parts are two variables."""
-
-    real: StoredArray
-    imaginary: StoredArray
-
-    def read_into(self, values: NDArray[Any], box: Box) -> None:
-        values.real, values.imag = self.real.read(box), self.imaginary.read(box)
 
 
 def number_type(stored: np.dtype[Any]) -> np.dtype[Any] | None:
@@ -162,14 +178,14 @@ def shape_text(shape: Sequence[int]) -> str:
 
 @contextmanager
 def reading(path: Path | None) -> Iterator[None]:
-    """Report damage in one line. Decoders meet it with exceptions of almost any type."""
+    """Report a damaged file in one line. Libraries raise exceptions of almost any type for one."""
     try:
         yield
-    except (FileError, MemoryError):
+    except (FileError, ImportError, MemoryError):
         raise
     except Exception as error:
-        if isinstance(error, OSError) and (error.filename or error.errno in _SHORTAGES):
-            raise  # the trouble is the machine's, not the file's
+        if isinstance(error, OSError) and (error.filename or error.errno in _RESOURCE_ERRORS):
+            raise  # the problem is with the machine, not with the file
         detail = " ".join(str(error).split())[:120] or type(error).__name__
         raise FileError(
             f"{path}: the file is damaged or cut short ({detail}); copy or save it again"
@@ -194,9 +210,9 @@ class PinnedFile:
 
 
 class Storage:
-    """The bytes of a file, or those that `unpack` makes of it.
+    """The bytes of a file, or the bytes that `unpack` makes from it.
 
-    Unpacked bytes go to a nameless temporary file on first use, so that they too can be read in any order.
+    Unpacked bytes go to a temporary file on first use, so that they too can be read in any order.
     """
 
     def __init__(self, file: PinnedFile, unpack: Callable[[Path], Iterable[bytes]] | None = None) -> None:
@@ -207,15 +223,20 @@ class Storage:
     def __reduce__(self) -> tuple[Any, ...]:
         return Storage, (self._file, self._unpack)
 
+    @cached_property
     def size(self) -> int:
-        """How many bytes there are."""
-        source = self._source()
-        return (source.stat() if isinstance(source, Path) else os.fstat(source.fileno())).st_size
+        """The number of bytes."""
+        with self._opened() as stream:
+            return os.fstat(stream.fileno()).st_size
 
     def window(self, offset: int, size: int) -> NDArray[np.uint8]:
-        """Bytes, mapped only for as long as the result lives."""
+        """`size` bytes from `offset`. A large window is mapped into memory until the result is deleted."""
         self._check_reaches(offset + size)
-        return np.memmap(self._source(), np.uint8, "r", offset, (size,))
+        with self._opened() as stream:
+            if size >= _MIN_MAPPED_BYTES:
+                return np.memmap(stream, np.uint8, "r", offset, (size,))
+            stream.seek(offset)
+            return np.frombuffer(stream.read(size), np.uint8)
 
     def copy(self, target: NDArray[Any], box: Box, layout: "RawLayout") -> None:
         """Fill `target` with a box of the array that `layout` describes."""
@@ -238,12 +259,15 @@ class Storage:
         self._copy(far, start + near.shape[axis] * strides[axis], strides, dtype)
 
     def _check_reaches(self, end: int) -> None:
-        if (missing := end - self.size()) > 0:
+        if (missing := end - self.size) > 0:
             raise EOFError(f"an array lacks its last {missing:,} bytes")
 
-    def _source(self) -> Path | IO[bytes]:
+    @contextmanager
+    def _opened(self) -> Iterator[IO[bytes]]:
         if self._unpack is None:
-            return self._file.path()
+            with self._file.path().open("rb") as stream:
+                yield stream
+            return
         with self._lock:
             if self._unpacked is None:
                 unpacked = tempfile.TemporaryFile()  # noqa: SIM115, it lives as long as this object
@@ -251,12 +275,12 @@ class Storage:
                 unpacked.writelines(self._unpack(self._file.path()))
                 unpacked.flush()
                 self._unpacked = unpacked
-            return self._unpacked
+            yield self._unpacked
 
 
 @dataclass(frozen=True)
 class RawLayout:
-    """Where an array's values lie among the bytes."""
+    """Where an array's values are in a `Storage`."""
 
     offset: int
     shape: tuple[int, ...]
@@ -274,7 +298,7 @@ class RawLayout:
 
 @dataclass(frozen=True)
 class RawArray(StoredArray):
-    """An array whose values follow each other."""
+    """An array whose values are stored one after another."""
 
     storage: Storage
     layout: RawLayout

@@ -1,31 +1,23 @@
-"""Which format a file has, and which of its variables is meant."""
+"""Which of a file's variables is meant."""
 
 import logging
 import os
+import re
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
-from hwmodel.channels.files.array import (
-    FileError,
-    PairedArray,
-    StoredArray,
-    Unreadable,
-    Variable,
-    reading,
-    shape_text,
-)
-from hwmodel.channels.files.matlab import BYTE_ORDERS, HEADER_BYTES, matlab_variables
-from hwmodel.channels.files.numpy_files import npy_variables, npz_variables
-from hwmodel.channels.files.text import FORMATS, text_variables
+from hwmodel.channels.files.array import FileError, StoredArray, Unreadable, Variable, reading, shape_text
+from hwmodel.channels.files.containers import PairedArray, StackedArray, Unstackable, variables_in
+from hwmodel.channels.files.formats import file_entries
+from hwmodel.channels.files.text import FORMATS
 
 MAX_VARIABLES = 10_000
 _LISTED = 20
-_HDF5_MARK = b"\x89HDF\r\n\x1a\n"
-_HDF5_OFFSETS = (0, 512, 1024, 2048, 4096)
-_FOREIGN = {b"\x80": "a Python pickle, which is never unpickled", b"\x1f\x8b": "compressed with gzip"}
+_COMMA_OUTSIDE_BRACKETS = re.compile(r",(?![^{(]*[})])")
 
 Suitability = Callable[[StoredArray], int]
 
@@ -37,141 +29,165 @@ def open_array(
     variable: str | None = None,
     suits: Suitability = lambda array: True,
     option: str = "--variable",
+    usual_name: re.Pattern[str] | None = None,
+    accepts_common_part: Callable[[StackedArray], bool] | None = None,
 ) -> StoredArray:
-    """Find one numeric array in a file, whose format is told by its content.
+    """Find one numeric array in a file.
 
     Parameters
     ----------
     variable : str, optional
-        `H`, a field such as `run.H` or `/run/H`, or a real and an imaginary part such as `Hre,Him`.
+        `H`, a field such as `run.H` or `/run/H`, elements such as `H{2}` or `S(1:10).H`, or a real and an
+        imaginary part such as `Hre,Him`.
     suits : callable, optional
-        Without `variable`, the only array that scores highest here is taken. 0 or False rules one out.
+        Without `variable`, the array with the highest score is taken. 0 or False rules an array out.
     option : str, optional
         How messages tell the user to name a variable.
+    usual_name : pattern, optional
+        What such an array is usually called. To pass over a variable of that name draws a warning.
+    accepts_common_part : callable, optional
+        For cells of unequal sizes: whether the caller will read only a part that all of them have.
     """
     path = Path(path).expanduser()
     with reading(path):
-        array = _Chooser(path, suits, option).choose((variable or "").strip())
+        array = _Chooser(path, suits, option, usual_name, accepts_common_part).choose(
+            (variable or "").strip()
+        )
     array.check_size()
     return array
 
 
-def _variables(path: Path) -> Iterator[Variable]:
-    if path.exists() and not path.is_file():
-        raise FileError(
-            f"{path}: expected a file, got {'a folder' if path.is_dir() else 'a pipe or a device'}"
-        )
-    with path.open("rb") as stream:
-        head = stream.read(_HDF5_OFFSETS[-1] + len(_HDF5_MARK))
-    if head.startswith(b"\x93NUMPY"):
-        return npy_variables(path)
-    if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return npz_variables(path)
-    if head.startswith(b"MATLAB 7.3") or any(head.startswith(_HDF5_MARK, start) for start in _HDF5_OFFSETS):
-        from hwmodel.channels.files.hdf5 import hdf5_variables  # h5py takes a while to import
-
-        return hdf5_variables(path)
-    if head[HEADER_BYTES - 2 : HEADER_BYTES] in BYTE_ORDERS and 0 in head[HEADER_BYTES - 4 : HEADER_BYTES]:
-        return matlab_variables(path)
-    if not head:
-        raise FileError(f"{path}: the file is empty")
-    if head.startswith(b"MATLAB 5.0 MAT-file"):
-        raise EOFError("its header is incomplete")
-    if head.startswith(b"version https://git-lfs"):
-        raise FileError(f"{path}: this is a Git LFS pointer, not the data; run git lfs pull")
-    for mark, kind in _FOREIGN.items():
-        if head.startswith(mark):
-            raise FileError(f"{path}: this is {kind}; expected {FORMATS}")
-    return text_variables(path)
-
-
+@dataclass(frozen=True)
 class _Chooser:
-    def __init__(self, path: Path, suits: Suitability, option: str) -> None:
-        self._path, self._suits, self._option = path, suits, option
-        self._unseen = _variables(path)
-        self._seen: list[Variable] = []
+    path: Path
+    suits: Suitability
+    option: str
+    usual_name: re.Pattern[str] | None
+    accepts_common_part: Callable[[StackedArray], bool] | None
 
     def choose(self, wanted: str) -> StoredArray:
-        names = [name.strip() for name in wanted.split(",")]
+        names = [name.strip() for name in _COMMA_OUTSIDE_BRACKETS.split(wanted)]
         if len(names) == 2 and all(names):
             real, imaginary = map(self._named, names)
             return self._paired(real, imaginary)
         if wanted:
             return self._named(wanted)
-        self._seen += islice(self._unseen, MAX_VARIABLES + 1)
-        if len(self._seen) > MAX_VARIABLES:
-            raise self._refusal(
-                f"there are more than {MAX_VARIABLES:,} variables; name one with {self._option}"
-            )
-        return self._only(self._seen)
+        variables = list(islice(self._variables(""), MAX_VARIABLES + 1))
+        if len(variables) > MAX_VARIABLES:
+            raise self._error(f"there are more than {MAX_VARIABLES:,} variables; name one with {self.option}")
+        return self._best(variables)
+
+    def _variables(self, wanted: str) -> Iterator[Variable]:
+        for variable in variables_in(file_entries(self.path, wanted), wanted):
+            part = variable.common_part if isinstance(variable, Unstackable) else None
+            if part is None or 0 in part.shape or self.accepts_common_part is None:
+                yield variable
+            elif self.accepts_common_part(part):
+                yield part
+            else:
+                hint = f"; or give --axes, and --select within the {shape_text(part.shape)} that all have"
+                yield replace(variable, advice=variable.advice + hint)
 
     def _named(self, wanted: str) -> StoredArray:
-        name = wanted.strip("/").replace("/", ".")
-        if found := self._find({name, wanted}):
-            return self._numeric(found)
-        if fields := [variable for variable in self._seen if variable.name.startswith(f"{name}.")]:
-            return self._only(fields)
-        if [variable.name for variable in self._seen] == [""]:
-            logger.warning("%s holds one array without a name, so %r is ignored", self._path, wanted)
-            return self._numeric(self._seen[0])
-        for variable in self._seen:  # such as the cell array C, for C{1}
-            if isinstance(variable, Unreadable) and name.startswith(
-                tuple(variable.name + mark for mark in ".({")
-            ):
+        name, seen = wanted.strip("/").replace("/", "."), []
+        for variable in self._variables(name):
+            if variable.name in (name, wanted):  # stop here: to pass a compressed field is to decompress it
                 return self._numeric(variable)
-        raise self._refusal(f"there is no variable {wanted!r}; the file holds {_listing(self._seen)}")
+            seen.append(variable)
+        if fields := [variable for variable in seen if variable.name.startswith(f"{name}.")]:
+            return self._best(fields)
+        if [variable.name for variable in seen] == [""]:
+            logger.warning("%s holds one array without a name, so %r is ignored", self.path, wanted)
+            return self._numeric(seen[0])
+        for variable in seen:
+            if name.startswith(tuple(variable.name + mark for mark in ".({")):
+                shape = shape_text(self._numeric(variable).shape)
+                raise self._error(
+                    f"{variable.name} is a plain {shape} array, so {wanted!r} is not a variable"
+                )
+        if "(1)." in name:  # MATLAB allows this for a single struct too
+            return self._named(name.replace("(1).", ".", 1))
+        hint = f". To stack several, repeat {self.option}" if "," in name else ""
+        raise self._error(f"there is no variable {wanted!r}; the file holds {_listing(seen)}{hint}")
 
-    def _find(self, spellings: set[str]) -> Variable | None:
-        """Look no further into the file than needed: to pass a compressed field is to inflate it."""
-        for variable in self._seen:
-            if variable.name in spellings:
-                return variable
-        for variable in self._unseen:
-            self._seen.append(variable)
-            if variable.name in spellings:
-                return variable
-        return None
-
-    def _only(self, variables: Sequence[Variable]) -> StoredArray:
+    def _best(self, variables: Sequence[Variable]) -> StoredArray:
         if len(variables) == 1:
             return self._numeric(variables[0])
         arrays = [variable for variable in variables if isinstance(variable, StoredArray)]
-        scores = [self._suits(array) for array in arrays]
-        best = max(scores, default=0)
-        if best:
-            candidates = [array for array, score in zip(arrays, scores, strict=True) if score == best]
-        else:  # if one stands out, the caller can say what is wrong with it
-            candidates = [array for array in arrays if sum(size > 1 for size in array.shape) > 1]
-        if len(candidates) == 1:
-            return candidates[0]
-        if not best:
-            raise self._refusal(f"no variable fits the design; the file holds {_listing(variables)}")
-        hint = ""
-        if (
-            len({array.shape for array in candidates if array.dtype.kind != "c"}) == 1
-            and len(candidates) == 2
-        ):
-            hint = ", or a real and an imaginary part as REAL,IMAG"
-        raise self._refusal(
-            f"several variables fit: {_listing(candidates)}. Name one with {self._option}{hint}"
+        scores = {array.name: self.suits(array) for array in arrays}
+        plain_score, plain = _highest([array for array in arrays if not array.index_axes], scores)
+        cell_score, cells = _highest([array for array in arrays if array.index_axes], scores)
+        by_name = any(map(self._has_usual_name, cells)) and not any(map(self._has_usual_name, plain))
+        candidates = cells if cell_score > plain_score or by_name else plain
+        if len(candidates) > 1:
+            two_parts = (
+                len(candidates) == 2 and len({a.shape for a in candidates if a.dtype.kind != "c"}) == 1
+            )
+            hint = ", or a real and an imaginary part as REAL,IMAG" if two_parts else ""
+            raise self._error(
+                f"several variables fit: {_listing(candidates)}. Name one with {self.option}{hint}"
+            )
+        # If none fits but there is only one matrix, the caller can say what is wrong with it.
+        candidates = candidates or [array for array in arrays if sum(size > 1 for size in array.shape) > 1]
+        if len(candidates) != 1:
+            hints = [f". {v.advice}" for v in variables if isinstance(v, Unreadable) and v.holds_arrays]
+            raise self._error(
+                f"no variable fits the design; the file holds {_listing(variables)}{''.join(hints[:1])}"
+            )
+        self._check_others(candidates[0], variables, scores)
+        return candidates[0]
+
+    def _check_others(
+        self, chosen: StoredArray, variables: Sequence[Variable], scores: dict[str, int]
+    ) -> None:
+        """A precoder can have the shape of a channel, so a fit alone proves little."""
+
+        def may_be_meant(other: Variable) -> bool:
+            if self._has_usual_name(chosen):
+                return self._has_usual_name(other) and scores.get(other.name, 0) >= scores[chosen.name] > 0
+            if isinstance(other, Unreadable):
+                return other.holds_arrays
+            is_cell_that_fits = other.index_axes > 0 and scores[other.name] > 0
+            return is_cell_that_fits or (self._has_usual_name(other) and max(other.shape, default=0) > 1)
+
+        if not (others := [other for other in variables if other is not chosen and may_be_meant(other)]):
+            return
+        if chosen.index_axes and not self._has_usual_name(chosen):
+            raise self._error(
+                f"{_listing([chosen])} fits, but {_listing(others)} may be meant. Name one with {self.option}"
+            )
+        logger.warning(
+            "%s: took %s and passed over %s; name the right one with %s",
+            *(self.path, chosen.name, _listing(others), self.option),
         )
 
+    def _has_usual_name(self, variable: Variable) -> bool:
+        return bool(self.usual_name and self.usual_name.fullmatch(variable.name.rpartition(".")[2]))
+
     def _paired(self, real: StoredArray, imaginary: StoredArray) -> StoredArray:
-        if real is imaginary:
-            raise self._refusal("the real and the imaginary part must be two different variables")
+        if real.name == imaginary.name:
+            raise self._error("the real and the imaginary part must be two different variables")
         if real.shape != imaginary.shape or "c" in (real.dtype.kind, imaginary.dtype.kind):
-            raise self._refusal(f"two parts must be real and of one shape, got {_listing([real, imaginary])}")
+            hint = f". To stack them, repeat {self.option}" if real.shape == imaginary.shape else ""
+            raise self._error(
+                f"two parts must be real and of one shape, got {_listing([real, imaginary])}{hint}"
+            )
         name = f"{real.name},{imaginary.name}"
-        return PairedArray(self._path, name, real.shape, np.dtype(np.complex128), real, imaginary)
+        return PairedArray(self.path, name, real.shape, np.dtype(np.complex128), real, imaginary)
 
     def _numeric(self, variable: Variable) -> StoredArray:
         if isinstance(variable, Unreadable):
-            name = variable.name or "the array"
-            raise self._refusal(f"{name} is {variable.kind}, not an array of numbers. {variable.advice}")
+            raise self._error(variable.message)
         return variable
 
-    def _refusal(self, problem: str) -> FileError:
-        return FileError(f"{self._path}: {' '.join(problem.splitlines())}")
+    def _error(self, problem: str) -> FileError:
+        return FileError(f"{self.path}: {' '.join(problem.splitlines())}")
+
+
+def _highest(arrays: list[StoredArray], scores: dict[str, int]) -> tuple[int, list[StoredArray]]:
+    """The highest score, and the arrays that have it unless it is 0."""
+    best = max((scores[array.name] for array in arrays), default=0)
+    return best, [array for array in arrays if best and scores[array.name] == best]
 
 
 def _listing(variables: Sequence[Variable]) -> str:

@@ -1,8 +1,9 @@
-"""HDF5, and MATLAB's v7.3, which is HDF5 with the axes reversed."""
+"""HDF5, with MATLAB's `save -v7.3` and Octave's `save -hdf5`. Those two store the axes in reverse order."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial, reduce
 from pathlib import Path
 from typing import Any
 
@@ -16,78 +17,165 @@ from hwmodel.channels.files.array import (
     PinnedFile,
     StoredArray,
     Unreadable,
-    Variable,
     assign,
     number_type,
     slices,
 )
-from hwmodel.channels.files.matlab import JOIN_ADVICE
+from hwmodel.channels.files.containers import Container, Entry
+from hwmodel.channels.files.octave_text import NUMERIC_TYPE
 
 MAX_CHUNK_BYTES = 1 << 29
-"""HDF5 inflates a whole chunk to read any of it."""
+"""HDF5 decompresses a whole chunk to read any part of it."""
 
 _MATLAB_PRIVATE = ("#refs#", "#subsystem#")
 _MATLAB_NUMBERS = ("double", "single", "int", "uint")
+_OCTAVE_MARK = "OCTAVE_NEW_FORMAT"
+
+Route = tuple[str | int, ...]
+"""The way from the root to an object: the keys of groups, and indices into datasets of references.
+
+An object's own path would not do. MATLAB's cells are found by reference, and to ask for their paths is slow.
+"""
 
 
-def hdf5_variables(path: Path) -> Iterator[Variable]:
+def hdf5_entries(path: Path, wanted: str) -> Iterator[Entry]:
+    """Octave's variables get Octave's names, unless `wanted` is an HDF5 path into one, such as `H.value`."""
     with _open(path) as root:
-        yield from _members(path, root, {root})
+        key = wanted.replace(".", "/")
+        by_path = "/value" in key and key in root and f"{key}/value/value" not in root
+        yield from _Reader(path, root, octave_names=not by_path).entries(root, "", (), set())
 
 
 def _open(path: Path) -> Any:
     # Network file systems often have no locks, and `PinnedFile` notices a writer anyway.
     try:
         return h5py.File(path, "r", locking=False)
-    except OSError:  # HDF5 wants the same setting where this process already has the file open
-        return h5py.File(path, "r")
+    except OSError as error:
+        if "already open for write" in str(error):
+            raise FileError(f"{path}: a program is still writing it; close it, or run h5clear -s") from error
+        return h5py.File(path, "r")  # HDF5 wants the same setting if this process already has the file open
 
 
-def _members(path: Path, group: Any, seen: set[Any]) -> Iterator[Variable]:
-    for key in group:
-        if key in _MATLAB_PRIVATE or (member := group.get(key)) is None:  # None is a link to nowhere
-            continue
-        name = f"{group.name}/{key}".lstrip("/").replace("/", ".")
-        if isinstance(member, h5py.Dataset):
-            yield _dataset(path, name, f"{group.name}/{key}", member)
-        elif "MATLAB_sparse" in member.attrs:
+def _follow(root: Any, node: Any, step: str | int) -> Any:
+    """None for a link or a reference to nowhere."""
+    if isinstance(step, str):
+        return node.get(step)
+    reference = node[np.unravel_index(step, node.shape)]
+    return root[reference] if reference else None
+
+
+class _Reader:
+    def __init__(self, path: Path, root: Any, octave_names: bool) -> None:
+        self._path, self._file, self._root, self._octave_names = path, PinnedFile(path), root, octave_names
+        with path.open("rb") as stream:
+            self._is_matlab = stream.read(10) == b"MATLAB 7.3"
+
+    def entries(self, node: Any, name: str, route: Route, seen: set[Any]) -> Iterator[Entry]:
+        """What a dataset or a group holds. `seen` has the groups visited, because links may form a loop."""
+        if isinstance(node, h5py.Dataset):
+            yield self._dataset(node, name, route)
+        elif not isinstance(node, h5py.Group) or node in seen:
+            return
+        elif "MATLAB_sparse" in node.attrs:
             yield Unreadable(name, "a sparse matrix")
-        elif isinstance(member, h5py.Group) and member not in seen:
-            seen.add(member)
-            yield from _members(path, member, seen)
+        elif _OCTAVE_MARK in node.attrs and self._octave_names:
+            yield from self._octave_variable(node, name, route)
+        elif fields := _struct_array_fields(node):
+            yield Container(name, fields[0].shape[::-1], False, partial(self._matlab_struct, node, route))
+        else:
+            seen.add(node)
+            for key in node:
+                if key not in _MATLAB_PRIVATE:
+                    child = node.get(key)
+                    yield from self.entries(child, f"{name}.{key}" if name else key, (*route, key), seen)
+
+    def _dataset(self, dataset: Any, name: str, route: Route) -> Entry:
+        matlab_class = _matlab_class(dataset)
+        try:
+            stored = dataset.dtype
+        except TypeError:
+            return Unreadable(name, "of an HDF5 type that h5py does not read")
+        if (
+            dataset.shape is None
+            or dataset.attrs.get("MATLAB_empty")
+            or "OCTAVE_EMPTY_MATRIX" in dataset.attrs
+        ):
+            return Unreadable(name, "empty")
+        if h5py.check_ref_dtype(stored) is h5py.Reference:
+            return Container(name, dataset.shape[::-1] or (1,), True, partial(self._cell, dataset, route))
+        if matlab_class and not matlab_class.startswith(_MATLAB_NUMBERS):
+            return Unreadable(name, f"of the class {matlab_class}")
+        if (dtype := number_type(stored)) is None:
+            return Unreadable(name, f"of the type {stored}")
+        if route[-1] == "value" and _OCTAVE_MARK in dataset.parent.attrs:
+            return _OctaveDataset(self._path, name, dataset.shape[::-1], dtype, self._file, route, True)
+        reversed_axes = bool(matlab_class) or self._is_matlab
+        shape = dataset.shape[::-1] if reversed_axes else dataset.shape
+        return _Dataset(self._path, name, shape, dtype, self._file, route, reversed_axes)
+
+    def _cell(self, references: Any, route: Route, index: int, name: str) -> Iterator[Entry]:
+        return self.entries(_follow(self._root, references, index), name, (*route, index), set())
+
+    def _matlab_struct(self, group: Any, route: Route, index: int, name: str) -> Iterator[Entry]:
+        for key in group:
+            yield from self._cell(group[key], (*route, key), index, f"{name}.{key}")
+
+    def _octave_variable(self, group: Any, name: str, route: Route) -> Iterator[Entry]:
+        """Octave saves a variable as a group with a `type` and a `value`."""
+        kind, value, route = group["type"][()].decode(), group.get("value"), (*route, "value")
+        is_group = isinstance(value, h5py.Group)
+        if kind == "scalar struct" and is_group:
+            for key in value:
+                yield from self._octave_variable(value[key], f"{name}.{key}", (*route, key))
+        elif kind == "cell" and is_group:
+            yield Container(name, _octave_shape(value), True, partial(self._octave_cell, value, route))
+        elif kind == "struct" and is_group and len(value):
+            shape = _octave_shape(value[next(iter(value))]["value"])
+            read = partial(self._octave_struct, value, route)
+            yield from read(0, name) if math.prod(shape) == 1 else [Container(name, shape, False, read)]
+        elif NUMERIC_TYPE.fullmatch(kind) and isinstance(value, h5py.Dataset):
+            yield self._dataset(value, name, route)
+        else:
+            yield Unreadable(name, f"of Octave's type {kind}")
+
+    def _octave_cell(self, cells: Any, route: Route, index: int, name: str) -> Iterator[Entry]:
+        keys = (f"_{index:0{digits}}" for digits in range(1, 20))  # padded with zeros to one length
+        key = next(key for key in keys if key in cells)
+        return self._octave_variable(cells[key], name, (*route, key))
+
+    def _octave_struct(self, fields: Any, route: Route, index: int, name: str) -> Iterator[Entry]:
+        for key in fields:  # each is a cell array of the struct array's shape
+            yield from self._octave_cell(fields[key]["value"], (*route, key, "value"), index, f"{name}.{key}")
 
 
-def _dataset(path: Path, name: str, key: str, dataset: Any) -> Variable:
-    matlab_class = np.asarray(dataset.attrs.get("MATLAB_class", "")).astype(str).item()
-    if h5py.check_ref_dtype(dataset.dtype):
-        return Unreadable(name, "a cell or struct array", JOIN_ADVICE)
-    if dataset.shape is None or dataset.attrs.get("MATLAB_empty"):
-        return Unreadable(name, "empty")
-    if matlab_class and not matlab_class.startswith(_MATLAB_NUMBERS):
-        return Unreadable(name, f"of the class {matlab_class}")
-    if (dtype := number_type(dataset.dtype)) is None:
-        return Unreadable(name, f"of the type {dataset.dtype}")
-    reversed_axes = bool(matlab_class) or _is_matlab(path)
-    shape = dataset.shape[::-1] if reversed_axes else dataset.shape
-    return _Dataset(path, name, shape, dtype, PinnedFile(path), key, reversed_axes)
+def _matlab_class(node: Any) -> str:
+    return str(np.asarray(node.attrs.get("MATLAB_class", "")).astype(str).item())
 
 
-def _is_matlab(path: Path) -> bool:
-    with path.open("rb") as stream:
-        return stream.read(10) == b"MATLAB 7.3"
+def _struct_array_fields(group: Any) -> list[Any]:
+    """Each field of a MATLAB struct array is a dataset of references that, unlike a cell, has no class."""
+    if _matlab_class(group) != "struct":
+        return []
+    fields = list(group.values())
+    by_reference = (isinstance(field, h5py.Dataset) and h5py.check_ref_dtype(field.dtype) for field in fields)
+    return fields if all(by_reference) and not any(map(_matlab_class, fields)) else []
+
+
+def _octave_shape(cells: Any) -> tuple[int, ...]:
+    return tuple(cells["dims"][()].tolist()[::-1]) if isinstance(cells, h5py.Group) else (0, 0)
 
 
 @dataclass(frozen=True)
 class _Dataset(StoredArray):
     file: PinnedFile
-    key: str
+    route: Route
     reversed_axes: bool
 
     def read_into(self, values: NDArray[Any], box: Box) -> None:
         if self.reversed_axes:
             values, box = values.T, box[::-1]
         with _open(self.file.path()) as root:
-            dataset = root[self.key]
+            dataset = reduce(partial(_follow, root), self.route, root)
             self._check_storage(dataset)
             assign(values, np.asarray(dataset[slices(box)]))
 
@@ -102,3 +190,9 @@ class _Dataset(StoredArray):
         for code, *_ in map(properties.get_filter, range(properties.get_nfilters())):
             if not h5py.h5z.filter_avail(code):
                 raise FileError(f"{self.label} needs HDF5's filter plug-in {code}; save it with gzip instead")
+
+
+class _OctaveDataset(_Dataset):
+    @property
+    def is_octave_hdf5(self) -> bool:
+        return True

@@ -1,7 +1,7 @@
-"""MATLAB's v5, v6 and v7 files, after MathWorks' "MAT-File Format".
+"""MATLAB's v5, v6 and v7 files, as described in MathWorks' "MAT-File Format".
 
-SciPy's reader holds a whole variable in memory, tells the shape of a struct's field only after reading it,
-and can crash on a damaged file. This one walks the headers alone and leaves the numbers where they are.
+SciPy's `loadmat` is not used. It holds a whole variable in memory, gives the shape of a cell or a field only
+after reading it, and crashes the process on some damaged files. This reader parses only the headers.
 """
 
 import math
@@ -24,13 +24,12 @@ from hwmodel.channels.files.array import (
     Storage,
     StoredArray,
     Unreadable,
-    Variable,
 )
+from hwmodel.channels.files.containers import Container, Entry
 
 HEADER_BYTES = 128
 BYTE_ORDERS = {b"IM": "<", b"MI": ">"}
 """By the header's last two bytes."""
-JOIN_ADVICE = "Join its matrices into one array, as with cat(3, C{:}) or cat(3, S.H)"
 
 _MATRIX, _COMPRESSED = 14, 15
 _STORED_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
@@ -40,7 +39,11 @@ _OTHER_CLASSES = {4: "text", 5: "a sparse matrix"}
 _LOGICAL_FLAG, _COMPLEX_FLAG = 0x200, 0x800
 
 
-def matlab_variables(path: Path) -> Iterator[Variable]:
+_Place = tuple[Storage, int]
+"""A storage, and what to add to a position in an element to get the offset in that storage."""
+
+
+def matlab_entries(path: Path) -> Iterator[Entry]:
     file, end = PinnedFile(path), path.stat().st_size
     with path.open("rb") as stream:
         order = BYTE_ORDERS[stream.read(HEADER_BYTES)[-2:]]
@@ -49,7 +52,7 @@ def matlab_variables(path: Path) -> Iterator[Variable]:
             if start + 8 + size > end:
                 raise EOFError("it ends inside a variable")
             element = _Element(path, file, order, start, 8 + size, kind == _COMPRESSED)
-            yield from _Walker(element).variables()
+            yield from _Walker(element).entries()
             stream.seek(start + element.size)
 
 
@@ -65,7 +68,7 @@ class _Element:
     compressed: bool
 
     def chunks(self, path: Path) -> Iterator[bytes]:
-        """Its matrix element, inflated if need be."""
+        """The bytes of its matrix element, decompressed if needed."""
         inflater = zlib.decompressobj()
         with path.open("rb") as stream:
             stream.seek(self.start + (8 if self.compressed else 0))
@@ -80,7 +83,7 @@ class _Element:
             raise EOFError("a compressed variable has no end")
 
     def part(self, start: int, stop: int, path: Path) -> Iterator[bytes]:
-        """Some of `chunks`. The rest is inflated too, because the checksum comes last."""
+        """Bytes `start` to `stop`. The rest is decompressed too, because the checksum comes last."""
         position = 0
         for chunk in self.chunks(path):
             yield chunk[max(start - position, 0) : max(stop - position, 0)]
@@ -90,55 +93,81 @@ class _Element:
 
 
 class _Walker:
-    """Goes once through an element, and skips what it does not need."""
+    """Goes forward through an element once, and skips what is not asked for."""
 
     def __init__(self, element: _Element) -> None:
         self._element = element
         self._chunks = element.chunks(element.path)
         self._buffer, self._buffer_start, self._position = b"", 0, 0
 
-    def variables(self, field: str | None = None) -> Iterator[Variable]:
-        """Those in the matrix element at the current position, which is the top level or else `field`."""
-        kind, size = struct.unpack(f"{self._element.order}II", self._read(8))
-        if kind != _MATRIX:
-            raise ValueError(f"a variable has the unknown type {kind}")
-        stop = self._position + size
-        if size:
-            flags = self._integers()[0]
-            shape = () if flags & 0xFF == _OPAQUE else self._integers()
-            own_name = self._data().decode(errors="replace")
-            if name := field or own_name:  # MATLAB's private data has none
-                yield from self._contents(name, flags, shape, stop)
+    def entries(self) -> Iterator[Entry]:
+        return self._matrix(None, next(self._matrices()), None)
+
+    def _matrices(self) -> Iterator[int]:
+        """Step into each matrix element that follows, and give the position of its end."""
+        while True:
+            kind, size = struct.unpack(f"{self._element.order}II", self._read(8))
+            if kind != _MATRIX:
+                raise ValueError(f"a variable has the unknown type {kind}")
+            stop = self._position + size
+            yield stop
+            self._position = stop
+
+    def _matrix(self, name: str | None, stop: int, place: _Place | None) -> Iterator[Entry]:
+        """What the current matrix element holds. Only one at the top level has a name of its own."""
+        if self._position == stop:
+            yield from [Unreadable(name, "empty")] if name else []
+            return
+        flags = self._integers()[0]
+        shape = () if flags & 0xFF == _OPAQUE else self._integers()
+        own_name = self._data().decode(errors="replace")
+        if name := name or own_name:  # MATLAB's private data has none
+            yield from self._contents(name, flags, shape, stop, place)
         if self._position > stop:
             raise ValueError("a variable is longer than it says")
-        self._position = stop
 
-    def _contents(self, name: str, flags: int, shape: tuple[int, ...], stop: int) -> Iterator[Variable]:
-        kind = flags & 0xFF
+    def _contents(
+        self, name: str, flags: int, shape: tuple[int, ...], stop: int, place: _Place | None
+    ) -> Iterator[Entry]:
+        kind, element = flags & 0xFF, self._element
         if kind == _STRUCT and math.prod(shape) == 1:
-            length, names = self._integers()[0], self._data()
-            for start in range(0, len(names), length or 1):
-                field = names[start : start + length].partition(b"\0")[0].decode(errors="replace")
-                yield from self.variables(f"{name}.{field}")
+            for field, end in zip(self._fields(), self._matrices(), strict=False):
+                yield from self._matrix(name + field, end, place)
         elif kind in (_STRUCT, _CELL):
-            yield Unreadable(name, "a cell array" if kind == _CELL else "a struct array", JOIN_ADVICE)
+            fields = self._fields() if kind == _STRUCT else [""]
+            read = partial(self._cell, fields, enumerate(self._matrices()), place or self._place(stop))
+            yield Container(name, shape, kind == _CELL, read)
         elif flags & _LOGICAL_FLAG:
             yield Unreadable(name, "logical")
         elif kind in _NUMBER_CLASSES:
             dtype = np.dtype(_NUMBER_CLASSES[kind])
-            yield self._array(
-                name, shape, np.result_type(dtype, 1j) if flags & _COMPLEX_FLAG else dtype, stop
+            dtype = np.result_type(dtype, 1j) if flags & _COMPLEX_FLAG else dtype
+            storage, base = place or self._place(stop)
+            yield _MatlabArray(
+                element.path, name, shape, dtype, storage, base + self._position, element.order
             )
         else:
             yield Unreadable(name, _OTHER_CLASSES.get(kind, "an object"))
 
-    def _array(self, name: str, shape: tuple[int, ...], dtype: np.dtype[Any], stop: int) -> StoredArray:
+    def _cell(
+        self, fields: list[str], matrices: Iterator[tuple[int, int]], place: _Place, index: int, name: str
+    ) -> Iterator[Entry]:
+        """Element `index` of a cell or struct array, which stores one matrix for each field of each."""
+        for wanted, field in enumerate(fields, start=index * len(fields)):
+            stop = next(stop for number, stop in matrices if number == wanted)
+            yield from self._matrix(name + field, stop, place)
+
+    def _fields(self) -> list[str]:
+        length, names = self._integers()[0], self._data()
+        padded = (names[start : start + length] for start in range(0, len(names), length or 1))
+        return ["." + name.partition(b"\0")[0].decode(errors="replace") for name in padded]
+
+    def _place(self, stop: int) -> _Place:
+        """Where the bytes from here to `stop` will be read. All cells of one array share a storage."""
         element = self._element
         if element.compressed:
-            storage, offset = Storage(element.file, partial(element.part, self._position, stop)), 0
-        else:
-            storage, offset = Storage(element.file), element.start + self._position
-        return _MatlabArray(element.path, name, shape, dtype, storage, offset, element.order)
+            return Storage(element.file, partial(element.part, self._position, stop)), -self._position
+        return Storage(element.file), element.start
 
     def _integers(self) -> tuple[int, ...]:
         return tuple(np.frombuffer(self._data(), f"{self._element.order}u4").tolist())

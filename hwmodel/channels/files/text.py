@@ -1,12 +1,13 @@
-"""A table of numbers as text, with whatever titles, headers and row labels its writer put around it."""
+"""A table of numbers as text, with any titles, headers and row labels around it."""
 
 import csv
 import logging
 import re
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from itertools import islice
+from itertools import islice, product
 from pathlib import Path
 from typing import Any
 
@@ -34,9 +35,11 @@ _TO_PYTHON = str.maketrans(",dD", ".ee")
 MAX_TEXT_BYTES = 1 << 30
 MAX_LINE_CHARACTERS = 1 << 24
 MAX_TITLE_LINES = 100
+PARSED_TYPE = np.dtype(np.complex128)
 FORMATS = "MATLAB (v5 to v7.3), HDF5, .npy, .npz or delimited text"
 
 _COMMENT = re.compile(r"#(?![A-Z/]+[!?0]|N/A)|%|//")  # but not a spreadsheet's #DIV/0! or #N/A
+_SMALL_WORDS = {"and", "at", "by", "each", "for", "from", "in", "is", "of", "on", "per", "the", "with"}
 _BLANK = re.compile(r"[\s,;|\"\x1a\ufeff]*")
 
 Line = tuple[int, str]
@@ -46,7 +49,7 @@ logger = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Dialect:
-    """How a file parts its cells. A space stands for any run of white space."""
+    """The separator between cells. A space stands for any run of white space."""
 
     separator: str
 
@@ -66,35 +69,56 @@ class Dialect:
 
 
 DIALECTS = tuple(map(Dialect, ";\t|, "))
-"""In the order in which they are tried: a comma parts cells only where nothing else does."""
+"""In the order in which they are tried: a comma is the separator only if no other one works."""
 
 
-def text_variables(path: Path) -> Iterator[Variable]:
+def text_entries(path: Path) -> Iterator[Variable]:
+    table = _Table(path)
+    storage = Storage(PinnedFile(path), table.unpack)
+    shape = storage.size // (PARSED_TYPE.itemsize * table.width), table.width
+    dtype = PARSED_TYPE if table.is_complex else np.dtype(np.float64)
+    yield TextArray(path, "", shape, dtype, storage, RawLayout(0, shape, PARSED_TYPE), table.header)
+
+
+def numbered_lines(path: Path) -> Iterator[Line]:
+    """The lines of a text file that is within the limits."""
     if (size := path.stat().st_size) > MAX_TEXT_BYTES:
         raise FileError(
             f"{path}: {size:,} bytes is too large for text: the limit is {MAX_TEXT_BYTES >> 30} GiB. "
             "Save it as .npy or HDF5"
         )
-    table = _Table(path)
-    storage = Storage(PinnedFile(path), table.unpack)
-    stored = np.dtype(np.complex128)
-    shape = storage.size() // (stored.itemsize * table.width), table.width
-    dtype = stored if table.is_complex else np.dtype(np.float64)
-    yield _TextArray(path, "", shape, dtype, storage, RawLayout(0, shape, stored))
+    with open_text(path) as stream:
+        for number, line in enumerate(iter(partial(stream.readline, MAX_LINE_CHARACTERS + 1), ""), start=1):
+            if "\0" in line:
+                raise FileError(f"{path}: line {number} has NUL bytes, so it is not text. Expected {FORMATS}")
+            if len(line) > MAX_LINE_CHARACTERS:
+                limit = f"{MAX_LINE_CHARACTERS:,} characters"
+                raise FileError(f"{path}: line {number} is too long: the limit is {limit}")
+            yield number, line
 
 
 @dataclass(frozen=True)
-class _TextArray(RawArray):
-    is_text = True
+class TextArray(RawArray):
+    """Numbers that were parsed into a storage as `PARSED_TYPE`."""
+
+    column_names: tuple[str, ...] = ()
+
+    @property
+    def is_text(self) -> bool:
+        return True
+
+    @property
+    def header(self) -> tuple[str, ...]:
+        return self.column_names
 
     def read_into(self, values: NDArray[Any], box: Box) -> None:
-        stored = np.empty(values.shape, self.layout.dtype)
+        stored = np.empty(values.shape, PARSED_TYPE)
         super().read_into(stored, box)
         values[...] = stored if self.dtype.kind == "c" else stored.real
 
 
 class _Table:
-    """Learns a file's form from its first rows, and then holds every row to it."""
+    """Finds the separator, the titles and the width from the first rows, and checks all rows by them."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -113,6 +137,7 @@ class _Table:
         for (number, _), cells in zip(head[:first], rows, strict=False):
             if _is_faulty_row(cells[self._labels :], self.width):
                 self._numbers(number, cells)
+        self.header = self._find_header(path)
         if first:
             logger.info("%s: the numbers start on line %d, below a title or header", path, self._first_line)
 
@@ -133,23 +158,23 @@ class _Table:
             marks.see(number, cells[self._labels :])
             self.is_complex = self.is_complex or bool(row.imag.any())
             yield row.tobytes()
-        if doubt := marks.doubt():
-            raise self._fault(*doubt)
+        if ambiguity := marks.ambiguity():
+            raise self._fault(*ambiguity)
 
     def _lines(self, path: Path) -> Iterator[Line]:
         """The numbered lines that are neither blank nor comments."""
-        with open_text(path) as stream:
-            for number, line in enumerate(
-                iter(partial(stream.readline, MAX_LINE_CHARACTERS + 1), ""), start=1
-            ):
-                if "\0" in line:
-                    raise FileError(f"{self._path}: the file is damaged, or is not {FORMATS}")
-                if len(line) > MAX_LINE_CHARACTERS:
-                    raise self._fault(number, f"is too long: the limit is {MAX_LINE_CHARACTERS:,} characters")
-                if line.startswith("# ndims:"):
-                    raise FileError(f"{self._path}: Octave's own text format is not read; use save -v7")
-                if not _BLANK.fullmatch(line) and not _COMMENT.match(line.lstrip()):
-                    yield number, line
+        for number, line in numbered_lines(path):
+            if not _BLANK.fullmatch(line) and not _COMMENT.match(line.lstrip()):
+                yield number, line
+
+    def _find_header(self, path: Path) -> tuple[str, ...]:
+        """The nearest line above the numbers with a name for each column. NumPy writes it as a comment."""
+        above = deque(islice(numbered_lines(path), self._first_line - 1), MAX_TITLE_LINES)
+        for (_, line), dialect in product(reversed(above), (self._dialect, *DIALECTS)):
+            names = dialect.cells(line.lstrip("#%/ "))
+            if len(names) in (self.width, self.width + self._labels) and not _is_sentence(names):
+                return tuple(names[-self.width :])
+        return ()
 
     def _find_numbers(self, head: list[Line]) -> tuple[int, Dialect]:
         """The first row of numbers, and the dialect under which it is one."""
@@ -160,7 +185,7 @@ class _Table:
                     cells, dialect, head[index + 1 :]
                 ):
                     return index, dialect
-        for number, line in head[-1:]:  # if it is nearly a row, say what keeps it from being one
+        for number, line in head[-1:]:  # if most of its cells are numbers, name the one that is not
             for cells in (dialect.cells(line) for dialect in DIALECTS):
                 if _is_faulty_row(cells, len(cells)):
                     column = list(map(parse_number, cells)).index(None)
@@ -192,6 +217,11 @@ def _is_data(cells: list[str], dialect: Dialect, later: list[Line]) -> bool:
     return len(below) == len(cells) > 2 and all(map(_is_label, (cells[0], below[0])))
 
 
+def _is_sentence(cells: list[str]) -> bool:
+    """Whether this is a title, such as "Measured at time 12:00", that has a word for each column."""
+    return any(cell.lower() in _SMALL_WORDS for cell in cells)
+
+
 def _is_label(cell: str) -> bool:
     return cell[:1].isalpha() and parse_number(cell) is None
 
@@ -212,13 +242,13 @@ def _numbers_the_columns(rows: list[list[str]]) -> bool:
 
 
 def _title_form(line: str) -> str:
-    """What a title keeps when it comes again, as "Channel 2" does above the second matrix."""
+    """A title without its digits, so that "Channel 2" is known as a repeat of "Channel 1"."""
     line = line.strip()
     return re.sub(r"\d+", "", line) if line.lstrip('"')[:1].isalpha() else line
 
 
 class DecimalMarks:
-    """Watches a table for a point or a comma that may be grouping thousands."""
+    """Looks through a table for a point or a comma that may be a thousands separator."""
 
     def __init__(self, dialect: Dialect) -> None:
         self._grouping_marks = ".," if dialect.separator == ";" else ","
@@ -235,7 +265,7 @@ class DecimalMarks:
             self._saw_fraction = not all(map(_GROUPED.fullmatch, marked))
             self._saw_whole_number |= len(marked) < len(cells)
 
-    def doubt(self) -> tuple[int, str] | None:
+    def ambiguity(self) -> tuple[int, str] | None:
         """The line and the problem, if the rows seen can be read in two ways."""
         if len(self._first) > 1:
             (line, one), (number, other) = self._first.values()

@@ -1,0 +1,292 @@
+"""What to tell the user about an array: the options to try if it does not fit, and signs of a misread."""
+
+import re
+from collections.abc import Iterator, Sequence
+from itertools import product, takewhile
+
+import numpy as np
+from numpy.typing import NDArray
+
+from golden import System
+from hwmodel.channels.axes import Layout, Names, default_axes, fit, known_sizes, layouts, parse_axes
+from hwmodel.channels.files import MemoryArray, StoredArray, shape_text
+from hwmodel.channels.files.containers import JoinedArray, PairedArray
+from hwmodel.channels.selection import COLUMN, Indices, SelectedColumns, Selection
+from hwmodel.channels.source import channel_shape
+
+_MAX_OFFERS = 8
+# How tables commonly hold several matrices: stacked or one in each row, side by side, or one in each column.
+_TABLE_ORDERS = "batch,rx,tx batch,tx,rx rx,batch,tx tx,rx,batch rx,tx,batch"
+_REAL_TABLE_ORDERS = """
+    batch,rx,tx,reim batch,rx,reim,tx batch,reim,rx,tx batch,tx,rx,reim batch,tx,reim,rx batch,reim,tx,rx
+    reim,batch,rx,tx rx,batch,tx,reim rx,tx,reim,batch tx,rx,reim,batch reim,rx,tx,batch reim,tx,rx,batch
+"""
+
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
+_PART_WORDS = (("h?re(al)?", "h?im(ag(inary)?)?"), ("h?i", "h?q"), ("h?r", "h?i"))
+_POLAR_WORDS = (
+    "h?(mag(nitude)?|abs|amp(l|litude)?|mod(ulus)?|gain|db)",
+    "h?(ph(ase|a|i)?|ang(le)?|arg|deg|rad)",
+)
+_INDEX_NAME = re.compile(
+    r"(t|time(stamp)?|sample|index|idx|id|no|row|rx|tx|user|ue|subcarrier|sc|freq(uency)?|snapshot|packet|frame"
+    r"|batch|channel|reali[sz]ation|trial|snr|rssi)([\W_]\D*)?|unnamed: 0",
+    re.IGNORECASE,
+)
+
+
+def misfit(array: StoredArray, system: System, names: Names | None, selection: Selection) -> str:
+    """Why the array is not channels under these options, and which options would fit."""
+    names = names or default_axes(array, system)
+    if "reim" in names and array.dtype.kind == "c":
+        return f"{array.label} is already complex, so it has no reim axis"
+    (rows, columns), start = channel_shape(system), f"{array.label} is {shape_text(array.shape)}"
+    axes, literal = ",".join(names), next(layouts(array, system, names, selection), None)
+    for name in selection.keys() - {*names, "batch", COLUMN}:
+        return f"{start}, and select names {name}, which is not among its axes {axes}; give --axes"
+    for name in literal.selected_past_the_end() if literal else ():
+        last = literal.stored_size(name) - 1 if literal else 0
+        return f"{start}, which as {axes} has {name} 0 to {last}, but select asks for {selection[name]}"
+    selected = (
+        " with " + " ".join(f"{name}={indices}" for name, indices in selection.items()) if selection else ""
+    )
+    start += f", which as {axes}{selected} is not {rows} x {columns} channels."
+    if literal is None and selection.keys() - {"batch", COLUMN} and any(layouts(array, system, names, {})):
+        return (
+            f"{start} Its rows or columns hold two axes of unknown size; save it with one axis for each name"
+        )
+    if hint := _polar_header(array) or _index_columns_hint(array, system, selection):
+        return f"{start} {hint[0].upper()}{hint[1:]}"
+    orders = fitting_axes(array, system, selection)
+    advice = _offers(orders) if orders else "No order of axes fits"
+    if not orders or len(array.shape) < 3:
+        advice += f"; the design has {system.users} users x {system.rx_antennas} rx_antennas"
+        advice += f" by {system.tx_antennas} tx_antennas (--set system.users=… and so on)"
+    if literal and (options := _select_options(literal, system)):
+        advice += f". To take a part of it as {axes}, add {options}"
+    return f"{start} {advice}"
+
+
+def _offers(orders: Sequence[Layout], before: str = "") -> str:
+    offers = " or ".join(
+        f"--axes {','.join(order.names)}"
+        + f" (if it holds {order.size('user'):,} users)" * order.groups_users
+        for order in orders[:_MAX_OFFERS]
+    )
+    more = f" (or {len(orders) - _MAX_OFFERS} other orders)" if len(orders) > _MAX_OFFERS else ""
+    caution = "Several orders fit the shape, and only you know which is right. " * (len(orders) > 1)
+    return f"{caution}Try {before}{offers}{more}"
+
+
+def _select_options(layout: Layout, system: System) -> str:
+    """The options that cut an array down to the system, if it is larger."""
+    wanted = known_sizes(system, "user" in layout.names)
+    if not layout.groups or any(layout.size(name) < wanted[name] for name in ("rx", "tx")):
+        return ""
+    larger = [
+        name for name in ("rx", "tx") if layout.size(name) > wanted[name] and name not in layout.selection
+    ]
+    return " ".join(f"--select {name}={Indices((range(wanted[name]),))}" for name in larger)
+
+
+def fitting_axes(array: StoredArray, system: System, selection: Selection) -> list[Layout]:
+    """The orders that fit the system and agree with the array's header, the likeliest first."""
+    exact = plain_orders(array, system)
+    grouped = plain_orders(array, system, more_users=True)
+    users_first = [order for order in grouped if order.index("user") < order.index("rx") < order.index("tx")]
+    unlikely = [] if any("user" in order for order in exact) else grouped
+    tables = [parse_axes(order) for order in f"{_REAL_TABLE_ORDERS} {_TABLE_ORDERS}".split()]
+    if array.index_axes:
+        tables = [(first, *order) for first in ("reim", "user", "batch") for order in tables]
+    found: dict[Names, Layout] = {}
+    for order in (*users_first, *exact, *tables, *unlikely):
+        layout = fit(array, system, order, selection) if max(map(order.count, ("user", "reim"))) < 2 else None
+        if layout and not _contradicts_header(array, layout):
+            found.setdefault(tuple(axis.name for axis in layout.axes if axis.size > 1), layout)
+    return list(found.values())
+
+
+def plain_orders(array: StoredArray, system: System, more_users: bool = False) -> list[Names]:
+    """The orders that fit with one name for each axis, or with `more_users`, by grouping the users."""
+    shape = (*array.shape, 1, 1)[: max(len(array.shape), 2)]
+    orders = []
+    for reim, user in product([("reim",), ()], [("user",)] if more_users else [(), ("user",)]):
+        if (reim and array.dtype.kind == "c") or (user and system.users == 1):
+            continue
+        known, core = known_sizes(system, bool(user)), (*user, "rx", "tx", *reim)
+        places = [[axis for axis, size in enumerate(shape) if size == known[name]] for name in core]
+        if more_users:
+            places[0] = [axis for axis, size in enumerate(shape) if size > system.users]
+        for axes in product(*places):
+            if len(set(axes)) == len(core):
+                named = dict(zip(axes, core, strict=True))
+                orders.append(tuple(named.get(axis, "batch") for axis in range(len(shape))))
+    return orders
+
+
+def warnings(array: StoredArray, layout: Layout, system: System, axes_given: bool) -> Iterator[str]:
+    """Where an array fits, but its shape or its names show that it may mean something else."""
+    axes, shape = ",".join(layout.names), shape_text(array.shape)
+    if array.dtype.kind != "c" and "reim" not in layout.names:
+        yield "is real; if it has imaginary parts, name reim in --axes or two variables in --variable"
+    if layout.is_reversed:
+        yield f"is {shape} in Octave, which fits {axes} only when reversed, so it was read in reverse"
+    elif not axes_given and len(array.shape) == 3 and not array.index_axes:
+        if layout.names[-1] == "batch":
+            yield f"is {shape} and was read as {axes}; if it is H(tx,rx,k), give --axes tx,rx,batch"
+        elif fit(array, system, ("rx", "tx", "batch"), layout.selection):
+            yield f"is {shape} and was read as {axes}; for MATLAB's H(rx,tx,k), give --axes rx,tx,batch"
+    if (
+        array.index_axes
+        and layout.names[0] in ("rx", "tx")
+        and layout.names[-1] == "batch"
+        and len(array.shape) == 3
+    ):
+        yield f"has the index of its cells or files first, and {axes} makes that {layout.names[0]}"
+    if hint := _polar_header(array) or _header_hint(array, layout, system):
+        yield f"may be misread: {hint}"
+    if _starts_with_imaginary_part(array, layout):
+        yield "may be misread: by their names the imaginary part comes first, but the real part must"
+
+
+def value_warnings(array: StoredArray, channels: NDArray[np.complex128]) -> Iterator[str]:
+    """The real and imaginary parts of a radio channel have both signs. Warn of those that do not."""
+    one_signed = {}
+    for name, part in (("real", channels.real), ("imaginary", channels.imag)):
+        negative, positive = np.count_nonzero(part < 0), np.count_nonzero(part > 0)
+        total = negative + positive
+        enough = (total >= 16 and 2 * total > part.size) or (total and array.dtype.kind == "u")
+        if enough and 100 * (rare := min(negative, positive)) <= total:
+            one_signed[name] = "almost no" if rare else "no", "negative" if rare == negative else "positive"
+    if not one_signed:
+        return
+    amount = min(amount for amount, _ in one_signed.values())
+    signs = " or ".join(sorted({sign for _, sign in one_signed.values()}))
+    if array.dtype.kind == "u":
+        cause = f"If the {array.dtype} words are two's complement, save them as {str(array.dtype)[1:]}; "
+        cause += "if they have an offset, subtract it"
+    elif len(one_signed) == 2:
+        cause = "If the parts are stored with an offset, or as unsigned words, convert them first"
+    else:
+        cause = "If the values are magnitudes and phases, or have an offset, convert them first"
+    yield f"may be misread: {amount} {' or '.join(one_signed)} part is {signs}. {cause}"
+
+
+def _has_word(names: Sequence[str], pattern: str) -> NDArray[np.bool_]:
+    matches = re.compile(pattern, re.IGNORECASE).fullmatch
+    return np.array([any(map(matches, _WORD.findall(name))) for name in names], bool)
+
+
+def _imaginary_names(names: Sequence[str]) -> NDArray[np.bool_] | None:
+    """Which of these name an imaginary part, if each names one part and both kinds are there."""
+    for words in _PART_WORDS:
+        real, imaginary = (_has_word(names, word) for word in words)
+        if real.any() and imaginary.any() and (real != imaginary).all():
+            return imaginary
+    return None
+
+
+def _starts_with_imaginary_part(array: StoredArray, layout: Layout) -> bool:
+    if isinstance(array, PairedArray):
+        parts = [array.real, array.imaginary]
+    elif isinstance(array, JoinedArray) and layout.names[0] == "reim" and "reim" not in layout.selection:
+        parts = list(array.members)
+    else:
+        return False
+    for names in ([part.name for part in parts], [part.file_name or "" for part in parts]):
+        if (imaginary := _imaginary_names(names)) is not None:
+            return bool(imaginary[0])
+    return False
+
+
+def _polar_header(array: StoredArray) -> str | None:
+    magnitudes, phases = (_has_word(array.header, words) for words in _POLAR_WORDS)
+    if not (phases.any() and (magnitudes & ~phases).any()):
+        return None
+    example = f"{array.header[(magnitudes & ~phases).argmax()]}, {array.header[phases.argmax()]}"
+    return (
+        f"its header names magnitudes and phases ({example}), but only real and imaginary parts are read. "
+        "Convert them first, as magnitude * exp(1j * phase)"
+    )
+
+
+def _by_column(
+    array: StoredArray, layout: Layout, values: Sequence[float] | NDArray[np.bool_]
+) -> NDArray[np.complex128]:
+    """The first channel, if each column of the table held only its one value."""
+    return layout.read(
+        MemoryArray.of(np.broadcast_to(np.array(values, float), array.shape)), np.zeros(1, int)
+    )[0]
+
+
+def _contradicts_header(array: StoredArray, layout: Layout, either_part_first: bool = True) -> bool:
+    """Whether the header puts the two parts, or the antennas as in `rx0_tx1`, in other columns."""
+    if (imaginary := _imaginary_names(array.header)) is not None:
+        parts = np.unique(_by_column(array, layout, imaginary)).tolist()
+        if parts != [1j] and not (either_part_first and parts == [1]):
+            return True
+    for name, other_axis in (("rx", 1), ("tx", 0)):
+        numbers = [re.search(rf"{name}[\W_]?(\d{{1,9}})", column, re.IGNORECASE) for column in array.header]
+        if numbers and all(numbers):
+            antennas = _by_column(array, layout, [float(number[1]) for number in numbers if number]).real
+            if np.ptp(antennas, axis=other_axis).any():
+                return True
+    return False
+
+
+def _header_hint(array: StoredArray, layout: Layout, system: System) -> str | None:
+    if columns := _named_index_columns(array.header):
+        return f"{_index_columns_text(array, columns)}; leave them out with --select {COLUMN}=FIRST:LAST"
+    if not _contradicts_header(array, layout, either_part_first=False):
+        return None
+    header = f"its header ({', '.join(array.header[:4])}{', …' * (len(array.header) > 4)})"
+    if not _contradicts_header(array, layout):
+        fix = "leave out --select reim" if "reim" in layout.selection else "add --select reim=1,0"
+        return f"{header} gives the imaginary part where the real part was read; {fix}"
+    orders = fitting_axes(array, system, layout.selection)
+    return f"{header} contradicts --axes {','.join(layout.names)}" + (
+        f". {_offers(orders)}" if orders else ""
+    )
+
+
+def _named_index_columns(header: Sequence[str]) -> list[int]:
+    columns = [column for column, name in enumerate(header) if _INDEX_NAME.fullmatch(name)]
+    return columns if len(columns) < len(header) else []
+
+
+def _counting_columns(array: StoredArray) -> list[int]:
+    """The first columns of a table that rise as a time does, or are whole numbers beside fractions."""
+    if len(array.shape) != 2 or not array.is_text or array.shape[0] < 3:
+        return []
+    values = array.read([range(min(array.shape[0], 64)), range(min(array.shape[1], 64))])
+    with np.errstate(all="ignore"):
+        steps = np.diff(values.real, axis=0)
+        rising = (steps > 0).all(axis=0) & (
+            np.isclose(steps, steps[0], rtol=0.01).all(axis=0) | (len(steps) > 8)
+        )
+    whole = (values == np.abs(np.round(values.real))).all(axis=0)
+    counts = (rising & ~values.imag.any(axis=0)) | (whole & ~whole.all())
+    return [] if counts.all() else list(takewhile(counts.__getitem__, range(len(counts))))
+
+
+def _index_columns_text(array: StoredArray, columns: list[int]) -> str:
+    listed = ", ".join(array.header[column] if array.header else str(column) for column in columns)
+    if len(columns) > 1:
+        return f"the columns {listed} look like indices or times, not like channel values"
+    return f"the column {listed} looks like an index or a time, not like channel values"
+
+
+def _index_columns_hint(array: StoredArray, system: System, selection: Selection) -> str | None:
+    named = _named_index_columns(array.header)
+    if COLUMN in selection or not (columns := named or _counting_columns(array)):
+        return None
+    rest = Indices.of(
+        [range(column, column + 1) for column in range(array.shape[-1]) if column not in columns]
+    )
+    if orders := fitting_axes(SelectedColumns.of(array, rest), system, selection):
+        return f"{_index_columns_text(array, columns)}. {_offers(orders, f'--select {COLUMN}={rest} with ')}"
+    return (
+        f"{_index_columns_text(array, columns)}; leave them out with --select {COLUMN}={rest}"
+        if named
+        else None
+    )
