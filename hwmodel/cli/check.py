@@ -8,22 +8,48 @@ import typer
 
 from hwmodel.cli.results import Json, Junit, run_and_report
 
+SetArgument = Annotated[Path, typer.Argument(metavar="DIR", help="The vector set.")]
+Perturbation = Annotated[Path | None, typer.Option(metavar="FILE[:COLUMN]", help="The dump of t.")]
+Metric = Annotated[Path | None, typer.Option(metavar="FILE[:COLUMN]", help="The dump of the metric.")]
 Radix = Annotated[
     str | None,
-    typer.Option(metavar="hex|bin|dec|oct", help="The radix of the dumps. hex if omitted, dec for a .csv."),
+    typer.Option(
+        metavar="RADIX", help="Of the dumps: hex, bin, dec, signed or oct. hex if omitted, dec for a .csv."
+    ),
 ]
 Packed = Annotated[
     bool,
     typer.Option("--packed", help="Each number in a dump is a whole vector, with word 0 in its lowest bits."),
+]
+Layout = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME", help="How a dump arranges a vector: words, packed, bytes, joined or transposed."
+    ),
+]
+Waves = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE.vcd", help="Read the responses from a waveform, in place of dumps."),
+]
+Scope = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Where the waveform has the ports, as tb.dut.")
+]
+Ports = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--port",
+        metavar="ROLE=NAME",
+        help="Your name in the waveform for clock, reset, valid, ready, perturbation or metric. Repeatable.",
+    ),
 ]
 
 _TRACE_NAME = re.compile(r"level\d+_\w+")
 
 
 def check(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The vector set.")],
-    perturbation: Annotated[Path | None, typer.Option(metavar="FILE", help="The dump of t.")] = None,
-    metric: Annotated[Path | None, typer.Option(metavar="FILE", help="The dump of the metric.")] = None,
+    folder: SetArgument,
+    perturbation: Perturbation = None,
+    metric: Metric = None,
     trace: Annotated[
         list[str] | None,
         typer.Option(
@@ -33,24 +59,57 @@ def check(
     ] = None,
     radix: Radix = None,
     packed: Packed = False,
+    layout: Layout = None,
+    waves: Waves = None,
+    scope: Scope = None,
+    ports: Ports = None,
     allow_ties: Annotated[
-        bool, typer.Option("--allow-ties", help="Accept another t if it attains the expected metric.")
+        bool,
+        typer.Option(
+            "--allow-ties", help="Accept a t of equal metric that another way of breaking ties gives."
+        ),
     ] = False,
     as_json: Json = False,
     junit: Junit = None,
 ) -> None:
-    """Compare a simulator's dumps with a vector set."""
-    if perturbation is None and metric is None and not trace:
-        raise ValueError("there is nothing to check: give --perturbation FILE, --metric FILE or --trace PATH")
+    """Compare your hardware's responses with a vector set.
+
+    \b
+    Examples:
+      hwmodel check set --perturbation t.txt --metric m.txt
+      hwmodel check set --metric ila.csv:metric
+      hwmodel check set --waves sim.vcd --scope tb.dut --junit check.xml
+    """
     from hwmodel import verify
 
     def run() -> verify.Verdict:
-        traces = _trace_files(trace or [])
+        if perturbation is None and metric is None and waves is None and not trace:
+            raise ValueError("there is nothing to check: give --perturbation, --metric, --waves or --trace")
         return verify.check(
-            folder, perturbation, metric, trace=traces, radix=radix, packed=packed, allow_ties=allow_ties
+            folder,
+            perturbation,
+            metric,
+            trace=_trace_files(trace or []),
+            radix=radix,
+            packed=packed,
+            allow_ties=allow_ties,
+            layout=layout,
+            waves=waves,
+            scope=scope,
+            ports=_port_names(ports),
         )
 
     run_and_report("check", folder, run, as_json, junit)
+
+
+def _port_names(options: list[str] | None) -> dict[str, str]:
+    names = {}
+    for option in options or []:
+        role, _, name = option.partition("=")
+        if not name.strip(" ./"):
+            raise ValueError(f"--port takes ROLE=NAME, as in valid=out_valid, got {option!r}")
+        names[role.strip().lower()] = name
+    return names
 
 
 def _trace_files(options: list[str]) -> dict[str, Path]:

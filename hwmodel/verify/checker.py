@@ -1,145 +1,243 @@
-"""`check`: from a set and its dumps to a verdict."""
+"""`check`: from a set and the responses of some hardware to a verdict."""
 
+import functools
+import logging
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
-from hwmodel.datapath.encoder import Integers
+from hwmodel.fixed import Words
 from hwmodel.support.text import suggestion
-from hwmodel.vectorset.dumps import radix_named
-from hwmodel.vectorset.layout import (
-    Signal,
-    level_signals,
-    narrowest_dtype,
-    port_signals,
-    spans,
-    trace_signals,
-    trace_words,
-)
+from hwmodel.vectorset.dumps import DumpFile, Layout
+from hwmodel.vectorset.layout import level_signals, spans, trace_signals, trace_words
 from hwmodel.vectorset.reader import VectorSet
 from hwmodel.vectorset.ties import Flags, Ties
 from hwmodel.verify.comparison import Comparison
-from hwmodel.verify.verdict import Verdict
+from hwmodel.verify.verdict import Mismatch, Verdict
+from hwmodel.verify.waves import Recording, record
 
 File = str | os.PathLike[str]
 
 _LISTED_VECTORS = 10
 _LISTED_SIGNALS = 3
 
+logger = logging.getLogger(__name__)
+
 
 def check(
     vectors: VectorSet | File,
-    perturbation: File | None = None,
-    metric: File | None = None,
+    perturbation: File | DumpFile | None = None,
+    metric: File | DumpFile | None = None,
     *,
     trace: Mapping[str, File] | None = None,
     radix: str | int | None = None,
     packed: bool = False,
     allow_ties: bool = False,
+    layout: str | None = None,
+    waves: File | None = None,
+    scope: str | None = None,
+    ports: Mapping[str, str] | None = None,
+    partial: bool = False,
+    explain: bool = True,
 ) -> Verdict:
-    """Compare a simulator's dumps with a set. A damaged set, or a file that is no dump, is a `ValueError`.
+    """Compare the responses of some hardware with a set.
+
+    A damaged set, or a file that cannot be read, is a `ValueError`.
 
     Parameters
     ----------
     vectors
         A set, or its folder.
     perturbation, metric
-        The dumps of the response.
+        The dumps of the response, each as `FILE` or `FILE:COLUMN`.
     trace
         Dumps of intermediate words, by their signal's name, such as `level3_error`.
-    radix : "hex", "bin", "dec" or "oct"
+    radix : "hex", "bin", "dec", "signed" or "oct"
         For the dumps that have no header to say so. By default hex, and dec for a `.csv`.
     packed
         Each number in a dump is a whole vector, with word 0 in its lowest bits.
     allow_ties
-        Accept another t, if the datapath gives it exactly the expected metric.
+        Accept another t of the expected metric, if the search could give it by breaking ties another way.
+    layout : "words", "packed", "bytes", "joined" or "transposed"
+        How the dumps arrange the words of a vector.
+    waves
+        A VCD file, in place of the dumps of the response.
+    scope, ports
+        Where the waveform has the ports, and their names by role, such as `{"valid": "out_valid"}`.
+    partial
+        The run was stopped early, so do not report that responses are missing at the end. It still fails.
+    explain
+        After a failure, look for a design key or a faulty part that gives these responses.
     """
-    base = None if radix is None else radix_named(radix)
+    named = functools.partial(DumpFile.of, radix=radix, packed=packed, layout=layout)
+    traces = {name: named(file) for name, file in (trace or {}).items()}
     if not isinstance(vectors, VectorSet):
         vectors = VectorSet.open(vectors)
-    traced = trace_signals(vectors.design)
-    for name in trace or {}:
-        if name not in traced:
-            raise ValueError(f"this design has no trace signal {name!r}; {suggestion(name, traced)}")
-    files = {**(trace or {}), "perturbation": perturbation, "metric": metric}
-    # A set that was written without its trace still determines it.
-    computed = _computed(vectors, [traced[name] for name in trace or {} if name not in vectors.signals])
-    comparisons = {
-        name: Comparison(signal, computed.get(name) or vectors.batches(name), Path(file), base, packed)
-        for name, signal in (traced | dict(vectors.signals)).items()
-        if (file := files.get(name)) is not None
-    }
-    if not comparisons:
-        raise ValueError("there is nothing to check: give a dump of the perturbation, the metric or a trace")
-    return _verdict(vectors, comparisons, allow_ties)
-
-
-def _computed(vectors: VectorSet, signals: list[Signal]) -> dict[str, list[Integers]]:
-    design = vectors.design
-    batches: dict[str, list[Integers]] = {signal.name: [] for signal in signals}
-    for span in spans(vectors.count, design.coeff_words + design.nodes) if signals else ():
-        words = trace_words(design, vectors.read("coeff", *span), vectors.read("symbol", *span))
-        for signal in signals:
-            batches[signal.name].append(words[signal.name].astype(narrowest_dtype(signal.format.width + 1)))
-    return batches
-
-
-def _verdict(vectors: VectorSet, comparisons: dict[str, Comparison], allow_ties: bool) -> Verdict:
-    differs = np.logical_or.reduce([comparison.wrong for comparison in comparisons.values()])
-    tied = _tied(vectors, comparisons)
-    wrong = differs & ~tied
-    failing = wrong if allow_ties or wrong.any() else tied
-    mismatches = [
-        comparison.mismatch(int(vector))
-        for vector in np.flatnonzero(failing)[:_LISTED_VECTORS]
-        for comparison in [each for each in comparisons.values() if each.wrong[vector]][:_LISTED_SIGNALS]
-    ]
-    passed = not failing.any() and all(comparison.complete for comparison in comparisons.values())
-    findings = [] if passed else [line for each in comparisons.values() for line in each.findings()]
-    first_level, difference = _first_level(vectors, comparisons, failing)
-    if difference:
-        findings.insert(0, difference)
-    if tied.sum() > wrong.sum() and not allow_ties:  # fewer are the chance hits of some other fault
-        findings.append(
-            f"A tie is another t of equal metric; the first is vector {tied.argmax()}. "
-            "Accept ties with --allow-ties, or write the set with --no-ties"
-        )
-    counts = vectors.count, int(wrong.sum()), int(tied.sum())
-    return Verdict(passed, *counts, tuple(mismatches), first_level, tuple(findings), tuple(comparisons))
-
-
-def _tied(vectors: VectorSet, comparisons: dict[str, Comparison]) -> Flags:
-    """The vectors whose other t attains the expected metric, and wins for some way of breaking ties."""
-    design, tied = vectors.design, np.zeros(vectors.count, bool)
-    if (response := comparisons.get("perturbation")) is None or not response.wrong.any():
-        return tied
-    reach = design.search.reach
-    suspects = response.wrong & ((response.found >= -reach) & (response.found <= reach)).all(axis=1)
-    if "metric" in comparisons:
-        suspects &= ~comparisons["metric"].wrong
-    for first, count in spans(vectors.count, design.coeff_words):
-        if len(rows := np.flatnonzero(suspects[first : first + count])):
-            coeff, symbols, expected, metric = (
-                vectors.read(name, first, count)[rows] for name in port_signals(design)
+    known = trace_signals(vectors.design)
+    for name in traces.keys() - known.keys():
+        raise ValueError(f"this design has no trace signal {name!r}; {suggestion(name, known)}")
+    with response_files(vectors, perturbation, metric, named, waves, scope, ports) as (files, recording):
+        if not files and not traces:
+            raise ValueError(
+                "there is nothing to check: give a dump of the perturbation, the metric or a trace"
             )
+        if recording:
+            _require_width(vectors, recording)
+        run = _Run(vectors, traces | files)
+        verdict = run.verdict(allow_ties, partial)
+        if recording and verdict.mismatches and (time := recording.time_of(verdict.mismatches[0].vector)):
+            where = (
+                f"The response to vector {verdict.mismatches[0].vector} is taken at {time} in the waveform"
+            )
+            verdict = replace(verdict, findings=(where, *verdict.findings))
+        return verdict
+
+
+@contextmanager
+def response_files(
+    vectors: VectorSet,
+    perturbation: File | DumpFile | None,
+    metric: File | DumpFile | None,
+    named: Callable[[File], DumpFile],
+    waves: File | None,
+    scope: str | None,
+    ports: Mapping[str, str] | None,
+) -> Iterator[tuple[dict[str, DumpFile], Recording | None]]:
+    """The dumps of the response by name, whether they were given or come from a waveform."""
+    given = {
+        name: file
+        for name, file in {"perturbation": perturbation, "metric": metric}.items()
+        if file is not None
+    }
+    if waves is None:
+        if scope is not None or ports:
+            raise ValueError("--scope and --port say where a waveform has the ports, so they need --waves")
+        yield (
+            {name: file if isinstance(file, DumpFile) else named(file) for name, file in given.items()},
+            None,
+        )
+    elif given:
+        raise ValueError(f"--waves holds the responses, so it cannot be used with --{next(iter(given))}")
+    else:
+        with record(Path(waves), vectors.design, scope, ports or {}) as recording:
+            yield recording.files, recording
+
+
+def _require_width(vectors: VectorSet, recording: Recording) -> None:
+    """A port of another width cannot be cut into the set's words."""
+    for name, file in recording.files.items():
+        port, bits = vectors.design.ports[name], recording.bits[name]
+        if port.words > 1 and bits != port.bits and file.layout is not Layout.BYTES:
+            raise ValueError(
+                f"{file} has {bits} bits, and the set's design has {port.words} x {port.format.width} = "
+                f"{port.bits}. If your design has another T, `hwmodel identify` finds it"
+            )
+
+
+@dataclass
+class _Failures:
+    """The vectors that fail in one way: by a wrong word, or by a tie."""
+
+    count: int = 0
+    listed: list[Mismatch] = field(default_factory=list)
+    first_in: dict[str, Mismatch] = field(default_factory=dict)
+    """By signal."""
+
+    def add(self, failing: Flags, differs: dict[Comparison, Flags]) -> None:
+        for row in np.flatnonzero(failing)[: max(_LISTED_VECTORS - self.count, 0)]:
+            comparisons = [comparison for comparison, wrong in differs.items() if wrong[row]]
+            self.listed += [comparison.mismatch(int(row)) for comparison in comparisons[:_LISTED_SIGNALS]]
+        for comparison, wrong in differs.items():
+            if comparison.signal.name not in self.first_in and (wrong & failing).any():
+                self.first_in[comparison.signal.name] = comparison.mismatch(int((wrong & failing).argmax()))
+        self.count += int(failing.sum())
+
+
+class _Run:
+    """Compares on construction, in blocks of bounded size."""
+
+    def __init__(self, vectors: VectorSet, files: dict[str, DumpFile]) -> None:
+        self._vectors, design = vectors, vectors.design
+        self._traces = functools.lru_cache(1)(self._computed_traces)
+        self._comparisons = {
+            name: Comparison(signal, files[name], vectors.count, functools.partial(self._expected, name))
+            for name, signal in (trace_signals(design) | dict(vectors.signals)).items()
+            if name in files
+        }
+        for note in dict.fromkeys(note for each in self._comparisons.values() for note in each.dump.notes):
+            logger.info("%s", note)
+        self._wrong, self._tied = _Failures(), _Failures()
+        self._has_traces = bool(files.keys() - design.ports.keys())
+        for span in spans(vectors.count, design.coeff_words + design.nodes * self._has_traces):
+            differs = {comparison: comparison.compare(*span) for comparison in self._comparisons.values()}
+            tied = self._ties(span, differs)
+            self._wrong.add(np.logical_or.reduce(list(differs.values())) & ~tied, differs)
+            self._tied.add(tied, differs)
+
+    def verdict(self, allow_ties: bool, partial: bool) -> Verdict:
+        wrong, tied, comparisons = self._wrong, self._tied, self._comparisons.values()
+        failing = wrong if allow_ties or wrong.count else tied
+        passed = not failing.count and all(comparison.complete for comparison in comparisons)
+        first_level, findings = self._first_level(failing)
+        misread, self.misplaced = False, False
+        for comparison in [] if passed else comparisons:
+            misplacement = comparison.misplacement()
+            if misreading := None if misplacement else comparison.misreading():
+                findings.append(misreading)
+            else:
+                findings += [*comparison.length_findings(partial), *[misplacement or ""] * bool(misplacement)]
+            misread, self.misplaced = misread or bool(misreading), self.misplaced or bool(misplacement)
+        if tied.count > wrong.count and not allow_ties:  # fewer are the chance hits of some other fault
+            findings.append(
+                f"A tie is another t of equal metric; the first is vector {tied.listed[0].vector}. "
+                "Accept ties with --allow-ties, or write the set with --no-ties"
+            )
+        counts = self._vectors.count, wrong.count, tied.count
+        names = tuple(self._comparisons)
+        return Verdict(passed, *counts, tuple(failing.listed), first_level, tuple(findings), names, misread)
+
+    def _expected(self, name: str, first: int, count: int) -> Words:
+        if name in self._vectors.signals:
+            return self._vectors.read(name, first, count)
+        # A set that was written without its trace still determines it.
+        design = self._vectors.design
+        blocks = spans(count, design.coeff_words + design.nodes)
+        return np.concatenate([self._traces(first + start, length)[name] for start, length in blocks])
+
+    def _computed_traces(self, first: int, count: int) -> dict[str, Words]:
+        inputs = (self._vectors.read(name, first, count) for name in ("coeff", "symbol"))
+        return trace_words(self._vectors.design, *inputs)
+
+    def _ties(self, span: tuple[int, int], differs: dict[Comparison, Flags]) -> Flags:
+        """The vectors whose other t has the expected metric, and wins for some way of breaking ties."""
+        tied, design = np.zeros(span[1], bool), self._vectors.design
+        if (response := self._comparisons.get("perturbation")) is None or not differs[response].any():
+            return tied
+        reach = design.search.reach
+        suspects = differs[response] & ((response.found >= -reach) & (response.found <= reach)).all(axis=1)
+        if "metric" in self._comparisons:
+            suspects &= ~differs[self._comparisons["metric"]]
+        if len(rows := np.flatnonzero(suspects)):
+            coeff, symbols, metric = (
+                self._vectors.read(name, *span)[rows] for name in ("coeff", "symbol", "metric")
+            )
+            ties, found = Ties(design), response.found[rows].astype(np.int64)
             # The set's own t is tried too: beside one that was edited, the right t would pass for a tie.
-            both = expected, response.found[first + rows].astype(np.int64)
-            attained = [Ties(design).metric_of(coeff, symbols, t) == metric[:, 0] for t in both]
-            equal = np.logical_and(*attained)
-            tied[first + rows[equal]] = Ties(design).reachable(coeff[equal], symbols[equal], both[1][equal])
-    return tied
+            metrics = [ties.metric_of(coeff, symbols, t) for t in (response.expected[rows], found)]
+            equal = (metrics == metric[:, 0]).all(axis=0)
+            tied[rows[equal]] = ties.reachable(coeff[equal], symbols[equal], found[equal])
+        return tied
 
-
-def _first_level(
-    vectors: VectorSet, comparisons: dict[str, Comparison], failing: Flags
-) -> tuple[int | None, str]:
-    for level in range(vectors.design.levels):
-        for signal in level_signals(vectors.design, level).values():
-            if (comparison := comparisons.get(signal.name)) and (wrong := comparison.wrong & failing).any():
-                mismatch = comparison.mismatch(int(wrong.argmax()))
-                return level, f"The first level that differs is level {level}: {mismatch}"
-    if failing.any() and comparisons.keys() - {"perturbation", "metric"}:
-        return None, "The traces given are right, so the fault lies outside them"
-    return None, ""
+    def _first_level(self, failing: _Failures) -> tuple[int | None, list[str]]:
+        design = self._vectors.design
+        for level in range(design.levels):
+            for signal in level_signals(design, level).values():
+                if mismatch := failing.first_in.get(signal.name):
+                    return level, [f"The first level that differs is level {level}: {mismatch}"]
+        if failing.count and self._has_traces:
+            return None, ["The traces given are right, so the fault lies outside them"]
+        return None, []

@@ -31,7 +31,7 @@ class Verdict:
     wrong
         The vectors with a wrong or unknown word, ties apart.
     tied
-        The vectors whose t is not the set's but attains the same metric.
+        The vectors with another t of the same metric, which another way of breaking ties would give.
     mismatches
         The first wrong word of each signal, for the first few vectors.
     first_level
@@ -40,6 +40,11 @@ class Verdict:
         Missing and extra words, and what explains the mismatches.
     signals
         The names of those compared.
+    misread
+        A dump has other columns, another radix or another layout than it was read with. The counts and the
+        mismatches then say nothing about the hardware.
+    explanation
+        What would give the wrong responses: another value of a design key, or a fault at some place.
     """
 
     passed: bool
@@ -50,6 +55,8 @@ class Verdict:
     first_level: int | None
     findings: tuple[str, ...]
     signals: tuple[str, ...]
+    misread: bool = False
+    explanation: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """The attributes, fit for JSON."""
@@ -59,9 +66,8 @@ class Verdict:
         return self.passed
 
     def __str__(self) -> str:
-        return "\n".join(
-            [self._headline(), *(f"  {mismatch}" for mismatch in self.mismatches), *self.findings]
-        )
+        mismatches = [] if self.misread else [f"  {mismatch}" for mismatch in self.mismatches]
+        return "\n".join([self._headline(), *mismatches, *self.findings, *self.explanation])
 
     def _headline(self) -> str:
         names = (
@@ -70,6 +76,8 @@ class Verdict:
         if self.passed:
             ties = f", {self.tied:,} of them by another t of equal metric (a tie)" if self.tied else ""
             return f"PASS: all {self.count:,} vectors match{ties}. Compared: {', '.join(names)}"
+        if self.misread:
+            return "FAIL: a dump is not in the form that it was read in, so the hardware was not judged"
         if self.wrong:
             ties = f", and {self.tied:,} more differ only by a tie" if self.tied else ""
             return f"FAIL: {self.wrong:,} of {self.count:,} vectors are wrong{ties}"

@@ -62,7 +62,7 @@ def mirrored(lines):
 
 MISTAKES = {
     "empty": (lambda t: [], "is empty"),
-    "only comments": (lambda t: ["// 0x0"], "is empty"),
+    "only comments": (lambda t: ["// 0x0"], "has only comments"),
     "short": (lambda t: t[:-9], "9 of 1,600 words are missing, the first at vector 198, perturbation[7]"),
     "gap": (lambda t: [*t[:8], "@10", *t[16:]], "8 of 1,600 words are missing, the first at vector 1,"),
     "extra": (lambda t: [*t, "0"], "1 extra word past the end"),

@@ -1,6 +1,7 @@
 """The files of words that simulators and logic analysers write."""
 
-from hwmodel.vectorset.dumps.reader import Codes, Dump, read_dump
-from hwmodel.vectorset.dumps.tokens import RADIXES, radix_named
+from hwmodel.vectorset.dumps.reader import Dump, DumpFile, read_dump
+from hwmodel.vectorset.dumps.store import Codes
+from hwmodel.vectorset.dumps.tokens import RADIXES, Layout, radix_named
 
-__all__ = ["RADIXES", "Codes", "Dump", "radix_named", "read_dump"]
+__all__ = ["RADIXES", "Codes", "Dump", "DumpFile", "Layout", "radix_named", "read_dump"]

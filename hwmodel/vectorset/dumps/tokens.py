@@ -1,6 +1,7 @@
 """One word of a dump, from its spelling to its value."""
 
 import re
+from enum import StrEnum
 from typing import NamedTuple, Self
 
 from hwmodel.fixed import Format
@@ -9,6 +10,7 @@ RADIXES = {"hex": 16, "bin": 2, "dec": 10, "oct": 8}
 MAX_CHARACTERS = 4096
 
 _FULL_NAMES = {"hexadecimal": 16, "binary": 2, "decimal": 10, "octal": 8, "signed": 10, "unsigned": 10}
+_FULL_NAMES["symbolic"] = 2  # Questa's name
 _UNKNOWN = "xzuw?"
 """Verilog's x, z and ?, and VHDL's U and W."""
 _DIGITS = {radix: "0123456789abcdef"[:radix] for radix in RADIXES.values()}
@@ -17,7 +19,29 @@ _LITERAL_RADIXES = {"h": 16, "x": 16, "b": 2, "o": 8, "d": 10}
 # 10'h3ff and -3'sd1 are Verilog's, x"3ff" and 10x"3ff" VHDL's.
 _LITERAL = re.compile(r"""(-?)\d*(?:'s?([hbod])(.+)|[su]?([xbod])"(.+)")""")
 _WHOLE_REAL = re.compile(r"[+-]?\d+(\.\d*)?(e[+-]\d\d?)?")
+_REAL = re.compile(r"[+-]?(\d+\.\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
+_ADDRESS = re.compile(r"@\w+|[\da-f_]+:", re.IGNORECASE)
 _STD_LOGIC = str.maketrans("lh-", "01x")
+
+
+class Layout(StrEnum):
+    """How a dump arranges the words of a vector."""
+
+    WORDS = "words"
+    """A number for each word."""
+    PACKED = "packed"
+    """A number for each vector, with word 0 in its lowest bits."""
+    BYTES = "bytes"
+    """As `PACKED`, with each word padded to whole bytes."""
+    JOINED = "joined"
+    """The digits of a vector's words without separators, word 0 first."""
+    TRANSPOSED = "transposed"
+    """Word 0 of every vector, then word 1 of every vector, and so on."""
+
+    @property
+    def packs(self) -> bool:
+        """Whether one number is a whole vector."""
+        return self not in (Layout.WORDS, Layout.TRANSPOSED)
 
 
 class Fault(NamedTuple):
@@ -38,7 +62,17 @@ def radix_named(name: str | int) -> int:
     for full_name, radix in _FULL_NAMES.items():
         if text == str(radix) or (text and full_name.startswith(text)):
             return radix
-    raise ValueError(f"radix must be {', '.join(RADIXES)}, got {name!r}")
+    raise ValueError(f"radix must be {', '.join(RADIXES)} or signed, got {name!r}")
+
+
+def is_number(token: str) -> bool:
+    """Whether a token could be a word in some radix, an address or a real number. Otherwise it is text."""
+    spellings = (Spelling(Format(False, 1), radix) for radix in (16, 10, 2))
+    return any(each.is_word(token) for each in spellings) or is_real(token) or bool(_ADDRESS.fullmatch(token))
+
+
+def is_real(token: str) -> bool:
+    return bool(_REAL.fullmatch(token))
 
 
 class Spelling(NamedTuple):
@@ -46,6 +80,8 @@ class Spelling(NamedTuple):
 
     format: Format
     radix: int
+    signed: bool = False
+    """Whether decimals show the top bit as a sign here, even that of an unsigned word."""
     prefixed: bool = False
     """Whether 0x is a prefix here. Elsewhere it is a zero and an unknown digit."""
     unextended: bool = False
@@ -72,6 +108,8 @@ class Spelling(NamedTuple):
         format, number = self.format, int(digits, radix)
         if radix == 10:
             value = -number if negative else number
+            if self.signed and not format.signed and -(1 << format.width - 1) <= value < 0:
+                return value & format.mask
             return value if format.min_word <= value <= format.mask else Fault(token, unknown=False)
         value = self._of_pattern(number & format.mask)
         # A true sign extension has ones from the sign bit up to the first digit.
@@ -79,15 +117,24 @@ class Spelling(NamedTuple):
         extended &= radix != 16 or digits[0] == "f" or not self.unextended
         return value if number <= format.mask or extended else Fault(token, unknown=False)
 
-    def unpack(self, token: str, words: int) -> list[int | Fault]:
-        """The words of a flat vector, which has word 0 in its lowest bits."""
+    def unpack(self, token: str, words: int, layout: Layout) -> list[int | Fault]:
+        """The words of a number that is a whole vector."""
         negative, digits, radix = self._parts(token)
         if digits.strip(_DIGITS[radix]):
             return [Fault(token, unknown=True)] * words
-        number, width = int(digits, radix), self.format.width
-        if negative or number >> (words * width):
+        number, width, mask = int(digits, radix), self.format.width, self.format.mask
+        unit = {Layout.BYTES: 8, Layout.JOINED: (radix - 1).bit_length()}.get(layout, 1)
+        field = -(-width // unit) * unit
+        fits = not negative and not number >> words * field
+        if negative and self.signed:
+            fits, number = number <= 1 << words * field - 1, -number
+        fields = [number >> word * field & (1 << field) - 1 for word in range(words)]
+        values = [self._of_pattern(bits & mask) for bits in fields]
+        # The padding is zeros or a true sign extension.
+        padded = zip(fields, values, strict=True)
+        if not fits or any(bits > mask and bits != value % (1 << field) for bits, value in padded):
             return [Fault(token, unknown=False)] * words
-        return [self._of_pattern(number >> (word * width) & self.format.mask) for word in range(words)]
+        return [*(reversed(values) if layout is Layout.JOINED else values)]
 
     def is_word(self, token: str) -> bool:
         try:

@@ -1,0 +1,300 @@
+"""The title lines of a dump, and its columns."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from hwmodel.support.text import suggestion
+from hwmodel.vectorset.dumps.text import Piece, quoted, spaced
+from hwmodel.vectorset.dumps.tokens import is_number, radix_named
+from hwmodel.vectorset.layout import Signal
+
+MAX_TITLE_LINES = 100
+
+_DELIMITERS = ",;\t|"
+_LABEL = re.compile(r"(?<![\w'])([A-Za-z_][\w.\[\]/]*)[ \t]*[=:]")
+_BITS = re.compile(r"\s*[\[(](\d+)(?:(?::|\.\.| downto )(\d+))?[\])]$")
+_RULER = re.compile(r"[-=_*+~|,;:\s]+")
+_DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}")
+_NUMBERS = re.compile(r"(\d{1,6})(?:-(\d{1,6}))?")
+_CLOCK = re.compile(r"(\w+_)?a?(clk|clock)(_i)?")
+_BIT_PREFIX = re.compile(r"^(1'[bhd]|st|0x(?=.))")
+_INPUT_SIDE = re.compile(r"(s|in|i|input)(\d*_|$)")
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column's heading, such as `dut/metric[9:0]`."""
+
+    name: str
+    """Without the hierarchy and the bit range, in lower case."""
+    index: int | None = None
+    """The 3 of `t[3]`."""
+    bits: int | None = None
+    """The 10 of `metric[9:0]`."""
+    radix: str | None = None
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The columns that hold a signal."""
+
+    columns: list[int]
+    radix: str | None = None
+    packed: bool = False
+    bits: bool = False
+    """Each column is one bit of a number, the highest first."""
+
+
+class Table:
+    """Learns a file's form from its first piece, and then takes the words of one signal from every piece.
+
+    Attributes
+    ----------
+    titles
+        The lines above the words.
+    width
+        The cells in the first row of words.
+    columns
+        Empty unless a header or labels name them.
+    """
+
+    def __init__(self, path: Path, head: Piece) -> None:
+        self._path = path
+        numbered = enumerate(head.text.split("\n"), 1)
+        lines = list(islice(((n, line) for n, line in numbered if spaced(line).strip()), 2 * MAX_TITLE_LINES))
+        texts = [line for _, line in lines]
+        first, self._labelled = _first_row(texts)
+        self._first_line, row = lines[first] if lines else (1, "")
+        self.titles = [line.strip() for line in texts[:first]]
+        self._repeats = {line for line in texts[:first] if not _RULER.fullmatch(line)}
+        self._delimiter = next((mark for mark in _DELIMITERS if mark in row.strip().rstrip(",;")), None)
+        self.columns: list[Column] = []
+        self.width = len(self._cells(row))
+        self._is_export, self._clock_was_low = False, False
+        if self._labelled:
+            labels = (_column(label) for line in texts[first:] for label in _LABEL.findall(line))
+            self.columns = list(dict.fromkeys(labels))
+            self.width = len(self.columns)
+        elif first:
+            self._read_header(texts[:first])
+        self._clocks = self._clock_columns([self._cells(line) for line in texts[first:]])
+
+    def choose(self, selector: str | None, signal: Signal) -> Choice | None:
+        """The columns that `selector` names, or that the header gives `signal`. None for whole lines."""
+        names = [column.name for column in self.columns]
+        if selector is not None:
+            return self._chosen(self._selected(selector), signal)
+        if not (self._is_export or self._labelled):
+            return None
+        own = {name for name in names if name == signal.name or name.endswith(f"_{signal.name}")}
+        if len(own) == 1:
+            return self._chosen(self._named(own.pop()), signal)
+        if self.width == 1:
+            return self._chosen([0], signal)
+        if not names[0]:  # pandas and R put each row's index below an empty corner
+            return Choice(list(range(1, self.width)))
+        if self._labelled or any(column.radix or column.bits for column in self.columns):
+            raise ValueError(
+                f"{self._path} has the columns {', '.join(dict.fromkeys(names))}; "
+                f"give the one that holds the {signal.name} as {self._path}:NAME"
+            )
+        return None
+
+    def handshake(self) -> list[int]:
+        """The columns that must all be 1 in a row that holds a response: valid, and then ready."""
+        names = [] if self._labelled else [column.name for column in self.columns]
+        valid = [name for name in names if re.search(r"(valid|vld)(_o|_out)?$", name)]
+        valid = [name for name in valid if not _INPUT_SIDE.match(name)]
+        if len(set(valid)) != 1:
+            return []
+        prefix = re.sub(r"(valid|vld).*", "", valid[0])
+        ready = [n for n, name in enumerate(names) if re.fullmatch(f"{re.escape(prefix)}(ready|rdy).*", name)]
+        return [names.index(valid[0]), *ready[:1]]
+
+    def words(self, piece: Piece, choice: Choice | None) -> Piece:
+        """The piece with nothing left in it but words and addresses."""
+        text = piece.text
+        if piece.first_line < self._first_line:
+            titles = self._first_line - piece.first_line
+            text = "\n" * titles + text.split("\n", titles)[-1]
+        if any(title in text for title in self._repeats):  # as at the top of each page
+            text = "\n".join("" if line in self._repeats else line for line in text.split("\n"))
+        if choice is not None:
+            lines = text.split("\n")
+            picked = self._by_label(lines, choice) if self._labelled else self._by_place(lines, choice, piece)
+            text = "\n".join(picked)
+        return piece._replace(text=spaced(text))
+
+    def _cells(self, line: str) -> list[str]:
+        if self._delimiter is None:
+            return line.replace(";", " ").replace(",", " ").split()
+        cells = line.split(self._delimiter)
+        if '"' in line:
+            with suppress(csv.Error):
+                cells = next(csv.reader([line], delimiter=self._delimiter, skipinitialspace=True))
+        while cells and not cells[-1].strip():
+            cells.pop()
+        return cells
+
+    def _read_header(self, titles: list[str]) -> None:
+        if any(title.split()[:1] == ["delta"] for title in titles):
+            # Questa's list staggers its names over lines. Each ends where its column ends.
+            paths = [found for title in titles for found in re.finditer(r"\S*/\S+", title)]
+            rows = [["time", "delta", *(found[0] for found in sorted(paths, key=lambda found: found.end()))]]
+            self._is_export = True
+        else:
+            rows = [self._cells(title) for title in titles if not _RULER.fullmatch(title)]
+        radixes: list[str | None] = [None] * self.width
+        if rows and (row := " ".join(rows[-1])).lower().startswith("radix"):  # Vivado's ILA
+            rows.pop()
+            radixes = [*re.findall(r"\w+", row)[1:], *radixes]
+        if not rows or len(rows[-1]) != self.width:
+            self._is_export = False
+            return
+        # SignalTap lists each bus above the data, with its radix last.
+        groups = {row[0].rstrip(" ="): row[-1].split()[0] for row in rows[:-1] if row[0].endswith("=")}
+        self.columns = [
+            _column(heading, radix or groups.get(heading.strip()))
+            for heading, radix in zip(rows[-1], radixes, strict=False)
+        ]
+        # Words between spaces may be a sentence that happens to be as long as a row.
+        self._is_export |= self._delimiter is not None or self.width == 1
+
+    def _clock_columns(self, rows: list[list[str]]) -> list[int]:
+        """The first column that is a clock by its name and its values. It may also count cycles, or be 1."""
+        for n, column in enumerate(self.columns):
+            levels = {_level(row[n]) for row in rows if n < len(row)} - {"x"}
+            if _CLOCK.fullmatch(column.name) and levels == {"0", "1"} and len(rows) > 2:
+                return [n]
+        return []
+
+    def _selected(self, selector: str) -> list[int]:
+        columns: list[int] = []
+        for part in selector.split(","):
+            if not (numbers := _NUMBERS.fullmatch(part.strip())):
+                columns += self._named(part)
+                continue
+            first, last = int(numbers[1]), int(numbers[2] or numbers[1])
+            if not all(1 <= number <= self.width for number in (first, last)):
+                raise ValueError(f"{self._path} has the columns 1 to {self.width}, and not {part}")
+            step = 1 if first <= last else -1
+            columns += range(first - 1, last - 1 + step, step)
+        return columns
+
+    def _named(self, name: str) -> list[int]:
+        wanted, columns = _column(name), self.columns
+        if not columns:
+            raise ValueError(f"{self._path} has no header that names its columns; give a number for {name!r}")
+        found = [n for n, column in enumerate(columns) if column.name == wanted.name]
+        found = [n for n in found if wanted.index in (None, columns[n].index)]
+        if not found:
+            known = dict.fromkeys(column.name for column in columns if column.name)
+            raise ValueError(f"{self._path} has no column {name!r}; {suggestion(wanted.name, known)}")
+        found = [n for n in found if columns[n].index is None] or found  # a bus goes before its single bits
+        if len({columns[n].index for n in found}) < len(found):
+            numbers = " and ".join(str(n + 1) for n in found)
+            raise ValueError(f"{self._path}: the columns {numbers} are called {name}; give one by its number")
+        return sorted(found, key=lambda n: columns[n].index or 0)
+
+    def _chosen(self, chosen: list[int], signal: Signal) -> Choice:
+        if not self.columns:
+            return Choice(chosen)
+        first, port = self.columns[chosen[0]], signal.words * signal.format.width
+        if first.index is not None and len(chosen) not in (1, signal.words):
+            return Choice(chosen[::-1], "bin", packed=len(chosen) == port, bits=True)
+        return Choice(chosen, first.radix, packed=first.bits == port)
+
+    def _by_place(self, lines: list[str], choice: Choice, piece: Piece) -> Iterator[str]:
+        handshake, glue = self.handshake(), "" if choice.bits else " "
+        clocks = self._clocks
+        for number, line in enumerate(lines, piece.first_line):
+            if not (cells := self._cells(line)):
+                yield ""
+                continue
+            if len(cells) <= (last := max(choice.columns + handshake + clocks)):
+                raise ValueError(
+                    f"{self._path} is not a dump: line {number} has no column {last + 1}: {quoted(line)}"
+                )
+            taken = all(_is_high(cells[n]) for n in handshake)
+            for n in clocks:  # a table that shows the clock has two rows or more for each cycle
+                taken &= self._clock_was_low and _is_high(cells[n])
+                self._clock_was_low = not _is_high(cells[n])
+            yield glue.join([cells[n].strip() for n in choice.columns]) if taken else ""
+
+    def _by_label(self, lines: list[str], choice: Choice) -> Iterator[str]:
+        wanted, glue = [self.columns[n] for n in choice.columns], "" if choice.bits else " "
+        for line in lines:
+            _, *parts = _LABEL.split(line)
+            fields = list(zip(map(_column, parts[::2]), parts[1::2], strict=True))
+            yield glue.join(text.strip() for column in wanted for label, text in fields if label == column)
+
+
+def _column(heading: str, radix: str | None = None) -> Column:
+    text, index, bits = heading.strip().strip("'\"").lower(), None, None
+    if found := _BITS.search(text):
+        text = text[: found.start()]
+        if found[2] is None:
+            index = int(found[1])
+        else:
+            bits = abs(int(found[1]) - int(found[2])) + 1
+    try:
+        radix_named(radix or "")
+    except ValueError:
+        radix = None
+    return Column(re.split(r"[/.|]", text)[-1], index, bits, radix)
+
+
+def _level(cell: str) -> str:
+    """The 1 of 1'b1, '1' or St1."""
+    return _BIT_PREFIX.sub("", cell.strip(" '\"").lower())
+
+
+def _is_high(cell: str) -> bool:
+    return _level(cell) in ("1", "true")
+
+
+def _first_row(lines: list[str]) -> tuple[int, bool]:
+    """Which line is the first that holds words, and whether the words have labels, as in `metric=0eb`."""
+    for index, line in enumerate(lines[: MAX_TITLE_LINES + 1]):
+        if not _is_title(line, after_title=index > 0):
+            return index, False
+    labelled = [_is_labelled(line) for line in lines]
+    if sum(labelled) > len(lines) / 2:
+        return labelled.index(True), True
+    # Every row has text in it, so the rows are the lines of the most common shape.
+    shapes = [tuple(map(is_number, _tokens(line))) for line in lines]
+    common = Counter(shape for shape in shapes if any(shape)).most_common(1)
+    return shapes.index(common[0][0]) if common else 0, False
+
+
+def _is_labelled(line: str) -> bool:
+    return any(is_number(token) for text in _LABEL.split(line)[2::2] for token in _tokens(text)[:1])
+
+
+def _is_title(line: str, after_title: bool) -> bool:
+    if _RULER.fullmatch(line):  # but VHDL writes a word that nothing drives as ---
+        return after_title or bool(line.strip("- \t,;"))
+    tokens = _tokens(line)
+    text = [token for token in tokens if not is_number(token)]
+    counts_from_zero = len(tokens) > 1 and tokens[1:] == [str(n) for n in range(len(tokens) - 1)]
+    if not text:  # the header of pandas has an empty corner, and then the columns' numbers
+        cells = [token.strip('"') for token in tokens if token != '""']
+        return line.removeprefix('""').startswith(tuple(_DELIMITERS[:2])) and cells == [
+            str(n) for n in range(len(cells))
+        ]
+    if _DATE.match(tokens[0]) or (counts_from_zero and text == tokens[:1]):
+        return True
+    # A row with a mistake in it is mostly numbers, and must be refused rather than skipped.
+    if tokens[0][0] in "0123456789+-@" and not _RULER.fullmatch(tokens[0]):
+        return any(token[0].isalpha() for token in text) and len(text) >= len(tokens) / 2
+    return len(text) >= len(tokens) / 4
+
+
+def _tokens(line: str) -> list[str]:
+    return spaced(line[:4096]).split()

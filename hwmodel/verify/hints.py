@@ -1,0 +1,132 @@
+"""The usual ways in which right words look wrong: they are in the wrong places, or were read wrongly."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from itertools import islice, product
+
+import numpy as np
+
+from hwmodel.fixed import Words
+from hwmodel.vectorset.dumps import RADIXES, Codes, Dump, DumpFile, Layout
+from hwmodel.vectorset.layout import Signal
+
+_PROBE_WORDS = 256
+_MOST_TRIES = 64
+_MOST_COLUMNS = 64
+
+
+def misplacement(expected: Words, dump: Dump) -> str | None:
+    """Why a dump differs from the first `expected` vectors, if only the places of its words are wrong."""
+    count, words = expected.shape
+    held = -(-dump.size // words)
+    found = dump.vectors(0, min(held, 2 * count + _PROBE_WORDS)).ravel()[: dump.size]
+    right = expected.ravel().astype(found.dtype)
+    if (shift := _shift(right, found)) is not None:
+        return f"is right but {_shifted(shift, words)}"
+    if words > 1:
+        mirrored = found[: len(found) - len(found) % words].reshape(-1, words)[:, ::-1].ravel()
+        reversal = "has each vector's words reversed (word 0 belongs to level 0, and comes first)"
+        if _agree(right, mirrored):
+            return f"is right but {reversal}"
+        if (shift := _shift(right, mirrored)) is not None:
+            return f"is right but {reversal} and is {_shifted(shift, words)}"
+    tail = dump.vectors(max(held - count, 0), min(held, count))[::-1]
+    if _agree(right, tail.ravel()) or _agree(right, tail[:, ::-1].ravel()):
+        return "is right but reversed as a whole: it starts with the last vector"
+    return None
+
+
+def better_reading(
+    file: DumpFile, signal: Signal, expected: Words, count: int, dump: Dump | None
+) -> DumpFile | None:
+    """The columns, radix and layout with which the file's start is most like the first `expected` vectors.
+
+    `count` is the set's, and `dump` what the file gave as it stands, if it could be read.
+    """
+    best, most = None, 0 if dump is None else _likeness(file, signal, expected)
+    for other in _readings(file, signal, count, dump):
+        if (likeness := _likeness(other, signal, expected)) > most:
+            best, most = other, likeness
+    return best
+
+
+def advice(other: DumpFile, file: DumpFile, outcome: str) -> str:
+    """How to ask for `other` in place of `file`, and the `outcome` of that."""
+    options = [f"--radix {other.radix}"] * (other.radix != file.radix)
+    if other.layout != file.layout:
+        options.append("--packed" if other.layout is Layout.PACKED else f"--layout {other.layout}")
+    meaning = {
+        Layout.BYTES: " (each word padded to whole bytes)",
+        Layout.JOINED: " (no separator between the words)",
+        Layout.TRANSPOSED: " (a column for each vector)",
+    }
+    flags = " ".join(options) + meaning.get(other.layout, "") * (other.layout != file.layout)
+    if other.columns == file.columns:
+        return f"{file} {outcome} if read with {flags}"
+    columns = f"column{'s' * ('-' in str(other.columns))} {other.columns}"
+    return f"{file}: {columns} {outcome} if given as {other}" + f" with {flags}" * bool(flags)
+
+
+def _readings(file: DumpFile, signal: Signal, count: int, dump: Dump | None) -> Iterator[DumpFile]:
+    """The other ways to read the file that its length allows, the nearest to the given one first."""
+    try:
+        width = file.table().width
+    except ValueError:
+        return
+    words, columns, layouts = signal.words, [file.columns], [file.layout]
+    has_the_length = dump is not None and dump.size == count * words
+    if not has_the_length and file.columns is None and 1 < width <= _MOST_COLUMNS:
+        columns += [f"{first}-{first + words - 1}" for first in range(1, width - words + 2) if words > 1]
+        columns += [str(number) for number in range(1, width + 1)]
+    if words > 1:
+        layouts += [each for each in Layout if each.packs and (file.layout.packs or not has_the_length)]
+        layouts += [Layout.WORDS, *[Layout.TRANSPOSED] * (width == count)]
+    radixes = [file.radix, *RADIXES, *["signed"] * (not signal.format.signed)]
+    for radix, layout, picked in product(dict.fromkeys(radixes), dict.fromkeys(layouts), columns):
+        yield replace(file, columns=picked, radix=radix, layout=layout)
+
+
+def _likeness(file: DumpFile, signal: Signal, expected: Words) -> int:
+    """The right vectors at the file's start, if nearly all are right. Zeros would fit too many readings."""
+    with suppress(ValueError):
+        dump = file.read(signal, start_only=file.layout is not Layout.TRANSPOSED)
+        held = min(dump.size // signal.words, len(expected), _PROBE_WORDS // 4)
+        right = (dump.vectors(0, held) == expected[:held]).all(axis=1)
+        telling = expected[:held].any(axis=1)
+        if right[telling].sum() >= 0.75 * telling.sum() and right.sum() >= 0.75 * held:
+            return int(right.sum()) * bool(telling.any())
+    return 0
+
+
+def _shift(expected: Codes, found: Codes) -> int | None:
+    """How many words late `found` is, or early if negative."""
+    probe = min(_PROBE_WORDS, min(len(expected), len(found)) // 2)
+    late = _places(expected[:probe], found)
+    early = (-place for place in _places(found[:probe], expected))
+    for shift in sorted([*islice(late, _MOST_TRIES), *islice(early, _MOST_TRIES)], key=abs):
+        if _agree(expected[max(-shift, 0) :], found[max(shift, 0) :]):
+            return shift
+    return None
+
+
+def _places(probe: Codes, words: Codes) -> Iterator[int]:
+    """Where `probe` occurs in `words`, after their start."""
+    needle, haystack, offset = probe.tobytes(), words.tobytes(), 0
+    while needle and (offset := haystack.find(needle, offset + 1)) > 0:
+        if offset % words.itemsize == 0:
+            yield offset // words.itemsize
+
+
+def _agree(expected: Codes, found: Codes) -> bool:
+    """Equal as far as both go. A run of one value would fit anywhere, so it proves nothing."""
+    shared = expected[: len(found)]
+    return np.array_equal(shared, found[: len(shared)]) and bool((shared != shared[:1]).any())
+
+
+def _shifted(shift: int, words: int) -> str:
+    amount, unit = (abs(shift), "word") if shift % words else (abs(shift) // words, "vector")
+    distance = f"shifted by {amount:,} {unit}{'s' * (amount != 1)}"
+    if shift > 0:
+        return f"{distance}: it starts too soon, or at too high an address. Record only valid responses"
+    return f"{distance}: the first of the set's responses are not in it"
