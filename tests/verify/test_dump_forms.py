@@ -142,8 +142,18 @@ def test_a_right_dump_passes_and_a_wrong_bit_in_it_is_found(checked, form):
     assert "got 696 " in outcome.out
 
 
-def test_pandas_writes_t_with_an_index(checked):
-    assert checked(",0,1,2,3\n" + rows("{n},{c}"), "--perturbation t.csv").status == 0
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",0,1,2,3\n" + rows("{n},{c}"),
+        (",0,1,2,3\n" + rows("{n},{c}")).replace(",", "\t"),
+        '"","0","1","2","3"\n' + rows('"{n}",{c}'),
+        "t4,t3,t2,t1,note\n" + rows("{t[3]},{t[2]},{t[1]},{t[0]},checked"),
+        rows("\t{t[0]}\t{t[1]}\t{t[2]}\t{t[3]}"),
+    ],
+)
+def test_a_column_for_each_word_of_t(checked, text):
+    assert checked(text, "--perturbation t.csv").status == 0
 
 
 BYTES = "".join("".join(f"{word & 255:02x}" for word in t[::-1]) + "\n" for t in T)
@@ -225,6 +235,8 @@ def test_a_real_file_comes_before_a_column(checked, hwmodel, small_set, tmp_path
         ("time,cost\n1,2\n", "--metric m:costs", "did you mean cost?"),
         ("a/cost,b/cost\n1,2\n", "--metric m:cost", "columns 1 and 2"),
         (f"{ILA}probe0[9:0]\n0,0,0,1\n", "--metric m", "as m:NAME"),
+        ("time,metric\n100,NaN\n110,58\n", "--metric m.csv", "line 2 has 'NaN'"),
+        ("t0,t1,t2,t3\nNA,0,0,0\n0,0,0,0\n", "--perturbation t.csv", "line 2 has 'NA'"),
         ("1 2 3", "--perturbation t --layout transposed", "not 4 equal rows"),
         ("1", "--metric m --layout rows", "words, packed, bytes"),
         ("1", "--metric m --layout words --packed", "contradicts"),

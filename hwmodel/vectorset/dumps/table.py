@@ -20,6 +20,7 @@ _DELIMITERS = ",;\t|"
 _LABEL = re.compile(r"(?<![\w'])([A-Za-z_][\w.\[\]/]*)[ \t]*[=:]")
 _BITS = re.compile(r"\s*[\[(](\d+)(?:(?::|\.\.| downto )(\d+))?[\])]$")
 _RULER = re.compile(r"[-=_*+~|,;:\s]+")
+_NO_VALUE = re.compile(r"-?(nan|inf(inity)?|n/?a|null|#\S+)", re.IGNORECASE)
 _DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}")
 _NUMBERS = re.compile(r"(\d{1,6})(?:-(\d{1,6}))?")
 _CLOCK = re.compile(r"(\w+_)?a?(clk|clock)(_i)?")
@@ -95,6 +96,8 @@ class Table:
         own = {name for name in names if name == signal.name or name.endswith(f"_{signal.name}")}
         if len(own) == 1:
             return self._chosen(self._named(own.pop()), signal)
+        if signal.name == "perturbation" and len(numbered := self._numbered("t")) == signal.words:
+            return self._chosen(numbered, signal)
         if self.width == 1:
             return self._chosen([0], signal)
         if not names[0]:  # pandas and R put each row's index below an empty corner
@@ -151,9 +154,8 @@ class Table:
         else:
             rows = [self._cells(title) for title in titles if not _RULER.fullmatch(title)]
         radixes: list[str | None] = [None] * self.width
-        if rows and (row := " ".join(rows[-1])).lower().startswith("radix"):  # Vivado's ILA
-            rows.pop()
-            radixes = [*re.findall(r"\w+", row)[1:], *radixes]
+        if rows and any(cell.strip().lower().startswith("radix -") for cell in rows[-1]):  # Vivado's ILA
+            radixes = [*(cell.rpartition("-")[2].strip() for cell in rows.pop()), *radixes]
         if not rows or len(rows[-1]) != self.width:
             self._is_export = False
             return
@@ -193,6 +195,8 @@ class Table:
             raise ValueError(f"{self._path} has no header that names its columns; give a number for {name!r}")
         found = [n for n, column in enumerate(columns) if column.name == wanted.name]
         found = [n for n in found if wanted.index in (None, columns[n].index)]
+        if not found and wanted.index is None and (numbered := self._numbered(wanted.name)):
+            return numbered
         if not found:
             known = dict.fromkeys(column.name for column in columns if column.name)
             raise ValueError(f"{self._path} has no column {name!r}; {suggestion(wanted.name, known)}")
@@ -201,6 +205,12 @@ class Table:
             numbers = " and ".join(str(n + 1) for n in found)
             raise ValueError(f"{self._path}: the columns {numbers} are called {name}; give one by its number")
         return sorted(found, key=lambda n: columns[n].index or 0)
+
+    def _numbered(self, stem: str) -> list[int]:
+        """The columns t0, t1 and so on, or t_0 or t[0], in the order of their numbers."""
+        names = (f"{column.name}{'' if column.index is None else column.index}" for column in self.columns)
+        found = (re.fullmatch(rf"{re.escape(stem)}_?(\d+)", name) for name in names)
+        return [n for _, n in sorted((int(match[1]), n) for n, match in enumerate(found) if match)]
 
     def _chosen(self, chosen: list[int], signal: Signal) -> Choice:
         if not self.columns:
@@ -262,15 +272,16 @@ def _is_high(cell: str) -> bool:
 def _first_row(lines: list[str]) -> tuple[int, bool]:
     """Which line is the first that holds words, and whether the words have labels, as in `metric=0eb`."""
     for index, line in enumerate(lines[: MAX_TITLE_LINES + 1]):
-        if not _is_title(line, after_title=index > 0):
+        indented = lines[-1].startswith("\t")  # otherwise a tab at the start marks an empty cell
+        if not _is_title(line if indented else line.replace("\t", ","), after_title=index > 0):
             return index, False
     labelled = [_is_labelled(line) for line in lines]
     if sum(labelled) > len(lines) / 2:
         return labelled.index(True), True
     # Every row has text in it, so the rows are the lines of the most common shape.
     shapes = [tuple(map(is_number, _tokens(line))) for line in lines]
-    common = Counter(shape for shape in shapes if any(shape)).most_common(1)
-    return shapes.index(common[0][0]) if common else 0, False
+    shape, count = max(Counter(filter(any, shapes)).items(), key=lambda item: item[1], default=((), 0))
+    return shapes.index(shape) if count > 1 else 0, False
 
 
 def _is_labelled(line: str) -> bool:
@@ -282,18 +293,24 @@ def _is_title(line: str, after_title: bool) -> bool:
         return after_title or bool(line.strip("- \t,;"))
     tokens = _tokens(line)
     text = [token for token in tokens if not is_number(token)]
-    counts_from_zero = len(tokens) > 1 and tokens[1:] == [str(n) for n in range(len(tokens) - 1)]
-    if not text:  # the header of pandas has an empty corner, and then the columns' numbers
-        cells = [token.strip('"') for token in tokens if token != '""']
-        return line.removeprefix('""').startswith(tuple(_DELIMITERS[:2])) and cells == [
-            str(n) for n in range(len(cells))
-        ]
-    if _DATE.match(tokens[0]) or (counts_from_zero and text == tokens[:1]):
+    # pandas numbers its columns, after the name of its index or an empty corner.
+    if _counts(tokens[1:] if tokens[0] in text else tokens if line[0] in ",;" else []):
         return True
-    # A row with a mistake in it is mostly numbers, and must be refused rather than skipped.
+    if not text or _DATE.match(tokens[0]):
+        return bool(text)
+    # A row with a mistake in it must be refused, and not skipped.
+    if any(map(_NO_VALUE.fullmatch, text)):
+        return False
     if tokens[0][0] in "0123456789+-@" and not _RULER.fullmatch(tokens[0]):
-        return any(token[0].isalpha() for token in text) and len(text) >= len(tokens) / 2
+        return len(text) > len(tokens) / 2 and any(token[0].isalpha() for token in text)
     return len(text) >= len(tokens) / 4
+
+
+def _counts(tokens: list[str]) -> bool:
+    """Whether they are 0, 1, 2 and so on."""
+    with suppress(ValueError):
+        return bool(tokens) and [float(token.strip('"')) for token in tokens] == list(range(len(tokens)))
+    return False
 
 
 def _tokens(line: str) -> list[str]:
