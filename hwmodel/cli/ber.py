@@ -8,6 +8,7 @@ import typer
 
 from hwmodel.cli.channel_options import Axes, Channels, Normalize, Select, Variable, channel_source
 from hwmodel.cli.console import progress, say
+from hwmodel.cli.exploration_options import warn_of_matlab_order
 from hwmodel.cli.options import DesignArgument, Overrides, Seed, load_design
 from hwmodel.explore import defaults
 
@@ -31,7 +32,10 @@ def ber(
         float, typer.Option(help="A point stops when its 95% interval is within this share of its BER.")
     ] = defaults.PRECISION,
     max_channels: Annotated[
-        int, typer.Option(min=1, help="The cap for each point. A point that stops there is marked.")
+        int,
+        typer.Option(
+            min=1, help="The most channels for one point. From a longer file, this many are picked at random."
+        ),
     ] = defaults.MAX_CHANNELS,
     method: Annotated[
         str,
@@ -47,7 +51,10 @@ def ber(
     select: Select = None,
     normalize: Normalize = None,
 ) -> None:
-    """Measure the bit error rate in floating and in fixed point, and the loss in dB."""
+    """Measure the bit error rate in floating and in fixed point, and the loss in dB.
+
+    Example: hwmodel ber design.toml --snr 16:26:2 --out curves
+    """
     design, snrs = load_design(design_file, overrides), parse_snrs(snr)
     source = channel_source(design, seed, channels, variable, axes, normalize, select)
 
@@ -96,4 +103,6 @@ def _grid(first: float, last: float, step: float) -> list[float]:
     steps = (last - first) / step - 1e-9
     if steps > MAX_POINTS:
         raise ValueError(f"--snr may have at most {MAX_POINTS:,} points, got {given}")
-    return [*(round(first + index * step, 9) for index in range(math.ceil(steps))), last]
+    snrs = [*(round(first + index * step, 9) for index in range(math.ceil(steps))), last]
+    warn_of_matlab_order("--snr", first, last, step, len(snrs))
+    return snrs

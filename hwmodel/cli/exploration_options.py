@@ -1,5 +1,6 @@
-"""The options that `sweep` and `optimize` share."""
+"""The options that `ber`, `sweep` and `optimize` share."""
 
+import logging
 from pathlib import Path
 from typing import Annotated
 
@@ -27,3 +28,12 @@ Scheduler = Annotated[
         metavar="ADDRESS", help="Run on a dask scheduler, such as tcp://host:8786, not on local threads."
     ),
 ]
+
+
+def warn_of_matlab_order(name: str, first: float, last: float, step: float, values: int) -> None:
+    """Some ranges in MATLAB's order, FIRST:STEP:LAST, are valid in ours too."""
+    if 0 < last < step:
+        logging.getLogger(__name__).warning(
+            f"{name} is FIRST:LAST:STEP, so {first:g}:{last:g}:{step:g} ends at {last:g} and has {values} "
+            f"value{'s' * (values != 1)}; for MATLAB's meaning, write {first:g}:{step:g}:{last:g}"
+        )

@@ -1,5 +1,6 @@
 """The arguments that most commands share."""
 
+import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -29,11 +30,25 @@ def load_design(path: Path | None, overrides: list[str] | None) -> "Design":
 
     changes = dict(map(parse_override, overrides or []))
     try:
-        return Design.from_dict((flatten(read_tables(path)) if path else {}) | changes)
+        design = Design.from_dict((flatten(read_tables(path)) if path else {}) | changes)
     except ValueError as error:
         if path is None or str(error).startswith(tuple(changes)):
             raise
         raise ValueError(f"{path}: {error}") from None
+    _note_lossy_default(design)
+    return design
+
+
+def _note_lossy_default(design: "Design") -> None:
+    """The default formats were chosen for the l2 norm, and are released. docs/link.md has the figures."""
+    distance, system = design.formats.distance, design.system
+    is_default = distance == design.formats.defaults(system)["distance"]
+    if design.search.norm == "l1" and is_default and system.qam <= 16 and max(design.paths) > 1:
+        logging.getLogger(__name__).info(
+            "with search.norm = l1, the default formats.distance = %s saturates too early, which can lose "
+            "0.2 to 0.35 dB; u%d/%d loses nothing",
+            *(distance, distance.width + 1, distance.frac),
+        )
 
 
 def parse_override(text: str) -> tuple[str, str]:

@@ -31,7 +31,10 @@ def ranges(
     select: Select = None,
     normalize: Normalize = None,
 ) -> None:
-    """Show each signal's worst case, its histogram, and how often it overflows and underflows."""
+    """Show each signal's worst case, its histogram, and how often it overflows and underflows.
+
+    Example: hwmodel ranges design.toml --out ranges
+    """
     design = load_design(design_file, overrides)
     source = channel_source(design, seed, channels, variable, axes, normalize, select)
 

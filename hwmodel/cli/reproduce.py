@@ -16,7 +16,10 @@ def reproduce(
     ] = False,
     seed: Seed = 0,
 ) -> None:
-    """Redraw the paper's figures in floating and in fixed point, and set its numbers beside ours."""
+    """Redraw the paper's figures in floating and in fixed point, and compare its numbers with ours.
+
+    Example: hwmodel reproduce --quick --out paper
+    """
     from hwmodel.explore import paper
 
     with progress("simulations") as show:

@@ -7,11 +7,13 @@ import typer
 
 from hwmodel.cli.channel_options import Axes, Channels, Normalize, Select, Variable, channel_source
 from hwmodel.cli.console import progress, say
-from hwmodel.cli.exploration_options import Cost, Count, Out, Scheduler, TargetBer
+from hwmodel.cli.exploration_options import Cost, Count, Out, Scheduler, TargetBer, warn_of_matlab_order
 from hwmodel.cli.options import DesignArgument, Overrides, Seed, load_design
 from hwmodel.explore.defaults import TARGET_BER
 
-_VALUE = re.compile(r"(?:<[^<>]*>|\([^()]*\)|[^,])+")  # ap_fixed<10,1> and (1,0,9) keep their commas
+# ap_fixed<10,1>, (1,0,9) and [3,1] keep their commas.
+_VALUE = re.compile(r"(?:<[^<>]*>|\([^()]*\)|\[[^][]*\]|[^,])+")
+_BRACKETED = re.compile(r"\[((?:\[[^][]*\]|[^][])*)\]")
 _RANGE = re.compile(r"([0-9]{1,9})\s*:\s*([0-9]{1,9})(?:\s*:\s*([0-9]{1,9}))?")
 
 
@@ -24,7 +26,8 @@ def sweep(
             metavar="KEY=VALUES",
             help="An axis of the grid: search.encoder=fse,qrdm or search.candidates=3:9:2 (FIRST:LAST:STEP, "
             "LAST included). A format has the fields width, integer, frac, rounding and overflow, as in "
-            "formats.coeff.width=6:10. Repeatable.",
+            "formats.coeff.width=6:10. Lists by level go in brackets: search.children=[[3,1],[2,2,1]]. "
+            "Repeatable.",
         ),
     ] = None,
     overrides: Overrides = None,
@@ -39,7 +42,10 @@ def sweep(
     select: Select = None,
     normalize: Normalize = None,
 ) -> None:
-    """Measure the loss in dB, the SNR needed and the cost over a grid of designs."""
+    """Measure the loss in dB, the SNR needed and the cost over a grid of designs.
+
+    Example: hwmodel sweep design.toml --vary formats.coeff.width=6:10 --out grid
+    """
     from hwmodel.explore.grid import checked_axes
 
     design, grid = load_design(design_file, overrides), checked_axes(map(parse_axis, vary or []))
@@ -69,7 +75,8 @@ def parse_axis(text: str) -> tuple[str, list[object]]:
     from hwmodel.explore.grid import check_size
 
     key, _, listed = text.partition("=")
-    listed = listed.strip().removeprefix("[").removesuffix("]")
+    if whole := _BRACKETED.fullmatch(listed.strip()):
+        listed = whole[1]
     values: list[object] = []
     for item in filter(None, (match.strip().strip("\"'") for match in _VALUE.findall(listed))):
         part = _range(item) if ":" in item else [item]
@@ -84,5 +91,7 @@ def _range(text: str) -> range:
     if match := _RANGE.fullmatch(text):
         first, last, step = map(int, match.groups("1"))
         if step and (last == first or last - first >= step):
-            return range(first, last + 1, step)
+            values = range(first, last + 1, step)
+            warn_of_matlab_order("a range", first, last, step, len(values))
+            return values
     raise ValueError(f"a range is FIRST:LAST or FIRST:LAST:STEP in whole numbers that rise, got {text!r}")

@@ -16,9 +16,10 @@ from golden.link import Ordering
 from hwmodel.channels import ChannelSource, GivenChannels, as_source, channels_per_batch
 from hwmodel.design import Design
 from hwmodel.explore import defaults
-from hwmodel.explore.curves import BerCurve, BerPoint, BerSettings, Effort, write_files
+from hwmodel.explore.curves import MODELS, BerCurve, BerPoint, BerSettings, Effort, write_files
 from hwmodel.explore.estimator import Chunk, chunks, draw_batch
-from hwmodel.explore.intervals import Comparison, Floats
+from hwmodel.explore.intervals import MIN_EFFECTIVE_CHANNELS, Comparison, Floats, closer_snr, too_few_channels
+from hwmodel.explore.measure.sampling import Shuffled
 from hwmodel.support.folders import marked_folder
 from hwmodel.support.progress import Progress, silent
 from hwmodel.support.threads import ordered_map
@@ -44,8 +45,7 @@ def measure_point(
     progress: Progress = silent,
 ) -> BerPoint:
     """Batches are added in order, so the result does not depend on the threads."""
-    # A file is read to its end, since its order need not be random. A lone channel has no population to
-    # stand for, and there each draw of symbols is a sample.
+    # A file may be sorted, so it is read to its end. With a single channel, each draw of symbols is a sample.
     file_channels = source.count if source.count != 1 else None
     limit = min(effort.max_channels, file_channels or effort.max_channels)
     if file_channels:
@@ -127,9 +127,8 @@ METHODS = {"estimate": estimator, "count": counter}
 def _ordering(design: Design) -> Ordering | None:
     if not design.system.ordering:
         return None
-    if design.search.encoder == "fse":
-        return partial(golden.fse_order, full_levels=design.search.full_levels)
-    return golden.vblast_order
+    full_levels = design.tree.ordering_levels
+    return partial(golden.fse_order, full_levels=full_levels) if full_levels else golden.vblast_order
 
 
 def measure_ber(
@@ -159,8 +158,9 @@ def measure_ber(
         "estimate" averages over the noise in closed form; "count" runs the whole link and counts errors.
     precision, max_channels
         A point stops when both 95% intervals are within this share of their error rates, or at the cap.
+        From a file with more channels than the cap, that many are picked at random.
     target_ber : float
-        Where the files give the loss.
+        Where the loss is read. Points are added around it if the SNRs are too far apart.
     """
     snrs = sorted({design.replace({"system.snr_db": snr}).system.snr_db for snr in snr_db})
     if not snrs:
@@ -192,17 +192,38 @@ def _measure(
     curve: BerCurve, snrs: list[float], source: ChannelSource, settings: BerSettings, progress: Progress
 ) -> None:
     design = settings.design
-    compare = METHODS[settings.method](design, source, settings.seed, design.golden(), design.model())
+    used = source
+    if source.count and source.count > settings.effort.max_channels:
+        used = Shuffled.of(source, settings.seed, [settings.effort.max_channels])
+        logger.info("using %s of the %s channels, picked at random", f"{used.count:,}", f"{source.count:,}")
     if source.count == 1:
         logger.info("with one channel, the intervals cover only the symbols and the noise")
+    compare = METHODS[settings.method](design, used, settings.seed, design.golden(), design.model())
 
     def report(done: int, needed: int) -> None:
         # Each point still to come is expected to need as many channels as this one.
-        finished = sum(point.comparison.channels for point in curve.points.values())
-        progress(finished + done, finished + needed * (len(snrs) - len(curve.points)))
+        finished = sum(point.comparison.channels for point in curve.every_point.values())
+        progress(finished + done, finished + needed * max(len(snrs) - len(curve.points), 1))
+
+    def measure(snr_db: float) -> BerPoint:
+        return measure_point(design, source, compare, snr_db, settings.effort, report)
+
+    def close_in(target_ber: float) -> None:
+        while (snr_db := _next_snr(curve, target_ber)) is not None:
+            curve.added[snr_db] = measure(snr_db)
 
     for snr_db in snrs:
-        curve.points[snr_db] = measure_point(design, source, compare, snr_db, settings.effort, report)
+        curve.points[snr_db] = measure(snr_db)
+    close_in(settings.target_ber)
+    close_in(rate := curve.reported_ber(settings.target_ber) or settings.target_ber)
+    if (effective := curve.crossings(rate).effective_channels) < MIN_EFFECTIVE_CHANNELS:
+        remedy = "use a larger file" if used.count == source.count is not None else "raise --max-channels"
+        logger.warning("%s, which is too few for an interval; %s", too_few_channels(effective), remedy)
+
+
+def _next_snr(curve: BerCurve, target_ber: float) -> float | None:
+    curves = ({snr: point.tally(model) for snr, point in curve.every_point.items()} for model in MODELS)
+    return next((snr for one in curves if (snr := closer_snr(one, target_ber)) is not None), None)
 
 
 def _keep_finished_points(out: Path, curve: BerCurve, settings: BerSettings) -> None:

@@ -12,26 +12,23 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from golden.interface import check_count
+from golden.interface import check_choice, check_count
 from hwmodel.design import Design
-from hwmodel.explore import intervals
 from hwmodel.explore.defaults import TARGET_BER
-from hwmodel.explore.intervals import Comparison, Estimate, Tally
+from hwmodel.explore.intervals import Comparison, Crossings, Estimate, Tally
+from hwmodel.explore.points import formats_text, heading
 from hwmodel.explore.style import (
     COLORS,
-    ENCODER_NAMES,
     SNR_LABEL,
+    decibels,
     estimate_cells,
     estimate_columns,
     figure,
-    plain,
     scientific,
-    system_name,
     write_csv,
 )
 
 MODELS = ("golden", "fixed")
-FORMAT_VERSION = 1
 BER_COLUMNS = ("model", "ber", "ber_low", "ber_high", "channels", "stopped")
 _DECADES_SHOWN = 9
 _LINES: dict[str, dict[str, Any]] = {
@@ -59,8 +56,7 @@ class BerPoint:
     stopped: str
 
     def tally(self, model: str) -> Tally:
-        if model not in MODELS:
-            raise ValueError(f"model must be {' or '.join(MODELS)}, got {model!r}")
+        check_choice("model", model, MODELS)
         return self.comparison.golden if model == "golden" else self.comparison.fixed
 
 
@@ -72,27 +68,42 @@ class BerCurve:
     """
 
     points: dict[float, BerPoint] = field(default_factory=dict)
+    """At the SNRs that were asked for."""
+    added: dict[float, BerPoint] = field(default_factory=dict)
+    """Between them, close to where the curves cross the target."""
 
     def ber(self, model: str) -> dict[float, Estimate]:
-        """The error rate at each SNR in dB, rising."""
+        """The error rate at each SNR that was asked for, in rising order."""
         return {snr_db: point.tally(model).ber for snr_db, point in sorted(self.points.items())}
 
     def snr_db(self, model: str, target_ber: float = TARGET_BER) -> Estimate | None:
         """The SNR that reaches the target, or None if no two points enclose it."""
-        tallies = {snr_db: point.tally(model) for snr_db, point in self.points.items()}
-        return intervals.snr_at(tallies, target_ber)
+        check_choice("model", model, MODELS)
+        crossings = self.crossings(target_ber)
+        return crossings.golden if model == "golden" else crossings.fixed
 
     def loss_db(self, target_ber: float = TARGET_BER) -> Estimate | None:
         """How much more SNR fixed point needs to reach the target, or None if a curve does not cross it."""
-        comparisons = {snr_db: point.comparison for snr_db, point in self.points.items()}
-        return intervals.loss_db(comparisons, target_ber)
+        return self.crossings(target_ber).loss
+
+    def crossings(self, target_ber: float) -> Crossings:
+        return Crossings.of({snr: point.comparison for snr, point in self.every_point.items()}, target_ber)
+
+    @property
+    def every_point(self) -> dict[float, BerPoint]:
+        return dict(sorted((self.points | self.added).items()))
 
     def decades(self) -> list[float]:
         """The powers of ten that the golden curve crosses, falling."""
-        rates = [ber.value for ber in self.ber("golden").values() if ber.value > 0]
-        lowest = math.ceil(math.log10(min(rates, default=1)))
+        rates = [point.comparison.golden.mean for point in self.every_point.values()]
+        lowest = math.ceil(math.log10(min(filter(None, rates), default=1)))
         powers = (float(f"1e{exponent}") for exponent in range(-1, lowest - 1, -1))
         return [power for power in powers if self.snr_db("golden", power)]
+
+    def reported_ber(self, target_ber: float) -> float | None:
+        """Where the loss can be read: the target, or else the nearest power of ten that both curves cross."""
+        rates = sorted([target_ber, *self.decades()], key=lambda rate: abs(math.log(rate / target_ber)))
+        return next((rate for rate in rates if self.loss_db(rate)), None)
 
 
 @dataclass(frozen=True)
@@ -122,14 +133,13 @@ class BerSettings:
 
 
 def write_files(folder: Path, curve: BerCurve, settings: BerSettings) -> None:
-    rows = (
-        (snr, *ber_cells(point, model)) for snr, point in sorted(curve.points.items()) for model in MODELS
-    )
-    write_csv(folder / "ber.csv", ("snr_db", *BER_COLUMNS), rows)
+    for name, points in {"ber.csv": curve.points, "added.csv": curve.added}.items():
+        rows = ((snr, *ber_cells(point, model)) for snr, point in sorted(points.items()) for model in MODELS)
+        write_csv(folder / name, ("snr_db", *BER_COLUMNS), rows)
     columns = estimate_columns("golden_snr_db", "fixed_snr_db", "loss_db")
     write_csv(folder / "loss.csv", ("target_ber", *columns), _loss_rows(curve, settings.target_ber))
     record = {
-        "format_version": FORMAT_VERSION,
+        "format_version": settings.design.format_version,
         "design": settings.design.to_dict(),
         "channels": settings.channels,
         "seed": settings.seed,
@@ -152,9 +162,10 @@ def ber_cells(point: BerPoint, model: str) -> tuple[object, ...]:
 def summary(curve: BerCurve, target_ber: float) -> str:
     """The points as a table, and the loss."""
     lines = [f"{'SNR dB':>7}  {'golden (95% interval)':32}  {'fixed (95% interval)':32}  {'channels':>10}"]
-    for snr_db, point in sorted(curve.points.items()):
+    for snr_db, point in curve.every_point.items():
         golden, fixed = ("{:.2e} ({:.2e} to {:.2e})".format(*point.tally(model).ber) for model in MODELS)
         mark = {"cap": "  stopped at the cap", "file": "  the whole file"}.get(point.stopped, "")
+        mark += "  added" * (snr_db in curve.added)
         lines.append(f"{snr_db:7g}  {golden:32}  {fixed:32}  {point.comparison.channels:10,}{mark}")
     for model in MODELS:
         if snr := curve.snr_db(model, target_ber):
@@ -169,52 +180,36 @@ def _loss_rows(curve: BerCurve, target_ber: float) -> Iterator[list[float | None
 
 
 def _loss_sentence(curve: BerCurve, target_ber: float) -> str:
-    """The loss at the target, or failing that at the nearest power of ten that both curves cross."""
-    if loss := curve.loss_db(target_ber):
-        return f"Loss at a BER of {scientific(target_ber)}: {_decibels(loss, 3)}"
-    missing = [model for model in MODELS if curve.snr_db(model, target_ber) is None]
-    subject = "Neither curve crosses" if len(missing) == 2 else f"The {missing[0]} curve does not cross"
-    sentence = f"{subject} a BER of {scientific(target_ber)} between these SNRs"
-    for decade in sorted(curve.decades(), key=lambda decade: abs(math.log(decade / target_ber))):
-        if loss := curve.loss_db(decade):
-            return f"{sentence}\nLoss at a BER of {scientific(decade)}: {_decibels(loss, 3)}"
-    return sentence
+    lines, rate = [], curve.reported_ber(target_ber)
+    if missing := [model for model in MODELS if curve.snr_db(model, target_ber) is None]:
+        subject = "Neither curve crosses" if len(missing) == 2 else f"The {missing[0]} curve does not cross"
+        lines.append(f"{subject} a BER of {scientific(target_ber)} between these SNRs")
+    if rate and (loss := curve.loss_db(rate)):
+        lines.append(f"Loss at a BER of {scientific(rate)}: {_decibels(loss, 3)}")
+    return "\n".join(lines)
 
 
 def _decibels(estimate: Estimate, digits: int) -> str:
-    value, low, high = (f"{end:z.{digits}f}" for end in estimate)
-    return f"{value} dB (95%: {low} to {high})"
+    return decibels(estimate, digits).replace(" (", " dB (95%: " if math.isfinite(estimate.high) else " dB (")
 
 
 def _plot(stem: Path, curve: BerCurve, settings: BerSettings) -> None:
-    formats, points = settings.design.formats, curve.points.values()
+    points = curve.every_point.values()
     with figure(stem) as canvas:
         axes = canvas.add_subplot(xlabel=SNR_LABEL, ylabel="Bit error rate")
         axes.update_datalim([(snr_db, 1) for snr_db in curve.points])
-        draw_points(axes, curve.points, "golden", COLORS[0], "floating point")
-        label = f"fixed point: {formats.coeff}, {formats.distance}, {formats.metric}"
-        draw_points(axes, curve.points, "fixed", COLORS[1], label)
+        draw_points(axes, curve.every_point, "golden", COLORS[0], "floating point")
+        label = f"fixed point: {formats_text(settings.design)}"
+        draw_points(axes, curve.every_point, "fixed", COLORS[1], label)
         finish_axes(axes, points, settings.target_ber)
         axes.legend(handles=axes.get_legend_handles_labels()[0] + marker_key(points))
-        canvas.suptitle(_title(settings))
+        canvas.suptitle(heading([settings.design], settings.channels))
         lowest = axes.get_ylim()[0]
         shown = sum(
             all(is_drawn(p, model) and p.tally(model).mean > lowest for model in MODELS) for p in points
         )
         note = f"\nToo few errors to draw at {len(points) - shown} of the SNRs" if shown < len(points) else ""
         axes.set_title(_loss_sentence(curve, settings.target_ber) + note, fontsize=10)
-
-
-def _title(settings: BerSettings) -> str:
-    system, search = settings.design.system, settings.design.search
-    size = {"fse": f", p = {search.full_levels}", "qrdm": f", M = {search.survivors}"}.get(search.encoder, "")
-    encoder = f"{'Ordered ' * system.ordering}{ENCODER_NAMES[search.encoder]}"
-    origin = settings.channels
-    channels = plain(origin.get("file") or f"{origin.get('source', 'given').capitalize()} channels")
-    return (
-        f"{encoder}, T = {search.candidates}{size}, {search.norm} norm, in {system_name(system.golden)}\n"
-        f"{system.qam}-QAM, {system.precoder.upper()}, {channels}"
-    )
 
 
 def draw_points(

@@ -24,7 +24,7 @@ from hwmodel.explore.intervals import Floats
 from hwmodel.jit import inline, kernel
 from hwmodel.spec import Spec
 
-Integers = NDArray[np.int64]
+Integers = NDArray[np.int16]
 
 _REACH = 12  # standard deviations, past which the tail is below 2e-33 and counts as zero
 _STEPS = 64  # table rows for each standard deviation
@@ -60,11 +60,11 @@ class LinkBatch:
             Another encoder's, on this batch. Only the vectors whose t differs are evaluated again.
         """
         system, shape = self.system, self.symbols.shape
-        perturbation = np.ascontiguousarray(t, dtype=np.int64)
+        perturbation = np.ascontiguousarray(t, dtype=np.int16)
         if known is None:
             known_t, rates = perturbation[:0], np.empty(len(perturbation))
         else:
-            known_t, rates = np.ascontiguousarray(known[0], dtype=np.int64), known[1].copy()
+            known_t, rates = np.ascontiguousarray(known[0], dtype=np.int16), known[1].copy()
         if perturbation.shape != shape or known_t.shape[1:] != shape[1:] or rates.shape != shape[:1]:
             raise ValueError(f"t must have the shape of the symbols, {shape}, got {perturbation.shape}")
         alpha = system.regularization(self.snr_db)
@@ -122,7 +122,7 @@ _TAIL = _tail_table()
 @kernel
 def fill_error_rates(
     L: Floats,
-    s: NDArray[np.int16],
+    s: Integers,
     t: Integers,
     known_t: Integers,
     alpha: float,

@@ -4,6 +4,7 @@ import itertools
 import logging
 import math
 from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -11,6 +12,8 @@ from hwmodel.design import Design
 from hwmodel.explore.defaults import MAX_GRID_POINTS
 from hwmodel.fixed import Format
 from hwmodel.spec.keys import known_key
+from hwmodel.spec.node import Formats
+from hwmodel.spec.spec import plain_value
 from hwmodel.support.text import suggestion
 
 _SIZES = ("width", "integer", "frac")
@@ -47,6 +50,8 @@ class Grid:
                 raise ValueError(fault)
         if faults:
             logger.warning("left out %d of the combinations, such as: %s", len(faults), faults[0][1])
+        for key in axes:
+            _warn_of_unused(key, designs.values())
         return cls(tuple(axes), tuple(designs.values()))
 
 
@@ -67,9 +72,25 @@ def value_of(design: Design, key: str) -> object:
     """In the design's own spelling, whatever the user typed."""
     table, name, *field = key.split(".")
     value = getattr(getattr(design, table), name)
+    if value is None:
+        return "exact" if table == "formats" else "default"
     if field:
         value = _fields(value)[field[0]]
-    return str(value).lower() if isinstance(value, Format | bool | str) else value
+    return str(plain_value(value)).lower() if isinstance(value, Format | bool | str | tuple) else value
+
+
+def format_at(design: Design, name: str) -> Format:
+    """The format of a quantisation point, or if it is left exact, the narrowest that loses nothing."""
+    if format := getattr(design.formats, name):
+        assert isinstance(format, Format)
+        return format
+    # The point has a step only while it has a format, so give it any, in whichever sign it takes.
+    for signed in (False, True):
+        with suppress(ValueError):
+            steps = design.replace({f"formats.{name}": Format(signed, 1, 0)}).steps[-1]
+            source = next(step.source for step in steps if step.name == name and step.source)
+            return Format.holding(max(source.high, ~source.low), signed=signed, frac=source.format.frac)
+    raise AssertionError(f"formats.{name} takes neither sign")
 
 
 def check_size(points: int) -> None:
@@ -96,11 +117,22 @@ def _changed(design: Design, changes: Mapping[str, Any]) -> Design:
     """Whole keys first, so that fields apply to the format that those give."""
     changed = design.replace({key: value for key, value in changes.items() if key.count(".") == 1})
     formats = {}
-    for name, format in changed.formats:
+    for name in Formats.model_fields:
         prefix = f"formats.{name}."
         if fields := {key.removeprefix(prefix): v for key, v in changes.items() if key.startswith(prefix)}:
-            formats[name] = _spelled(format, fields, prefix)
+            formats[name] = _spelled(format_at(changed, name), fields, prefix)
     return changed.replace({"formats": formats}) if formats else changed
+
+
+def _warn_of_unused(key: str, designs: Iterable[Design]) -> None:
+    ignoring = [one for one in designs if key in one.tree.unused_keys]
+    if len({value_of(one, key) for one in ignoring}) > 1:
+        encoders = " or ".join(dict.fromkeys(one.search.encoder for one in ignoring))
+        given = key == "search.full_levels" and any(one.search.children for one in ignoring)
+        logger.warning(
+            "%s has no effect when search.encoder is %s%s, so those rows repeat",
+            *(key, encoders, " and search.children is given" * given),
+        )
 
 
 def _spelled(format: Format, changes: Mapping[str, Any], prefix: str) -> str:

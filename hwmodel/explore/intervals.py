@@ -1,20 +1,17 @@
-"""Error rates with 95% intervals.
+"""Error rates, the SNR at which they reach a target, and the loss in dB, each with its 95% interval.
 
-Errors cluster in rare bad channels, so the sample is a channel's mean error rate, never a bit or a vector.
-An interval is about the population that the channels were drawn from. For a file, that is the environment
-it was taken in: more symbols on the same channels belong inside each sample, and do not add samples.
+Most errors come from a few bad channels, so one sample is a channel's mean error rate, never a bit or a
+vector. An interval is about the population that the channels come from. For a file, that is the environment
+in which it was recorded: more symbols on the same channels do not add samples.
 
-The sums are plain numbers that add with `+`, so they can be stored and merged in any grouping.
-
-A curve maps SNRs in dB to tallies. Between neighbouring points the logarithm of the error rate is taken
-as straight; outside them nothing is extrapolated, and the answer is None.
+Every command reads its SNRs and losses with `Crossings`.
 """
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +22,12 @@ Floats = NDArray[np.float64]
 _TAIL = 0.025
 _WORST_RATE = 0.5
 _FEW_CHANNELS = 3
+MIN_EFFECTIVE_CHANNELS = 10
+"""With fewer, an SNR or a loss gets no interval."""
+_BEND = math.log(10) / 10
+"""A curve's curvature over its slope, per dB, on a logarithmic BER axis. This is the value for a channel
+without fading, whose BER falls as exp(-SNR). Fading makes a curve straighter."""
+_WIDEST_STEP_DB, _NARROWEST_STEP_DB = 1.0, 0.2
 
 
 class Estimate(NamedTuple):
@@ -64,6 +67,11 @@ class Tally:
     def variance(self) -> float:
         """Of the mean."""
         return max(_covariance(self, self, self.squares), 0.0)
+
+    @property
+    def effective_channels(self) -> float:
+        """The effective sample size: about how many channels cause most of the errors."""
+        return self.total**2 / self.squares if self.squares else 0.0
 
     @property
     def resolved(self) -> bool:
@@ -122,6 +130,11 @@ class Comparison:
     def precision(self) -> float:
         return max(self.golden.precision, self.fixed.precision)
 
+    @property
+    def worst_excess(self) -> float:
+        """How much further above its mean the worst channel is in fixed point than in floating point."""
+        return max((self.fixed.worst - self.fixed.mean) - (self.golden.worst - self.golden.mean), 0.0)
+
     def margin(self, golden_weight: float, fixed_weight: float) -> float:
         """The 95% margin of a weighted sum of the two means, in which the luck of the draw may cancel."""
         if self.channels < 2:
@@ -155,59 +168,148 @@ def _dot(a: Floats, b: Floats) -> float:
     return float(np.sum(a * b))  # BLAS would round differently for each thread count
 
 
-class _Crossing(NamedTuple):
-    snr_db: float
-    sensitivity: dict[float, float]
-    """How far the crossing moves, in dB, for each unit of error rate at the two points around it."""
+class Crossings(NamedTuple):
+    """Where two curves first fall to a target BER, and the loss between them. None where one does not.
 
-
-def snr_at(curve: Mapping[float, Tally], target_ber: float) -> Estimate | None:
-    """Where the curve first falls to the target. The interval is where its band of intervals does."""
-    rates = {snr_db: tally.ber for snr_db, tally in curve.items()}
-    value, low, high = (
-        _crossing({snr_db: ber[end] for snr_db, ber in rates.items()}, target_ber) for end in range(3)
-    )
-    if value is None:
-        return None
-    return Estimate(
-        value.snr_db,
-        low.snr_db if low else _moved(value, rates, end=1),
-        high.snr_db if high else _moved(value, rates, end=2),
-    )
-
-
-def loss_db(curves: Mapping[float, Comparison], target_ber: float) -> Estimate | None:
-    """How much more SNR the fixed-point model needs than the golden to reach the target.
-
-    Both saw the same channels, so the interval is far narrower than either SNR's. The margins of the points
-    involved are added, not combined in quadrature: that holds whether or not they share their channels.
+    Between two measured points the logarithm of the BER is interpolated. Nothing is extrapolated.
     """
-    golden = _crossing({snr_db: point.golden.mean for snr_db, point in curves.items()}, target_ber)
-    fixed = _crossing({snr_db: point.fixed.mean for snr_db, point in curves.items()}, target_ber)
-    if golden is None or fixed is None:
+
+    golden: Estimate | None
+    fixed: Estimate | None
+    loss: Estimate | None
+    effective_channels: float
+    """The fewest at the points that were used."""
+
+    @classmethod
+    def of(cls, curves: Mapping[float, Comparison], target_ber: float, *, straight: bool = False) -> Self:
+        """The intervals include the interpolation's error, unless the curves are known to be `straight`."""
+        bend = 0.0 if straight else _BEND
+        golden = _Crossing.find({snr: both.golden for snr, both in curves.items()}, target_ber, bend)
+        fixed = _Crossing.find({snr: both.fixed for snr, both in curves.items()}, target_ber, bend)
+        return cls(
+            golden.estimate() if golden else None,
+            fixed.estimate() if fixed else None,
+            _loss(curves, golden, fixed) if golden and fixed else None,
+            min((one.effective_channels for one in (golden, fixed) if one), default=math.inf),
+        )
+
+
+def closer_snr(curve: Mapping[float, Tally], target_ber: float) -> float | None:
+    """An SNR to measure next, while the two points around the target are too far apart to interpolate."""
+    if not (around := _enclosing({snr: tally.mean for snr, tally in curve.items()}, target_ber)):
         return None
-    margin = sum(
-        curves[snr_db].margin(-golden.sensitivity.get(snr_db, 0.0), fixed.sensitivity.get(snr_db, 0.0))
-        for snr_db in sorted(golden.sensitivity | fixed.sensitivity)
-    )
+    left, right = around
+    step = _WIDEST_STEP_DB
+    if crossing := _Crossing.find(curve, target_ber, bend=0.0):
+        _, low, high = crossing.estimate()
+        # The interpolation errs by at most bend·step²/8. Keep that to a quarter of the sampling error.
+        step = min(step, max(math.sqrt((high - low) / _BEND), _NARROWEST_STEP_DB))
+    if right - left <= step + 1e-9:
+        return None
+    middle = (left + right) / 2
+    roundings = (round(middle, digits) for digits in range(3))
+    return next(snr_db for snr_db in roundings if abs(snr_db - middle) <= (right - left) / 5)
+
+
+def too_few_channels(effective_channels: float) -> str:
+    """The start of a message about a small sample."""
+    count = max(1, math.floor(effective_channels))
+    return f"only {count:,} channel{' causes' if count == 1 else 's cause'} most errors at this BER"
+
+
+@dataclass(frozen=True)
+class _Crossing:
+    """Where one curve meets the target, between the points at `left` and `right`."""
+
+    curve: Mapping[float, Tally]
+    target_ber: float
+    bend: float
+    left: float
+    right: float
+
+    @classmethod
+    def find(cls, curve: Mapping[float, Tally], target_ber: float, bend: float) -> Self | None:
+        around = _enclosing({snr: tally.mean for snr, tally in curve.items()}, target_ber)
+        return cls(curve, target_ber, bend, *around) if around and curve[around[1]].mean > 0 else None
+
+    @property
+    def snr_db(self) -> float:
+        rates = {snr: self.curve[snr].mean for snr in (self.left, self.right)}
+        return _interpolated(rates, self.left, self.right, self.target_ber)
+
+    @property
+    def db_per_neper(self) -> float:
+        return (self.right - self.left) / math.log(self.curve[self.left].mean / self.curve[self.right].mean)
+
+    @property
+    def sensitivity(self) -> dict[float, float]:
+        """How far the crossing moves, in dB, for each unit of error rate at the two points."""
+        share = (self.snr_db - self.left) / (self.right - self.left)
+        shares = {self.left: 1 - share, self.right: share}
+        return {snr: share * self.db_per_neper / self.curve[snr].mean for snr, share in shares.items()}
+
+    @property
+    def interpolation_error(self) -> float:
+        return self.bend / 2 * (self.snr_db - self.left) * (self.right - self.snr_db)
+
+    @property
+    def effective_channels(self) -> float:
+        return min(self.curve[snr].effective_channels for snr in (self.left, self.right))
+
+    def estimate(self) -> Estimate:
+        value = self.snr_db
+        if self.effective_channels < MIN_EFFECTIVE_CHANNELS:
+            return Estimate(value, -math.inf, math.inf)
+        below, above = (math.hypot(self._band(end) - value, self.interpolation_error) for end in (1, 2))
+        return Estimate(value, value - below, value + above)
+
+    def _band(self, end: int) -> float:
+        """Where the lower (1) or the upper (2) ends of the points' intervals meet the target."""
+        rates = {snr: tally.ber[end] for snr, tally in self.curve.items()}
+        if (around := _enclosing(rates, self.target_ber)) and rates[around[1]] > 0:
+            return _interpolated(rates, *around, self.target_ber)
+        # They leave the grid first, so the curve's slope turns their distance into dB.
+        means = {snr: self.curve[snr].mean for snr in self.sensitivity}
+        return self.snr_db + sum(
+            weight * means[snr] * math.log(rates[snr] / means[snr]) if rates[snr] > 0 else -math.inf
+            for snr, weight in self.sensitivity.items()
+        )
+
+
+def _loss(curves: Mapping[float, Comparison], golden: _Crossing, fixed: _Crossing) -> Estimate:
+    """Both encoders saw the same channels, so the interval is far narrower than that of either SNR."""
     loss = fixed.snr_db - golden.snr_db
-    return Estimate(loss, loss - margin, loss + margin)
+    if min(golden.effective_channels, fixed.effective_channels) < MIN_EFFECTIVE_CHANNELS:
+        return Estimate(loss, -math.inf, math.inf)
+    # The points' margins are added, not combined in quadrature, since the points may share their channels.
+    a, b = golden.sensitivity, fixed.sensitivity
+    sampling = sum(curves[snr].margin(-a.get(snr, 0.0), b.get(snr, 0.0)) for snr in sorted(a | b))
+
+    # Where hardly any t differed, that margin is nearly zero, which proves too much. The golden's margin
+    # comes from K effective channels, and about 1/√K of it is what two more such channels could add.
+    _, low, high = golden.estimate()
+    nearest = curves[min(a, key=lambda snr: abs(snr - golden.snr_db))].golden
+    unseen = (high - low) / 2 / math.sqrt(nearest.effective_channels)
+
+    # The two interpolations err alike as far as the curves lie together.
+    ratios = (curves[snr].fixed.mean / curves[snr].golden.mean for snr in a)
+    apart_db = max(abs(math.log(ratio)) if ratio else math.inf for ratio in ratios) * golden.db_per_neper
+    unlike = golden.bend / 2 * (golden.right - golden.left) * apart_db
+    interpolation = min(golden.interpolation_error + fixed.interpolation_error, unlike)
+
+    margin = math.hypot(max(sampling, unseen), interpolation)
+    # A narrow format may fail badly on rare channels. As for an error rate, allow for one more of those.
+    one_more = sum(weight * curves[snr].worst_excess / curves[snr].channels for snr, weight in b.items())
+    return Estimate(loss, loss - margin, loss + margin + one_more)
 
 
-def _moved(crossing: _Crossing, rates: Mapping[float, Estimate], end: int) -> float:
-    """For a band that leaves the grid before it crosses: its width, turned into dB by the curve's slope."""
-    moved = crossing.snr_db
-    for snr_db, sensitivity in crossing.sensitivity.items():
-        value, bound = rates[snr_db].value, rates[snr_db][end]
-        moved += sensitivity * value * math.log(bound / value) if bound > 0 else -math.inf
-    return moved
-
-
-def _crossing(rates: Mapping[float, float], target_ber: float) -> _Crossing | None:
+def _enclosing(rates: Mapping[float, float], target_ber: float) -> tuple[float, float] | None:
+    """The first two neighbouring SNRs between which the error rate falls to the target."""
     for (left, above), (right, below) in pairwise(sorted(rates.items())):
-        if above >= target_ber >= below and above > below > 0:
-            fall = math.log(above / below)
-            share, db_per_neper = math.log(above / target_ber) / fall, (right - left) / fall
-            sensitivity = {left: (1 - share) * db_per_neper / above, right: share * db_per_neper / below}
-            return _Crossing(left + share * (right - left), sensitivity)
+        if above >= target_ber >= below and above > below:
+            return left, right
     return None
+
+
+def _interpolated(rates: Mapping[float, float], left: float, right: float, target_ber: float) -> float:
+    return left + (right - left) * math.log(rates[left] / target_ber) / math.log(rates[left] / rates[right])

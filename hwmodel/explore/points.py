@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -17,20 +17,26 @@ from matplotlib.ticker import (
 )
 
 from hwmodel.design import Design
-from hwmodel.explore import intervals
-from hwmodel.explore.intervals import Comparison, Estimate
-from hwmodel.explore.style import estimate_cells, estimate_columns, plain, scientific, system_name
+from hwmodel.explore.grid import value_of
+from hwmodel.explore.intervals import Comparison, Crossings, Estimate
+from hwmodel.explore.style import (
+    ENCODER_NAMES,
+    decibels,
+    estimate_cells,
+    estimate_columns,
+    plain,
+    scientific,
+    system_name,
+)
 from hwmodel.spec import Spec
 from hwmodel.timing.area import area
-from hwmodel.timing.report import title
 
-_FEWEST_BEHIND_ERRORS = 10
 Item = TypeVar("Item")
 FORMAT_KEYS = ("formats.coeff", "formats.distance", "formats.metric")
 POINT_COLUMNS = (
     *FORMAT_KEYS,
     *estimate_columns("loss_db", "snr_db", "golden_snr_db"),
-    *("bits", "area", "latency_cycles", "status", "lowest_ber", "highest_snr_db"),
+    *("bits", "area", "latency_cycles", "status", "lowest_ber", "highest_snr_db", "channels"),
 )
 COST_LABELS = {"bits": "Bits: the sum of the three widths", "area": "Modelled area (two-input NAND gates)"}
 GREY = "#a8a8a8"
@@ -52,6 +58,8 @@ class Point:
         The SNR at which each reaches the target.
     lowest_ber, highest_snr_db : float
         How far the fixed-point curve was followed.
+    channels : int
+        How many it was measured on. A channel of a short file counts each time that it is used.
     """
 
     design: Design
@@ -61,19 +69,19 @@ class Point:
     golden_snr_db: Estimate | None
     lowest_ber: float
     highest_snr_db: float
+    channels: int = 0
 
     @classmethod
-    def of(cls, design: Design, curves: Mapping[float, Comparison], target_ber: float) -> Self:
-        golden = intervals.snr_at({snr: both.golden for snr, both in curves.items()}, target_ber)
-        fixed = intervals.snr_at({snr: both.fixed for snr, both in curves.items()}, target_ber)
-        loss = intervals.loss_db(curves, target_ber)
-        if golden is None or loss is None:
+    def of(
+        cls, design: Design, curves: Mapping[float, Comparison], target_ber: float, straight: bool
+    ) -> Self:
+        golden, fixed, loss, _ = Crossings.of(curves, target_ber, straight=straight)
+        if loss is None:
             status, fixed = "never_reaches_target" if golden else "golden_never_reaches_target", None
         else:
-            loss = _with_unseen_channels(loss, golden, curves)
             status = "ok" if math.isfinite(loss.high) else "too_few_channels"
-        lowest = min(both.fixed.mean for both in curves.values())
-        return cls(design, status, loss, fixed, golden, lowest, max(curves))
+        lowest, highest = min(both.fixed.mean for both in curves.values()), max(curves)
+        return cls(design, status, loss, fixed, golden, lowest, highest, curves[highest].channels)
 
     @cached_property
     def bits(self) -> int:
@@ -94,20 +102,7 @@ class Point:
         return self.bits if name == "bits" else self.area
 
 
-def _with_unseen_channels(loss: Estimate, golden: Estimate, curves: Mapping[float, Comparison]) -> Estimate:
-    """Where hardly any t differed, the paired interval shrinks to nothing, and that proves too much.
-
-    The golden's margin is that of the K channels behind its errors, so about 1/√K of it is what two more
-    such channels would add. The loss is never known more closely than that.
-    """
-    tally = curves[min(curves, key=lambda snr_db: abs(snr_db - golden.value))].golden
-    behind = tally.total**2 / tally.squares
-    unseen = (
-        (golden.high - golden.low) / 2 / math.sqrt(behind) if behind >= _FEWEST_BEHIND_ERRORS else math.inf
-    )
-    return Estimate(loss.value, min(loss.low, loss.value - unseen), max(loss.high, loss.value + unseen))
-
-
+@lru_cache(maxsize=1 << 14)
 def cost_of(spec: Spec, name: str) -> float:
     """`bits`, the sum of the three widths, or `area`."""
     formats = spec.formats
@@ -131,19 +126,19 @@ def point_cells(point: Point) -> list[object]:
         *format_names(point.design),
         *estimate_cells(point.loss_db, point.snr_db, point.golden_snr_db),
         *(point.bits, round(point.area), point.latency_cycles),
-        *(point.status, point.lowest_ber, point.highest_snr_db),
+        *(point.status, point.lowest_ber, point.highest_snr_db, point.channels),
     ]
 
 
 def format_names(design: Design) -> list[str]:
-    return [str(format) for _, format in design.formats]
+    """The three formats that every design has."""
+    return [str(value_of(design, key)) for key in FORMAT_KEYS]
 
 
-def decibels(estimate: Estimate, digits: int) -> str:
-    if not math.isfinite(estimate.high):
-        return f"{estimate.value:z.{digits}f} (too few channels for an interval)"
-    value, low, high = (f"{end:z.{digits}f}" for end in estimate)
-    return f"{value} ({low} to {high})"
+def formats_text(design: Design) -> str:
+    """Those three, and any others by name."""
+    others = (f"{name} {format}" for name, format in design.formats if f"formats.{name}" not in FORMAT_KEYS)
+    return ", ".join([*format_names(design), *others])
 
 
 def percent(rate: float) -> str:
@@ -167,14 +162,27 @@ def text_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> list[
     return ["  ".join(map(format, row, styles)).rstrip() for row in cells]
 
 
-def heading(design: Design, channels: Mapping[str, Any]) -> str:
-    """The search and the link in one line, for a plot."""
-    system = design.system
-    where = (
-        "Rayleigh channels" if channels["source"] == "rayleigh" else channels.get("file") or "given channels"
+def heading(designs: Sequence[Design], channels: Mapping[str, Any]) -> str:
+    """For a plot's title: what the designs have in common, in a line for the search and one for the link."""
+
+    def shared(text: Callable[[Design], str]) -> str:
+        texts = set(map(text, designs))
+        return texts.pop() if len(texts) == 1 else ""
+
+    encoders = " and ".join(dict.fromkeys(ENCODER_NAMES[one.search.encoder] for one in designs))
+    search = (
+        shared(lambda one: one.tree.name) or encoders,
+        shared(lambda one: f"T = {one.search.candidates}"),
+        shared(lambda one: f"{one.search.norm} norm"),
+        shared(lambda one: "with ordering" * one.system.ordering),
     )
-    link = f"{system_name(system.golden)}, {system.precoder.upper()}, {plain(str(where))}"
-    return f"{'Ordered ' * system.ordering}{title(design)}, in {link}"
+    link = (
+        shared(lambda one: system_name(one.system.golden)),
+        shared(lambda one: f"{one.system.qam}-QAM"),
+        shared(lambda one: one.system.precoder.upper()),
+        plain(channels.get("file") or f"{channels['source'].capitalize()} channels"),
+    )
+    return "\n".join(", ".join(filter(None, line)) for line in (search, link))
 
 
 def draw_estimates(axes: Axes, x: Sequence[float], estimates: Sequence[Estimate], **style: Any) -> None:

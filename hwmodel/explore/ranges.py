@@ -1,5 +1,6 @@
 """`measure_ranges`: how large each signal can be, how large it is, and how often its format loses it."""
 
+import logging
 import math
 import os
 from collections import Counter, defaultdict
@@ -23,7 +24,7 @@ from hwmodel.explore.points import GREY, heading, percent, text_table
 from hwmodel.explore.style import COLORS, figure, write_csv
 from hwmodel.fixed import Format, Words
 from hwmodel.spec import Spec
-from hwmodel.spec.node import largest_perturbed
+from hwmodel.spec.node import Operation, Scope, Step, Steps, largest_perturbed
 from hwmodel.support.progress import Progress, silent
 from hwmodel.support.threads import ordered_map
 from hwmodel.vectorset.stimulus import FromChannels, Inputs
@@ -35,6 +36,8 @@ _RANGE_COLUMNS = (
     *("values", "overflows", "overflow_rate", "underflows", "underflow_rate"),
 )
 _OCTAVES_BELOW = 2
+
+logger = logging.getLogger(__name__)
 
 
 class Values(NamedTuple):
@@ -51,7 +54,7 @@ class Values(NamedTuple):
         return cls(offered.astype(np.float64), never, never)
 
     def at(self, nodes: NDArray[np.int64]) -> Self:
-        """One node's values for each vector."""
+        """For each vector, the values of one node or of one parent."""
         place = np.arange(len(nodes)), nodes
         return type(self)(self.offered[place], self.overflowed[place], self.underflowed[place])
 
@@ -161,11 +164,15 @@ def measure_ranges(
     stimulus = FromChannels(design, channels, seed)
     usual = max(min(RANGE_VECTORS, _NODES_BY_DEFAULT // design.nodes), stimulus.count or 1)
     count = checked_count(usual if count is None else count, least=1)
+    if count < (stimulus.count or 0):
+        logger.warning(
+            "only the first %s of the file's %s vectors are used", f"{count:,}", f"{stimulus.count:,}"
+        )
     if out is None:
         return _measure(design, stimulus, count, progress)
     source = stimulus.channels.describe()
     settings = {"design": design.to_dict(), "channels": source, "seed": int(seed), "count": count}
-    with result_folder(out, "ranges", settings) as folder:
+    with result_folder(out, "ranges", settings, design.format_version) as folder:
         ranges = _measure(design, stimulus, count, progress)
         write_files(folder, ranges, source)
     return ranges
@@ -174,7 +181,14 @@ def measure_ranges(
 def _measure(design: Design, stimulus: FromChannels, count: int, progress: Progress) -> Ranges:
     system = design.system
     step = max(
-        1, _VALUES_IN_A_BATCH // max(design.nodes, design.levels**2, system.tx_antennas * design.levels)
+        1,
+        _VALUES_IN_A_BATCH
+        // max(
+            design.nodes,
+            sum(design.paths) * design.levels // 2,
+            design.levels**2,
+            system.tx_antennas * design.levels,
+        ),
     )
 
     def work(first: int) -> list[Sighting]:
@@ -196,31 +210,35 @@ def _measure(design: Design, stimulus: FromChannels, count: int, progress: Progr
 
 def worst_cases(spec: Spec) -> dict[str, float]:
     """Real values, before the signal's own rounding and overflow, in the order of `Signals`."""
-    system, search, formats = spec.system, spec.search, spec.formats
-    perturbed = largest_perturbed(system, search)
-    error_word = system.levels * formats.coeff.largest_magnitude * perturbed
-    error = float(spec.signals.error.to_real(error_word))
-    distance = min(_rounded_up(error, formats.distance), largest_value(formats.distance))
-    power = distance**search.power
-    return {
+    worst = {name: largest_value(format) for name, format in vars(spec.signals).items()}
+    worst |= {
         "coeff": 1.0,  # L is scaled into (-1, 1)
-        "symbol": float(system.largest_symbol),
-        "perturbation": float(search.reach),
-        "perturbed": float(perturbed),
-        "error": error,
-        "distance": error,
-        "power": power,
-        "metric": spec.levels * _rounded_up(power, formats.metric),
+        "symbol": float(spec.system.largest_symbol),
+        "perturbation": float(spec.search.reach),
+        "perturbed": float(largest_perturbed(spec.system, spec.search)),
     }
+    for by_level in zip(*spec.steps, strict=True):
+        if (step := by_level[-1]).name in worst:
+            sizes = [_largest_offered(one) for one in by_level]
+            if step.operation is Operation.ACCUMULATE:  # no rounding mode adds more than the next step up
+                frac = step.format.frac
+                sizes = [sum(math.ldexp(math.ceil(math.ldexp(size, frac)), -frac) for size in sizes)]
+            worst[step.name] = max(sizes)
+    return worst
 
 
 def largest_value(format: Format) -> float:
     return float(format.to_real(format.max_word))
 
 
-def _rounded_up(value: float, format: Format) -> float:
-    """No rounding mode gives more."""
-    return math.ldexp(math.ceil(math.ldexp(value, format.frac)), -format.frac)
+def _offering(step: Step) -> Step:
+    """The step whose words are offered to this one's format."""
+    return step.source if step.quantizes and step.source else step
+
+
+def _largest_offered(step: Step) -> float:
+    source = _offering(step)
+    return math.ldexp(max(source.high, -source.low), -source.format.frac)
 
 
 class Sighting(NamedTuple):
@@ -243,27 +261,35 @@ def observe(design: Design, batch: Inputs) -> Iterator[Sighting]:
     trace = design.reference().trace(batch.coeff, batch.symbols)
     winners, _ = trace.winning_path()
     metrics = np.zeros((len(batch), 1), np.int64)
-    for level, symbol, winner in zip(trace.levels, batch.symbols.T, winners.T, strict=True):
-        for name, values in _level_values(design, level, symbol[:, None], metrics).items():
-            yield Sighting(name, Observed.of(values), Observed.of(values.at(winner)))
+    for level, steps, symbol, winner in zip(
+        trace.levels, design.steps, batch.symbols.T, winners.T, strict=True
+    ):
+        parent = level.parent[np.arange(len(batch)), winner]
+        for name, scope, values in _level_values(design, steps, level, symbol[:, None], metrics):
+            winning = values.at(winner if scope is Scope.CHILD else parent)
+            yield Sighting(name, Observed.of(values), Observed.of(winning))
         metrics = level.of_kept(level.metric)
 
 
-def _level_values(design: Design, level: Level, symbol: Words, parent_metrics: Words) -> dict[str, Values]:
-    signals, power = design.signals, level.distance**design.search.power
-    error, real_power = signals.error.to_real(level.error), signals.power.to_real(power)
-    # A word that wrapped to zero has overflowed, not underflowed.
-    no_distance = (level.distance == 0) & (level.error != 0) & ~level.distance_overflow
-    no_increment = (signals.metric.align(power, signals.power.frac) == 0) & (power != 0)
-    inherited = signals.metric.to_real(np.take_along_axis(parent_metrics, level.parent, axis=1))
-    return {
-        "perturbation": Values.exact(level.candidate),
-        "perturbed": Values.exact(symbol + design.system.tau * level.candidate),
-        "error": Values.exact(error),
-        "distance": Values(error, level.distance_overflow, no_distance),
-        "power": Values.exact(real_power),
-        "metric": Values(inherited + real_power, level.metric_overflow, no_increment),
-    }
+def _level_values(
+    design: Design, steps: Steps, level: Level, symbol: Words, parent_metrics: Words
+) -> Iterator[tuple[str, Scope, Values]]:
+    yield "perturbation", Scope.CHILD, Values.exact(level.candidate)
+    yield "perturbed", Scope.CHILD, Values.exact(symbol + design.system.tau * level.candidate)
+    for name, format in vars(design.signals).items():
+        if name in level.words and name not in level.overflows:
+            scope = next((step.scope for step in steps if step.name == name), Scope.CHILD)
+            yield name, scope, Values.exact(format.to_real(level.words[name]))
+    for step in steps:
+        if step.quantizes:
+            source = _offering(step)
+            words = level.words[source.name]
+            offered = np.ldexp(words, -source.format.frac)
+            if step.operation is Operation.ACCUMULATE:
+                offered += step.format.to_real(np.take_along_axis(parent_metrics, level.parent, axis=1))
+            # Before overflow is handled: a word that wraps to zero has not underflowed.
+            vanished = (step.format.align(words, source.format.frac) == 0) & (words != 0)
+            yield step.name, step.scope, Values(offered, level.overflows[step.name], vanished)
 
 
 def write_files(folder: Path, ranges: Ranges, channels: Mapping[str, Any]) -> None:
@@ -276,7 +302,7 @@ def write_files(folder: Path, ranges: Ranges, channels: Mapping[str, Any]) -> No
             bins += [[name, nodes, *cells] for cells in _bins(seen)]
     write_csv(folder / "ranges.csv", _RANGE_COLUMNS, rows)
     write_csv(folder / "histograms.csv", ("signal", "nodes", "at_least", "below", "values"), bins)
-    plot_ranges(folder / "ranges", ranges, f"{heading(ranges.design, channels)}\n{_basis(ranges)}")
+    plot_ranges(folder / "ranges", ranges, f"{heading([ranges.design], channels)}. {_basis(ranges)}")
 
 
 def summary(ranges: Ranges) -> str:

@@ -63,6 +63,13 @@ def scientific(rate: float) -> str:
     return np.format_float_scientific(rate, precision=5, trim="-", exp_digits=1)
 
 
+def decibels(estimate: Estimate, digits: int) -> str:
+    if not math.isfinite(estimate.high):
+        return f"{estimate.value:z.{digits}f} (too few channels for an interval)"
+    value, low, high = (f"{end:z.{digits}f}" for end in estimate)
+    return f"{value} ({low} to {high})"
+
+
 def plain(text: str) -> str:
     """A user's text as a label that Matplotlib will not read as mathematics."""
     return "".join(char if char.isprintable() else "?" for char in text).replace("$", r"\$")

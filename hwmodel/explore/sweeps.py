@@ -3,6 +3,7 @@
 import itertools
 import math
 import os
+import textwrap
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
@@ -26,7 +27,6 @@ from hwmodel.explore.points import (
     GREY,
     POINT_COLUMNS,
     Point,
-    decibels,
     draw_estimates,
     format_names,
     heading,
@@ -38,15 +38,16 @@ from hwmodel.explore.points import (
     scale_losses,
     text_table,
 )
-from hwmodel.explore.style import COLORS, figure, scientific, system_name, write_csv
+from hwmodel.explore.style import COLORS, decibels, figure, scientific, system_name, write_csv
 from hwmodel.support.progress import Progress, silent
 
 _ROWS_SHOWN = 30
 _STATUSES = {
     "never_reaches_target": "never at the target",
     "golden_never_reaches_target": "never at the target, even in floating point",
-    "too_few_channels": "with errors from too few channels for an interval; raise the count",
+    "too_few_channels": "without an interval, because too few channels cause the errors; raise --count",
 }
+_TITLE_WIDTH = 100
 _NAMED_POINTS = 16
 _PANELS_IN_A_ROW = 3
 _LABELLED_VALUES = 16
@@ -111,7 +112,8 @@ def sweep(
     ----------
     vary : mapping
         Values for keys such as "search.encoder", or for a format's `width`, `integer`, `frac`, `rounding`
-        or `overflow`, as in `{"formats.coeff.width": range(6, 11)}`.
+        or `overflow`, as in `{"formats.coeff.width": range(6, 11)}`. A value may be a list by level, as in
+        `{"search.children": [[3, 1], [2, 2, 1]]}`.
     out : path, optional
         A folder for the tables and the plots. With one, a run that was stopped resumes.
     channels : optional
@@ -132,13 +134,16 @@ def sweep(
         settings.check_antennas(point)
         links.setdefault(point.system.golden, []).append(index)
     values = {key: list(dict.fromkeys(value_of(point, key) for point in grid.designs)) for key in grid.keys}
+    version = max(one.format_version for one in (design, *grid.designs))
 
-    with open_session("sweep", settings.to_dict() | {"vary": values}, out, scheduler, progress) as run:
+    with open_session(
+        "sweep", settings.to_dict() | {"vary": values}, version, out, scheduler, progress
+    ) as run:
         points: dict[int, Point] = {}
         these_channels_only = False
         for system, indices in links.items():
             scope = settings.scope(system)
-            meter = Meter(run, scope.sampler, scope.everything(), settings.target_ber)
+            meter = Meter(run, scope, [scope.everything()])
             points |= zip(indices, meter.measure([grid.designs[n] for n in indices]), strict=True)
             these_channels_only |= scope.these_channels_only
         in_order = tuple(points[index] for index in range(len(points)))
@@ -151,9 +156,9 @@ def sweep(
 def write_files(folder: Path, sweep: Sweep, settings: Settings) -> None:
     _write_points(folder / "sweep.csv", sweep, sweep.points)
     _write_points(folder / "pareto.csv", sweep, sweep.pareto)
-    title = heading(sweep.points[0].design, settings.channels.describe())
-    if others := [key for key in sweep.keys if key.startswith(("system.", "search."))]:
-        title += f"\nand other values of {', '.join(others)}"
+    title = heading([point.design for point in sweep.points], settings.channels.describe())
+    if sweep.keys:
+        title += "\n" + textwrap.fill(f"Varied: {', '.join(sweep.keys)}", _TITLE_WIDTH)
     plot_pareto(folder / "pareto", sweep, title)
     if sweep.keys:
         plot_losses(folder / "loss", sweep, title)
@@ -201,7 +206,7 @@ def plot_pareto(stem: Path, sweep: Sweep, title: str) -> None:
     height = {p: found for p in sweep.points if (found := p.loss_db if by_loss else p.snr_db)}
     shown = list(height)
     costs, heights = [point.cost(sweep.cost) for point in shown], [y.value for y in height.values()]
-    with figure(stem, (11, 5.8)) as canvas:
+    with figure(stem, (11, 6.4)) as canvas:
         axes = canvas.add_subplot()
         axes.plot(costs, heights, ".", color=GREY, label="other points")
         fronts = [(name, list(points)) for name, points in itertools.groupby(sweep.pareto, service)]
@@ -218,7 +223,7 @@ def plot_pareto(stem: Path, sweep: Sweep, title: str) -> None:
                 f"SNR for a BER of {scientific(sweep.target_ber)} (dB): total transmit power\n"
                 "over the noise variance at one receive antenna"
             )
-        axes.legend(loc="upper right")
+        canvas.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)
         if names := _number_front(axes, sweep, height):
             canvas.legend(
                 handles=names, loc="outside right center", handlelength=0, title="Rows of pareto.csv"
@@ -230,7 +235,7 @@ def plot_pareto(stem: Path, sweep: Sweep, title: str) -> None:
 def plot_losses(stem: Path, sweep: Sweep, title: str) -> None:
     columns = min(len(sweep.keys), _PANELS_IN_A_ROW)
     rows = math.ceil(len(sweep.keys) / columns)
-    with figure(stem, (max(9, 3.8 * columns), 1.4 + 3.6 * rows)) as canvas:
+    with figure(stem, (max(9, 3.8 * columns), 1.8 + 3.6 * rows)) as canvas:
         panels = canvas.subplots(rows, columns, sharey=True, squeeze=False).ravel()
         for axes, key in zip(panels, sweep.keys, strict=False):
             _draw_key(axes, sweep, key)

@@ -27,13 +27,23 @@ def thread_count() -> int:
     """What `NUMBA_NUM_THREADS` and `numba.set_num_threads` allow; 1 inside one of our own workers."""
     import numba
 
-    if threading.current_thread().name.startswith(_WORKER_NAME):
+    if threading.current_thread().name.startswith(_WORKER_NAME) or getattr(_worker, "alone", False):
         return 1
     # Asking for Numba's count would start its pool; `threading_layer` raises until someone else has.
     with contextlib.suppress(ValueError):
         numba.threading_layer()
         return int(numba.get_num_threads())
     return int(numba.config.NUMBA_NUM_THREADS)
+
+
+@contextlib.contextmanager
+def one_thread() -> Iterator[None]:
+    """For work on a thread of someone else's pool, which has already shared out the cores."""
+    _worker.alone = True
+    try:
+        yield
+    finally:
+        _worker.alone = False
 
 
 def ordered_map(work: Callable[[Item], Value], items: Iterable[Item]) -> Iterator[Value]:

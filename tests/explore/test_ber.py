@@ -16,6 +16,7 @@ from hwmodel.channels import open_channels
 from hwmodel.cli.ber import parse_snrs
 from hwmodel.explore.curves import BerPoint, draw_points
 from hwmodel.explore.intervals import Comparison
+from tests.helpers.channel_files import gaussian
 
 DESIGN = Design.from_dict({})
 
@@ -52,6 +53,7 @@ def test_the_command_writes_curves_intervals_and_the_loss(hwmodel, tmp_path):
         assert row["stopped"] == "precision"
     assert (rows[-1]["stopped"], rows[-1]["channels"]) == ("cap", "20000")
     assert run.out.count("stopped at the cap") == 1
+    assert run.out.count("  added") == len(table(out / "added.csv")) / 2 >= 3
 
     loss = next(row for row in table(out / "loss.csv") if row["target_ber"] == "0.001")
     assert 0.5 < float(loss["loss_db_low"]) < float(loss["loss_db"]) < float(loss["loss_db_high"])
@@ -148,6 +150,65 @@ def test_real_channels(hwmodel, real_data, tmp_path, file, options, system):
     golden_low, fixed_low, golden_high, _ = (float(row["ber"]) for row in table(tmp_path / "ber.csv"))
     assert 0.5 > golden_low > 2 * golden_high
     assert fixed_low == pytest.approx(golden_low, rel=0.02)
+
+
+def test_a_cap_takes_channels_from_the_whole_of_a_sorted_file():
+    design = Design.from_dict({"system": {"tx_antennas": 2, "users": 1, "rx_antennas": 1}})
+    channels = gaussian(20_000, 1, 2) * np.repeat([1, 0.1], 10_000)[:, None, None]
+    whole, capped = (
+        measure_ber(design, [29, 30, 31, 32], channels=channels, target_ber=1e-2, precision=0.3, **cap)
+        for cap in ({}, {"max_channels": 5000})
+    )
+    assert (capped.points[30].comparison.channels, whole.points[30].comparison.channels) == (5000, 20_000)
+    rate = capped.ber("golden")[30]
+    assert rate.low < whole.ber("golden")[30].value < rate.high < 1.5 * rate.value
+
+
+def test_a_coarse_grid_gives_the_textbook_snr():
+    """One channel without fading: the steepest curve there is, and the one that bends most."""
+    design = Design.from_dict({"system": {"tx_antennas": 1, "users": 1, "rx_antennas": 1, "precoder": "zf"}})
+    curve = measure_ber(design, [-5, 5, 15], channels=np.array([[1j]]))
+    assert list(curve.ber("golden")) == [-5, 5, 15]
+    truth = {rate: 20 * np.log10(norm.isf(rate / 2)) for rate in (1e-4, 1e-3, 1e-2, 1e-1)}
+    assert curve.snr_db("golden").high - curve.snr_db("golden").low < 0.01
+    for rate, snr_db in truth.items():  # no points were added for the other rates
+        assert curve.snr_db("golden", rate).low < snr_db < curve.snr_db("golden", rate).high
+
+
+def test_a_coarse_grid_gives_the_loss_of_a_fine_one():
+    design = DESIGN.replace({"formats.coeff": "s4/3"})
+    fine = measure_ber(design, range(19, 23), seed=1, target_ber=1e-3).loss_db(1e-3)
+    coarse = measure_ber(design, [10, 20, 30], target_ber=1e-3, max_channels=30_000).loss_db(1e-3)
+    assert max(fine.low, coarse.low) < min(fine.high, coarse.high)
+    assert coarse.value == pytest.approx(fine.value, abs=0.25)
+
+
+@pytest.mark.parametrize("remedy", ["raise --max-channels", "use a larger file"])
+def test_a_small_sample_gets_no_interval_and_a_warning(hwmodel, tmp_path, remedy):
+    np.save(tmp_path / "h.npy", gaussian(40, 8, 8))
+    few = ("--channels", tmp_path / "h.npy") if "file" in remedy else ("--max-channels", 40)
+    run = hwmodel("ber", "--snr", "16:32:4", *few, "--precision", 0.5, "--out", tmp_path / "out")
+    assert run.out.count("dB (too few channels for an interval)") == 3
+    assert f"most errors at this BER, which is too few for an interval; {remedy}" in run.err
+    row = next(row for row in table(tmp_path / "out/loss.csv") if row["target_ber"] == "0.0001")
+    assert (bool(row["loss_db"]), row["loss_db_low"], row["golden_snr_db_high"]) == (True, "", "")
+
+
+@pytest.mark.parametrize(
+    ("text", "hint"),
+    [("-10:2:10", "has 3 values; for MATLAB's meaning, write -10:10:2"), ("5:5:30", "write 5:30:5")],
+)
+def test_a_range_in_matlabs_order_draws_a_warning(caplog, text, hint):
+    parse_snrs("-10:10:2, 20:20:1, -20:0:5")
+    assert caplog.text == ""
+    parse_snrs(text)
+    assert hint in caplog.text
+
+
+def test_the_l1_norm_with_the_default_distance_draws_a_note(hwmodel):
+    l1 = "report", "--set", "search.norm=l1"
+    assert "can lose 0.2 to 0.35 dB; u9/6 loses nothing" in hwmodel(*l1).err
+    assert hwmodel(*l1, "--set", "formats.distance=u9/6").err == hwmodel("report").err == ""
 
 
 def test_ctrl_c_keeps_the_finished_points(tmp_path):

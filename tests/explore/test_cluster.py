@@ -1,6 +1,7 @@
 """A real scheduler and its workers, each a process of its own on the loopback interface."""
 
 import json
+import os
 import pickle
 import socket
 import subprocess
@@ -8,35 +9,52 @@ import sys
 import time
 from contextlib import ExitStack
 
+import cloudpickle
+import dask
 import pytest
 from distributed import Client
 
 from hwmodel import optimize, sweep
 from hwmodel.explore.measure import cluster as cluster_module
+from hwmodel.support.threads import thread_count
 from tests.helpers.channel_files import gaussian
 from tests.helpers.designs import design
 
 LOOPBACK = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
 QUICK = {"target_ber": 1e-2, "count": 5000}
+WITHOUT_PRODUCT = "import sys; sys.modules.update(hwmodel=None, golden=None)"
+OTHER_DASK = """
+import distributed.versions as versions
+real = versions.get_package_info
+versions.get_package_info = lambda packages: real(packages) | {"dask": "2024.8.0"}
+"""
 
 
 class Cluster:
+    """Its scheduler cannot import the product, and need not."""
+
     def __init__(self, folder, stack):
         self._folder, self._stack = folder, stack
         file = folder / "scheduler.json"
-        self.scheduler = self._start("scheduler", "--port", "0", "--scheduler-file", file)
+        self.scheduler = self._start(
+            "scheduler", "--port", "0", "--scheduler-file", file, first=WITHOUT_PRODUCT
+        )
         while not (file.exists() and file.read_text().rstrip().endswith("}")):
             assert self.scheduler.poll() is None
             time.sleep(0.05)
         self.address = json.loads(file.read_text())["address"]
         self.client = stack.enter_context(Client(self.address, set_as_default=False))
 
-    def add_worker(self, name):
+    def add_worker(self, name, first=""):
         options = "--name", name, "--no-nanny", "--nthreads", "1", "--local-directory", self._folder
-        return self._start("worker", self.address, *options)
+        return self._start("worker", self.address, *options, first=first)
 
-    def _start(self, *arguments):
-        process = subprocess.Popen([sys.executable, "-m", "dask", *arguments, *LOOPBACK], cwd=self._folder)
+    def _start(self, *arguments, first):
+        """`first` is Python that makes the process differ from ours."""
+        program = f"{first}\nfrom dask.cli import run_cli\nrun_cli()"
+        environment = os.environ | {"NUMBA_NUM_THREADS": "4"}
+        command = [sys.executable, "-c", program, *arguments, *LOOPBACK]
+        process = subprocess.Popen(command, cwd=self._folder, env=environment)
         self._stack.enter_context(process)
         self._stack.callback(process.kill)
         return process
@@ -69,12 +87,12 @@ def test_tasks_carry_seeds_and_not_channels(cluster, monkeypatch):
     sizes, submit = [], Client.submit
 
     def measured(self, *task, **options):
-        sizes.append(len(pickle.dumps(task)))
+        sizes.append(len(cloudpickle.dumps(task)))
         return submit(self, *task, **options)
 
     monkeypatch.setattr(Client, "submit", measured)
     sweep(design(), {}, scheduler=cluster.address, target_ber=1e-2, count=100_000)
-    assert 0 < max(sizes) < 5000
+    assert 0 < max(sizes) < 8000
 
 
 def test_a_search_on_the_users_channels_gives_the_same_answer(cluster):
@@ -86,8 +104,44 @@ def test_a_search_on_the_users_channels_gives_the_same_answer(cluster):
 
 def test_a_worker_with_another_release_is_refused(cluster, monkeypatch):
     monkeypatch.setattr(cluster_module, "release", lambda: "99.0")
-    with pytest.raises(ValueError, match=r"a worker has vp-hwmodel .*; all need this machine's 99\.0"):
+    with pytest.raises(ValueError, match=r"a worker on .* has vp-hwmodel .*; all need this machine's 99\.0"):
         sweep(design(), {}, scheduler=cluster.address, **QUICK)
+
+
+def test_a_task_takes_one_of_the_workers_threads(cluster):
+    with cluster_module.connect(cluster.address) as connected:
+        assert pickle.loads(connected._submit(thread_count).result()) == 1
+    assert cluster.client.run(thread_count).popitem()[1] == 4
+
+
+@pytest.mark.parametrize(
+    ("first", "message"),
+    [
+        (WITHOUT_PRODUCT, "cannot import this release of vp-hwmodel"),
+        (OTHER_DASK, "has dask 2024.8.0 and this machine has"),
+    ],
+    ids=["without the product", "with another dask"],
+)
+def test_an_unfit_worker_is_named_in_one_line(hwmodel, cluster, tmp_path, first, message):
+    worker = cluster.add_worker("unfit", first)
+    try:
+        cluster.client.wait_for_workers(2, timeout=120)
+        status, _, err = hwmodel("sweep", "--scheduler", cluster.address, "--out", tmp_path / "out")
+    finally:
+        worker.kill()
+        while len(cluster.client.nthreads()) > 1:
+            time.sleep(0.05)
+    assert (status, err.count("error"), message in err.splitlines()[-1]) == (2, 1, True)
+
+
+@pytest.mark.parametrize(("file", "cause"), [(None, "none are set"), ("missing.pem", "they cannot be read")])
+def test_tls_without_certificates(hwmodel, cluster, tmp_path, file, cause):
+    address = cluster.address.replace("tcp", "tls")
+    keys = [f"distributed.comm.tls.{key}" for key in ("ca-file", "client.cert", "client.key")]
+    with dask.config.set(dict.fromkeys(keys, file and str(tmp_path / file))):
+        status, _, err = hwmodel("sweep", "--scheduler", address, "--out", tmp_path / "out")
+    assert (status, err.count("\n")) == (2, 1)
+    assert f"{address} needs certificates, but {cause}" in err
 
 
 def test_the_work_outlives_the_scheduler(long_sweep, tmp_path, monkeypatch, caplog):

@@ -29,6 +29,46 @@ def test_axes_as_people_type_them(axes, expected):
     assert values("formats.distance", *axes) == expected
 
 
+@pytest.mark.parametrize(
+    ("listed", "expected"),
+    [
+        ("2,4", [2, 4]),
+        ("[2,4]", [2, 4]),
+        ("[[3,1],[2,2,1]]", ["[3, 1]", "[2, 2, 1]"]),
+        (" [3, 1], [2, 2, 1] ", ["[3, 1]", "[2, 2, 1]"]),
+        ("[[3,1]]", ["[3, 1]"]),
+        ("[1:2, [3,1], default]", [1, 2, "[3, 1]", "default"]),
+    ],
+)
+def test_lists_by_level(listed, expected):
+    assert values("search.children", "search.encoder=qrdm", f"search.children={listed}") == expected
+
+
+def test_the_fields_of_an_exact_format_start_from_the_format_that_loses_nothing():
+    # A product is at most 512 x 13 steps of 2^-9, and the square of a u8/6 is a u16/12.
+    assert values("formats.product", "formats.product.width=14,10") == ["s14/9", "s10/5"]
+    assert values("formats.increment", "formats.increment.rounding=floor") == ["u16/12 floor"]
+    assert values("formats.offset", "formats.offset=exact,s12/9 wrap") == ["exact", "s12/9 wrap"]
+
+
+@pytest.mark.parametrize(
+    ("axes", "warning"),
+    [
+        (
+            ["search.survivors=2,4"],
+            "search.survivors has no effect when search.encoder is fse, so those rows",
+        ),
+        (["search.full_levels=1,2", "search.encoder=fse,qrdm,thp"], "search.encoder is qrdm or thp, so"),
+        (["search.full_levels=1,2", "search.children=[[2,1]]"], "is fse and search.children is given"),
+        (["search.candidates=3:3:9"], "for MATLAB's meaning, write 3:9:3"),
+        (["search.survivors=2,4", "search.encoder=qrdm"], None),
+    ],
+)
+def test_a_grid_that_may_not_be_what_was_meant_draws_a_warning(caplog, axes, warning):
+    values("search.encoder", *axes)
+    assert warning in caplog.text if warning else caplog.text == ""
+
+
 def test_a_range_includes_its_last_value():
     assert values("search.candidates", "search.candidates=3:9:2,13") == [3, 5, 7, 9, 13]
 

@@ -1,10 +1,13 @@
 """The figures behind every sweep, against the plain estimator that weighs all channels alike."""
 
+import itertools
+
 import numba
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.stats import norm
 
 from hwmodel import measure_ber, sweep
 from hwmodel.channels import Rayleigh, open_channels
@@ -108,17 +111,30 @@ def test_a_loss_within_reach_is_followed_past_the_goldens_step(crossing_db, miss
 def test_the_confirmation_shares_no_channel_with_the_search(stored):
     system = design().system.golden
     source = open_channels(gaussian(stored, 8, 8), system) if stored else Rayleigh(system, 0)
-    scope = Scope(Sampler.calibrated(system, source, 0, 1e-3), 100_000)
-    searched, confirmed = (
-        {
-            number % (stored or 10**9)
-            for chunk in chunks
-            for number in range(chunk.first, chunk.first + chunk.count)
-        }
-        for chunks in (scope.for_search(), scope.for_confirmation())
-    )
-    assert not searched & confirmed
-    assert (len(searched), len(confirmed)) == ((10_000, 10_000) if stored else (50_000, 200_000))
+    scope, stages, attempts = Scope(Sampler.calibrated(system, source, 0, 1e-3), 20_000, 1e-3).split()
+    parts = [
+        {entry for chunk in chunks for entry in scope.sampler.source.take(chunk.first, chunk.count)[:, 0, 0]}
+        for chunks in (itertools.chain(*stages), *attempts)
+    ]
+    sizes = [7500, 7500, 2500, 2500] if stored else [10_000, 40_000, 20_000, 20_000]
+    assert (list(map(len, parts)), len(set.union(*parts))) == (sizes, sum(sizes))
+
+
+def test_every_stage_is_a_fair_sample_of_a_sorted_file():
+    system = design(rx_antennas=1).system.golden
+    gains = np.linspace(1, 2, 32_000)
+    source = open_channels(gains[:, None, None] * 1j, system, normalize="none")
+    scope, stages, attempts = Scope(Sampler.calibrated(system, source, 0, 1e-3), 32_000, 1e-3).split()
+    for chunks in (*stages, *attempts):
+        seen = np.concatenate([scope.sampler.source.take(chunk.first, chunk.count) for chunk in chunks]).imag
+        assert np.mean(seen < 1.05) == pytest.approx(0.05, abs=0.02)
+
+
+def test_a_channel_without_fading_gets_the_textbook_snr():
+    """Its curve bends enough within 1 dB for the interpolation to matter."""
+    one = design(rx_antennas=1, precoder="zf")
+    (point,) = sweep(one, {}, channels=np.array([[1j]]), count=1_000_000).points
+    assert point.snr_db.low < 20 * np.log10(norm.isf(1e-4 / 2)) < point.snr_db.high < point.snr_db.low + 0.1
 
 
 @pytest.mark.slow

@@ -1,4 +1,4 @@
-import math
+import re
 
 import numpy as np
 import pytest
@@ -6,7 +6,9 @@ import pytest
 from hwmodel import Design, measure_ber, optimize, sweep
 from hwmodel.channels import open_channels
 from hwmodel.explore.intervals import Estimate
-from hwmodel.explore.optimizer.word_lengths import Goal, Trials, confirm, search
+from hwmodel.explore.measure.tasks import Threads
+from hwmodel.explore.optimizer.goal import Goal, confirm
+from hwmodel.explore.optimizer.word_lengths import FormatSearch
 from hwmodel.explore.points import Point
 from tests.helpers.channel_files import gaussian
 from tests.helpers.designs import design
@@ -14,14 +16,22 @@ from tests.helpers.designs import design
 SMALL = "--set", "system.tx_antennas=4", "--set", "system.rx_antennas=2", "--target-ber", "1e-2"
 
 
-def trials_with(loss_of, margin=0.004):
-    """A made-up link, whose best design is known."""
+def made_up(loss_of, margin=0.004):
+    """Measures designs on a link whose best design is known. Each stage halves the interval."""
 
-    def point(one):
-        loss, snr = loss_of(one.formats), Estimate(20, 20, 20)
-        return Point(one, "ok", Estimate(loss, loss - margin, loss + margin), snr, snr, 0, 21)
+    def point(one, stages):
+        loss, snr, half = loss_of(one.formats), Estimate(20, 20, 20), margin * 2 ** (3 - stages)
+        return Point(one, "ok", Estimate(loss, loss - half, loss + half), snr, snr, 0, 21, 4**stages)
 
-    return Trials(lambda designs: list(map(point, designs)))
+    return lambda designs, stages=3: [point(one, stages) for one in designs]
+
+
+def answer(budget, judge):
+    goal = Goal("loss_db", budget, "bits")
+    search = FormatSearch(goal, made_up(loss_of), 3)
+    judges = [lambda designs: judge(designs) for _ in range(3)]
+    last = confirm(search.run(design()).design, goal, judges, search.backups)[-1]
+    return last if goal.verdict(last) == "within" else None
 
 
 def smooth_loss(coeff_frac, distance_top, distance_frac, metric_top, metric_frac, floor):
@@ -39,51 +49,69 @@ def loss_of(formats):
 def test_the_search_finds_what_brute_force_does(budget):
     sizes = np.indices((13,) * 5)
     fewest = (sizes.sum(axis=0) + 1)[smooth_loss(*sizes.astype(float), floor=True) + 0.004 <= budget].min()
-    goal, trials = Goal(budget, "bits"), trials_with(loss_of)
-    search(design(), goal, trials)
-    assert confirm(trials.points, goal, trials_with(loss_of)).bits == fewest
+    assert answer(budget, made_up(loss_of)).bits == fewest
+
+
+def test_only_close_cases_are_measured_on_all_channels():
+    search = FormatSearch(Goal("loss_db", 0.1, "bits"), made_up(loss_of), 3)
+    search.run(design())
+    assert 0 < sum(point.channels == 64 for point in search.points) < len(search.points) / 4
 
 
 def test_a_design_that_was_lucky_in_the_search_is_not_the_answer():
-    goal, trials = Goal(0.1, "bits"), trials_with(loss_of)
-    search(design(), goal, trials)
-    lucky = confirm(trials.points, goal, trials_with(loss_of))
-    answer = confirm(trials.points, goal, trials_with(lambda formats: loss_of(formats) + 0.05))
-    assert answer.bits > lucky.bits
-    assert answer.loss_db.high <= 0.1
+    safer = answer(0.1, made_up(lambda formats: loss_of(formats) + 0.05))
+    assert safer.bits > answer(0.1, made_up(loss_of)).bits
+    assert safer.loss_db.high <= 0.1
 
 
-def test_wider_designs_are_tried_when_all_that_were_searched_fail():
-    goal, trials = Goal(0.1, "bits"), trials_with(loss_of)
-    search(design(), goal, trials)
-    answer = confirm(trials.points, goal, trials_with(lambda formats: 100 * loss_of(formats)))
-    assert answer.bits > max(point.bits for point in trials.points)
+def test_each_verdict_is_on_channels_that_have_chosen_nothing():
+    seen = [[], [], []]
+
+    def judge(number, extra):
+        def measure(designs):
+            seen[number].append(designs)
+            return made_up(lambda formats: loss_of(formats) + extra)(designs)
+
+        return measure
+
+    goal, judges = Goal("loss_db", 0.1, "bits"), [judge(0, 0.05), judge(1, 0.05), judge(2, 0)]
+    search = FormatSearch(goal, made_up(loss_of), 3)
+    first, second = confirm(search.run(design()).design, goal, judges, search.backups)
+    assert (seen[0][0], second.design in seen[0][1]) == ([first.design], True)
+    assert seen[1:] == [[[second.design]], []]
 
 
 def test_the_upper_end_decides():
-    goal, trials = Goal(0.1, "bits"), trials_with(loss_of)
-    search(design(), goal, trials)
-    assert confirm(trials.points, goal, trials_with(lambda formats: 0, margin=0.11)) is None
+    assert answer(0.1, made_up(lambda formats: 0, margin=0.11)) is None
+
+
+def test_the_channels_of_the_verdict_see_only_the_answer(monkeypatch):
+    tasks, run = [], Threads.run
+    monkeypatch.setattr(Threads, "run", lambda self, new, kept: tasks.extend(new) or run(self, new, kept))
+    optimum = optimize(design(rx_antennas=2), 0.3, target_ber=1e-2, count=5000, cost="bits")
+    last = max(task.chunk.first for task in tasks)
+    assert {cell.design for task in tasks if task.chunk.first == last for cell in task.cells.cells} == {
+        optimum.design
+    }
+    assert "unproven" in {optimum.verdict(point) for point in optimum.neighbours}
 
 
 @pytest.mark.parametrize("cost", ["bits", "area"])
-def test_the_answer_holds_and_its_neighbours_fail(hwmodel, tmp_path, rows, cost):
+def test_the_answer_holds_and_no_cheaper_neighbour_is_confirmed(hwmodel, tmp_path, rows, cost):
     options = "--max-loss-db", 0.3, "--cost", cost, "--count", 10_000, "--out", tmp_path
     status, out, _ = hwmodel("optimize", *SMALL, "--set", "pipeline.clock_mhz=400", *options)
     assert status == 0
-    assert "checked on 20,000 others" in out
+    assert re.search("on 5,000 channels, and checked on [12]0,000 others", out)
     assert (tmp_path / "summary.txt").read_text() in out
     assert (tmp_path / "evidence.png").exists()
-    best, confirmed = Design.load(tmp_path / "design.toml"), rows(tmp_path / "confirmation.csv")
-    (answer,) = (row for row in confirmed if row["role"] == "answer")
+    best, checked = Design.load(tmp_path / "design.toml"), rows(tmp_path / "confirmation.csv")
+    (answer,) = (row for row in checked if row["role"] == "answer")
     assert (answer["formats.metric"], best.pipeline.clock_mhz) == (str(best.formats.metric), 400)
     assert float(answer["loss_db_high"]) <= 0.3
     assert int(answer["bits"]) < 18
-    neighbours = [row for row in confirmed if row["role"] == "neighbour"]
+    neighbours = out.partition("over the budget, or not proven to be within it:")[2].splitlines()[2:-1]
     assert len(neighbours) >= 3
-    for row in neighbours:
-        assert int(row[cost]) < int(answer[cost])
-        assert float(row["loss_db_high"] or math.inf) > 0.3
+    assert {line.split()[-1] for line in neighbours} <= {"over", "unproven"}
 
     snr_db = float(answer["snr_db"])
     plain = measure_ber(best, [snr_db - 1, snr_db + 0.5], seed=9, precision=0.001, max_channels=200_000)

@@ -9,7 +9,7 @@ from hwmodel import VectorSet, measure_ranges, write_vectors
 from hwmodel.explore.ranges import Observed, observe, worst_cases
 from hwmodel.vectorset.stimulus import FromMatrices, Inputs
 from tests.helpers.channel_files import gaussian
-from tests.helpers.designs import design, designs, hard_words
+from tests.helpers.designs import design, family, hard_words
 
 
 def totals(one, batch):
@@ -49,6 +49,8 @@ def test_histograms_of_the_worked_example():
         ("distance", "u2/2", 1, 1),  # d is 0, 1, 2, 5, 1, 3 quarters
         ("distance", "u1/1 floor wrap", 1, 4),  # the 2 that wraps to 0 is no underflow
         ("metric", "u2/2", 2, 3),  # the increments are 0, 0, 1, then 6, 0, 3 quarters
+        ("distance", "s2/2 floor", 2, 1),  # e is 0, -2, 1, then 4, -1, -4 quarters
+        ("increment", "u2/2", 1, 3),  # as for the metric, where the last 3 has a parent's 1 added
         ("coeff", "s2/1", 1, 1),  # 0.1, 0.35 and 0.85 are 0, 1 and 2 halves
     ],
 )
@@ -58,14 +60,24 @@ def test_overflows_and_underflows_of_the_worked_example(signal, format, overflow
 
 
 @settings(max_examples=25)
-@given(designs().filter(lambda one: one.nodes < 2000))
+@given(family(most_nodes=2000))
 def test_no_raw_input_exceeds_the_worst_case(one):
     coeff, symbols = hard_words(one, 60)
     worst, seen = worst_cases(one), totals(one, raw_batch(one, coeff, symbols))
     assert list(worst) == list(vars(one.signals))
+    assert set(seen) == set(worst)
     for name, (every, winning) in seen.items():
         assert winning.largest <= every.largest <= worst[name] * (1 + 1e-15), name
-    assert int(worst["error"] * 2**one.formats.coeff.frac).bit_length() + 1 == one.signals.error.width
+    assert int(worst["error"] * 2**one.formats.coeff.frac).bit_length() + 1 <= one.signals.error.width
+
+
+def test_products_and_offsets_of_the_worked_example():
+    """c is 3, then 11 and 27, and the branches have u = 1, -3, 5."""
+    every, _ = worked_example(product="s6/5")["product"]
+    assert (every.values, every.overflows, every.largest) == (7, 2, 55 / 32)
+    every, winning = worked_example(offset="s4/3")["offset"]
+    assert (every.values, every.overflows, every.largest) == (4, 2, 82 / 32)
+    assert (winning.values, winning.overflows, winning.largest) == (2, 0, 6 / 32)
 
 
 def test_the_worst_case_is_near_the_truth_by_brute_force():

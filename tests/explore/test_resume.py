@@ -8,7 +8,7 @@ import time
 
 import pytest
 
-from hwmodel import optimize, sweep
+from hwmodel import Design, optimize, sweep
 from hwmodel.explore.measure import journal
 from hwmodel.explore.measure.tasks import Cells
 from tests.helpers.channel_files import gaussian
@@ -136,17 +136,19 @@ def test_a_full_disk_leaves_the_earlier_result_whole(hwmodel, earlier, earlier_f
 
 def test_a_newer_result_is_refused_by_name(hwmodel, earlier):
     settings = json.loads((earlier / "settings.json").read_text())
-    (earlier / "settings.json").write_text(json.dumps(settings | {"format_version": 2}))
+    (earlier / "settings.json").write_text(json.dumps(settings | {"format_version": 3}))
     before = files(earlier)
     status, _, err = hwmodel("sweep", "--out", earlier)
     assert (status, files(earlier)) == (2, before)
-    assert "settings.json: format_version is 2, and this release reads version 1" in err
+    assert "settings.json: format_version is 3, and this release reads up to version 2" in err
 
 
 def test_a_newer_journal_is_refused_by_name(tmp_path, monkeypatch):
-    monkeypatch.setattr(journal, "FORMAT_VERSION", 2)
+    monkeypatch.setattr(Design, "format_version", 3)
     interrupted(lambda progress: sweep(design(), {}, tmp_path, progress=progress, **QUICK), after=1)
-    with pytest.raises(ValueError, match=r"\.log: format_version is 2, and this release reads version 1"):
+    with pytest.raises(
+        ValueError, match=r"\.log: format_version is 3, and this release reads up to version 2"
+    ):
         sweep(design(), {}, tmp_path, **QUICK)
 
 
@@ -154,3 +156,28 @@ def test_a_folder_of_the_users_own_is_left_alone(hwmodel, tmp_path):
     (tmp_path / "sweep.csv").write_text("mine")
     assert hwmodel("sweep", "--out", tmp_path).status == 2
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("sweep.csv", "mine")]
+
+
+@pytest.mark.parametrize(
+    ("keys", "vary", "version"),
+    [
+        ({}, {"search.survivors": [2, 3], "formats.distance.width": [7]}, 1),
+        ({}, {"pipeline.overlap": [False]}, 2),
+        ({"children": 1}, {}, 2),
+    ],
+)
+def test_a_sweep_has_version_2_only_with_a_new_key(tmp_path, monkeypatch, keys, vary, version):
+    monkeypatch.setattr("hwmodel.explore.sweeps.write_files", lambda *_: None)
+    one = design(rx_antennas=1, encoder="qrdm", **keys)
+    interrupted(lambda progress: sweep(one, vary, tmp_path, progress=progress, **QUICK), after=1)
+    assert f'"format_version": {version}'.encode() in journal_lines(tmp_path)[0]
+    sweep(one, vary, tmp_path, **QUICK)
+    assert json.loads((tmp_path / "settings.json").read_text())["format_version"] == version
+
+
+def test_a_later_release_finds_the_journal(tmp_path, monkeypatch, caplog):
+    interrupted(lambda progress: sweep(design(), {}, tmp_path, progress=progress, **QUICK), after=1)
+    monkeypatch.setattr(journal, "release", lambda: "0.2.0")
+    with caplog.at_level("INFO"):
+        interrupted(lambda progress: sweep(design(), {}, tmp_path, progress=progress, **QUICK), after=1)
+    assert "resuming" in caplog.text

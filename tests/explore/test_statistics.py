@@ -8,7 +8,16 @@ from scipy.stats import gamma, norm
 from hwmodel import Design
 from hwmodel.channels import Rayleigh
 from hwmodel.explore.estimator import chunks, draw_batch
-from hwmodel.explore.intervals import Comparison, Tally, loss_db, snr_at
+from hwmodel.explore.intervals import Comparison, Crossings, Tally
+
+
+def snr_at(curve, target_ber):
+    both = {snr: Comparison(tally, tally, tally.squares) for snr, tally in curve.items()}
+    return Crossings.of(both, target_ber, straight=True).golden
+
+
+def loss_db(curves, target_ber):
+    return Crossings.of(curves, target_ber, straight=True).loss
 
 
 def channel_rates(design, snr_db, channels, *encoders):

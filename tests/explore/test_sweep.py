@@ -71,7 +71,7 @@ def test_users_text_stays_text(hwmodel, tmp_path, rows):
     status, _, err = hwmodel("sweep", "--channels", file, *axes, *QUICK_OPTIONS, "--out", tmp_path / "out")
     assert status == 0
     assert file.name in err
-    assert "hold for these very channels" in err
+    assert "may not hold for other channels; use a larger file" in err
     (row,) = rows(tmp_path / "out/sweep.csv")
     assert (row["search.candidates"], row["formats.coeff"], row["status"]) == ("5", "s7/6", "ok")
     for cell in row.values():

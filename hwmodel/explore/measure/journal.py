@@ -17,11 +17,14 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from hwmodel.explore.intervals import Comparison, Tally
+from hwmodel.explore.measure.sampling import Shuffled
 from hwmodel.explore.measure.tasks import Task
 from hwmodel.support.folders import marked_folder
 
-FORMAT_VERSION = 1
-"""Of the folder as a whole: its settings, its tables and its journal."""
+NEWEST_VERSION = 2
+"""Of a result's folder: its settings, tables and journal. It has version 1 unless a design in it needs 2."""
+_SAME_DRAWS_SINCE = "0.1.0"
+"""The last release that changed what a task computes. Journals from before it are not used."""
 
 _SETTINGS = "settings.json"
 
@@ -31,8 +34,8 @@ logger = logging.getLogger(__name__)
 class Journal:
     """One line for each task, behind a checksum. Without a file it remembers nothing."""
 
-    def __init__(self, stream: BinaryIO | None = None) -> None:
-        self._stream = stream
+    def __init__(self, stream: BinaryIO | None = None, version: int = 1) -> None:
+        self._stream, self._version = stream, version
         self._offsets: dict[str, int] = {}
 
     def __contains__(self, task: Task) -> bool:
@@ -47,7 +50,7 @@ class Journal:
     def write(self, task: Task, comparisons: list[Comparison]) -> None:
         if self._stream:
             rows = [dataclasses.astuple(comparison) for comparison in comparisons]
-            text = json.dumps({"format_version": FORMAT_VERSION, "task": _name(task), "comparisons": rows})
+            text = json.dumps({"format_version": self._version, "task": _name(task), "comparisons": rows})
             # The line break comes first, to end whatever a kill cut short.
             self._stream.write(f"\n{_digest(text)} {text}".encode())
             self._stream.flush()
@@ -65,15 +68,15 @@ class Journal:
 
 
 def journal_path(folder: Path, settings: object) -> Path:
-    return folder / f"unfinished-{_digest(json.dumps([release(), settings]))[:12]}.log"
+    return folder / f"unfinished-{_digest(json.dumps([_SAME_DRAWS_SINCE, settings]))[:12]}.log"
 
 
 @contextmanager
-def open_journal(path: Path) -> Iterator[Journal]:
+def open_journal(path: Path, version: int) -> Iterator[Journal]:
     for other in sorted(set(path.parent.glob("unfinished-*.log")) - {path}):
         logger.info("%s is from a run with other settings; it is kept, and not used", other)
     with path.open("a+b") as stream:
-        journal = Journal(stream)
+        journal = Journal(stream, version)
         if finished := journal.scan(path):
             logger.info("resuming: an earlier run finished %s of the tasks", f"{finished:,}")
         yield journal
@@ -81,7 +84,7 @@ def open_journal(path: Path) -> Iterator[Journal]:
 
 @functools.cache
 def release() -> str:
-    """Another release may draw other vectors, so results are never shared with one."""
+    """The installed version, which all machines of a cluster must share."""
     with suppress(importlib.metadata.PackageNotFoundError):
         return importlib.metadata.version("vp-hwmodel")
     return "unknown"
@@ -89,7 +92,8 @@ def release() -> str:
 
 def _name(task: Task) -> str:
     sampler = task.sampler
-    return _digest(f"{sampler.snr_db} {sampler.draws_at_unit_rate} {task.chunk} {task.cells.description}")
+    chunk = f"{task.chunk}{' shuffled' * isinstance(sampler.source, Shuffled)}"
+    return _digest(f"{sampler.snr_db} {sampler.draws_at_unit_rate} {chunk} {task.cells.description}")
 
 
 def _record(line: bytes) -> dict[str, Any]:
@@ -103,19 +107,21 @@ def _digest(text: str) -> str:
 
 
 @contextmanager
-def result_folder(out: str | os.PathLike[str], kind: str, settings: Mapping[str, Any]) -> Iterator[Path]:
+def result_folder(
+    out: str | os.PathLike[str], kind: str, settings: Mapping[str, Any], version: int
+) -> Iterator[Path]:
     """Yield a scratch folder whose files, and the settings, replace `out`'s if the block ends well."""
     check_version(_saved_version(Path(out, _SETTINGS)), Path(out, _SETTINGS))
     with marked_folder(out, kind) as folder:
         yield folder
-        text = json.dumps({"format_version": FORMAT_VERSION, **settings}, indent=2)
+        text = json.dumps({"format_version": version, **settings}, indent=2)
         (folder / _SETTINGS).write_text(text + "\n", newline="\n")
 
 
 def check_version(version: int, path: Path) -> None:
-    if version > FORMAT_VERSION:
+    if version > NEWEST_VERSION:
         raise ValueError(
-            f"{path}: format_version is {version}, and this release reads version {FORMAT_VERSION}; "
+            f"{path}: format_version is {version}, and this release reads up to version {NEWEST_VERSION}; "
             "upgrade vp-hwmodel or choose another folder"
         )
 
@@ -124,4 +130,4 @@ def _saved_version(path: Path) -> int:
     """Settings that are missing or damaged hold nothing to protect."""
     with suppress(OSError, ValueError, KeyError, TypeError):
         return int(json.loads(path.read_bytes())["format_version"])
-    return FORMAT_VERSION
+    return 1

@@ -4,17 +4,16 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 
 from hwmodel.design import Design
-from hwmodel.explore import intervals
 from hwmodel.explore.estimator import Chunk
-from hwmodel.explore.intervals import Comparison
-from hwmodel.explore.measure.sampling import Sampler
+from hwmodel.explore.intervals import Comparison, Crossings
+from hwmodel.explore.measure.sampling import Scope
 from hwmodel.explore.measure.session import Session
 from hwmodel.explore.measure.tasks import Cell, Cells, Kept, Task, behaviour, sharing
 from hwmodel.explore.points import Point
 
 GOLDEN_REACH_DB, REACH_DB = 60, 20
 _CELLS_IN_A_TASK = 256
-_PILOT_SHARE = 16
+_PILOT, _PILOT_SHARE = -1, 16
 _BELOW_CROSSING_DB = 0.4
 
 
@@ -32,7 +31,7 @@ class Curves:
         return {self.snr_db(step): both for step, both in self.steps.items()}
 
     def golden_snr_db(self, target_ber: float) -> float | None:
-        found = intervals.snr_at({snr: both.golden for snr, both in self.by_snr().items()}, target_ber)
+        found = Crossings.of(self.by_snr(), target_ber).golden
         return found.value if found else None
 
     def missing(self, target_ber: float, reach_db: float | None) -> list[int]:
@@ -50,49 +49,77 @@ class Curves:
 
 
 class Meter:
-    """Measures designs of one link on `chunks`. A design's figures do not depend on the other designs."""
+    """Measures the designs of one link. A design's figures do not depend on the other designs.
 
-    def __init__(self, run: Session, sampler: Sampler, chunks: Sequence[Chunk], target_ber: float) -> None:
-        self._run, self._sampler, self._chunks, self._target_ber = run, sampler, chunks, target_ber
+    The channels come in `stages`. A design can be measured on the first few, and later on more, and no
+    stage is computed twice for it.
+    """
+
+    def __init__(self, session: Session, scope: Scope, stages: Sequence[Sequence[Chunk]]) -> None:
+        self.scope, self.stages = scope, len(stages)
+        self._session = session
+        pilot = [chunk for stage in stages for chunk in stage][::_PILOT_SHARE]
+        self._chunks = {_PILOT: pilot, **dict(enumerate(stages))}
         self._kept: Kept = {}
+        self._sums: dict[tuple[int, str], Comparison] = {}
         self._origins_db: dict[str, float] = {}
+        """The first SNR to measure, for each floating-point encoder."""
 
-    def measure(self, designs: Sequence[Design], reach_db: float = REACH_DB) -> list[Point]:
+    def on(self, stages: Sequence[Sequence[Chunk]]) -> "Meter":
+        """For other channels of the same link, where the curves cross at the same SNRs."""
+        meter = Meter(self._session, self.scope, stages)
+        meter._origins_db = self._origins_db
+        return meter
+
+    def measure(
+        self, designs: Sequence[Design], reach_db: float = REACH_DB, stages: int | None = None
+    ) -> list[Point]:
         """A fixed-point curve is given up once its loss is seen to be more than `reach_db`."""
         self._locate({_golden(design): design for design in designs})
-        curves = {behaviour(design): Curves(design, self._origins_db[_golden(design)]) for design in designs}
-        self._follow(curves.values(), self._chunks, reach_db)
-        return [Point.of(design, curves[behaviour(design)].by_snr(), self._target_ber) for design in designs]
+        curves = {behaviour(one): Curves(one, self._origins_db[_golden(one)]) for one in designs}
+        self._follow(curves.values(), range(stages or self.stages), reach_db)
+        target_ber, straight = self.scope.target_ber, self.scope.straight
+        return [Point.of(one, curves[behaviour(one)].by_snr(), target_ber, straight) for one in designs]
+
+    def compare(self, cells: Sequence[Cell], stages: Sequence[int]) -> list[Comparison]:
+        """Each cell's sums over these stages."""
+        names = [cell.name for cell in cells]
+        for stage in stages:
+            new = {
+                name: cell for name, cell in zip(names, cells, strict=True) if (stage, name) not in self._sums
+            }
+            order = sorted(new, key=lambda name: sharing(new[name]))
+            sums = self._pass([new[name] for name in order], self._chunks[stage]) if new else []
+            self._sums |= {(stage, name): total for name, total in zip(order, sums, strict=True)}
+        return [sum((self._sums[stage, name] for stage in stages), Comparison()) for name in names]
 
     def _locate(self, designs: Mapping[str, Design]) -> None:
         """Centre each golden's first step on its crossing, by a pilot on a few of the channels.
 
         Then one pass is enough for most designs, and the line between two steps has the curve's slope.
         """
-        start_db = round(self._sampler.snr_db)
+        start_db = round(self.scope.sampler.snr_db)
         pilots = {
             name: Curves(one, start_db) for name, one in designs.items() if name not in self._origins_db
         }
-        self._follow(pilots.values(), self._chunks[::_PILOT_SHARE], reach_db=None)
+        self._follow(pilots.values(), [_PILOT], reach_db=None)
         for name, pilot in pilots.items():
-            found = pilot.golden_snr_db(self._target_ber)
+            found = pilot.golden_snr_db(self.scope.target_ber)
             self._origins_db[name] = start_db if found is None else round(found - _BELOW_CROSSING_DB, 1)
 
-    def _follow(self, curves: Iterable[Curves], chunks: Sequence[Chunk], reach_db: float | None) -> None:
-        while wanted := [(one, step) for one in curves for step in one.missing(self._target_ber, reach_db)]:
-            cells = [Cell(one.design, one.snr_db(step)) for one, step in wanted]
-            order = sorted(range(len(cells)), key=lambda index: sharing(cells[index]))
-            sums = self._pass([cells[index] for index in order], chunks)
-            for index, total in zip(order, sums, strict=True):
-                one, step = wanted[index]
+    def _follow(self, curves: Iterable[Curves], stages: Sequence[int], reach_db: float | None) -> None:
+        target_ber = self.scope.target_ber
+        while wanted := [(one, step) for one in curves for step in one.missing(target_ber, reach_db)]:
+            sums = self.compare([Cell(one.design, one.snr_db(step)) for one, step in wanted], stages)
+            for (one, step), total in zip(wanted, sums, strict=True):
                 one.steps[step] = total
 
     def _pass(self, cells: list[Cell], chunks: Sequence[Chunk]) -> list[Comparison]:
         starts = range(0, len(cells), _CELLS_IN_A_TASK)
         groups = [Cells(tuple(cells[start : start + _CELLS_IN_A_TASK])) for start in starts]
-        tasks = [Task(self._sampler, chunk, group) for group in groups for chunk in chunks]
+        tasks = [Task(self.scope.sampler, chunk, group) for group in groups for chunk in chunks]
         sums = [Comparison()] * len(cells)
-        for number, comparisons in enumerate(self._run.results(tasks, self._kept)):
+        for number, comparisons in enumerate(self._session.results(tasks, self._kept)):
             for index, comparison in enumerate(comparisons, starts[number // len(chunks)]):
                 sums[index] += comparison
         return sums

@@ -9,17 +9,25 @@ The prediction knows the link and nothing of the encoder, so every design sees t
 import dataclasses
 import logging
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from itertools import accumulate, pairwise
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from golden import System
-from hwmodel.channels import ChannelSource, EffectiveChannels, channels_per_batch, draw_symbols
+from hwmodel.channels import (
+    ChannelSource,
+    EffectiveChannels,
+    StoredChannels,
+    channels_per_batch,
+    draw_symbols,
+)
 from hwmodel.explore.estimator import Chunk, LinkBatch
-from hwmodel.explore.intervals import Floats
+from hwmodel.explore.intervals import Floats, too_few_channels
 from hwmodel.spec import Spec
 
 _FEWEST_DRAWS, _MEAN_DRAWS, _MOST_DRAWS = 1 / 24, 1 / 4, 32
@@ -28,11 +36,14 @@ _CHUNK_VECTORS, _CHUNK_VALUES = 1 << 16, 1 << 22
 _SHORT_FILE_BATCHES = 16
 _CALIBRATION_STRETCHES = 8
 _SNR_RANGE_DB = -100.0, 300.0
-_THINNING_STREAM = 0x7A1E
-CONFIRMATION_FACTOR = 4
-"""A confirmation has this many times the vectors of the search, which halves its interval."""
-
-_CHANNELS_BEHIND_ERRORS = 100
+_THINNING_STREAM, _SHUFFLING_STREAM = 0x7A1E, 0x5AFF
+_STAGE_SHARES = 1 / 16, 1 / 4, 1
+_ATTEMPT_SIZES = 4, 2, 2
+"""The vectors of each attempt at a confirmation, as multiples of the search's. Four halve an interval."""
+_FILE_SHARES = 3 / 8, 3 / 8, 1 / 8, 1 / 8
+"""Of a file's channels: for the search, and for each attempt."""
+_REPRESENTATIVE_CHANNELS = 100
+_FADING_SHARE = 0.5
 _BLOCKS = 16
 
 logger = logging.getLogger(__name__)
@@ -59,6 +70,8 @@ class Sample:
         self._batches = [(draws.channels, draws.vector) for draws in batches]
         self._channel = np.concatenate([draws.channel for draws in batches])
         self._weight = np.concatenate([draws.weight for draws in batches])
+        self.baselines: dict[object, tuple[NDArray[np.int16], Floats]] = {}
+        """The t and the error rates of a few floating-point encoders, for the next pass."""
 
     def batch(self, spec: Spec, snr_db: float) -> LinkBatch:
         """The rest of the front end, with a matrix for each draw."""
@@ -82,8 +95,8 @@ class Sampler:
     snr_db: float
     """Where the predicted error rate meets the target."""
     draws_at_unit_rate: float
-    share_behind_errors: float
-    """Roughly which share of the channels makes the errors at the target."""
+    effective_share: float
+    """About which share of the channels causes most errors at the target."""
 
     @classmethod
     def calibrated(cls, system: System, source: ChannelSource, seed: int, target_ber: float) -> Self:
@@ -139,9 +152,9 @@ def chunk_vectors(system: System) -> int:
     return min(_CHUNK_VECTORS, _CHUNK_VALUES // system.levels**2)
 
 
-def cut(system: System, first: int, channels: int, rounds: int = 1) -> list[Chunk]:
-    """`channels` channels from `first` on, in chunks whose samples have about the same size."""
-    size = max(1, chunk_vectors(system) // (system.users * rounds))
+def cut(system: System, first: int, channels: int, rounds: int = 1, pieces: int = 1) -> list[Chunk]:
+    """`channels` channels from `first` on, in at least `pieces` chunks whose samples are not too large."""
+    size = max(1, min(chunk_vectors(system) // (system.users * rounds), -(-channels // pieces)))
     return [Chunk(start, count, rounds) for start, count in _spans(first, channels, size)]
 
 
@@ -168,70 +181,117 @@ def _predicted_rates(system: System, channels: EffectiveChannels, snr_db: float)
     return rates
 
 
+@dataclass(frozen=True, eq=False)
+class Shuffled:
+    """A file's channels in random groups, one after the other. A group is a fair sample of a sorted file."""
+
+    source: StoredChannels
+    numbers: NDArray[np.int64]
+
+    @classmethod
+    def of(cls, source: ChannelSource, seed: int, sizes: Sequence[int]) -> Self:
+        assert isinstance(source, StoredChannels)
+        order = np.random.default_rng([seed, _SHUFFLING_STREAM]).permutation(source.count)
+        # Each group is sorted, so that a large file is read once for it, from start to end.
+        groups = np.split(order, np.cumsum(sizes))[:-1]
+        return cls(source, np.concatenate([np.sort(group) for group in groups]))
+
+    @property
+    def count(self) -> int:
+        return len(self.numbers)
+
+    def take(self, first: int, count: int) -> NDArray[np.complex128]:
+        return self.source.pick(self.numbers[first : first + count])
+
+    def describe(self) -> dict[str, Any]:
+        return self.source.describe()
+
+
+class Split(NamedTuple):
+    """The channels of a search, and the others on which its answer is confirmed."""
+
+    scope: "Scope"
+    stages: list[list[Chunk]]
+    """Every design sees the first stage, and only the close cases see the later ones too."""
+    attempts: list[list[Chunk]]
+
+
 @dataclass(frozen=True)
 class Scope:
-    """A link's channels, of which each design sees about `count` vectors.
+    """The channels of a link, of which each design sees about `count` vectors.
 
-    A file stands for the environment that it was taken in only if enough of its channels make errors at the
-    target. Otherwise it is the whole population: it goes round, and each visit to a channel is a sample.
+    A file represents the environment in which it was recorded only if enough of its channels cause errors at
+    the target. Otherwise the figures are about the file itself: it is used again and again with new symbols,
+    and each use of a channel is a sample.
     """
 
     sampler: Sampler
     count: int
+    target_ber: float
 
     @classmethod
-    def announced(cls, sampler: Sampler, count: int) -> Self:
-        scope = cls(sampler, count)
+    def announced(cls, sampler: Sampler, count: int, target_ber: float) -> Self:
+        scope = cls(sampler, count, target_ber)
         if scope.these_channels_only:
-            logger.warning("%s", scope.caveat)
+            logger.warning(
+                "%s (%d are needed), so the results may not hold for other channels; use a larger file",
+                *(too_few_channels(scope._effective_channels), _REPRESENTATIVE_CHANNELS),
+            )
         return scope
 
     @property
     def these_channels_only(self) -> bool:
-        channels = self.sampler.source.count
-        return channels is not None and channels * self.sampler.share_behind_errors < _CHANNELS_BEHIND_ERRORS
+        return self._effective_channels < _REPRESENTATIVE_CHANNELS
 
     @property
-    def caveat(self) -> str:
-        channels = self.sampler.source.count or 0
-        behind = max(1, round(channels * self.sampler.share_behind_errors))
-        return (
-            f"too few channels make the errors at the target to speak for others (about {behind} of "
-            f"{channels:,}, where {_CHANNELS_BEHIND_ERRORS} are needed): "
-            "the figures hold for these very channels, and the intervals cover only the symbols"
-        )
+    def straight(self) -> bool:
+        """Whether the channels fade so much that a curve is as good as straight over 1 dB."""
+        return not self.these_channels_only and self.sampler.effective_share < _FADING_SHARE
 
     def everything(self) -> list[Chunk]:
-        if self._splittable:
-            return self._blocks(range(_BLOCKS), self.count)
-        return cut(self.sampler.system, 0, self._channels)
+        system, stored = self.sampler.system, self.sampler.source.count
+        if stored is None or self.these_channels_only:
+            return cut(system, 0, self._channels(self.count))
+        edges = [stored * block // _BLOCKS for block in range(_BLOCKS + 1)]
+        rounds = math.ceil(self.count / (stored * system.users))
+        return [chunk for start, end in pairwise(edges) for chunk in cut(system, start, end - start, rounds)]
 
-    def for_search(self) -> list[Chunk]:
-        return self._blocks(range(0, _BLOCKS, 2), self.count) if self._splittable else self.everything()
+    def split(self) -> Split:
+        """A file is split at random. One that is too short for that is used by all, with other symbols."""
+        sampler, stored = self.sampler, self.sampler.source.count
+        vectors = [size * self.count for size in (1, *_ATTEMPT_SIZES)]
+        if stored is None or self.these_channels_only:
+            sizes, rounds = list(map(self._channels, vectors)), [1] * len(vectors)
+            ends = [self._channels(math.ceil(share * self.count)) for share in _STAGE_SHARES]
+        else:
+            sizes = [int(share * stored) for share in _FILE_SHARES]
+            rounds = [
+                math.ceil(n / (size * sampler.system.users)) for n, size in zip(vectors, sizes, strict=True)
+            ]
+            ends = [math.ceil(share * sizes[0]) for share in _STAGE_SHARES]
+        stages = len(ends)
+        ends += list(accumulate(sizes))[1:]
+        rounds = rounds[:1] * stages + rounds[1:]
+        if stored and not self.these_channels_only:
+            source = Shuffled.of(sampler.source, sampler.seed, np.diff([0, *ends]).tolist())
+            sampler = dataclasses.replace(sampler, source=source)
+        parts = [
+            cut(sampler.system, start, end - start, times, pieces=2)
+            for (start, end), times in zip(pairwise([0, *ends]), rounds, strict=True)
+        ]
+        return Split(
+            dataclasses.replace(self, sampler=sampler), list(filter(None, parts[:stages])), parts[stages:]
+        )
 
-    def for_confirmation(self) -> list[Chunk]:
-        """Channels that the search never sees, or for too few channels, symbols that it never sees."""
-        if self._splittable:
-            return self._blocks(range(1, _BLOCKS, 2), CONFIRMATION_FACTOR * self.count)
-        return cut(self.sampler.system, self._channels, CONFIRMATION_FACTOR * self._channels)
-
-    def distinct_channels(self, chunks: list[Chunk]) -> int:
-        visits = sum(chunk.count for chunk in chunks)
-        return min(visits, self.sampler.source.count or visits)
+    def distinct_channels(self, *stages: Sequence[Chunk]) -> int:
+        uses = sum(chunk.count for stage in stages for chunk in stage)
+        return min(uses, self.sampler.source.count or uses)
 
     @property
-    def _splittable(self) -> bool:
-        return self.sampler.source.count is not None and not self.these_channels_only
+    def _effective_channels(self) -> float:
+        return (self.sampler.source.count or math.inf) * self.sampler.effective_share
 
-    @property
-    def _channels(self) -> int:
-        """Whole laps of a file, so that its channels weigh the same."""
-        lap = self.sampler.source.count or 1
-        return lap * math.ceil(self.count / (self.sampler.system.users * lap))
-
-    def _blocks(self, blocks: range, count: int) -> list[Chunk]:
-        """Neighbours in a file are often alike, and its two ends unlike, so it is shared out in blocks."""
-        system, channels = self.sampler.system, self.sampler.source.count or 0
-        edges = [channels * block // _BLOCKS for block in range(_BLOCKS + 1)]
-        rounds = math.ceil(count * _BLOCKS / (len(blocks) * channels * system.users))
-        return [chunk for n in blocks for chunk in cut(system, edges[n], edges[n + 1] - edges[n], rounds)]
+    def _channels(self, vectors: int) -> int:
+        """A whole number of passes through a file, so that its channels weigh the same."""
+        stored = self.sampler.source.count or 1
+        return stored * math.ceil(vectors / (self.sampler.system.users * stored))

@@ -65,7 +65,8 @@ class Settings:
         source = self.channels
         if isinstance(source, Rayleigh):
             source = dataclasses.replace(source, system=system)
-        return Scope.announced(Sampler.calibrated(system, source, self.seed, self.target_ber), self.count)
+        sampler = Sampler.calibrated(system, source, self.seed, self.target_ber)
+        return Scope.announced(sampler, self.count, self.target_ber)
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -110,6 +111,7 @@ class Session:
 def open_session(
     kind: str,
     settings: dict[str, Any],
+    version: int,
     out: str | os.PathLike[str] | None,
     scheduler: str | None,
     progress: Progress,
@@ -121,7 +123,7 @@ def open_session(
             return
         _claim(Path(out), kind)
         path = journal_path(Path(out), settings)
-        with result_folder(out, kind, settings) as folder, open_journal(path) as journal:
+        with result_folder(out, kind, settings, version) as folder, open_journal(path, version) as journal:
             try:
                 yield Session(workers, journal, folder, progress)
             except (KeyboardInterrupt, OSError):

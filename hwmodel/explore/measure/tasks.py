@@ -8,15 +8,17 @@ from itertools import groupby
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hwmodel.design import Design
 from hwmodel.explore.estimator import Chunk, LinkBatch
-from hwmodel.explore.intervals import Comparison
+from hwmodel.explore.intervals import Comparison, Floats
 from hwmodel.explore.measure.sampling import Sample, Sampler
 from hwmodel.support.threads import ordered_map
 
 KEPT_SAMPLES = 64
 """Later passes reuse this many samples, of about 8 MiB each, and draw the others again."""
+_KEPT_BASELINES = 6
 
 Kept = dict[Chunk, Any]
 """Samples, or a cluster's handles to them."""
@@ -28,6 +30,10 @@ class Cell(NamedTuple):
     design: Design
     snr_db: float
 
+    @property
+    def name(self) -> str:
+        return f"{behaviour(self.design)} {self.snr_db!r}"
+
 
 @dataclass(frozen=True)
 class Cells:
@@ -37,7 +43,7 @@ class Cells:
 
     @cached_property
     def description(self) -> str:
-        return "\n".join(f"{behaviour(design)} {snr_db!r}" for design, snr_db in self.cells)
+        return "\n".join(cell.name for cell in self.cells)
 
     def compare(self, sample: Sample) -> list[Comparison]:
         """Each cell's fixed-point encoder beside its golden one."""
@@ -70,7 +76,7 @@ def sharing(cell: Cell) -> tuple[object, ...]:
 
 def _front_end(cell: Cell) -> tuple[float, int]:
     design = cell.design
-    return cell.snr_db, design.search.expanded_levels if design.system.ordering else -1
+    return cell.snr_db, design.tree.ordering_levels if design.system.ordering else -1
 
 
 def _search(cell: Cell) -> str:
@@ -81,9 +87,18 @@ def _coeff(cell: Cell) -> str:
     return str(cell.design.formats.coeff)
 
 
+def _baseline(sample: Sample, batch: LinkBatch, cell: Cell) -> tuple[NDArray[np.int16], Floats]:
+    key = _front_end(cell), _search(cell)
+    if not (found := sample.baselines.get(key)):
+        t = cell.design.golden().encode(batch.matrices, batch.symbols).perturbation.astype(np.int16)
+        found = t, batch.error_rates(t)
+        if len(sample.baselines) < _KEPT_BASELINES:
+            sample.baselines[key] = found
+    return found
+
+
 def _compare_formats(sample: Sample, batch: LinkBatch, cells: list[Cell]) -> Iterator[Comparison]:
-    t = cells[0].design.golden().encode(batch.matrices, batch.symbols).perturbation.astype(np.int64)
-    rates = batch.error_rates(t)
+    t, rates = _baseline(sample, batch, cells[0])
     golden = sample.per_channel(rates)
     for _, same_coeff in groupby(cells, _coeff):
         models = [cell.design.model() for cell in same_coeff]

@@ -3,24 +3,16 @@
 import dataclasses
 import logging
 import os
-from collections.abc import Sequence
 from functools import partial
 
 from hwmodel.channels import GivenChannels, Rayleigh
 from hwmodel.design import Design
 from hwmodel.explore.defaults import MAX_BUDGET_DB, TARGET_BER
-from hwmodel.explore.estimator import Chunk
 from hwmodel.explore.measure.meter import Meter
 from hwmodel.explore.measure.session import Session, Settings, open_session
+from hwmodel.explore.optimizer.goal import Goal, confirm
 from hwmodel.explore.optimizer.optimum import Optimum, write_files
-from hwmodel.explore.optimizer.word_lengths import (
-    Goal,
-    Trials,
-    cheaper_neighbours,
-    confirm,
-    nearest_miss,
-    search,
-)
+from hwmodel.explore.optimizer.word_lengths import HOPELESS_FACTOR, FormatSearch
 from hwmodel.explore.points import Point
 from hwmodel.support.progress import Progress, silent
 
@@ -60,49 +52,49 @@ def optimize(
     if not 0 <= max_loss_db <= MAX_BUDGET_DB:
         raise ValueError(f"max_loss_db must be from 0 to {MAX_BUDGET_DB:g} dB, got {max_loss_db}")
     settings = Settings.checked(design, channels, seed, target_ber, count, cost)
-    goal = Goal(float(max_loss_db), cost)
-    record = settings.to_dict() | {"max_loss_db": goal.max_loss_db}
-    with open_session("optimize", record, out, scheduler, progress) as run:
+    goal = Goal("loss_db", float(max_loss_db), cost)
+    record = settings.to_dict() | {"max_loss_db": goal.limit_db}
+    with open_session("optimize", record, design.format_version, out, scheduler, progress) as run:
         optimum = _optimum(run, settings, goal)
         if run.folder:
             write_files(run.folder, optimum, settings)
     return optimum
 
 
-def _optimum(run: Session, settings: Settings, goal: Goal) -> Optimum:
-    scope = settings.scope(settings.design.system.golden)
+def _optimum(session: Session, settings: Settings, goal: Goal) -> Optimum:
+    scope, stages, sets = settings.scope(settings.design.system.golden).split()
+    meter = Meter(session, scope, stages)
+    # A curve is not followed far past the budget: how badly a design fails does not matter.
+    reach_db = HOPELESS_FACTOR * goal.limit_db
+    search = FormatSearch(
+        goal, lambda designs, stages: meter.measure(designs, reach_db, stages), meter.stages
+    )
+    best = search.run(settings.design)
 
-    def trials_on(chunks: Sequence[Chunk]) -> Trials:
-        # A curve is not followed far past the budget: how badly a design fails does not matter.
-        meter = Meter(run, scope.sampler, chunks, settings.target_ber)
-        return Trials(partial(meter.measure, reach_db=goal.hopeless_db))
-
-    trials = trials_on(scope.for_search())
-    search(settings.design, goal, trials)
-    searched = trials.points
-    logger.info("confirming the best of %d, on vectors new to the search", len(searched))
-
-    trials = trials_on(scope.for_confirmation())
-    answer = confirm(searched, goal, trials)
+    logger.info("confirming the best of %d designs, on vectors new to the search", len(search.points))
+    judges = [partial(meter.on([chunks]).measure, reach_db=reach_db) for chunks in sets]
+    attempts = confirm(best.design, goal, judges, search.backups)
+    point, met = attempts[-1], goal.verdict(attempts[-1]) == "within"
+    neighbours = search.cheaper_neighbours(point.design) if met else []
     return Optimum(
-        met=answer is not None,
-        point=answer or nearest_miss(trials.points),
-        neighbours=tuple(trials.run(cheaper_neighbours(answer.design, goal)) if answer else ()),
-        searched=tuple(searched),
-        confirmed=tuple(trials.points),
-        max_loss_db=goal.max_loss_db,
+        met=met,
+        point=point,
+        neighbours=tuple(next((p for p in attempts if p.design == one.design), one) for one in neighbours),
+        searched=tuple(search.points),
+        confirmed=tuple(attempts),
+        max_loss_db=goal.limit_db,
         cost=goal.cost,
         target_ber=settings.target_ber,
-        search_channels=scope.distinct_channels(scope.for_search()),
-        confirmation_channels=scope.distinct_channels(scope.for_confirmation()),
+        search_channels=scope.distinct_channels(*stages),
+        confirmation_channels=scope.distinct_channels(sets[len(attempts) - 1]),
         these_channels_only=scope.these_channels_only,
-        on_rayleigh=_on_rayleigh(run, settings, answer.design)
-        if answer and scope.these_channels_only
+        on_rayleigh=_on_rayleigh(session, settings, point.design)
+        if met and scope.these_channels_only
         else None,
     )
 
 
-def _on_rayleigh(run: Session, settings: Settings, design: Design) -> Point:
+def _on_rayleigh(session: Session, settings: Settings, design: Design) -> Point:
     system = design.system.golden
     scope = dataclasses.replace(settings, channels=Rayleigh(system, settings.seed)).scope(system)
-    return Meter(run, scope.sampler, scope.everything(), settings.target_ber).measure([design])[0]
+    return Meter(session, scope, [scope.everything()]).measure([design])[0]

@@ -49,6 +49,10 @@ def narrower(design: Design) -> list[Design]:
     return list(_moved(design, ({bit: -1} for bit in _BITS)))
 
 
+def wider(design: Design) -> list[Design]:
+    return list(_moved(design, ({bit: 1} for bit in _BITS)))
+
+
 def rerounded(design: Design) -> list[Design]:
     return [
         design.replace({f"formats.{name}": dataclasses.replace(format, rounding=mode)})
@@ -60,9 +64,8 @@ def rerounded(design: Design) -> list[Design]:
 
 def neighbours(design: Design) -> list[Design]:
     """A bit less, a bit more, a bit moved from one place to another, or another rounding mode."""
-    wider = ({bit: 1} for bit in _BITS)
     traded = ({giver: -1, taker: 1} for giver, taker in itertools.permutations(_BITS, 2))
-    return [*narrower(design), *_moved(design, wider), *_moved(design, traded), *rerounded(design)]
+    return [*narrower(design), *wider(design), *_moved(design, traded), *rerounded(design)]
 
 
 def _moved(design: Design, moves: Iterable[dict[Bit, int]]) -> Iterator[Design]:

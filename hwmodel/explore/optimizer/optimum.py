@@ -9,12 +9,11 @@ from matplotlib.axes import Axes
 
 from hwmodel.design import Design
 from hwmodel.explore.measure.session import Settings
-from hwmodel.explore.optimizer.word_lengths import Goal, loss
+from hwmodel.explore.optimizer.goal import Goal
 from hwmodel.explore.points import (
     GREY,
     POINT_COLUMNS,
     Point,
-    decibels,
     draw_estimates,
     format_names,
     heading,
@@ -25,7 +24,7 @@ from hwmodel.explore.points import (
     scale_losses,
     text_table,
 )
-from hwmodel.explore.style import COLORS, figure, scientific, write_csv
+from hwmodel.explore.style import COLORS, decibels, figure, scientific, write_csv
 
 _BUDGET: dict[str, Any] = {"color": "#444444", "linewidth": 1, "linestyle": "--"}
 _VERDICTS = {"within": (COLORS[2], "o"), "unproven": (COLORS[4], "D"), "over": (COLORS[1], "X")}
@@ -42,7 +41,7 @@ class Optimum:
     point : Point
         The cheapest such design, or else the nearest miss, as the confirmation measured it.
     neighbours : tuple of Point
-        The cheaper designs one step from it, which all fail.
+        The cheaper designs one step from it. Each is over the budget or unproven.
     searched, confirmed : tuple of Point
         Every design that each stage measured, in order.
     search_channels, confirmation_channels : int
@@ -78,10 +77,13 @@ class Optimum:
         return "neighbour" if any(point is one for one in self.neighbours) else "candidate"
 
     def verdict(self, point: Point) -> str:
-        """Whether the interval is "within" the budget or "over" it; "unproven" if it holds the budget."""
-        if point.loss_db is None or point.loss_db.low > self.max_loss_db:
-            return "over"
-        return "within" if point.loss_db.high <= self.max_loss_db else "unproven"
+        """A design is "within" the budget by its confirmation, "over" it, or else "unproven"."""
+        verdict = self.goal.verdict(point)
+        return "unproven" if verdict == "within" and point not in self.confirmed else verdict
+
+    @property
+    def goal(self) -> Goal:
+        return Goal("loss_db", self.max_loss_db, self.cost)
 
 
 def design_file(optimum: Optimum) -> str:
@@ -95,7 +97,7 @@ def write_files(folder: Path, optimum: Optimum, settings: Settings) -> None:
     write_csv(folder / "search.csv", POINT_COLUMNS, map(point_cells, optimum.searched))
     rows = ([optimum.role(p), optimum.verdict(p), *point_cells(p)] for p in optimum.confirmed)
     write_csv(folder / "confirmation.csv", ("role", "verdict", *POINT_COLUMNS), rows)
-    plot_evidence(folder / "evidence", optimum, heading(settings.design, settings.channels.describe()))
+    plot_evidence(folder / "evidence", optimum, heading([settings.design], settings.channels.describe()))
 
 
 def summary(optimum: Optimum) -> str:
@@ -115,7 +117,11 @@ def summary(optimum: Optimum) -> str:
             f"Its loss in dB on Rayleigh channels, for comparison: {loss_text(optimum.on_rayleigh)}."
         )
     if optimum.neighbours:
-        lines += ["", "Its cheaper neighbours fail:", *_table(optimum, list(optimum.neighbours))]
+        lines += [
+            "",
+            "Its cheaper neighbours are over the budget, or not proven to be within it:",
+            *_table(optimum, list(optimum.neighbours)),
+        ]
     return "\n".join(lines)
 
 
@@ -153,7 +159,7 @@ def _advice(optimum: Optimum) -> str:
 
 
 def plot_evidence(stem: Path, optimum: Optimum, title: str) -> None:
-    with figure(stem, (12.5, max(5.6, 1.6 + 0.26 * len(optimum.confirmed)))) as canvas:
+    with figure(stem, (12.5, max(5.6, 1.6 + 0.26 * len(optimum.confirmed + optimum.neighbours)))) as canvas:
         left, right = canvas.subplots(1, 2, width_ratios=(5, 4))
         _draw_search(left, optimum)
         _draw_confirmation(right, optimum)
@@ -162,16 +168,24 @@ def plot_evidence(stem: Path, optimum: Optimum, title: str) -> None:
 
 def _draw_search(axes: Axes, optimum: Optimum) -> None:
     cost, shown = optimum.cost, [point for point in optimum.searched if point.loss_db]
-    costs, losses = [point.cost(cost) for point in shown], list(map(loss, shown))
+    costs, losses = [point.cost(cost) for point in shown], [optimum.goal.of(p).value for p in shown]
     axes.plot(costs, losses, ".", color=GREY, label="designs tried")
-    front = [(p.cost(cost), p.loss_db) for p in Goal(optimum.max_loss_db, cost).front(shown) if p.loss_db]
+    front = [(p.cost(cost), p.loss_db) for p in optimum.goal.front(shown) if p.loss_db]
     style = {"color": COLORS[0], "drawstyle": "steps-post", "label": "Pareto front, 95% intervals"}
     draw_estimates(axes, [x for x, _ in front], [y for _, y in front], **style)
     axes.axhline(optimum.max_loss_db, label=f"budget: {optimum.max_loss_db:g} dB", **_BUDGET)
     if (point := optimum.point).loss_db:
         name = "the answer, as confirmed" if optimum.met else "the nearest miss"
         color = _VERDICTS[optimum.verdict(point)][0]
-        axes.plot(point.cost(cost), loss(point), "*", markersize=14, color=color, label=name, zorder=3)
+        axes.plot(
+            point.cost(cost),
+            optimum.goal.of(point).value,
+            "*",
+            markersize=14,
+            color=color,
+            label=name,
+            zorder=3,
+        )
     label_costs(axes, cost, costs)
     scale_losses(axes, losses)
     hidden = len(optimum.searched) - len(shown)
@@ -182,7 +196,9 @@ def _draw_search(axes: Axes, optimum: Optimum) -> None:
 
 
 def _draw_confirmation(axes: Axes, optimum: Optimum) -> None:
-    points = sorted(optimum.confirmed, key=lambda point: (point.cost(optimum.cost), -loss(point)))
+    points = sorted(
+        {*optimum.confirmed, *optimum.neighbours}, key=lambda p: (p.cost(optimum.cost), str(p.design))
+    )
     labelled = set()
     for row, point in enumerate(points):
         verdict = optimum.verdict(point)
@@ -204,7 +220,7 @@ def _draw_confirmation(axes: Axes, optimum: Optimum) -> None:
     new = "the same channels, with new symbols"
     if not optimum.these_channels_only:
         new = f"{optimum.confirmation_channels:,} other channels"
-    axes.set_title(f"Confirmation on {new}")
+    axes.set_title(f"The answer on {new},\nand its cheaper neighbours as searched")
     if labelled:
         axes.legend(loc="upper right")
 

@@ -16,6 +16,7 @@ from hwmodel.explore.paper import cases
 from hwmodel.explore.paper.figures import Case
 from hwmodel.explore.style import (
     SNR_LABEL,
+    decibels,
     estimate_cells,
     estimate_columns,
     scientific,
@@ -111,6 +112,8 @@ def _markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 def _cell(value: object) -> str:
     if isinstance(value, Estimate):
+        if not math.isfinite(value.high):
+            return decibels(value, 2)
         margin = max(value.high - value.value, value.value - value.low)
         digits = 3 if abs(value.value) < 1 else 2
         return f"{value.value:z.{digits}f} ± {margin:.{digits}f}"
