@@ -1,7 +1,7 @@
 """The floating-point reference, written to be read beside arXiv:0912.1661, whose equations it cites.
 
 In the paper's order: `system`, `channels`, `qam`, `precoding`, `encoders` with their `searches`, and `link`.
-`ordering` goes beyond the paper.
+`ordering` and `trees` go beyond the paper.
 """
 
 from golden.channels import block_diagonalize, rayleigh_channels, real_form

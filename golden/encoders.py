@@ -1,13 +1,16 @@
 """The encoders of section III. These classes check their input; the loops are in `golden.searches`."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import KW_ONLY, dataclass, field
 from types import ModuleType
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from golden.interface import Result, check_choice, check_count, checked_matrices, checked_symbols
+from golden.ordering import Ordering
 from golden.qam import modulus
+from golden.trees import METRIC_TIES, ORDERS, Counts, candidate_order, for_each_level, listed_counts
 
 NORMS = ("l2", "l1")
 MAX_PATHS = 10**7
@@ -15,7 +18,32 @@ MAX_PATHS = 10**7
 
 
 @dataclass(frozen=True)
-class THP:
+class _TreeSearch:
+    """What the searches over a fixed set of candidates share. `THP` describes the parameters."""
+
+    qam: int = 4
+    candidates: int = 7
+    _: KW_ONLY
+    slicer_order: str = "inward"
+    ordering: Ordering | None = field(default=None, repr=False, compare=False)
+
+    def _check(self, norm: str, children: Counts | None = None, metric_ties: str = "first") -> None:
+        modulus(self.qam)
+        check_choice("norm", norm, NORMS)
+        check_choice("slicer_order", self.slicer_order, list(ORDERS))
+        check_choice("metric_ties", metric_ties, METRIC_TIES)
+        _check_counts("candidates", [self.candidates], MAX_PATHS)
+        if self.candidates % 2 == 0:
+            raise ValueError(f"candidates must be odd (the set is -a...a), got {self.candidates}")
+        if children is not None:
+            _check_counts("children", children, self.candidates)
+
+    def _candidates(self, order: str) -> NDArray[np.int64]:
+        return np.array(candidate_order(order, int(self.candidates)), np.int64)
+
+
+@dataclass(frozen=True)
+class THP(_TreeSearch):
     """Tomlinson-Harashima precoding: the best child at each level.
 
     Parameters
@@ -26,30 +54,42 @@ class THP:
         T, odd: each element of t lies in −a…a with T = 2a + 1, equation (14).
     norm : str
         "l2" adds the square of each level's error to the metric, and "l1" its magnitude.
+    slicer_order : str
+        Of children with equal errors: "inward" (0, −1, +1, …), "outward", "ascending" or "descending".
+    ordering : callable, optional
+        The rule by which `count_bit_errors` orders the levels. `encode` takes L as it is.
     """
 
-    qam: int = 4
-    candidates: int = 7
     norm: str = "l2"
 
     def __post_init__(self) -> None:
-        _check_search(self.qam, self.candidates, self.norm)
+        self._check(self.norm)
 
     def encode(self, L: ArrayLike, s: ArrayLike) -> Result:
         """Search for each lower triangular L of (batch, N, N) and its symbols in (batch, N)."""
-        return _fixed_complexity(self, 0, *_checked(L, s, self.qam))
+        one_branch = FSE(
+            self.qam, self.candidates, norm=self.norm, children=1, slicer_order=self.slicer_order
+        )
+        return one_branch.encode(L, s)
 
 
 @dataclass(frozen=True)
-class FSE:
+class FSE(_TreeSearch):
     """The fixed-complexity sphere encoder: every child at the first levels, then the best of each branch.
 
     Parameters
     ----------
-    qam, candidates, norm
+    qam, candidates, norm, slicer_order, ordering
         As for `THP`.
     full_levels : int
         p, the levels that are expanded in full; at most N.
+    children : int or list of int, optional
+        In place of `full_levels`: how many of a parent's nearest children go on, by level. The last value
+        holds for the remaining levels.
+    branch_order : str
+        The order of the children on a level that keeps all T; as `slicer_order`.
+    metric_ties : str
+        Whether the "first" or the "last" of branches with equal metrics wins.
 
     Examples
     --------
@@ -57,55 +97,96 @@ class FSE:
     array([[-1,  0]])
     """
 
-    qam: int = 4
-    candidates: int = 7
     full_levels: int = 1
     norm: str = "l2"
+    _: KW_ONLY
+    children: Counts | None = None
+    branch_order: str = "inward"
+    metric_ties: str = "first"
 
     def __post_init__(self) -> None:
-        _check_search(self.qam, self.candidates, self.norm)
+        self._check(self.norm, self.children, self.metric_ties)
+        check_choice("branch_order", self.branch_order, list(ORDERS))
         check_count("full_levels", self.full_levels)
-        if self.full_levels * np.log(self.candidates) > np.log(MAX_PATHS):
+        if self.children is None and self.full_levels * np.log(self.candidates) > np.log(MAX_PATHS):
             branches = f"{self.candidates}^{self.full_levels}"
             raise ValueError(f"candidates^full_levels must be at most {MAX_PATHS:,}, got {branches}")
 
     def encode(self, L: ArrayLike, s: ArrayLike) -> Result:
         """Search for each lower triangular L of (batch, N, N) and its symbols in (batch, N)."""
         matrices, symbols = _checked(L, s, self.qam)
-        if self.full_levels > symbols.shape[1]:
-            raise ValueError(f"full_levels must be at most N = {symbols.shape[1]}, got {self.full_levels}")
-        return _fixed_complexity(self, int(self.full_levels), matrices, symbols)
+        children = np.array(self._children(symbols.shape[1]), np.int64)
+        result = _blank(symbols, nodes=np.cumprod(children).sum())
+        orders = self._candidates(self.slicer_order), self._candidates(self.branch_order)
+        rules = self.norm == "l2", self.metric_ties == "last"
+        _searches().fixed_complexity(
+            matrices,
+            symbols,
+            modulus(self.qam),
+            children,
+            *orders,
+            *rules,
+            result.perturbation,
+            result.metric,
+        )
+        return result
+
+    def _children(self, N: int) -> tuple[int, ...]:
+        if self.children is None:
+            if (p := int(self.full_levels)) > N:
+                raise ValueError(f"full_levels must be at most N = {N}, got {p}")
+            return (self.candidates,) * p + (1,) * (N - p)
+        children = for_each_level("children", self.children, N)
+        if math.prod(children) > MAX_PATHS:
+            raise ValueError(
+                f"children must give at most {MAX_PATHS:,} branches, got {math.prod(children):,}"
+            )
+        return children
 
 
 @dataclass(frozen=True)
-class QRDME:
+class QRDME(_TreeSearch):
     """The QR-decomposition with M-algorithm encoder: the M best children of all survivors at each level.
 
     Parameters
     ----------
-    qam, candidates, norm
+    qam, candidates, norm, slicer_order, ordering
         As for `THP`.
-    survivors : int, optional
-        M. It is T when omitted, as in the paper.
+    survivors : int or list of int, optional
+        M, or a list by level whose last value holds for the remaining levels. It is T when omitted, as in
+        the paper.
+    children : int or list of int, optional
+        How many of a parent's nearest children are visited, likewise. T when omitted.
+    metric_ties : str
+        Whether the "first" or the "last" of children with equal metrics goes ahead.
     """
 
-    qam: int = 4
-    candidates: int = 7
-    survivors: int | None = None
+    survivors: Counts | None = None
     norm: str = "l2"
+    _: KW_ONLY
+    children: Counts | None = None
+    metric_ties: str = "first"
 
     def __post_init__(self) -> None:
-        _check_search(self.qam, self.candidates, self.norm)
+        self._check(self.norm, self.children, self.metric_ties)
         if self.survivors is not None:
-            _check_paths("survivors", self.survivors)
+            _check_counts("survivors", self.survivors, MAX_PATHS)
 
     def encode(self, L: ArrayLike, s: ArrayLike) -> Result:
         """Search for each lower triangular L of (batch, N, N) and its symbols in (batch, N)."""
         matrices, symbols = _checked(L, s, self.qam)
-        T, M = int(self.candidates), int(self.survivors or self.candidates)
-        result = _blank(symbols, nodes=sum(T * min(M, T**level) for level in range(symbols.shape[1])))
+        children, survivors = (
+            for_each_level(name, self.candidates if counts is None else counts, symbols.shape[1])
+            for name, counts in (("children", self.children), ("survivors", self.survivors))
+        )
+        paths = [1]
+        for count, most in zip(children, survivors, strict=True):
+            paths.append(min(paths[-1] * count, most))
+        result = _blank(symbols, nodes=np.dot(paths[:-1], children))
+        tree = np.array(children), np.array(paths[1:]), self._candidates(self.slicer_order)
+        rules = self.norm == "l2", self.metric_ties == "last"
         _searches().m_algorithm(
-            matrices, symbols, modulus(self.qam), T, M, self.norm == "l2", result.perturbation, result.metric
+            matrices, symbols, modulus(self.qam), *tree, *rules, result.perturbation, result.metric
         )
         return result
 
@@ -151,18 +232,6 @@ class SphereEncoder:
         return result
 
 
-def _fixed_complexity(
-    encoder: THP | FSE, p: int, matrices: NDArray[np.float64], symbols: NDArray[np.int16]
-) -> Result:
-    T, N = int(encoder.candidates), symbols.shape[1]
-    result = _blank(symbols, nodes=sum(T ** min(level, p) for level in range(1, N + 1)))
-    squared = encoder.norm == "l2"
-    _searches().fixed_complexity(
-        matrices, symbols, modulus(encoder.qam), T, p, squared, result.perturbation, result.metric
-    )
-    return result
-
-
 def _searches() -> ModuleType:
     """The compiled loops, imported at the first search so that `import golden` needs no Numba."""
     from golden import searches
@@ -180,15 +249,6 @@ def _blank(symbols: NDArray[np.int16], nodes: int) -> Result:
     return Result(np.empty(symbols.shape, np.int64), np.empty(batch), np.full(batch, nodes, np.int64))
 
 
-def _check_search(qam: int, candidates: int, norm: str) -> None:
-    modulus(qam)
-    check_choice("norm", norm, NORMS)
-    _check_paths("candidates", candidates)
-    if candidates % 2 == 0:
-        raise ValueError(f"candidates must be odd (the set is -a...a), got {candidates}")
-
-
-def _check_paths(name: str, value: int) -> None:
-    check_count(name, value)
-    if value > MAX_PATHS:
-        raise ValueError(f"{name} must be at most {MAX_PATHS:,}, got {value}")
+def _check_counts(name: str, counts: Counts, most: int) -> None:
+    if (largest := max(listed_counts(name, counts))) > most:
+        raise ValueError(f"{name} must be at most {most:,}, got {largest}")

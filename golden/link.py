@@ -1,18 +1,14 @@
 """The whole link of figure 1, from bits to counted errors, with nothing averaged or left out."""
 
-from collections.abc import Callable
-
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from golden import qam
 from golden.channels import block_diagonalize, complex_normal, real_form
 from golden.interface import Encoder, check_count
+from golden.ordering import Ordering
 from golden.precoding import Floats, precoding_matrix, search_matrix
 from golden.system import System
-
-Ordering = Callable[[Floats, float], NDArray[np.int64]]
-"""A rule of `golden.ordering`: from H and α, the dimension that each level searches."""
 
 
 def count_bit_errors(
@@ -35,7 +31,8 @@ def count_bit_errors(
     rng : Generator
         Draws the bits and the noise, which are the same for every encoder.
     ordering : callable, optional
-        `fse_order` or `vblast_order`.
+        `fse_order` or `vblast_order`. If omitted it is the encoder's own `ordering`, which the encoders of a
+        design have when `system.ordering` is on.
     rounds : int
         How often each channel is used.
 
@@ -50,6 +47,7 @@ def count_bit_errors(
 
     labels = rng.integers(qam.points_per_dimension(system.qam), size=(rounds, *H.shape[:-1]))
     s = qam.modulate(labels, system.qam)
+    ordering = ordering or getattr(encoder, "ordering", None)
     t = 0 if encoder is None else _perturbation(encoder, H, alpha, s, ordering)
     precoded = _times(precoding_matrix(H, alpha), s + qam.modulus(system.qam) * t)  # (7)
     gain = np.sqrt(system.user_power / np.sum(precoded**2, axis=-1, keepdims=True))  # √(P/γ)

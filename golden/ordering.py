@@ -4,10 +4,15 @@ Each rule returns `order`, (..., N): level n searches dimension order[n]. The se
 of the rows of H in this order. Both rules pivot on A = HHᵀ + αI.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
 from golden.precoding import Floats, extended, search_matrix
+
+Ordering = Callable[[Floats, float], NDArray[np.int64]]
+"""A rule: from H and α, the dimension that each level searches."""
 
 TIE = 1e-9
 """Pivots within this relative distance tie, and the lowest dimension takes the level. The real and the

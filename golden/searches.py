@@ -66,45 +66,54 @@ def _norm(distance: float, squared: bool) -> float:
     return distance * distance if squared else distance
 
 
-@_step
-def _candidate(rank: int) -> int:
-    """The set of equation (14), in the order that settles ties: 0, −1, +1, −2, +2, …"""
-    return -((rank + 1) >> 1) if rank & 1 else rank >> 1
-
-
 @_search
 def fixed_complexity(
-    matrices: Floats, s: Symbols, tau: int, T: int, p: int, squared: bool, t: Integers, metric: Floats
+    matrices: Floats,
+    s: Symbols,
+    tau: int,
+    children: Integers,
+    slicer_order: Integers,
+    branch_order: Integers,
+    squared: bool,
+    last_wins: bool,
+    t: Integers,
+    metric: Floats,
 ) -> None:
-    """FSE, section III-C: T^p branches, each of which goes on by its best child. THP is p = 0."""
-    N = s.shape[1]
-    L, u = np.empty((N, N)), np.empty((1, N))
+    """FSE, section III-C: every branch is followed to the end, and the best one wins. THP has one branch.
+
+    The paper's tree has T children on the first p levels, and then 1.
+    """
+    N, T = s.shape[1], len(slicer_order)
+    L, u, distances = np.empty((N, N)), np.empty((1, N)), np.empty(T)
     branches = 1
-    for _ in range(p):
-        branches *= T
+    for n in range(N):
+        branches *= children[n]
     for vector in range(len(s)):
         unit = _load(matrices, vector, L)
         best = math.inf
         for branch in range(branches):
             total, digit = 0.0, branches
             for n in range(N):
+                position = 0
+                if children[n] > 1:  # the digits of the branch's number say which children it takes
+                    digit //= children[n]
+                    position = branch // digit % children[n]
                 interference = _interference(L, n, u, 0)
-                first, last = 0, T
-                if n < p:  # full expansion: the digits of the branch's number name its first children
-                    digit //= T
-                    first = branch // digit % T
-                    last = first + 1
-                nearest, chosen = math.inf, 0.0
-                for rank in range(first, last):
-                    child = float(s[vector, n] + tau * _candidate(rank))
-                    distance = abs(interference + L[n, n] * child)
-                    if distance < nearest:
-                        nearest, chosen = distance, child
-                u[0, n] = chosen
-                total += _norm(nearest, squared)
-                if total >= best:  # a metric only grows, so this branch has lost
+                if children[n] == T:
+                    candidate = branch_order[position]
+                else:
+                    for rank in range(T):
+                        distances[rank] = abs(
+                            interference + L[n, n] * (s[vector, n] + tau * slicer_order[rank])
+                        )
+                    for _ in range(position):
+                        distances[_lowest(distances, T)[0]] = math.inf
+                    candidate = slicer_order[_lowest(distances, T)[0]]
+                u[0, n] = s[vector, n] + tau * candidate
+                total += _norm(abs(interference + L[n, n] * u[0, n]), squared)
+                if total > best:  # a metric only grows, so this branch has lost
                     break
-            if total < best:
+            if total < best or (last_wins and total == best):
                 best = total
                 for n in range(N):
                     t[vector, n] = (u[0, n] - s[vector, n]) / tau
@@ -113,38 +122,56 @@ def fixed_complexity(
 
 @_search
 def m_algorithm(
-    matrices: Floats, s: Symbols, tau: int, T: int, M: int, squared: bool, t: Integers, metric: Floats
+    matrices: Floats,
+    s: Symbols,
+    tau: int,
+    children: Integers,
+    kept: Integers,
+    slicer_order: Integers,
+    squared: bool,
+    last_wins: bool,
+    t: Integers,
+    metric: Floats,
 ) -> None:
-    """QRDM-E, section III-D: of all children of all survivors, the M best go on.
+    """QRDM-E, section III-D: of the nearest children of all survivors, the best go on.
 
-    Each parent offers its nearest child that has not gone on yet, and the best offer takes the next slot.
+    The next level's survivors are kept sorted while the children arrive, parent by parent, nearest first.
     """
-    N = s.shape[1]
-    L, distances = np.empty((N, N)), np.empty((M, T))
+    N, T, M = s.shape[1], len(slicer_order), 1
+    for n in range(N):
+        M = max(M, kept[n])
+    L, distances = np.empty((N, N)), np.empty(T)
     u, next_u = np.empty((M, N)), np.empty((M, N))
     metrics, next_metrics = np.empty(M), np.empty(M)
-    children, offers, offered = np.empty(T), np.empty(M), np.empty(M, np.int64)
+    parents, ranks = np.empty(M, np.int64), np.empty(M, np.int64)
     for vector in range(len(s)):
         unit = _load(matrices, vector, L)
         survivors, metrics[0] = 1, 0.0
         for n in range(N):
-            for rank in range(T):
-                children[rank] = s[vector, n] + tau * _candidate(rank)
+            slots, filled = kept[n] if n < N - 1 else 1, 0
             for parent in range(survivors):
                 interference = _interference(L, n, u, parent)
                 for rank in range(T):
-                    distances[parent, rank] = abs(interference + L[n, n] * children[rank])
-                offered[parent], distance = _lowest(distances[parent], T)
-                offers[parent] = metrics[parent] + _norm(distance, squared)
-            slots = survivors * T if survivors * T < M else M
-            for slot in range(slots if n < N - 1 else 1):
-                parent, next_metrics[slot] = _lowest(offers, survivors)
+                    distances[rank] = abs(interference + L[n, n] * (s[vector, n] + tau * slicer_order[rank]))
+                for _ in range(children[n]):
+                    rank, distance = _lowest(distances, T)
+                    distances[rank] = math.inf
+                    total, slot = metrics[parent] + _norm(distance, squared), filled
+                    while slot and (
+                        total < next_metrics[slot - 1] or (last_wins and total == next_metrics[slot - 1])
+                    ):
+                        if slot < slots:
+                            next_metrics[slot] = next_metrics[slot - 1]
+                            parents[slot], ranks[slot] = parents[slot - 1], ranks[slot - 1]
+                        slot -= 1
+                    if slot == slots:  # this child has lost, and so have its farther siblings
+                        break
+                    next_metrics[slot], parents[slot], ranks[slot] = total, parent, rank
+                    filled = min(filled + 1, slots)
+            for slot in range(slots):
                 for j in range(n):
-                    next_u[slot, j] = u[parent, j]
-                next_u[slot, n] = children[offered[parent]]
-                distances[parent, offered[parent]] = math.inf
-                offered[parent], distance = _lowest(distances[parent], T)
-                offers[parent] = metrics[parent] + _norm(distance, squared)
+                    next_u[slot, j] = u[parents[slot], j]
+                next_u[slot, n] = s[vector, n] + tau * slicer_order[ranks[slot]]
             survivors, u, next_u, metrics, next_metrics = slots, next_u, u, next_metrics, metrics
         for n in range(N):
             t[vector, n] = (u[0, n] - s[vector, n]) / tau

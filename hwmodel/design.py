@@ -1,8 +1,9 @@
 """The public face of a design: its tables, and the encoders and figures that follow from them."""
 
 import os
+from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Self, cast
 
 import golden
 from hwmodel.datapath.reference import Reference
@@ -41,12 +42,12 @@ class Design(Spec):
 
     def golden(self) -> golden.Encoder:
         """The floating-point encoder."""
-        qam, search = self.system.qam, self.search
-        if search.encoder == "fse":
-            return golden.FSE(qam, search.candidates, search.full_levels, search.norm)
-        if search.encoder == "qrdm":
-            return golden.QRDME(qam, search.candidates, search.survivors, search.norm)
-        return golden.THP(qam, search.candidates, search.norm)
+        encoder = {"fse": golden.FSE, "qrdm": golden.QRDME, "thp": golden.THP}[self.search.encoder]
+        keys = {
+            field.name for field in fields(encoder) if f"search.{field.name}" not in self.tree.unused_keys
+        }
+        search = {key: value for key, value in self.search if key in keys}
+        return cast(golden.Encoder, encoder(self.system.qam, ordering=self.ordering_rule, **search))
 
     def model(self) -> "Model":
         """The bit-accurate encoder, compiled."""

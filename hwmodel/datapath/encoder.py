@@ -19,6 +19,8 @@ class FixedPointEncoder(ABC):
 
     def __init__(self, spec: Spec) -> None:
         self.spec = spec
+        self.ordering = spec.ordering_rule
+        """The rule by which `golden.count_bit_errors` orders the levels. `encode` takes L as it is."""
 
     def encode(self, L: ArrayLike, s: ArrayLike) -> Result:
         """Quantise L and search.

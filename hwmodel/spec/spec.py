@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Literal, Self, TypeVar
 
 from pydantic import ValidationError
 
+from golden.ordering import Ordering, fse_order, vblast_order
 from hwmodel.fixed import Format
 from hwmodel.spec.keys import TABLES, VERSION_1_KEYS, flatten
 from hwmodel.spec.node import Formats, Signals, Steps, is_monotone, node_steps
@@ -138,6 +139,14 @@ class Spec:
     def nodes(self) -> int:
         """The nodes visited for each vector."""
         return self.tree.nodes
+
+    @property
+    def ordering_rule(self) -> Ordering | None:
+        """How the front end orders the levels, as `golden` does it; None without `system.ordering`."""
+        if not self.system.ordering:
+            return None
+        levels = self.tree.ordering_levels
+        return partial(fse_order, full_levels=levels) if levels else vblast_order
 
     @property
     def title(self) -> str:
