@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 from golden import Result
 from hwmodel.datapath.coefficients import NOISE_FLOOR
 from hwmodel.datapath.encoder import FixedPointEncoder, Integers
-from hwmodel.datapath.kernels import fse, qrdm
 from hwmodel.datapath.kernels.plan import Plan
 from hwmodel.datapath.kernels.quantizer import GUARD_BITS, quantize
-from hwmodel.datapath.kernels.tiles import Batch
+from hwmodel.datapath.kernels.tiles import encode_breadth_first, encode_depth_first
 from hwmodel.fixed import Rounding
 from hwmodel.jit.lanes import REGISTER_BITS
+from hwmodel.jit.records import as_record
 from hwmodel.spec import Spec
 from hwmodel.support.threads import shared_map
 
@@ -29,14 +29,12 @@ class Model(FixedPointEncoder):
 
     def __init__(self, spec: Spec) -> None:
         super().__init__(spec)
-        self._plan = Plan.of(spec)
-        self._kernel = qrdm.encode if spec.search.encoder == "qrdm" else fse.encode
-        self._tile = REGISTER_BITS // self.lane_bits
-
-    @property
-    def lane_bits(self) -> int:
+        plan = Plan.of(spec)
+        self.lane_bits = plan.lane_bits
         """16, 32 or 64: the narrowest SIMD lane that is exact for this design."""
-        return 8 * self._plan.lane.itemsize
+        self._plan, self._lane = as_record(plan), np.dtype(f"int{plan.lane_bits}").type(0)
+        self._kernel = encode_breadth_first if spec.tree.levels[0].sorts else encode_depth_first
+        self._tile = REGISTER_BITS // plan.lane_bits
 
     def _quantize(self, matrices: NDArray[np.float64]) -> tuple[Integers, NDArray[np.int32]]:
         coeff, count = self.spec.formats.coeff, len(matrices)
@@ -69,11 +67,8 @@ class Model(FixedPointEncoder):
         nodes = np.empty(count, np.int32)
 
         def work(part: slice) -> bool:
-            nodes[part] = self.spec.nodes
-            batch = Batch(
-                *_bytes(coeff[part]), *_bytes(symbols[part]), perturbation[part].ravel(), metric[part]
-            )
-            return self._kernel(self._plan, batch)
+            out = perturbation[part].ravel(), metric[part], nodes[part]
+            return self._kernel(self._plan, self._lane, _bytes(coeff[part]), _bytes(symbols[part]), out)
 
         if count and not all(_in_parts(work, count, max(_NODES_IN_A_TASK // self.spec.nodes, self._tile))):
             self._check_values(coeff, symbols)
@@ -89,10 +84,10 @@ def _in_parts(work: Callable[[slice], Value], count: int, least: int) -> list[Va
     return shared_map(work, [slice(count * n // parts, count * (n + 1) // parts) for n in range(parts)])
 
 
-def _bytes(words: Integers) -> tuple[NDArray[np.uint8], int]:
+def _bytes(words: Integers) -> NDArray[np.uint8]:
     """Words as the kernels read them: contiguous, signed, in this machine's byte order."""
     itemsize = max(words.itemsize, 2)
-    return _read_only(np.ascontiguousarray(words, f"i{itemsize}").ravel().view(np.uint8)), itemsize
+    return _read_only(np.ascontiguousarray(words, f"i{itemsize}").ravel().view(np.uint8))
 
 
 def _read_only(view: NDArray[Any]) -> NDArray[Any]:

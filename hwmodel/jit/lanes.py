@@ -104,6 +104,12 @@ def maximum(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
     return builder.select(builder.icmp_unsigned("<", a, b), b, a)
 
 
+@_lanewise(operands=2)
+def signed_shift(builder: ir.IRBuilder, a: ir.Value, bits: ir.Value) -> ir.Value:
+    """`>>` that keeps the sign."""
+    return builder.ashr(a, bits)
+
+
 @_lanewise(operands=3)
 def clamp(builder: ir.IRBuilder, a: ir.Value, low: ir.Value, high: ir.Value) -> ir.Value:
     """Signed."""

@@ -8,8 +8,9 @@ from numpy.testing import assert_array_equal
 
 from hwmodel import Design
 from hwmodel.fixed import Rounding
-from tests.helpers.cases import COEFFICIENT_CASES, DATAPATH_CASES
-from tests.helpers.designs import design, designs, formats, hard_words
+from tests.helpers import exact
+from tests.helpers.cases import COEFFICIENT_CASES, DATAPATH_CASES, FAMILY_CASES
+from tests.helpers.designs import design, designs, family, formats, hard_words
 
 both_forms = pytest.mark.parametrize("form", [Design.reference, Design.model])
 
@@ -22,11 +23,29 @@ def assert_forms_agree(design, count=70, seed=0):
 
 
 @both_forms
-@pytest.mark.parametrize("case", DATAPATH_CASES)
+@pytest.mark.parametrize("case", DATAPATH_CASES + FAMILY_CASES)
 def test_independent_cases(form, case):
     result = form(Design.from_dict(case["design"])).encode_raw(case["coeff"], case["symbols"])
     assert result.perturbation.tolist() == case["perturbation"]
     assert result.metric.tolist() == case["metric"]
+    assert (result.nodes == case.get("nodes", result.nodes)).all()
+
+
+@pytest.mark.parametrize("case", FAMILY_CASES)
+def test_the_exact_model_matches_the_independent_cases(case):
+    vectors = zip(case["coeff"], case["symbols"], case["perturbation"], case["metric"], strict=True)
+    for coeff, symbols, t, metric in vectors:
+        assert exact.encode(case["design"], coeff, symbols) == (t, metric, case["nodes"])
+
+
+@settings(max_examples=100)
+@given(family(12, 9, 14, most_nodes=300) | family(most_nodes=300), st.integers(0, 99))
+def test_both_forms_equal_the_exact_model(drawn, seed):
+    words = hard_words(drawn, 6, seed)
+    expected = [exact.encode(drawn.to_dict(), *vector) for vector in zip(*words, strict=True)]
+    for form in drawn.reference(), drawn.model():
+        result = form.encode_raw(*words)
+        assert list(zip(result.perturbation.tolist(), result.metric, result.nodes, strict=True)) == expected
 
 
 @both_forms
@@ -92,6 +111,9 @@ def test_equal_metrics_go_to_the_first_in_order(form, encoder):
         (16, designs(11, 8, 13, qam=(4, 16))),
         (32, designs(22, 16, 29)),
         (64, designs()),
+        (16, family(9, 8, 12, qam=(4, 16))),
+        (32, family(20, 16, 29)),
+        (64, family()),
     ],
 )
 @settings(max_examples=80)
@@ -103,11 +125,12 @@ def test_forms_agree_in_every_lane_width(lane_bits, candidates, data, seed):
 
 
 @settings(max_examples=60)
-@given(designs(8, 6, 8), st.sampled_from(["coeff", "distance", "metric"]))
-def test_forms_agree_on_the_widest_format_that_each_lane_takes(start, name):
-    format = getattr(start.formats, name)
+@given(designs(8, 6, 8) | family(8, 6, 8), st.data())
+def test_forms_agree_on_the_widest_format_that_each_lane_takes(start, data):
+    name, format = data.draw(st.sampled_from(list(start.formats)))
+    most = {"product": 32, "offset": 32, "increment": 48, "metric": 48}.get(name, 24)
     widest = {}
-    for width in range(format.width, 49 if name == "metric" else 25):
+    for width in range(format.width, most + 1):
         wider = start.replace({f"formats.{name}": str(format).replace(f"{format.width}/", f"{width}/")})
         widest[wider.model().lane_bits] = wider
     for edge in widest.values():

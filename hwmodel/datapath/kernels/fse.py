@@ -1,47 +1,60 @@
-"""FSE, and THP, which is FSE with no level expanded."""
+"""FSE, and THP, which has one branch. Every visited child goes on, so the tree is walked depth first."""
 
-from hwmodel.datapath.kernels.node import accumulate, base_and_step, offset_of, slicer
+from hwmodel.datapath.kernels.node import (
+    BASE,
+    MIDPOINT,
+    STEP,
+    accumulate,
+    offset_of,
+    sibling,
+    slicer,
+)
 from hwmodel.datapath.kernels.plan import Plan
-from hwmodel.datapath.kernels.tiles import Batch, search_tiles
-from hwmodel.jit import inline, kernel
+from hwmodel.jit import inline
 from hwmodel.jit.lanes import Lanes, any_lane, full_like, where
 from hwmodel.jit.registers import Registers, registers
 
 
-@kernel
-def encode(plan: Plan, batch: Batch) -> bool:
-    return search_tiles(plan, batch, _search)
+@inline
+def search(plan: Plan, coeff: Registers, symbols: Registers, constants: Registers, best: Registers) -> Lanes:
+    """Put the winner's t in `best` and return its metric."""
+    path, metrics = registers(coeff, (1, plan.levels)), registers(coeff, plan.levels)
+    metrics[0] = 0
+    to_beat = full_like(coeff[0], plan.formats["metric"].ceiling + 1)
+    branch = 0
+    while branch < plan.kept[plan.levels - 1]:
+        level = 0
+        while branch % plan.branches_below[level]:  # this node is shared with the branch before
+            level += 1
+        metric = metrics[level]
+        while True:
+            offset = offset_of(plan, coeff, symbols, path, 0, level, constants[level, BASE])
+            t = path[0, level] = _child(plan, branch, level, offset, constants)
+            metric = accumulate(plan, metric, offset + constants[level, STEP] * t)
+            better = metric < to_beat
+            if plan.metric_grows and not any_lane(better):
+                break  # every branch through this node has lost in every lane
+            if level == plan.levels - 1:
+                to_beat = where(better, metric + plan.last_wins, to_beat)
+                for column in range(plan.levels):
+                    best[column] = where(better, path[0, column], best[column])
+                break
+            level += 1
+            metrics[level] = metric
+        branch += plan.branches_below[level]
+    return to_beat - plan.last_wins
 
 
 @inline
-def _search(plan: Plan, coeff: Registers, symbols: Registers, best: Registers) -> Lanes:
-    """Put the winner's t in `best` and return its metric."""
-    bases, steps = registers(coeff, plan.levels), registers(coeff, plan.levels)
-    for level in range(plan.levels):
-        bases[level], steps[level] = base_and_step(plan, coeff, symbols, level)
-
-    path = registers(coeff, (1, plan.levels))
-    best_metric = full_like(coeff[0], plan.metric.mask + 1)
-    for branch in range(plan.paths):
-        digits = branch
-        for level in range(plan.expanded_levels - 1, -1, -1):
-            digits, rank = divmod(digits, 2 * plan.reach + 1)
-            path[0, level] = (rank >> 1) ^ -(rank & 1)  # 0, -1, +1, -2, ...
-
-        metric = full_like(best_metric, 0)
-        for level in range(plan.levels):
-            offset = offset_of(plan, coeff, path, 0, level, bases[level])
-            if level < plan.expanded_levels:
-                t = path[0, level]
-            else:
-                moves = slicer(plan, abs(offset), steps[level])
-                t = path[0, level] = where(offset < 0, moves, -moves)
-            metric = accumulate(plan, metric, offset + steps[level] * t)
-            if plan.monotone and not any_lane(metric < best_metric):
-                break  # the branch has lost in every lane
-        else:
-            better = metric < best_metric
-            best_metric = where(better, metric, best_metric)
-            for level in range(plan.levels):
-                best[level] = where(better, path[0, level], best[level])
-    return best_metric
+def _child(plan: Plan, branch: int, level: int, offset: Lanes, constants: Registers) -> Lanes:
+    """The branch's t at a level."""
+    children, step = plan.children[level], constants[level, STEP]
+    position = branch // plan.branches_below[level] % children if children > 1 else 0
+    if children > 2 * plan.reach:
+        return full_like(offset, plan.branch_order[position])
+    t, size = slicer(plan, offset, step, constants[level, MIDPOINT])
+    if position:
+        t = sibling(plan, t, size > t * step, full_like(t, position))
+    mirrored = offset > 0
+    t = (t ^ mirrored) - mirrored
+    return where(step == 0, plan.slicer_order[position], t) if position or plan.reordered else t

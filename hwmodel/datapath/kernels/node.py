@@ -1,59 +1,126 @@
-"""The arithmetic of one node, which every encoder shares. `plan.py` proves that it fits the lanes."""
+"""The arithmetic of one node, which every encoder shares. `plan.py` proves that it fits the lanes.
+
+The slicer mirrors the candidates for a positive offset, so that the nearest one is never negative.
+"""
 
 from hwmodel.datapath.kernels.plan import Plan, Resize
 from hwmodel.jit import inline
-from hwmodel.jit.lanes import Lanes, clamp, full_like, minimum, where
+from hwmodel.jit.lanes import Lanes, clamp, full_like, minimum, signed_shift, where
 from hwmodel.jit.registers import Registers
 
-
-@inline
-def base_and_step(plan: Plan, coeff: Registers, symbols: Registers, level: int) -> tuple[Lanes, Lanes]:
-    """Σ c·s over the level's row, and what one unit of t adds to its error."""
-    row = level * (level + 1) >> 1
-    base = coeff[row + level] * symbols[level]
-    for column in range(level):
-        base += coeff[row + column] * symbols[column]
-    return base, coeff[row + level] * plan.tau
+# The columns of a level's constants: Σ c·s, what one unit of t adds to the error, and half of that.
+BASE, STEP, MIDPOINT = range(3)
 
 
 @inline
-def offset_of(plan: Plan, coeff: Registers, paths: Registers, path: int, level: int, base: Lanes) -> Lanes:
+def prepare_levels(plan: Plan, coeff: Registers, symbols: Registers, constants: Registers) -> None:
+    """Fill in what all paths share."""
+    for level in range(plan.levels):
+        row = level * (level + 1) >> 1
+        base = coeff[row + level] * symbols[level]
+        if plan.exact_products:
+            for column in range(level):
+                base += coeff[row + column] * symbols[column]
+        else:
+            base = _product(plan, base)
+        step = coeff[row + level] * plan.tau
+        constants[level, BASE], constants[level, STEP] = base, step
+        # A zero step has no midpoints, so its first one is put out of range.
+        constants[level, MIDPOINT] = (step | (step == 0)) >> 1
+
+
+@inline
+def offset_of(
+    plan: Plan, coeff: Registers, symbols: Registers, paths: Registers, path: int, level: int, base: Lanes
+) -> Lanes:
     """A path's error at t = 0."""
     row = level * (level + 1) >> 1
-    drift = full_like(base, 0)
-    for column in range(level):
-        drift += coeff[row + column] * paths[path, column]
-    return base + clamp(drift, -plan.drift_limit, plan.drift_limit) * plan.tau
+    if plan.exact_products:
+        x = full_like(base, 0)
+        for column in range(level):
+            x += coeff[row + column] * paths[path, column]
+        x = base + clamp(x, -plan.sum_limit, plan.sum_limit) * plan.tau
+    else:
+        x = base
+        for column in range(level):
+            x += _product(plan, coeff[row + column] * (symbols[column] + paths[path, column] * plan.tau))
+        x = clamp(x, -plan.sum_limit, plan.sum_limit)
+    if plan.formats["offset"].active:
+        x = _signed(plan.formats["offset"], x)
+    return x << plan.offset_shift if plan.offset_shift else x
 
 
 @inline
-def slicer(plan: Plan, magnitude: Lanes, step: Lanes) -> Lanes:
-    """|t| of the best child: how many midpoints between candidates |offset| is beyond."""
-    # A zero step has no midpoints, so its first one is put out of range.
-    midpoint = where(step == 0, full_like(step, -1), step) >> 1
-    steps = full_like(step, 0)
+def slicer(plan: Plan, offset: Lanes, step: Lanes, midpoint: Lanes) -> tuple[Lanes, Lanes]:
+    """The nearest mirrored candidate, and the |offset| that it was found for, with ties settled."""
+    size = abs(offset)
+    if plan.reordered:
+        size -= ((offset > 0) & plan.ties_by_sign) ^ plan.ties_outward
+    nearest = full_like(step, 0)
     for _ in range(plan.reach):
-        steps -= magnitude > midpoint
+        nearest -= size > midpoint
         midpoint += step
-    return steps
+    return nearest, size
+
+
+@inline
+def sibling(plan: Plan, nearest: Lanes, upward: Lanes, position: Lanes) -> Lanes:
+    """The mirrored candidate at a position among its siblings.
+
+    They alternate around the nearest one, first upward or first downward, until the top of the set is
+    used. From then on they only descend.
+    """
+    zigzag = (position >> 1) ^ -(position & 1)  # 0, -1, +1, -2, ...
+    alternating = nearest + ((zigzag ^ upward) - upward)
+    return where(position > (nearest - plan.reach) * -2, -position + plan.reach, alternating)
 
 
 @inline
 def accumulate(plan: Plan, metric: Lanes, error: Lanes) -> Lanes:
     """A child's metric from its parent's."""
-    distance = _fit(plan.distance, _round(plan.distance, abs(error)))
-    power = distance * distance if plan.squared else distance
-    return _fit(plan.metric, metric + _round(plan.metric, power))
+    formats = plan.formats
+    x = _signed(formats["distance"], error) if formats["distance"].signed else error
+    x = x ^ (x < 0) if plan.ones_complement else abs(x)
+    x = x if formats["distance"].signed else _unsigned(formats["distance"], x)
+    x = x * x if plan.squared else x
+    x = _unsigned(formats["increment"], x) if formats["increment"].active else x
+    return _fit(formats["metric"], metric + _round(formats["metric"], x))
+
+
+@inline
+def _product(plan: Plan, x: Lanes) -> Lanes:
+    return _signed(plan.formats["product"], x)
+
+
+@inline
+def _signed(resize: Resize, x: Lanes) -> Lanes:
+    """overflow(round(x)) for a signed word."""
+    if not resize.plain:
+        if resize.left:
+            x = (x if resize.wraps else clamp(x, -resize.limit, resize.limit)) << resize.left
+        elif resize.odd:
+            x += (x >> resize.right) & 1
+        else:
+            x += (x < 0) & resize.negative_bias
+    x = signed_shift(x + resize.bias, resize.right)
+    if resize.wraps:
+        return ((x - resize.floor) & (resize.ceiling - resize.floor)) + resize.floor
+    return clamp(x, resize.floor, resize.ceiling)
+
+
+@inline
+def _unsigned(resize: Resize, x: Lanes) -> Lanes:
+    """overflow(round(x)) for a magnitude, which may use the lane's top bit."""
+    return _fit(resize, _round(resize, x))
 
 
 @inline
 def _round(resize: Resize, x: Lanes) -> Lanes:
     if not resize.plain:
-        x = minimum(x, resize.limit) << resize.left
-        x += (x >> resize.right) & resize.odd
+        x = minimum(x, resize.limit) << resize.left if resize.left else x + ((x >> resize.right) & resize.odd)
     return (x + resize.bias) >> resize.right
 
 
 @inline
 def _fit(resize: Resize, x: Lanes) -> Lanes:
-    return minimum(x, resize.ceiling) & resize.mask
+    return x & resize.ceiling if resize.wraps else minimum(x, resize.ceiling)

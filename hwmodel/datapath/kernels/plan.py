@@ -1,130 +1,225 @@
-"""A design as the run-time arguments of the kernels, and the narrowest lane that is exact for it."""
+"""A design as the run-time argument of the kernels, and the narrowest lane that is exact for it."""
 
+import math
 from typing import NamedTuple, Self
 
-import numpy as np
-
-from hwmodel.fixed import Format, Rounding
-from hwmodel.spec import Spec
+from hwmodel.fixed import Rounding
+from hwmodel.spec import Operation, Scope, Spec, Step
+from hwmodel.spec.node import Formats
+from hwmodel.spec.tables import MAX_CANDIDATES, MAX_LEVELS
 
 _ALL_ONES = -1
+_NO_LIMIT = 1 << 128
 
 
 class Resize(NamedTuple):
-    """How a magnitude reaches a format. All eight roundings and both overflows are values of these fields."""
+    """How a word reaches a format. All eight roundings and both overflows are values of these fields."""
 
-    plain: bool
-    """Only `bias`, `right` and `ceiling` matter."""
-    limit: int
-    """Applied before a left shift, which could otherwise leave the lane."""
-    left: int
-    bias: int
-    odd: int
-    right: int
-    ceiling: int
-    mask: int
+    active: bool = False
+    signed: bool = False
+    plain: bool = False
+    """Only `bias`, `right`, `floor` and `ceiling` matter."""
+    wraps: bool = False
+    limit: int = 0
+    """Applied before a saturating left shift, which could otherwise leave the lane."""
+    left: int = 0
+    bias: int = 0
+    negative_bias: int = 0
+    """Added to `bias` for a negative word."""
+    odd: int = 0
+    right: int = 0
+    floor: int = 0
+    ceiling: int = 0
 
     @classmethod
-    def into(cls, target: Format, frac: int) -> Self:
-        left, right = max(target.frac - frac, 0), max(frac - target.frac, 0)
-        odd = int(right > 0 and target.rounding is Rounding.HALF_EVEN)
+    def of(cls, step: Step, largest: int) -> Self:
+        """For a step that saturates at a magnitude of `largest` if its format does not do so before."""
+        format, wraps = step.format, _wraps(step)
+        left, right = max(-step.dropped_bits, 0), max(step.dropped_bits, 0)
+        bias = format.rounding.bias(right) if right else 0
+        negative_bias = format.rounding.bias(right, negative=format.signed) - bias if right else 0
+        odd = int(right > 0 and format.rounding is Rounding.HALF_EVEN)
         return cls(
-            plain=target.saturates and not left and not odd,
-            limit=(target.max_word >> left) + 1 if target.saturates and left else _ALL_ONES,
+            active=True,
+            signed=format.signed,
+            plain=not (wraps or left or odd or negative_bias),
+            wraps=wraps,
+            limit=_ALL_ONES if wraps else (largest >> left) + 1,
             left=left,
-            bias=target.rounding.bias(right) if right else 0,
+            bias=bias,
+            negative_bias=negative_bias,
             odd=odd,
             right=right,
-            ceiling=target.max_word if target.saturates else _ALL_ONES,
-            mask=target.mask,
+            floor=max(step.low, -largest),
+            ceiling=min(step.high, largest),
         )
 
 
 class Plan(NamedTuple):
-    lane: np.signedinteger
-    """A zero whose type is the lane's. Nothing else here makes Numba compile again."""
+    """The kernels get it as a record of integers, so that no value here makes Numba compile again."""
+
+    lane_bits: int
     levels: int
     tau: int
     reach: int
-    expanded_levels: int
-    paths: int
     coeff_magnitude: int
-    drift_limit: int
+    nodes: int
+
+    formats: dict[str, Resize]
+    exact_products: bool
+    """Then a parent's offset splits as Σ c·s + τ·Σ c·t = base + τ·drift, with one base for all paths."""
+    sum_limit: int
+    """A magnitude of the drift, or else of the sum of products, beyond which no response changes."""
+    offset_shift: int
+    """From the offset's binary point to that of `coeff`."""
+    ones_complement: bool
     squared: bool
-    monotone: bool
-    """A larger |e| never gives a smaller metric, so a parent's children arrive sorted."""
+
+    children: list[int]
+    kept: list[int]
+    branches_below: list[int]
+    """For FSE: the branches that pass through one node of each level."""
+    slicer_order: list[int]
+    branch_order: list[int]
+    reordered: bool
+    """The slicer's order is not the inward one."""
+    ties_outward: int
+    """A mask: for a negative offset, of two candidates with equal |e| the outer one goes first."""
+    ties_by_sign: int
+    """A mask: for a positive offset it is the other one."""
+    last_wins: bool
+    metric_grows: bool
+    """No child has a smaller metric than its parent."""
+    patience: int
+    """After so many siblings in a row have lost, all later ones lose too. Zero if that is never so."""
     position_bits: int
     slot_bits: int
-    distance: Resize
-    metric: Resize
 
     @classmethod
     def of(cls, spec: Spec) -> Self:
-        search, formats = spec.search, spec.formats
-        sorts = search.encoder == "qrdm"
-        plan = cls(
-            lane=np.int64(0),
+        search, levels, steps = spec.search, spec.tree.levels, spec.steps[-1]
+        children, kept = [level.children for level in levels], [level.kept for level in levels]
+        position_bits = levels[0].sorts * (max(children) - 1).bit_length()
+        slot_bits = levels[0].sorts * (max(level.parents for level in levels) - 1).bit_length()
+        ranges = _Ranges(spec)
+        needed = max(ranges.bits, steps[-1].bits + max(slot_bits + position_bits, 2))
+        orders = {level.sliced: list(level.order) for level in levels}
+        # Siblings on one side of the nearest have errors of one sign. Two in a row stand for both sides.
+        saturating = not any(_wraps(step) for step in steps if step.scope is Scope.CHILD)
+        return cls(
+            lane_bits=next(bits for bits in (16, 32, 64) if bits >= needed),
             levels=spec.levels,
             tau=spec.system.tau,
             reach=search.reach,
-            expanded_levels=search.expanded_levels,
-            paths=spec.paths[-1],
-            coeff_magnitude=formats.coeff.largest_magnitude,
-            drift_limit=_drift_limit(spec),
+            coeff_magnitude=spec.formats.coeff.largest_magnitude,
+            nodes=spec.nodes,
+            formats={name: ranges.resizes.get(name, Resize()) for name in Formats.model_fields},
+            exact_products=ranges.exact_products,
+            sum_limit=ranges.sum_limit,
+            offset_shift=ranges.offset_shift,
+            ones_complement=search.magnitude == "ones_complement",
             squared=search.power == 2,
-            monotone=formats.distance.saturates and formats.metric.saturates,
-            position_bits=sorts * (search.candidates - 1).bit_length(),
-            slot_bits=sorts * (spec.paths[-2] - 1).bit_length(),
-            distance=Resize.into(formats.distance, formats.coeff.frac),
-            metric=Resize.into(formats.metric, spec.signals.power.frac),
+            children=_padded(children, MAX_LEVELS),
+            kept=_padded(kept, MAX_LEVELS),
+            branches_below=_padded([kept[-1] // count for count in kept], MAX_LEVELS),
+            slicer_order=_padded(orders.get(True, []), MAX_CANDIDATES),
+            branch_order=_padded(orders.get(False, []), MAX_CANDIDATES),
+            reordered=True in orders and search.slicer_order != "inward",
+            ties_outward=-(search.slicer_order in ("outward", "descending")),
+            ties_by_sign=-(search.slicer_order in ("ascending", "descending")),
+            last_wins=spec.tree.last_wins,
+            metric_grows=not _wraps(steps[-1]),
+            patience=1 if spec.monotone else 2 * saturating,
+            position_bits=position_bits,
+            slot_bits=slot_bits,
         )
-        needed = _lane_bits(spec, plan)
-        lane = next(kind for kind in (np.int16, np.int32, np.int64) if np.iinfo(kind).bits >= needed)
-        return plan._replace(lane=lane(0))
 
 
-# The kernels split a parent's offset as  Σ c·s + τ·Σ c·t = base + τ·drift.  The base is the same for every
-# path. The drift is far narrower than the offset, and may be clamped before it is multiplied by τ.
+class _Ranges:
+    """The largest words that the kernels meet, for any raw input.
 
-
-def _largest_base(spec: Spec) -> int:
-    return spec.levels * spec.formats.coeff.largest_magnitude * spec.system.largest_symbol
-
-
-def _largest_drift(spec: Spec) -> int:
-    return (spec.levels - 1) * spec.formats.coeff.largest_magnitude * spec.search.reach
-
-
-def _largest_move(spec: Spec) -> int:
-    """The most that a candidate adds to an offset."""
-    return spec.system.tau * spec.formats.coeff.max_word * spec.search.reach
-
-
-def _drift_limit(spec: Spec) -> int:
-    """A drift beyond which no output changes.
-
-    Once an offset is out of every candidate's reach by more than a saturating distance can show, its
-    children keep their order and all have the largest distance, however much it grows.
+    They are smaller than the node's own, because the kernels saturate a word as soon as no response can
+    depend on its size.
     """
-    coeff, distance = spec.formats.coeff, spec.formats.distance
-    if not distance.saturates:
-        return _largest_drift(spec)
-    saturating_error = (distance.max_word << coeff.frac >> distance.frac) + 1
-    far = _largest_move(spec) + saturating_error + _largest_base(spec)
-    return min(far // spec.system.tau + 1, _largest_drift(spec))
+
+    def __init__(self, spec: Spec) -> None:
+        system, coeff, steps = spec.system, spec.formats.coeff, spec.steps[-1]
+        move = system.tau * coeff.max_word * spec.search.reach
+        enough = _enough(steps, move)
+        self.bits, self.resizes = 0, dict[str, Resize]()
+        self.exact_products = not any(step.quantizes for step in steps if step.scope is Scope.TERM)
+        self._hold(system.tau * coeff.largest_magnitude, signed=True)
+        size = 0
+        for step in steps:
+            largest = max(step.high, -step.low)
+            match step.operation:
+                case Operation.MULTIPLY:
+                    size = 0 if self.exact_products else largest
+                case Operation.SUM if self.exact_products:
+                    base = spec.levels * coeff.largest_magnitude * system.largest_symbol
+                    drift = (spec.levels - 1) * coeff.largest_magnitude * spec.search.reach
+                    self._hold(drift, signed=True)
+                    self.sum_limit = min((enough[step.name] + base) // system.tau + 1, drift)
+                    size = base + system.tau * self.sum_limit
+                case Operation.SUM:
+                    self._hold(largest, signed=True)
+                    size = self.sum_limit = min(enough[step.name], largest)
+                case Operation.ADD_CANDIDATE if step.source:
+                    self.offset_shift = coeff.frac - step.source.format.frac
+                    size = (size << self.offset_shift) + move + 1  # the slicer settles ties with the 1
+                case Operation.SQUARE:
+                    size *= size
+                case Operation.QUANTIZE | Operation.ACCUMULATE:
+                    size = self._resize(step, size, min(largest, enough[step.name]))
+            self._hold(size, signed=step.format.signed)
+
+    def _resize(self, step: Step, size: int, largest: int) -> int:
+        """Make room for the step's work on words up to `size`, and return the size of its result."""
+        if step.operation is Operation.QUANTIZE and not _wraps(step):
+            largest = min(largest, _shifted_up(size, -step.dropped_bits))
+        resize = self.resizes[step.name] = Resize.of(
+            step, max(step.high, -step.low) if _wraps(step) else largest
+        )
+        biased = size + max(resize.bias, resize.bias + resize.negative_bias) + resize.odd
+        self._hold(max(biased, 1 << resize.right, 1 << resize.left), resize.signed)
+        if not resize.wraps:  # the bits that a wrap drops may leave the lane
+            rounded = resize.limit << resize.left if resize.left else biased >> resize.right
+            self._hold(rounded + resize.ceiling * (step.operation is Operation.ACCUMULATE), resize.signed)
+        return max(resize.ceiling, -resize.floor)
+
+    def _hold(self, magnitude: int, signed: bool) -> None:
+        self.bits = max(self.bits, magnitude.bit_length() + signed)
 
 
-def _lane_bits(spec: Spec, plan: Plan) -> int:
-    """The bits that the widest value of a kernel needs, for any raw input."""
-    distance, metric = spec.formats.distance, spec.formats.metric
-    largest_error = _largest_base(spec) + plan.tau * plan.drift_limit + _largest_move(spec)
-    largest_step = plan.tau * plan.coeff_magnitude
-    signed = max(_largest_drift(spec), largest_error, largest_step, metric.max_word + 1)
+def _enough(steps: tuple[Step, ...], move: int) -> dict[str, int]:
+    """For each step, a magnitude from which on only the sign of its word matters to the response."""
+    enough, size = {}, _NO_LIMIT
+    for step in reversed(steps):
+        enough[step.name] = size
+        match step.operation:
+            case Operation.QUANTIZE | Operation.ACCUMULATE:
+                saturated = _shifted_up(min(size, step.format.largest_magnitude), step.dropped_bits)
+                size = _NO_LIMIT if _wraps(step) else saturated
+            case Operation.SQUARE:
+                size = math.isqrt(size) + 1
+            case Operation.ONES_COMPLEMENT:
+                size += 1
+            case Operation.ADD_CANDIDATE if step.source:
+                # Out of every candidate's reach, the children keep their order however far the offset is.
+                size = _shifted_up(size + move, step.source.format.frac - step.format.frac)
+            case Operation.SUM:  # large terms may cancel
+                size = _NO_LIMIT
+    return enough
 
-    # An error has room for its rounding bias in the sign bit. A left shift is limited to twice the format.
-    biased_power = distance.max_word**spec.search.power + plan.metric.bias + plan.metric.odd
-    increment = 2 * metric.max_word + 1 if plan.metric.left else biased_power >> plan.metric.right
-    unsigned = max(2 * distance.max_word, biased_power, 1 << plan.metric.right, metric.max_word + increment)
 
-    key_bits = metric.width + plan.slot_bits + plan.position_bits
-    return max(signed.bit_length() + 1, unsigned.bit_length(), key_bits)
+def _wraps(step: Step) -> bool:
+    return step.can_overflow and not step.format.saturates
+
+
+def _shifted_up(size: int, shift: int) -> int:
+    """size · 2^shift, rounded up."""
+    return size << shift if shift >= 0 else -(-size >> -shift)
+
+
+def _padded(values: list[int], length: int) -> list[int]:
+    return values + [0] * (length - len(values))

@@ -1,56 +1,77 @@
 """A tile is as many vectors as a register has lanes. Each is moved in, checked, searched and moved out."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hwmodel.datapath.kernels import fse, qrdm
+from hwmodel.datapath.kernels.node import MIDPOINT, prepare_levels
 from hwmodel.datapath.kernels.plan import Plan
-from hwmodel.jit import inline
+from hwmodel.jit import inline, kernel
 from hwmodel.jit.lanes import Lanes, any_lane, full_like
 from hwmodel.jit.registers import Registers, registers
 from hwmodel.jit.transfer import block_size, from_lanes, lane_count, read, to_lanes, write
+
+Bytes = NDArray[np.uint8]
+"""Signed words of 16, 32 or 64 bits, one vector after another."""
+Responses = tuple[NDArray[np.int16], NDArray[np.int64], NDArray[np.int32]]
+"""The flat t, the metric and the nodes, with room for at least one tile."""
 
 _SPARE = 8
 """Registers past the last word, since words are transposed in whole blocks."""
 
 
-class Batch(NamedTuple):
-    """At least one tile of vectors, as flat arrays. The inputs are the bytes of signed words."""
+@kernel
+def encode_depth_first(
+    plans: Any, lane: np.signedinteger, coeff: Bytes, symbols: Bytes, out: Responses
+) -> bool:
+    return _search_tiles(plans[0], lane, coeff, symbols, out, fse.search)
 
-    coeff: NDArray[np.uint8]
-    coeff_itemsize: int
-    symbols: NDArray[np.uint8]
-    symbol_itemsize: int
-    perturbation: NDArray[np.int16]
-    metric: NDArray[np.int64]
+
+@kernel
+def encode_breadth_first(
+    plans: Any, lane: np.signedinteger, coeff: Bytes, symbols: Bytes, out: Responses
+) -> bool:
+    return _search_tiles(plans[0], lane, coeff, symbols, out, qrdm.search)
 
 
 @inline
-def search_tiles(plan: Plan, batch: Batch, search: Callable[..., Lanes]) -> bool:
-    """Fill the batch's responses; False if it holds a word that is not allowed."""
-    coeff = registers(plan.lane, (plan.levels * (plan.levels + 1) >> 1) + _SPARE)
-    symbols, best = registers(coeff, plan.levels + _SPARE), registers(coeff, plan.levels + _SPARE)
-    count, lanes = len(batch.metric), lane_count(coeff)
+def _search_tiles(
+    plan: Plan,
+    lane: np.signedinteger,
+    coeff_bytes: Bytes,
+    symbol_bytes: Bytes,
+    out: Responses,
+    search: Callable[..., Lanes],
+) -> bool:
+    """Fill in the responses; False if some word is not allowed. Only the type of `lane` counts."""
+    perturbation, metric, nodes = out
+    words, count = plan.levels * (plan.levels + 1) >> 1, len(metric)
+    coeff, symbols = registers(lane, words + _SPARE), registers(lane, plan.levels + _SPARE)
+    constants, best = registers(lane, (plan.levels, MIDPOINT + 1)), registers(lane, plan.levels + _SPARE)
+    coeff_size, symbol_size = len(coeff_bytes) // (count * words), len(symbol_bytes) // (count * plan.levels)
+    lanes = lane_count(coeff)
     for start in range(0, count, lanes):
         first = min(start, count - lanes)  # the last tile overlaps the one before
-        if not _load_tile(plan, batch, first, coeff, symbols):
+        _load(coeff_bytes, coeff_size, first, words, coeff)
+        _load(symbol_bytes, symbol_size, first, plan.levels, symbols)
+        if not _allowed(plan, coeff, symbols):
             return False
-        _store_tile(plan, batch, first, best, search(plan, coeff, symbols, best))
+        prepare_levels(plan, coeff, symbols, constants)
+        write(metric, first, search(plan, coeff, symbols, constants, best))
+        _store(best, first, plan.levels, perturbation)
+    for vector in range(count):
+        nodes[vector] = plan.nodes
     return True
 
 
 @inline
-def _load_tile(plan: Plan, batch: Batch, first: int, coeff: Registers, symbols: Registers) -> bool:
-    """Load the vectors from `first` on, and say whether all their words are allowed."""
-    words = plan.levels * (plan.levels + 1) >> 1
-    _load(batch.coeff, batch.coeff_itemsize, first, words, coeff)
-    _load(batch.symbols, batch.symbol_itemsize, first, plan.levels, symbols)
-
+def _allowed(plan: Plan, coeff: Registers, symbols: Registers) -> bool:
     # Both ranges are powers of two, so a word moved to the bottom of its range has no bit outside a mask.
     coeff_bits = symbol_bits = diagonal_bits = full_like(coeff[0], 0)
-    for word in range(words):
+    for word in range(plan.levels * (plan.levels + 1) >> 1):
         coeff_bits |= coeff[word] + plan.coeff_magnitude
     for level in range(plan.levels):
         symbol_bits |= symbols[level] + (plan.tau // 2 - 1)
@@ -60,19 +81,18 @@ def _load_tile(plan: Plan, batch: Batch, first: int, coeff: Registers, symbols: 
 
 
 @inline
-def _store_tile(plan: Plan, batch: Batch, first: int, perturbation: Registers, metric: Registers) -> None:
-    staged = registers(perturbation, plan.levels + 1)
+def _store(source: Registers, first: int, words: int, memory: NDArray[np.int16]) -> None:
+    staged = registers(source, words + 1)
     block = block_size(staged)
     # Backwards, so that what the last block spills is overwritten.
-    for word in range((plan.levels - 1) // block * block, -1, -block):
-        from_lanes(staged, plan.levels, word, perturbation)
-    for row in range(plan.levels):
-        write(batch.perturbation, first * plan.levels + row * lane_count(staged), staged[row])
-    write(batch.metric, first, metric)
+    for word in range((words - 1) // block * block, -1, -block):
+        from_lanes(staged, words, word, source)
+    for row in range(words):
+        write(memory, first * words + row * lane_count(staged), staged[row])
 
 
 @inline
-def _load(memory: NDArray[np.uint8], itemsize: int, first: int, words: int, target: Registers) -> None:
+def _load(memory: Bytes, itemsize: int, first: int, words: int, target: Registers) -> None:
     staged = registers(target, words + 1)
     for row in range(words):
         staged[row] = read(staged, memory, itemsize, first * words + row * lane_count(staged))
