@@ -5,6 +5,7 @@ alone, and it is the same however a run is batched, threaded or shared among mac
 NumPy's PCG64DXSM. NumPy keeps its raw words in every release, but not its distributions, so those are ours.
 """
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -15,7 +16,7 @@ from numpy.typing import NDArray
 from golden import System
 from golden.qam import points_per_dimension
 from hwmodel.channels.kernels.floats import LANES
-from hwmodel.channels.kernels.random_values import SERIES, complex_normals, random_words
+from hwmodel.channels.kernels.random_values import PCG_MULTIPLIER, SERIES, complex_normals, random_words
 from hwmodel.channels.source import channel_shape, check_natural
 
 _CHANNEL_STREAM, _SYMBOL_STREAM = 0, 1
@@ -59,9 +60,18 @@ def draw_symbols(system: System, seed: int, first: int, count: int) -> NDArray[n
 def _random_words(seed: int, stream: int, first: int, count: int, words_each: int) -> NDArray[np.uint64]:
     """The words of `count` items, and a few more to fill the last lanes."""
     check_natural(seed=seed, first=first, count=count)
-    generator = np.random.PCG64DXSM(np.random.SeedSequence(int(seed), spawn_key=(stream,)))
-    state = generator.advance(int(first) * words_each).state["state"]
-    halves = np.array([*divmod(state["state"], 1 << 64), *divmod(state["inc"], 1 << 64)], np.uint64)
+    state, increment = _seeded(int(seed), stream)
+    # n steps of state·M + increment give state·Mⁿ + increment·(Mⁿ − 1)/(M − 1).
+    power = pow(PCG_MULTIPLIER, int(first) * words_each, (PCG_MULTIPLIER - 1) << 128)
+    state = (state * power + increment * ((power - 1) // (PCG_MULTIPLIER - 1))) % (1 << 128)
+    halves = np.array([*divmod(state, 1 << 64), *divmod(increment, 1 << 64)], np.uint64)
     words = np.empty(-(-int(count) * words_each // LANES) * LANES, np.uint64)
     random_words(halves, words)
     return words
+
+
+@functools.lru_cache
+def _seeded(seed: int, stream: int) -> tuple[int, int]:
+    """The first state and the increment of a generator."""
+    start = np.random.PCG64DXSM(np.random.SeedSequence(seed, spawn_key=(stream,))).state["state"]
+    return start["state"], start["inc"]

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -60,7 +61,8 @@ class EffectiveChannels:
         self._svd_channels = np.empty((0, system.levels, system.levels))
         self._svd_sources = np.empty(0, np.intp)
         if self.ill_conditioned.any():
-            _check_finite(channels)  # NaN has no condition number, so it always comes this way
+            if not np.isfinite(channels[self.ill_conditioned]).all():  # NaN has no condition number
+                _refuse_non_finite(channels)
             distinct, sources = _distinct(channels[self.ill_conditioned])
             self._svd_sources = (sources[:, None] * system.users + np.arange(system.users)).ravel()
             _, effective = golden.block_diagonalize(system, distinct)
@@ -131,7 +133,6 @@ def _checked(system: golden.System, channels: ArrayLike) -> NDArray[np.complex12
     return values
 
 
-def _check_finite(channels: NDArray[np.complex128]) -> None:
-    if not (finite := np.isfinite(channels)).all():
-        index = np.argwhere(~finite)[0]
-        raise ValueError(f"channels must be finite, got {channels[tuple(index)]} at {index.tolist()}")
+def _refuse_non_finite(channels: NDArray[np.complex128]) -> NoReturn:
+    index = np.argwhere(~np.isfinite(channels))[0]
+    raise ValueError(f"channels must be finite, got {channels[tuple(index)]} at {index.tolist()}")

@@ -21,13 +21,14 @@ from hwmodel.support.progress import Progress
 output = Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
 notes = Console(markup=False, emoji=False, highlight=False, soft_wrap=True, stderr=True)
 
+_LARGE_BLOCK = 30 << 20
 _QUIET_SECONDS = 1.0
 _LOG_SECONDS = 5.0
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
 def prepare_process() -> None:
-    """Make every way of stopping a command end cleanly, and every text printable."""
+    """Make every way of stopping a command end cleanly, every text printable, and batches cheap."""
     # A scheduler's polite kill or a closed terminal then cleans up as Ctrl-C does, except under nohup.
     for stop in signal.Signals:
         if stop.name in ("SIGTERM", "SIGHUP") and signal.getsignal(stop) is not signal.SIG_IGN:
@@ -35,6 +36,9 @@ def prepare_process() -> None:
     sys.unraisablehook = _repeat_lost_interrupt
     if isinstance(sys.stdout, io.TextIOWrapper):  # on Windows, a pipe has a code page without τ
         sys.stdout.reconfigure(errors="backslashreplace")
+    # Once glibc has seen a block this large freed, it reuses the memory of each batch. Until then it gives
+    # that memory back, and pays a page fault for every page of the next batch. The block is never touched.
+    bytes(_LARGE_BLOCK)
 
 
 def _repeat_lost_interrupt(lost: "sys.UnraisableHookArgs") -> None:

@@ -18,7 +18,7 @@ from hwmodel.vectorset.layout import Signal, order_signal, port_signals, trace_s
 from hwmodel.vectorset.stimulus import Inputs, Stimulus
 from hwmodel.vectorset.ties import Flags, Ties
 
-_VALUES_IN_A_BATCH = 1 << 19
+_VALUES_IN_A_BATCH = 1 << 20
 _NODES_IN_A_BATCH = 1 << 23
 _DRAWS_FOR_EACH = 250
 """A search for untied vectors that needs more than this for each is given up."""

@@ -50,8 +50,8 @@ def record(request):
 
 def outcomes():
     for ratio in RATIOS:
-        if ratio.numerator in measured and ratio.denominator in measured:
-            value = measured[ratio.numerator] / measured[ratio.denominator]
+        if all(name in measured for name in (ratio.numerator, ratio.denominator, ratio.minus) if name):
+            value = (measured[ratio.numerator] - measured.get(ratio.minus, 0)) / measured[ratio.denominator]
             yield ratio, value, ratio.at_least <= value <= ratio.at_most
 
 

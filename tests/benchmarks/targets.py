@@ -11,6 +11,8 @@ class Ratio(NamedTuple):
     denominator: str
     at_least: float = 0
     at_most: float = math.inf
+    minus: str | None = None
+    """A measurement to take off the numerator."""
 
 
 # With NUMBA_CPU_NAME set, both the kernels and baseline.c are limited to that processor.
@@ -41,7 +43,19 @@ RATIOS = [
     *encoder_ratios("fse"),
     *encoder_ratios("qrdm"),
     Ratio("front end: speed over NumPy's SVD", "test_numpy_svd", "test_front_end", at_least=10),
-    Ratio("1,000,000 vectors: speed over savetxt", "test_savetxt", "test_vectors[1000000]", at_least=25),
+    Ratio(
+        "1,000,000 vectors: speed over savetxt",
+        "test_a_million[savetxt]",
+        "test_a_million[vectors]",
+        at_least=25,
+    ),
+    Ratio(
+        "3,000,000 more vectors: CPU over copying",
+        "test_cpu_time[more]",
+        "test_cpu_time[copy]",
+        at_most=6,
+        minus="test_cpu_time[few]",
+    ),
     Ratio("ten times the vectors: time", "test_vectors[3000000]", "test_vectors[300000]", at_most=12),
     Ratio(
         "ten times the vectors: memory",

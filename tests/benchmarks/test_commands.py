@@ -5,10 +5,9 @@ import shutil
 import subprocess
 import sys
 
-import numpy as np
 import pytest
 
-from hwmodel import Design, VectorSet, write_vectors
+from hwmodel import VectorSet
 
 pytestmark = pytest.mark.benchmark(group="commands")
 
@@ -40,28 +39,13 @@ def test_import_numba(benchmark):
     benchmark.pedantic(run, ([sys.executable, "-c", "import numba"],), rounds=7)
 
 
-@pytest.mark.parametrize("count", [100, 300_000, 1_000_000, 3_000_000])
+@pytest.mark.parametrize("count", [100, 300_000, 3_000_000])
 def test_vectors(benchmark, count, out):
     command = vectors_command(count, out)
     run(command)
     benchmark.extra_info["memory"] = int(run([sys.executable, "-c", PEAK_MEMORY, *command]).stdout)
     benchmark.pedantic(run, (command,), setup=lambda: shutil.rmtree(out), rounds=5)
     assert VectorSet.open(out).count == count
-
-
-def test_savetxt(benchmark, out, tmp_path):
-    """The same 1,000,000 vectors' words, ready in memory, into the same bytes."""
-    vectors = write_vectors(Design.from_dict({}), out, 1_000_000)
-    formats = {name: getattr(vectors.design.signals, name) for name in vectors.signals}
-    patterns = {name: vectors.read(name).ravel() & format.mask for name, format in formats.items()}
-
-    def save():
-        for name, format in formats.items():
-            np.savetxt(tmp_path / f"{name}.hex", patterns[name], fmt=f"%0{-(-format.width // 4)}x")
-
-    benchmark.pedantic(save)
-    for name in formats:
-        assert (tmp_path / f"{name}.hex").read_bytes() == (out / f"{name}.hex").read_bytes()
 
 
 def test_first_run(benchmark, out, tmp_path):

@@ -25,7 +25,7 @@ from hwmodel.channels.kernels.floats import (
 )
 from hwmodel.jit import inline, kernel
 
-_PCG_MULTIPLIER = 0xDA942042E4DD58B5
+PCG_MULTIPLIER = 0xDA942042E4DD58B5
 _LN_2 = 0.6931471805599453
 
 SERIES = np.array(
@@ -45,7 +45,7 @@ def random_words(generator: NDArray[np.uint64], words: NDArray[np.uint64]) -> No
     """
     upper, lower, increment = generator[0], generator[1], (generator[2], generator[3])
     for k in range(len(words)):
-        mixed = (upper ^ (upper >> np.uint64(32))) * np.uint64(_PCG_MULTIPLIER)
+        mixed = (upper ^ (upper >> np.uint64(32))) * np.uint64(PCG_MULTIPLIER)
         words[k] = (mixed ^ (mixed >> np.uint64(48))) * (lower | np.uint64(1))
         upper, lower = _next_state((upper, lower), increment)
 
@@ -61,7 +61,7 @@ def _next_state(typing: Any, state: Any, increment: Any) -> Any:
             top, bottom = (builder.zext(builder.extract_value(halves, n), wide) for n in (0, 1))
             return builder.or_(builder.shl(top, wide(64)), bottom)
 
-        total = builder.add(builder.mul(joined(arguments[0]), wide(_PCG_MULTIPLIER)), joined(arguments[1]))
+        total = builder.add(builder.mul(joined(arguments[0]), wide(PCG_MULTIPLIER)), joined(arguments[1]))
         halves = [builder.trunc(part, ir.IntType(64)) for part in (builder.lshr(total, wide(64)), total)]
         return context.make_tuple(builder, signature.return_type, halves)
 
