@@ -14,14 +14,18 @@ def rtl(
     design_file: DesignArgument = None,
     overrides: Overrides = None,
 ) -> None:
-    """Write the reference RTL and the test benches."""
+    """Write the reference RTL, the testbenches and a C model.
+
+    \b
+    Example:
+      hwmodel rtl design.toml --out hardware
+    """
     design = load_design(design_file, overrides)
 
     from hwmodel.rtl.benches import write_rtl
-    from hwmodel.timing.report import title
 
     write_rtl(design, out)
-    say(f"Wrote the RTL and the test benches to {out}")
-    say(f"  Design: {title(design)}")
+    say(f"Wrote the RTL, the testbenches and the C model to {out}")
+    say(f"  Design: {design.title}")
     say(f"  Top module: vp_encoder, latency {design.latency_cycles:,} cycles")
     say(f"  Each simulator's commands: {out / 'README.md'}")

@@ -1,6 +1,7 @@
-"""The test benches, and the folder that `hwmodel rtl` writes."""
+"""The testbenches, and the folder that `hwmodel rtl` writes."""
 
 import os
+from collections.abc import Collection
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -11,9 +12,7 @@ from hwmodel.design import Design
 from hwmodel.rtl.delivery import delivery_files
 from hwmodel.rtl.generate import TOP, encoder_sources
 from hwmodel.support.folders import marked_folder
-from hwmodel.timing.report import title
 from hwmodel.vectorset.constants import PACKAGE, systemverilog_package, vhdl_package
-from hwmodel.vectorset.layout import port_signals
 
 BENCH = "tb_vp_encoder"
 SYSTEMVERILOG_BENCH = (f"{BENCH}.sv",)
@@ -28,9 +27,11 @@ class Plan(NamedTuple):
     """The chance in percent that a side begins a stall, in each cycle."""
     most_stall: int = 90
     timeout: int = 10_000
+    """The cycles that may pass without a handshake, unless the design needs more."""
     reset_cycles: int = 16
     timed_vectors: int = 64
-    linger_cycles: int = 100
+    settle_cycles: int = 100
+    """With twice the measured latency, enough for an encoder to fill up or to come to rest."""
     listed_vectors: int = 10
 
 
@@ -56,7 +57,7 @@ _PARTS = (_encoder_files, _package_files, _bench_files, delivery_files)
 
 
 def write_rtl(design: Design, out: str | os.PathLike[str]) -> Path:
-    """Write the reference RTL, the constant packages and the test benches, whole or not at all.
+    """Write the reference RTL, the constant packages and the testbenches, whole or not at all.
 
     Parameters
     ----------
@@ -76,12 +77,18 @@ def write_rtl(design: Design, out: str | os.PathLike[str]) -> Path:
     return Path(out)
 
 
-def render(design: Design, name: str, top: str = TOP) -> str:
-    """The text of one file of a bench."""
-    signals = port_signals(design)
-    bits = {port: signal.words * signal.format.width for port, signal in signals.items()}
-    context = {"title": title(design), "design": design, "signals": signals, "bits": bits, "plan": PLAN}
-    return _templates().get_template(f"{name}.j2").render(top=top, **context)
+def render(design: Design, name: str, top: str = TOP, unconnected: Collection[str] = ()) -> str:
+    """The text of one file of a testbench, which leaves the `unconnected` responses out."""
+    ports = [port for port in design.ports.values() if port.name not in unconnected]
+    inputs, outputs = ([port for port in ports if port.direction == side] for side in ("in", "out"))
+    wires = {"aclk": 1, "aresetn": 1}
+    for side, data in (("s_axis", inputs), ("m_axis", outputs)):
+        wires |= {f"{side}_tvalid": 1, f"{side}_tready": 1} | {port.hdl_name: port.bits for port in data}
+    # A large folded design may need longer than the usual limit.
+    timeout = max(PLAN.timeout, 2 * (design.latency_cycles + design.initiation_interval))
+    context = {"ports": ports, "inputs": inputs, "outputs": outputs, "wires": wires, "timeout": timeout}
+    template = _templates().get_template(f"{name}.j2")
+    return template.render(title=design.title, design=design, top=top, plan=PLAN, **context)
 
 
 def write_texts(folder: Path, files: dict[str, str]) -> list[Path]:

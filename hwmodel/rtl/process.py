@@ -43,7 +43,7 @@ def run_tool(
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
-        env=os.environ | dict.fromkeys(("TMP", "TMPDIR"), str(scratch)),
+        env=os.environ | dict.fromkeys(("TEMP", "TMP", "TMPDIR"), str(scratch)),
         start_new_session=True,
     ) as process:
         pump = threading.Thread(target=_pump, args=(process.stdout, lines), daemon=True)
@@ -90,7 +90,13 @@ def _laps() -> Iterator[float]:
 
 def _kill(process: "subprocess.Popen[bytes]") -> None:
     if sys.platform == "win32":
-        process.kill()
+        # Windows has no process groups to signal; taskkill follows the tree of children.
+        if process.poll() is None:
+            with suppress(OSError):
+                subprocess.run(
+                    ["taskkill", "/F", "/T", "/PID", str(process.pid)], capture_output=True, check=False
+                )
+            process.kill()
     else:
         with suppress(ProcessLookupError, PermissionError):  # the group has ended, on Linux and on macOS
             os.killpg(process.pid, signal.SIGKILL)

@@ -14,6 +14,7 @@ from hwmodel import Design, write_rtl, write_vectors
 from tests.helpers.benches import (
     COUNT,
     INCLUDE,
+    MODULES,
     SYSTEMVERILOG,
     VHDL,
     WIDE,
@@ -71,6 +72,7 @@ def cocotb_bench(folder):
         (folder / "fault.sv").write_text(f'`define FAULT "{fault}"\n')
         (run,) = commands(folder, "cocotb")
         options = " ".join(f"--{name} {value}" for name, value in settings.items())
+        options = options.replace("--no_reset 1", "--no-reset")
         own = "--dut fault.sv pkg/vp_constants_pkg.sv own/*.sv --top wrapper"
         return f"{run.replace(' vectors', f' {shlex.quote(str(vectors))}')} {own} {options}"
 
@@ -175,10 +177,30 @@ def test_verilator_fails_on_an_unknown_word_as_a_wrong_one(run):
         ("extra", "an extra response: the 40 vectors offered so far have all had theirs"),
         ("unstable", "changed while it was stalled"),
         ("impatient", "m_axis_tvalid fell while response"),
+        ("needs_ready", "m_axis_tvalid must not wait for m_axis_tready, but it stayed low for 200 cycles"),
+        ("no_reset", "the reset does not clear m_axis_tvalid: it is 1 after a clock edge"),
+        ("late_reset", "the reset does not clear m_axis_tvalid: it is 1 after a clock edge"),
+        ("masked_reset", "a response outlived the reset"),
     ],
 )
 def test_a_broken_handshake_fails(run, bench, fault, phrase):
     assert fails(run(bench, fault=fault, timeout=200), phrase)
+
+
+@pytest.mark.parametrize("bench", BENCHES)
+def test_valid_must_be_low_in_the_first_reset_too(run, bench):
+    assert fails(run(bench, fault="high_in_reset", stall=0), "the reset does not clear", "(cycle 1)")
+
+
+@pytest.mark.parametrize("bench", BENCHES)
+def test_the_reset_in_mid_stream_can_be_left_out(run, bench):
+    assert cycles(run(bench, fault="no_reset", no_reset=1))
+    assert cycles(run(bench, fault="no_reset", stall=0))
+
+
+@pytest.mark.parametrize("bench", BENCHES)
+def test_a_reset_may_act_at_once(run, bench):
+    assert cycles(run(bench, fault="async_reset"))
 
 
 @pytest.mark.parametrize("bench", BENCHES)
@@ -237,6 +259,22 @@ def test_the_reference_passes_as_the_readme_says(tmp_path, hwmodel, require, hea
     assert f"latency {design.latency_cycles} cycles, and 9 more responses in 9 cycles" in outcome[1]
 
 
+def test_cocotb_passes_a_module_that_cannot_stall(folder, require):
+    require("iverilog")
+    shutil.copy(MODULES / "fixed_latency.sv", folder)
+    own = "--dut pkg/vp_constants_pkg.sv 'own/ser*.sv' fixed_latency.sv --top fixed_latency"
+    assert cycles(shell(folder, f"python tb/run_cocotb.py vectors {own} --stall 0"))
+
+
+def test_vhdl_benches_of_the_first_release_still_run(folder, require):
+    """They connect the reader and the checker by position, and drive the reset themselves."""
+    require("ghdl")
+    (own := folder / "own bench").mkdir()
+    files = [*folder.glob("pkg/*.vhd"), *folder.glob("tb/vp_*.vhd"), VHDL, MODULES / "own_bench.vhd"]
+    script = f"ghdl -i --std=08 {shlex.join(map(str, files))}; ghdl -m --std=08 own_bench"
+    assert cycles(shell(own, f"{script}; ghdl -r --std=08 own_bench --ieee-asserts=disable"))
+
+
 def test_cocotb_drives_vhdl_too(folder, require):
     require("ghdl")
     script = "python tb/run_cocotb.py vectors --simulator ghdl --dut pkg/vp_constants_pkg.vhd serial_fse.vhd"
@@ -254,8 +292,19 @@ def test_writing_again_replaces_only_its_own_files(tmp_path, hwmodel):
     fresh = snapshot(write_rtl(Design.from_dict({}), tmp_path / "fresh"))
     assert snapshot(out) == fresh | {"rtl/mine.sv": b"mine"}
     assert sorted(fresh["rtl.f"].decode().split()) == sorted(
-        name for name in fresh if name.startswith("rtl/")
+        name for name in fresh if name.startswith("rtl/") and name.endswith(".sv")
     )
+
+
+def test_writing_again_keeps_an_edited_bench(tmp_path, hwmodel):
+    assert hwmodel("rtl", "--out", tmp_path).status == 0
+    bench = tmp_path / "tb" / "tb_vp_encoder.sv"
+    generated = bench.read_text()
+    bench.write_text(generated + "// mine\n")
+    outcome = hwmodel("rtl", "--out", tmp_path)
+    assert "tb_vp_encoder.sv.kept" in outcome.err
+    assert bench.with_suffix(".sv.kept").read_text() == generated + "// mine\n"
+    assert bench.read_text() == generated
 
 
 def test_refusals_write_nothing(tmp_path, hwmodel):

@@ -1,15 +1,15 @@
 """What a run printed and recorded, and the result that follows from it."""
 
-import dataclasses
 import re
 import signal
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from hwmodel.design import Design
-from hwmodel.rtl.simulation.staging import RESPONSES
 from hwmodel.support.progress import Progress
 from hwmodel.vectorset import VectorSet
+from hwmodel.vectorset.dumps import DumpFile
 from hwmodel.verify import Mismatch, Verdict, check
 
 _MOST_LINES = 10_000
@@ -17,6 +17,7 @@ _MOST_LINES = 10_000
 _HEARTBEAT = re.compile(r"\btb: at (\d+)$")
 _TIMING = re.compile(r"\btb: without stalls, latency (\d+) cycles, and (\d+) more responses in (\d+) cycles")
 _COMPARED = re.compile(r"\btb: compared \d+ vectors in (\d+) cycles")
+_RESET = re.compile(r"\btb: reset in mid-stream")
 _VERDICT = re.compile(r"\btb: (PASS|FAIL|ERROR): (.*)")
 _OURS = re.compile(
     r"\btb: |tb_vp_encoder\.sv:\d+|^ +Time: \d+ +Scope: |^VCD info|^Aborting|^simulation \w+ @"
@@ -35,13 +36,15 @@ class Simulation:
     verdict
         The comparison of the responses with the set, as `check` gives it.
     fault
-        What went wrong apart from the words: a broken handshake, a time-out, a hang or an early end.
+        What went wrong apart from the words: a broken handshake or reset, a time-out, a hang or an early end.
     hints
         What a second run, without stalls, says about a failure.
     latency_cycles, initiation_interval
         Measured on the first vectors, which run without stalls. None if the run was too short.
     cycles
         The length of the run, if it reached its end.
+    was_stalled, was_reset
+        Whether the run had stalls, and whether it got as far as the reset in mid-stream.
     """
 
     simulator: str
@@ -53,6 +56,8 @@ class Simulation:
     initiation_interval: float | None
     cycles: int | None
     hints: tuple[str, ...] = ()
+    was_stalled: bool = False
+    was_reset: bool = False
 
     @property
     def passed(self) -> bool:
@@ -63,6 +68,19 @@ class Simulation:
         """The first wrong word of each signal, for the first few vectors."""
         return self.verdict.mismatches
 
+    @property
+    def vectors_per_second(self) -> float | None:
+        """At the measured interval, and assuming that the clock reaches `pipeline.clock_mhz`."""
+        interval = self.initiation_interval
+        return None if interval is None else self.design.pipeline.clock_mhz * 1e6 / interval
+
+    def to_dict(self) -> dict[str, Any]:
+        """The verdict's keys and the run's own, fit for JSON."""
+        names = ["passed", "fault", "hints", "simulator", "top", "cycles", "was_stalled", "was_reset"]
+        names += ["latency_cycles", "initiation_interval", "vectors_per_second"]
+        own = {name: getattr(self, name) for name in names}
+        return self.verdict.to_dict() | own | {"assumed_clock_mhz": self.design.pipeline.clock_mhz}
+
     def __bool__(self) -> bool:
         return self.passed
 
@@ -70,27 +88,30 @@ class Simulation:
         words = str(self.verdict).splitlines()
         if self.fault is not None:
             words = [f"FAIL: {self.fault}", *words[1:]]
-        length = "" if self.cycles is None else f", {self.cycles:,} cycles"
-        return "\n".join(
-            [*words, *self.hints, f"Ran {self.top} under {self.simulator}{length}", *self._timing()]
-        )
+        ran = f"Ran {self.top} under {self.simulator}"
+        if self.cycles is not None:
+            tested = "stalls and a reset" if self.was_reset else "stalls but no reset"
+            tested = tested if self.was_stalled else "no stalls and no reset"
+            ran += f", {self.cycles:,} cycles, with {tested}"
+        return "\n".join([*words, *self.hints, ran, *self._timing()])
 
     def _timing(self) -> list[str]:
         design, lines = self.design, []
         if self.latency_cycles is not None:
             lines.append(f"  Latency: {self.latency_cycles:,} cycles (report: {design.latency_cycles:,})")
         if (interval := self.initiation_interval) is not None:
-            clock, reported = design.pipeline.clock_mhz, design.vectors_per_second
-            rate = clock * 1e6 / interval
             lines += [
                 f"  Initiation interval: {round(interval, 2):g} (report: {design.initiation_interval})",
-                f"  Throughput at {clock:g} MHz: {rate:,.0f} vectors/s (report: {reported:,.0f})",
+                f"  Throughput at {design.pipeline.clock_mhz:g} MHz: {self.vectors_per_second:,.0f} "
+                f"vectors/s (report: {design.vectors_per_second:,.0f}); the clock rate is assumed",
             ]
         return lines
 
 
 @dataclass
 class Transcript:
+    """What the testbench and the module print, read line by line as they run."""
+
     count: int
     progress: Progress
     error_pattern: re.Pattern[str]
@@ -105,6 +126,7 @@ class Transcript:
     interval: float | None = None
     cycles: int | None = None
     """Known only if every vector was compared."""
+    was_reset: bool = False
     verdict: str = ""
     cause: str = ""
     status: int | None = None
@@ -112,7 +134,7 @@ class Transcript:
 
     @property
     def broke_off(self) -> bool:
-        """Whether the bench gave up before it had compared every vector."""
+        """Whether the testbench gave up before it had compared every vector."""
         return self.verdict == "FAIL" and self.cycles is None
 
     @property
@@ -132,6 +154,8 @@ class Transcript:
             self.interval = cycles / responses if responses else None
         elif compared := _COMPARED.search(line):
             self.cycles = int(compared[1])
+        elif _RESET.search(line):
+            self.was_reset = True
         elif (verdict := _VERDICT.search(line)) and not self.verdict:
             self.verdict, self.cause = verdict.groups()
         foreign = bool(line) and not self.verdict and not _OURS.search(line)
@@ -143,25 +167,20 @@ class Transcript:
         return False
 
 
-def compare(vectors: VectorSet, dumps: Path, transcript: Transcript, allow_ties: bool) -> Verdict:
-    """`check` on the responses that the bench recorded."""
-    files = {name: dumps / f"{name}.dump" for name in RESPONSES}
+def verdict_of(
+    vectors: VectorSet, dumps: dict[str, Path], transcript: Transcript, allow_ties: bool, explain: bool
+) -> Verdict:
+    """`check` on the responses that the testbench recorded. If some are missing, the testbench says why."""
     if transcript.cycles is None:
-        for file in files.values():
+        for file in dumps.values():
             _drop_partial_line(file)
-    verdict = check(vectors, *files.values(), allow_ties=allow_ties)
-    # Why responses are missing, the bench knows better. And a few words match somewhere by chance.
-    findings = [] if transcript.failed_fast else list(verdict.findings)
-    for name, file in files.items():
-        missing = (f"{file} is short", f"{file} is empty")
-        findings = [
-            line.replace(str(file), f"m_axis_{name}") for line in findings if not line.startswith(missing)
-        ]
-    return dataclasses.replace(verdict, findings=tuple(findings))
+    files = {name: DumpFile(file, label=vectors.design.ports[name].hdl_name) for name, file in dumps.items()}
+    t, metric = files["perturbation"], files.get("metric")
+    return check(vectors, t, metric, allow_ties=allow_ties, partial=True, explain=explain)
 
 
 def fault_of(transcript: Transcript, verdict: Verdict) -> str | None:
-    """What failed other than a word. Only a bench that has compared every vector can clear a module."""
+    """What failed other than a word. None only if the testbench came to its planned end."""
     if transcript.status is None:
         return (
             f"the simulation hangs: time stands still near response {transcript.received:,}. "
@@ -171,20 +190,33 @@ def fault_of(transcript: Transcript, verdict: Verdict) -> str | None:
         return f"the module reported an error: {transcript.error}"
     if transcript.cycles is not None and transcript.verdict:
         agreed = (transcript.verdict == "PASS") == (verdict.wrong + verdict.tied == 0)
-        return None if agreed else f"the bench and its recorded responses disagree: {transcript.cause}"
+        return None if agreed else f"the testbench and its recorded responses disagree: {transcript.cause}"
+    if transcript.cause.startswith("stopped after"):
+        return None
     if transcript.verdict == "FAIL":
         timed_out = transcript.cause.startswith("time-out")
         return transcript.cause + (". A longer latency needs --timeout" if timed_out else "")
     ending = f": {signal.strsignal(-transcript.status)}" if transcript.status < 0 else ""
-    return f"the simulation ended before the bench had finished{ending}"
+    return f"the simulation ended before the testbench had finished{ending}"
 
 
-def hints_from(stalled: Simulation, calm: Simulation) -> tuple[str, ...]:
-    """Stalls hide a shift among idle cycles' data, and only stalls can break a handshake."""
-    if calm.passed:
-        return ("Without stalls (--stall 0) it passes, so the fault is in the handshake",)
-    news = [line for line in calm.verdict.findings if line not in stalled.verdict.findings]
-    return tuple(f"Without stalls, {line}" for line in news if line.startswith("m_axis_"))
+def with_second_run(first: Simulation, second: Simulation, is_longer: bool) -> Simulation:
+    """`first`, and what a run without stalls adds to it.
+
+    Only stalls can break a handshake, and they hide a shifted word among the data of idle cycles.
+    A run that `is_longer` has more evidence, so its diagnoses replace those of the first.
+    """
+    verdict, hints = first.verdict, []
+    if not second.mismatches and second.fault is None:
+        suspect = "the handshake or the reset" if first.was_reset else "the handshake"
+        hints = [f"Without stalls (--stall 0) it passes, so the fault is in {suspect}"] * first.was_stalled
+        verdict = replace(verdict, findings=() if is_longer else verdict.findings, explanation=())
+    elif is_longer:
+        verdict = replace(verdict, findings=second.verdict.findings, explanation=second.verdict.explanation)
+    elif second.cycles is not None:  # the few words of a short run can fit a wrong diagnosis by chance
+        news = [line for line in second.verdict.findings if line not in verdict.findings]
+        hints = [f"Without stalls, {line}" for line in news if line.startswith("m_axis_")]
+    return replace(first, verdict=verdict, hints=tuple(hints))
 
 
 def _drop_partial_line(file: Path) -> None:

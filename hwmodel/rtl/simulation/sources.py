@@ -1,12 +1,15 @@
 """The user's HDL, as a simulator needs it: in compile order, and under names that it can read."""
 
 import codecs
+import glob
 import graphlib
+import os
 import re
+import shutil
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from pathlib import Path
+from pathlib import Path, PurePath
 
 from hwmodel.rtl.benches import BENCH
 from hwmodel.rtl.delivery import SCOREBOARD
@@ -16,7 +19,8 @@ from hwmodel.support.text import read_text, suggestion
 _VHDL_SUFFIXES = {".vhd", ".vhdl", ".vho"}
 _BYTE_ORDER_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 _IDENTIFIER = re.compile(r"[A-Za-z_]\w*", re.ASCII)
-_PLAIN_PATH = re.compile(r"[\w./][\w./-]*", re.ASCII)
+_PLAIN_PATH = re.compile(r"([A-Za-z]:(?=/))?[\w./][\w./~-]*", re.ASCII)
+_INCLUDE = re.compile(r'`include\s*"([^"\n]+)"')
 _VERILOG_NOISE = re.compile(r'"(?:\\.|[^"\\\n])*"|//[^\n]*|/\*.*?\*/', re.DOTALL)
 _VHDL_NOISE = re.compile(r'"[^"\n]*"|--[^\n]*|/\*.*?\*/', re.DOTALL)
 _UNIT = re.compile(r"\b(?:module|package|entity)\s+(?:(?:automatic|static|body)\s+)?(\w+)", re.IGNORECASE)
@@ -67,19 +71,29 @@ def is_vhdl(path: Path) -> bool:
     return path.suffix.lower() in _VHDL_SUFFIXES
 
 
-def is_plain(path: Path | str) -> bool:
-    """Whether every simulator, and the make behind Verilator, reads this name as it is."""
-    return _PLAIN_PATH.fullmatch(str(path)) is not None
+def is_plain(path: PurePath) -> bool:
+    """Whether every simulator, and the make behind Verilator, can read this path with forward slashes."""
+    return _PLAIN_PATH.fullmatch(path.as_posix()) is not None
+
+
+def expand_wildcards(files: Iterable[Path]) -> list[Path]:
+    """The shells of Windows leave * and ? to the program. A file that has such a name comes first."""
+    expanded: list[Path] = []
+    for file in files:
+        pattern = str(file).replace("[", "[[]")
+        matches = [] if os.path.lexists(file) else sorted(glob.glob(pattern, recursive=True))  # noqa: PTH207
+        expanded += list(map(Path, matches)) or [file]
+    return expanded
 
 
 def _check_name(name: str, what: str) -> None:
-    """A name that goes into HDL must be able to mean nothing else there."""
+    """The name is pasted into HDL, so it must be one identifier."""
     if not _IDENTIFIER.fullmatch(name):
         raise ValueError(f"{what} must be a name of letters, digits and underscores, got {name!r}")
 
 
 def read_sources(files: Iterable[Path]) -> list[Source]:
-    """Each file once, with packages before their users, so that `rtl/*.sv` will do. A bench is left out."""
+    """Each file once, and packages before their users, so that `rtl/*.sv` will do. No testbench."""
     benches = {BENCH, *SCOREBOARD}
     unique = {file.resolve(): file for file in files}
     sources = [source for source in map(Source.read, unique.values()) if not source.units & benches]
@@ -108,34 +122,78 @@ def missing_top(sources: list[Source], top: str) -> str | None:
 
 @dataclass
 class Aliases:
-    """Stand-ins for what a simulator cannot read.
+    """Gives each path a name that every simulator can read.
 
     A path with spaces, accents, quotes or a leading dash gets a link with a plain name, and a file with a
-    byte-order mark gets a copy without it.
+    byte-order mark gets a copy without it. Windows rarely allows links, so there the files are copied.
     """
 
     folder: Path
-    _aliases: dict[Path, Path] = field(default_factory=dict)
+    paths: Sequence[Path]
+    """All the source files and include folders."""
+    absolute: bool = False
+    """For a tool that does not run in the current folder."""
+    _names: dict[Path, str] = field(default_factory=dict)
 
     def of(self, path: Path) -> str:
-        if path in self._aliases:
-            return str(self._aliases[path])
-        marked = path.is_file() and path.read_bytes().startswith(_BYTE_ORDER_MARKS)
-        if is_plain(path) and not marked:
-            return str(path)
-        if is_plain(path.name) and not marked and not path.is_dir():
-            return f"{self.of(path.parent)}/{path.name}"
-        suffix = path.suffix if is_plain(path.suffix) else ""
-        alias = self._aliases[path] = self.folder / f"{len(self._aliases)}_link{suffix}"
-        self.folder.mkdir(exist_ok=True)
-        if marked:
-            alias.write_text(read_text(path), encoding="utf-8")
-        else:
-            alias.symlink_to(path.absolute())
-        return str(alias)
+        if path not in self._names:
+            self._names[path] = self._new_name(path)
+        return self._names[path]
 
     def restore(self, text: str) -> str:
         """A tool's message, with the user's own names."""
-        for original, alias in self._aliases.items():
-            text = text.replace(str(alias), str(original))
-        return text
+        originals = {name: str(path) for path, name in self._names.items() if name != path.as_posix()}
+        names = "|".join(map(re.escape, sorted(originals, key=len, reverse=True)))
+        return re.sub(names, lambda match: originals[match[0]], text) if names else text
+
+    def _new_name(self, path: Path) -> str:
+        place = path.absolute() if self.absolute else path
+        marked = path.is_file() and path.read_bytes().startswith(_BYTE_ORDER_MARKS)
+        if is_plain(place) and not marked:
+            return place.as_posix()
+        suffix = path.suffix if path.is_file() and is_plain(PurePath(path.suffix)) else ""
+        alias = self.folder / f"{len(self._names)}_link{suffix}"
+        self.folder.mkdir(exist_ok=True)
+        if marked:
+            alias.write_text(read_text(path), encoding="utf-8")
+        elif path.is_file():
+            link_or_copy(path, alias)
+        else:
+            try:
+                alias.symlink_to(path.absolute(), target_is_directory=True)
+            except OSError:
+                alias = self._copy_headers(path, alias)
+        return alias.as_posix()
+
+    def _copy_headers(self, folder: Path, alias: Path) -> Path:
+        """An include folder may be huge, so copy only what the sources include from it."""
+        headers = _included_names(self.paths)
+        # Deep enough that a name such as ../common/types.svh stays inside the alias.
+        depth = max((PurePath(name).parts.count("..") for name in headers), default=0)
+        alias = alias.joinpath(*["_"] * depth)
+        alias.mkdir(parents=True)
+        for name in headers:
+            if (folder / name).is_file() and not Path(name).is_absolute():
+                copy = Path(os.path.normpath(alias / name))
+                copy.parent.mkdir(parents=True, exist_ok=True)
+                copy.write_text(read_text(folder / name), encoding="utf-8")
+        return alias
+
+
+def _included_names(paths: Sequence[Path]) -> set[str]:
+    """What the files among `paths` include from the folders among them, and what that includes in turn."""
+    folders, unread = [path for path in paths if path.is_dir()], [path for path in paths if path.is_file()]
+    names: set[str] = set()
+    while unread:
+        new = set(_INCLUDE.findall(read_text(unread.pop()))) - names
+        unread += [folder / name for name in new for folder in folders if (folder / name).is_file()]
+        names |= new
+    return names
+
+
+def link_or_copy(file: Path, alias: Path) -> None:
+    """Windows allows symbolic links only to administrators and in developer mode."""
+    try:
+        alias.symlink_to(file.absolute())
+    except OSError:
+        shutil.copyfile(file, alias)

@@ -1,16 +1,17 @@
-"""The temporary folder of one simulation: the set as the bench reads it, and what the user keeps."""
+"""The temporary folder of one simulation: the set as the testbench reads it, and what the user keeps."""
 
 import hashlib
 import logging
 import os
 import shutil
+import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 from hwmodel.design import Design
-from hwmodel.rtl.simulation.sources import is_plain
+from hwmodel.rtl.simulation.sources import is_plain, link_or_copy
 from hwmodel.support.folders import marked_folder, replace_file
 from hwmodel.vectorset import Signal, VectorSet
 from hwmodel.vectorset.dumps import read_dump
@@ -21,19 +22,20 @@ from hwmodel.vectorset.manifest import MANIFEST, DamagedSetError, read_manifest,
 File = str | os.PathLike[str]
 
 LOG = "simulate.log"
+VECTORS = "vectors"
 WAVES = "waves.vcd"
-_NOT_KEPT = shutil.ignore_patterns("links", "vectors", "*.o", "*.a", WAVES)
-RESPONSES = ("perturbation", "metric")
+_NOT_KEPT = shutil.ignore_patterns("links", VECTORS, "*.o", "*.a", WAVES)
 _log = logging.getLogger(__name__)
 
 
 @contextmanager
 def work_folder(keep: File | None, waves: File | None) -> Iterator[Path]:
-    """A folder with a plain name. A tool's refusal is kept too, since that is when the log matters."""
+    """A temporary folder with a plain name. `keep` gets a copy, also when the module does not compile."""
     if waves:
         _check_waves(Path(waves))
-    plain = is_plain(os.path.realpath(tempfile.gettempdir())) or os.name == "nt"
-    with tempfile.TemporaryDirectory(prefix="hwmodel-", dir=None if plain else "/tmp") as name:
+    with tempfile.TemporaryDirectory(
+        prefix="hwmodel-", dir=_plain_place(), ignore_cleanup_errors=True
+    ) as name:
         work, refusal = Path(name), None
         with marked_folder(keep, "simulation") if keep else nullcontext() as kept:
             try:
@@ -52,6 +54,14 @@ def work_folder(keep: File | None, waves: File | None) -> Iterator[Path]:
                 shutil.move(work / WAVES, scratch)
 
 
+def _plain_place() -> Path:
+    """The usual temporary folder, unless its name is not plain, as under a Windows user name with a space."""
+    usual = Path(os.path.realpath(tempfile.gettempdir()))
+    shared = map(os.environ.get, ("PUBLIC", "PROGRAMDATA")) if sys.platform == "win32" else ["/tmp"]
+    places = [usual, *(Path(name) for name in shared if name)]
+    return next((place for place in places if is_plain(place) and os.access(place, os.W_OK)), usual)
+
+
 def _check_waves(path: Path) -> None:
     if path.suffix.lower() != ".vcd" or path.is_dir():
         raise ValueError(f"--waves needs the name of a .vcd file, got {path}")
@@ -60,12 +70,13 @@ def _check_waves(path: Path) -> None:
         raise ValueError(f"--waves cannot write {path}, because {place} is no folder that you can write to")
 
 
-def stage_set(origin: Path, folder: Path) -> VectorSet:
-    """Put the set at `origin` into the new `folder`, and return the set to compare with.
+def stage_set(origin: Path, work: Path) -> VectorSet:
+    """Put the set at `origin` into the work folder, and return the set to compare with.
 
-    Editing an expected word is how people prove that a bench can fail, so that alone is no damage here.
+    People edit an expected word to prove that a testbench can fail, so that draws only a warning here.
     """
     origin = origin.parent if origin.name == MANIFEST and origin.is_file() else origin
+    folder = work / VECTORS
     folder.mkdir()
     try:
         vectors = VectorSet.open(origin)
@@ -74,9 +85,9 @@ def stage_set(origin: Path, folder: Path) -> VectorSet:
             return _edited_copy(origin, folder)
         except (ValueError, OSError, KeyError, TypeError):
             raise damage from None
-    write_manifest(folder, vectors.manifest)  # a bench reads ASCII only
+    write_manifest(folder, vectors.manifest)  # a testbench reads ASCII only
     for signal in port_signals(vectors.design).values():
-        (folder / signal.file).symlink_to((origin / signal.file).absolute())
+        link_or_copy(origin / signal.file, folder / signal.file)
     return vectors
 
 
@@ -84,11 +95,12 @@ def _edited_copy(origin: Path, folder: Path) -> VectorSet:
     """A set with the responses as they now are. Any error means that the damage is of another kind."""
     manifest = read_manifest(origin)
     entries, changed = {}, []
-    for name, signal in port_signals(Design.from_dict(manifest["design"])).items():
+    design = Design.from_dict(manifest["design"])
+    for name, signal in port_signals(design).items():
         source, copy, entry = origin / signal.file, folder / signal.file, manifest["signals"][name]
         if not (source.is_file() and source.resolve().is_relative_to(origin.resolve())):
             raise ValueError(f"{source} is no file of the set")
-        if name in RESPONSES:
+        if design.ports[name].direction == "out":
             copy.write_bytes(text := _respelt(source, signal))
             entries[name] = entry | {"sha256": hashlib.sha256(text).hexdigest()}
             changed += [source] * (entries[name] != entry)

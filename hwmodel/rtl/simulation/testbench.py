@@ -1,30 +1,49 @@
 """`simulate`: compile the testbench around a module, and run it on a set."""
 
-import dataclasses
 import logging
 import os
 import re
 import shlex
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
+from functools import partial
 from pathlib import Path
 
 from hwmodel.rtl.benches import BENCH, PLAN, SYSTEMVERILOG_BENCH, VHDL_BENCH, render, write_texts
 from hwmodel.rtl.generate import TOP, write_encoder
 from hwmodel.rtl.process import run_tool
-from hwmodel.rtl.simulation.outcome import Simulation, Transcript, compare, fault_of, hints_from
-from hwmodel.rtl.simulation.simulators import Build, Command, Settings, Simulator, simulator_named
-from hwmodel.rtl.simulation.sources import Aliases, Module, is_vhdl, missing_top, read_sources
-from hwmodel.rtl.simulation.staging import LOG, RESPONSES, WAVES, File, stage_set, work_folder
+from hwmodel.rtl.simulation.outcome import (
+    Simulation,
+    Transcript,
+    fault_of,
+    verdict_of,
+    with_second_run,
+)
+from hwmodel.rtl.simulation.simulators import SIMULATORS, Build, Command, Settings, Simulator, simulator_named
+from hwmodel.rtl.simulation.sources import (
+    Aliases,
+    Module,
+    expand_wildcards,
+    is_vhdl,
+    missing_top,
+    read_sources,
+)
+from hwmodel.rtl.simulation.staging import LOG, VECTORS, WAVES, File, stage_set, work_folder
 from hwmodel.support.progress import Progress, silent
 from hwmodel.vectorset import VectorSet
 from hwmodel.vectorset.constants import PACKAGE, systemverilog_package, vhdl_package
 
 WATCHDOG_SECONDS = 30.0
+_UNCONNECTED = {"all": (), "perturbation": ("metric",)}
+"""The responses that each choice of `compare` leaves out."""
+_MOST_NODES_FOR_ICARUS = 200_000
+"""In a whole run of the reference RTL. With more, Verilator's build pays for itself."""
 _MOST_VECTORS_RUN_TWICE = 10_000
+DIAGNOSED_VECTORS = 200
+"""After --fail-fast has stopped, a second run goes so much further, to find evidence for a diagnosis."""
 _FAIL_FAST: Settings = {"fail_fast": 1}
 _SHOWN_LINES = 10
 _INTEGER_LIMIT = 2**31 - 1
-"""Of a bench's settings."""
+"""Of a testbench's settings."""
 _log = logging.getLogger(__name__)
 
 
@@ -42,6 +61,8 @@ def simulate(
     watchdog: float = WATCHDOG_SECONDS,
     allow_ties: bool = False,
     fail_fast: bool = False,
+    reset: bool = True,
+    compare: str = "all",
     waves: File | None = None,
     keep: File | None = None,
     progress: Progress = silent,
@@ -56,9 +77,9 @@ def simulate(
     vectors
         A set, or its folder.
     simulator : "icarus", "verilator" or "ghdl"
-        By default ghdl for VHDL, and icarus otherwise.
+        By default ghdl for VHDL, verilator for a long run of the reference RTL, and icarus otherwise.
     dut
-        The module's files, in any order. By default the reference RTL of the set's design.
+        The module's files, in any order; * and ? are expanded. By default the design's reference RTL.
     top
         The module or entity that has the ports of `vp_encoder`, which is the default.
     include, defines
@@ -66,54 +87,87 @@ def simulate(
     seed, stall
         For the stalls: in each cycle, each side begins one with a chance of `stall` percent.
     timeout
-        The cycles that may pass without a handshake, not counting the bench's own stalls.
+        The cycles that may pass without a handshake, not counting the testbench's own stalls. The default
+        grows with a design that needs more.
     watchdog
         The seconds for which the user's module may keep simulated time from advancing.
     allow_ties
-        Accept another t, if the datapath gives it exactly the expected metric.
+        Accept another t of the expected metric, if the search could give it by breaking ties another way.
     fail_fast
         Stop at the first wrong vector.
+    reset
+        Reset the module in mid-stream, unless `stall` is 0.
+    compare : "all" or "perturbation"
+        The second is for a module without the port `m_axis_metric`.
     waves, keep
         A VCD file to write, and a folder for the sources, the log and the responses.
     """
     macros = [defines] if isinstance(defines, str) else list(defines)
-    module = Module(_paths(dut), TOP if top is None else top, _paths(include), macros)
-    settings = _settings(seed, stall, timeout)
+    module = Module(expand_wildcards(_paths(dut)), TOP if top is None else top, _paths(include), macros)
+    settings = _settings(seed, stall, timeout, reset)
     if not watchdog > 0:
         raise ValueError(f"--watchdog must be above 0 seconds, got {watchdog}")
     if allow_ties and fail_fast:
         raise ValueError("--fail-fast would stop at the first tie, so it cannot be used with --allow-ties")
-    tool, patience = _simulator(simulator, module.files), watchdog if module.files else None
-    folder = vectors.folder if isinstance(vectors, VectorSet) else Path(vectors)
+    if compare not in _UNCONNECTED:
+        raise ValueError(f"--compare must be {' or '.join(_UNCONNECTED)}, got {compare!r}")
+    tool = _simulator(simulator, module.files)
 
     with work_folder(keep, waves) as work:
-        vcd = work / WAVES if waves else None
-        bench = Bench(tool, module, folder, work, waves=bool(vcd))
-        first = settings | _FAIL_FAST if fail_fast else settings
-        result, transcript = bench.run("responses", first, allow_ties, patience, progress, vcd)
-        show_output(transcript)
-        wrong, count = result.verdict.wrong, result.verdict.count
-        in_doubt = module.files and stall and not fail_fast and (wrong or transcript.broke_off)
-        if not in_doubt or count > _MOST_VECTORS_RUN_TWICE:
-            return result
+        staged = stage_set(vectors.folder if isinstance(vectors, VectorSet) else Path(vectors), work)
+        build = partial(Bench, module, staged, work, bool(waves), _UNCONNECTED[compare])
+        bench = build(tool) if simulator or module.files else _quickest_bench(build, staged)
+        run = partial(bench.run, allow_ties=allow_ties, watchdog=watchdog, progress=progress)
+        result, transcript = run("responses", settings | _FAIL_FAST if fail_fast else settings, waves=True)
+        _show_output(transcript)
+        if module.files and (second := _second_run(result, transcript, allow_ties)) is not None:
+            _log.info("it fails; running it again without stalls, to learn more about the fault")
+            longer = transcript.failed_fast
+            calm, _ = run("responses_without_stalls", settings | second, explain=longer)
+            result = with_second_run(result, calm, longer)
+        return result
 
-        _log.info("it fails; running it again without stalls, to see whether the handshake is at fault")
-        # One wrong vector settles that, but a shift, which spoils most of them, shows only in a whole run.
-        second = settings if allow_ties or 2 * wrong > count else settings | _FAIL_FAST
-        calm, _ = bench.run("responses_without_stalls", second | {"stall": 0}, allow_ties, patience, progress)
-        return dataclasses.replace(result, hints=hints_from(result, calm))
+
+def _second_run(result: Simulation, transcript: Transcript, allow_ties: bool) -> Settings | None:
+    """The changes for a run without stalls, if one could explain the failure."""
+    wrong, count = result.verdict.wrong, result.verdict.count
+    if transcript.failed_fast:
+        enough = result.mismatches[0].vector + DIAGNOSED_VECTORS if result.mismatches else count
+        settings: Settings = {"stall": 0, "stop_after": enough if enough < count else 0}
+        return settings if min(enough, count) <= _MOST_VECTORS_RUN_TWICE else None
+    if not (result.was_stalled and (wrong or transcript.broke_off)) or count > _MOST_VECTORS_RUN_TWICE:
+        return None
+    # One wrong vector clears the handshake. A shift, which spoils most vectors, shows only in a whole run.
+    return {"stall": 0, **({} if allow_ties or 2 * wrong > count else _FAIL_FAST)}
+
+
+def _quickest_bench(build: "Callable[[Simulator], Bench]", vectors: VectorSet) -> "Bench":
+    """For the reference RTL. Icarus starts at once, and Verilator runs far faster once it has compiled."""
+    if vectors.design.nodes * vectors.count > _MOST_NODES_FOR_ICARUS:
+        try:
+            SIMULATORS["verilator"].require()
+            _log.info("chose verilator, which is faster for a run this long; --simulator chooses another")
+            return build(SIMULATORS["verilator"])
+        except ValueError as error:
+            _log.info("chose icarus, which is slow for a run this long, because %s", error)
+    return build(SIMULATORS["icarus"])
 
 
 def _paths(files: File | Iterable[File]) -> list[Path]:
     return [Path(files)] if isinstance(files, str | os.PathLike) else list(map(Path, files))
 
 
-def _settings(seed: int, stall: int, timeout: int) -> Settings:
+def _settings(seed: int, stall: int, timeout: int, reset: bool) -> Settings:
     if not 0 <= stall <= PLAN.most_stall:
         raise ValueError(f"--stall must be 0 to {PLAN.most_stall} percent, got {stall}")
     if not 1 <= timeout < _INTEGER_LIMIT:
         raise ValueError(f"--timeout must be 1 to {_INTEGER_LIMIT - 1:,} cycles, got {timeout}")
-    return {"seed": seed % _INTEGER_LIMIT, "stall": stall, "timeout": timeout}
+    settings: Settings = {"seed": seed % _INTEGER_LIMIT, "stall": stall}
+    if timeout != PLAN.timeout:  # the testbench's own default suits the design
+        settings["timeout"] = timeout
+    if not reset:
+        settings["no_reset"] = 1
+    return settings
 
 
 def _simulator(name: str | None, files: Sequence[Path]) -> Simulator:
@@ -126,32 +180,45 @@ def _simulator(name: str | None, files: Sequence[Path]) -> Simulator:
         if is_vhdl(file) != simulator.reads_vhdl:
             language, others = ("VHDL", "ghdl") if is_vhdl(file) else ("not VHDL", "icarus or verilator")
             raise ValueError(f"{file} is {language}, which {simulator.name} cannot read; it needs {others}")
-    simulator.require()
     return simulator
 
 
 class Bench:
-    """Compiles on construction. The tools run in the current folder, where a module expects its own files."""
+    """The testbench around one module, compiled on construction.
 
-    def __init__(self, simulator: Simulator, module: Module, vectors: Path, work: Path, waves: bool) -> None:
-        self._simulator, self._top, self._work = simulator, module.top, work
-        self._vectors = stage_set(vectors, work / "vectors")
-        self._aliases, design = Aliases(work / "links"), self._vectors.design
-        self._sources = read_sources(module.files or write_encoder(design, work / "rtl"))
+    It runs in the current folder, where a module expects its own files, and writes only into `work`.
+    """
+
+    def __init__(
+        self,
+        module: Module,
+        vectors: VectorSet,
+        work: Path,
+        waves: bool,
+        unconnected: Collection[str],
+        simulator: Simulator,
+    ) -> None:
+        simulator.require()
+        self._simulator, self._module, self._top = simulator, module, module.top
+        self._vectors, self._work, self._unconnected = vectors, work, unconnected
+        self._sources = read_sources(module.files or write_encoder(vectors.design, work / "rtl"))
         before, after = self._write_own_files()
         files = [*before, *(source.path for source in self._sources), *after]
-        folders = dict.fromkeys([*module.include, *(file.parent for file in module.files)])
+        folders = list(dict.fromkeys([*module.include, *(file.parent for file in module.files)]))
+        self._aliases = Aliases(work / "links", [*files, *folders], absolute=simulator.builds_in_work_folder)
         self._build = Build(
-            work=work,
+            work=work.as_posix(),
             files=list(map(self._aliases.of, files)),
             top=module.top,
             include=list(map(self._aliases.of, folders)),
             defines=module.defines,
             waves=waves,
-            nodes=design.nodes * self._vectors.count,
+            nodes=vectors.design.nodes * vectors.count,
         )
         for command in simulator.compile(self._build):
-            self._compile(command)
+            self._compile(command, work if simulator.builds_in_work_folder else None)
+        if last := simulator.elaborate(self._build):
+            self._compile(last)
 
     def run(
         self,
@@ -160,57 +227,91 @@ class Bench:
         allow_ties: bool = False,
         watchdog: float | None = None,
         progress: Progress = silent,
-        waves: Path | None = None,
+        waves: bool = False,
+        explain: bool = True,
     ) -> tuple[Simulation, Transcript]:
-        """Run once, with the responses going to the folder `name`."""
-        dumps, simulator, vectors = self._work / name, self._simulator, self._vectors
-        write_texts(dumps, {f"{signal}.dump": "" for signal in RESPONSES})
-        folders = {"vectors": str(self._work / "vectors"), "dump": str(dumps)}
-        settings = settings | folders | {"progress": simulator.heartbeat_cycles}
-        command = simulator.run(self._build, settings, waves)
+        """Run once, with the responses going to the folder `name`, and any waveforms to `WAVES`."""
+        simulator, vectors, work = self._simulator, self._vectors, self._build.work
+        outputs = [name for name, port in vectors.design.ports.items() if port.direction == "out"]
+        compared = [output for output in outputs if output not in self._unconnected]
+        dumps = write_texts(self._work / name, {f"{output}.dump": "" for output in compared})
+        fixed: Settings = {
+            "vectors": f"{work}/{VECTORS}",
+            "dump": f"{work}/{name}",
+            "progress": simulator.heartbeat_cycles,
+        }
+        vcd = f"{work}/{WAVES}" if waves and self._build.waves else None
+        command = simulator.run(self._build, settings | fixed, vcd)
         transcript = Transcript(vectors.count, progress, simulator.run_error)
+        patience = watchdog if self._module.files else None  # the reference RTL may be slow, but cannot hang
         transcript.status = run_tool(
-            command, self._work, lambda line: transcript.read(self._aliases.restore(line)), watchdog
+            command, self._work, lambda line: transcript.read(self._aliases.restore(line)), patience
         )
         self._record(command, transcript.lines)
         if transcript.verdict == "ERROR":
             raise ValueError(f"{self._top} cannot be run: {transcript.cause}")
-        verdict = compare(vectors, dumps, transcript, allow_ties)
-        timing = transcript.latency, transcript.interval, transcript.cycles
-        fault = fault_of(transcript, verdict)
-        return Simulation(simulator.name, self._top, vectors.design, verdict, fault, *timing), transcript
+        verdict = verdict_of(
+            vectors, dict(zip(compared, dumps, strict=True)), transcript, allow_ties, explain
+        )
+        result = Simulation(
+            simulator=simulator.name,
+            top=self._top,
+            design=vectors.design,
+            verdict=verdict,
+            fault=fault_of(transcript, verdict),
+            latency_cycles=transcript.latency,
+            initiation_interval=transcript.interval,
+            cycles=transcript.cycles,
+            was_stalled=settings["stall"] != 0,
+            was_reset=transcript.was_reset,
+        )
+        return result, transcript
 
     def _write_own_files(self) -> tuple[list[Path], list[Path]]:
-        """What goes before the module's files, and after. The bench's timescale must come first too."""
+        """What goes before the module's files, and after. The testbench's timescale must come first too."""
         vhdl, design = self._simulator.reads_vhdl, self._vectors.design
         names = VHDL_BENCH if vhdl else SYSTEMVERILOG_BENCH
-        bench = {name: render(design, name, self._top) for name in names}
+        bench = {name: render(design, name, self._top, self._unconnected) for name in names}
         preamble = {} if vhdl else {"timescale.sv": "`timescale 1ns / 1ps\n"}
         if not any(PACKAGE in source.units for source in self._sources):
             package = (vhdl_package if vhdl else systemverilog_package)(design, self._vectors.count)
             preamble[f"{PACKAGE}.{'vhd' if vhdl else 'sv'}"] = package
         return write_texts(self._work / "tb", preamble), write_texts(self._work / "tb", bench)
 
-    def _compile(self, command: Command) -> None:
+    def _compile(self, command: Command, cwd: Path | None = None) -> None:
         lines: list[str] = []
 
         def read(line: str) -> bool:
             lines.append(self._aliases.restore(line))
             return True
 
-        status, simulator = run_tool(command, self._work, read), self._simulator
+        status, simulator = run_tool(command, self._work, read, cwd=cwd), self._simulator
         self._record(command, lines)
-        lines = [line.replace(f"{self._work}/tb/", "").replace(f"{BENCH}.dut", self._top) for line in lines]
+        lines = [
+            line.replace(f"{self._build.work}/tb/", "").replace(f"{BENCH}.dut", self._top) for line in lines
+        ]
         if status:
             errors = [line for line in lines if simulator.build_error.search(line) and "arning" not in line]
             first = next(iter(errors or lines), f"{command[0]} ended with status {status}").strip()
             hint = missing_top(self._sources, self._top) or self._bench_line(first) or simulator.hint(first)
+            if self._lacks_metric(errors):
+                hint = "for a module without that port, use --compare perturbation"
             cause = f"{first} ({hint})" if hint else first
             raise ValueError(f"{self._top} does not compile under {simulator.name}: {cause}")
         if pattern := simulator.width_warning:
             padded = [line for line in lines if pattern.search(line) and f"{BENCH}.sv" not in line]
             for line in padded[:_SHOWN_LINES]:
                 _log.warning("%s", line)
+
+    def _lacks_metric(self, errors: list[str]) -> bool:
+        """Whether m_axis_metric is the only port that the tool cannot find."""
+        ports = set(re.findall(r"\b(?:aclk|aresetn|[sm]_axis_\w+)", " ".join(errors)))
+        missing = re.search(
+            "not a port|pin not found|pin is not|not an interface|no interface",
+            " ".join(errors),
+            re.IGNORECASE,
+        )
+        return missing is not None and ports == {"m_axis_metric"}
 
     def _bench_line(self, error: str) -> str | None:
         """GHDL names a port that does not fit only by its line, in a file that the user has not seen."""
@@ -224,7 +325,7 @@ class Bench:
             log.writelines(f"{line}\n" for line in [f"$ {shlex.join(command)}", *lines])
 
 
-def show_output(transcript: Transcript) -> None:
+def _show_output(transcript: Transcript) -> None:
     """What the module prints is often the first clue."""
     for line in transcript.others[:_SHOWN_LINES]:
         _log.info("the simulation printed: %s", line)

@@ -43,11 +43,23 @@ architecture behaviour of vp_encoder is
   begin
     return minimum(value, shift_left(to_unsigned(1, 64), width) - 1);
   end function;
+
+  signal valid               : std_logic := '0';
+  signal reset, was_in_reset : boolean   := false;
 begin
+  was_in_reset <= aresetn = '0' when rising_edge(aclk);
+  reset <= false when FAULT = "no_reset" or FAULT = "masked_reset" else
+           was_in_reset when FAULT = "late_reset" else aresetn = '0';
+  m_axis_tvalid <= valid and m_axis_tready when FAULT = "needs_ready" else
+                   valid and aresetn when FAULT = "async_reset" else
+                   valid or not aresetn when FAULT = "high_in_reset" else
+                   '0' when FAULT = "masked_reset" and was_in_reset else valid;
+
   process
     variable metric, best, distance : wide;
     variable path : std_logic_vector(m_axis_perturbation'range);
     variable t    : integer;
+    variable response : natural := 0;
 
     impure function magnitude(level : natural; own : integer) return natural is
       variable sum, t_j : integer := 0;
@@ -86,9 +98,9 @@ begin
       end loop;
     end procedure;
   begin
-    for response in 0 to natural'high loop
-      m_axis_tvalid <= '1' when FAULT = "extra" and response = LAST + 1 else
-                       'X' when FAULT = "unknown_valid" and response = 7 else '0';
+    vectors : loop
+      valid <= '1' when FAULT = "extra" and response = LAST + 1 else
+               'X' when FAULT = "unknown_valid" and response = 7 else '0';
       s_axis_tready <= '0' when FAULT = "never_ready" or ANSWERS_FIRST else
                        'Z' when FAULT = "unknown_ready" and response = 7 else '1';
       if FAULT = "finish" and response = 7 then
@@ -102,6 +114,7 @@ begin
       search;
       for cycle in 1 to NODES + 500 * boolean'pos(FAULT = "slow" and response = 20) loop
         wait until rising_edge(aclk);
+        next vectors when reset;
       end loop;
       if FAULT = "last_bit" and response = LAST then
         m_axis_metric(0) <= not m_axis_metric(0);
@@ -110,16 +123,18 @@ begin
       elsif FAULT = "unknown_word" and response = 7 then
         m_axis_metric <= (m_axis_metric'range => 'U');
       end if;
-      m_axis_tvalid <= '0' when FAULT = "missing" and response = LAST else '1';
+      valid <= '0' when FAULT = "missing" and response = LAST else '1';
       loop
         wait until rising_edge(aclk);
+        next vectors when reset;
         exit when (m_axis_tvalid and m_axis_tready) = '1' or FAULT = "impatient";
         if FAULT = "unstable" then
           m_axis_metric <= not m_axis_metric;
         end if;
       end loop;
+      response := response + 1;
       if ANSWERS_FIRST then
-        m_axis_tvalid <= '0';
+        valid         <= '0';
         s_axis_tready <= '1';
         wait until rising_edge(aclk);
       end if;

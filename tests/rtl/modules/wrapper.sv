@@ -19,19 +19,21 @@ module wrapper
 );
   localparam int LAST = 39;
 
-  logic                                 start, idle, done, acknowledge, waited, answered;
+  logic                                 start, idle, done, acknowledge, waited, answered, reset;
+  logic                                 started = 0, was_in_reset = 0;
   logic [LEVELS*PERTURBATION_WIDTH-1:0] path;
   logic [METRIC_WIDTH-1:0]              metric, previous_metric = 0;
   logic [8*16-1:0]                      fault;
   int                                   responses = 0, age = 0;
 
   serial_fse core (
-      .clk(aclk), .rst(!aresetn), .start(start), .idle(idle), .matrix(s_axis_coeff),
+      .clk(aclk), .rst(reset), .start(start), .idle(idle), .matrix(s_axis_coeff),
       .symbols(s_axis_symbol), .done(done), .acknowledge(acknowledge), .best_path(path), .best_metric(metric));
 
   initial if (!$value$plusargs("fault=%s", fault)) fault = `FAULT;
 
   always @* begin
+    reset               = !aresetn;
     start               = s_axis_tvalid;
     s_axis_tready       = idle;
     m_axis_tvalid       = done;
@@ -50,15 +52,24 @@ module wrapper
       "unstable":      if (waited) m_axis_metric = ~metric;
       "impatient":     acknowledge = 1;
       "one_late":      m_axis_metric = previous_metric;
-      // These two are unusual, but legal.
+      "needs_ready":   m_axis_tvalid = done && m_axis_tready;
+      "no_reset":      reset = !aresetn && !started;
+      "late_reset":    reset = was_in_reset || (!aresetn && !started);
+      "masked_reset":  {reset, m_axis_tvalid} = {!aresetn && !started, done && !was_in_reset};
+      "high_in_reset": m_axis_tvalid = done || !aresetn;
+      // These three are unusual, but legal.
       "slow":          if (responses == 20 && age < 500) {m_axis_tvalid, acknowledge} = 0;
       "answers_first": {start, s_axis_tready} = {s_axis_tvalid && !answered, answered};
+      "async_reset":   m_axis_tvalid = done && aresetn;
       default: ;
     endcase
     if (fault == "never_ready") m_axis_tvalid = 0;
   end
 
   always @(posedge aclk) begin
+    started      <= started || aresetn;
+    was_in_reset <= !aresetn;
+
     waited   <= aresetn && done && !m_axis_tready;
     answered <= aresetn && done && m_axis_tready;
     age      <= aresetn && done ? age + 1 : 0;

@@ -4,13 +4,20 @@ import shutil
 
 import pytest
 
+from hwmodel import simulate
+from hwmodel.rtl.simulation import testbench
 from hwmodel.rtl.simulation.simulators import simulator_named
 from hwmodel.rtl.simulation.sources import Module
+from hwmodel.rtl.simulation.staging import stage_set
 from hwmodel.rtl.simulation.testbench import Bench
 from tests.helpers.benches import (
+    INCLUDE,
     MODULES,
     SYSTEMVERILOG,
+    VHDL,
     faulty_vhdl,
+    flip_bit,
+    wide_set,
 )
 from tests.helpers.simulations import AWKWARD, fails, fault, passes
 
@@ -42,10 +49,10 @@ def test_a_faulty_module_under_verilator(vectors, tmp_path, require):
     own = shutil.copytree(MODULES, tmp_path / AWKWARD)
     module = Module([own / file.name for file in SYSTEMVERILOG], "wrapper", [own / "include"], ["A=$(b); c"])
     (work := tmp_path / "work").mkdir()
-    bench = Bench(simulator_named("verilator"), module, vectors, work, waves=False)
+    bench = Bench(module, stage_set(vectors, work), work, False, (), simulator_named("verilator"))
 
     def result(name, watchdog=None):
-        return bench.run(name, {"seed": 0, "fault": name}, watchdog=watchdog)[0]
+        return bench.run(name, {"seed": 0, "stall": 25, "fault": name}, watchdog=watchdog)[0]
 
     assert result("none")
     for name, phrase in (FAULTS | {"stop": f"{AWKWARD}/wrapper.sv"}).items():
@@ -72,6 +79,22 @@ def test_a_late_word_is_diagnosed(hwmodel, vectors):
     outcome = hwmodel("simulate", vectors, *fault("one_late"), "--fail-fast")
     assert fails(outcome, "stopped at the first wrong vector", "vector 0, metric[0]")
     assert "vector 1," not in outcome.out
+    assert "m_axis_metric is right but shifted by 1" in outcome.out
+
+
+@pytest.mark.parametrize("language", ["systemverilog", "vhdl"])
+def test_fail_fast_does_not_run_a_long_set_to_its_end(tmp_path, monkeypatch, require, language):
+    require("ghdl" if language == "vhdl" else "iverilog")
+    monkeypatch.setattr(testbench, "DIAGNOSED_VECTORS", 5)
+    own = (
+        {"dut": SYSTEMVERILOG, "top": "wrapper", "include": INCLUDE} if language != "vhdl" else {"dut": VHDL}
+    )
+    flip_bit(vectors := wide_set(tmp_path / "set"), "metric", 7, digest=True)
+    result = simulate(vectors, **own, fail_fast=True, keep=tmp_path / "kept")
+    assert [mismatch.vector for mismatch in result.mismatches] == [7]
+    assert not result.hints
+    dumps = sorted((tmp_path / "kept").glob("*/metric.dump"))
+    assert [len(dump.read_text().split()) for dump in dumps] == [8, 12]
 
 
 def test_the_timeout_bounds_the_latency(hwmodel, vectors):

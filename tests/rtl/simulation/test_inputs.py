@@ -93,6 +93,8 @@ def test_an_entity_of_another_design_is_refused(hwmodel, vectors, tmp_path, requ
         ([*OWN, "-D", "A=1\nI:/"], "one line"),
         ([*OWN, "-I", "absent"], "needs a folder"),
         (OWN[:-2], "arithmetic.svh not found"),
+        (["--dut", "absent/*.sv"], "absent/*.sv is missing"),
+        (["--compare", "metric"], "all or perturbation"),
         (["--stall", 91], "0 to 90"),
         (["--timeout", 0], "--timeout must be"),
         (["--watchdog", "nan"], "--watchdog must be"),

@@ -45,7 +45,7 @@ def test_an_interruption_leaves_nothing_behind(vectors, tmp_path, require, simul
     options = [*fault("hang"), "--simulator", simulator, "--keep", tmp_path / "kept"]
     with subprocess.Popen(
         [sys.executable, "-m", "hwmodel", "simulate", vectors, *options],
-        env=os.environ | {"TMPDIR": str(temporary)},
+        env=os.environ | {"TMPDIR": str(temporary), "CCACHE_DISABLE": "1"},
         stderr=subprocess.PIPE,
         text=True,
         # A shell ignores SIGINT for the jobs that it starts in the background.

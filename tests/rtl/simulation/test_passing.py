@@ -1,11 +1,13 @@
 """Right modules pass, and the manual leads to one."""
 
+import os
 import re
 import shutil
 
 import pytest
 
 from hwmodel import simulate, write_vectors
+from hwmodel.rtl.simulation import testbench
 from tests.helpers.benches import (
     COUNT,
     INCLUDE,
@@ -45,6 +47,38 @@ def test_a_module_of_another_architecture_passes(hwmodel, vectors):
     assert passes(outcome)
     assert "Latency: 13 cycles" in outcome.out
     assert "Initiation interval: 14" in outcome.out
+    assert "with stalls and a reset" in outcome.out
+    assert re.search(r"Throughput at 250 MHz: 17,857,143 vectors/s .* assumed", outcome.out)
+
+
+@pytest.mark.parametrize("suffix", ["sv", "vhd"])
+def test_a_module_that_cannot_stall_passes_without_stalls(hwmodel, vectors, require, suffix):
+    require("ghdl" if suffix == "vhd" else "iverilog")
+    own = ["--dut", *(MODULES / f"{name}.{suffix}" for name in ("fixed_latency", "serial_fse"))]
+    own += ["--top", "fixed_latency", "-I", INCLUDE]
+    outcome = hwmodel("simulate", vectors, *own, "--stall", 0)
+    assert passes(outcome)
+    assert "with no stalls and no reset\n  Latency: 13 cycles" in outcome.out
+    assert "Initiation interval: 1 " in outcome.out
+    assert fails(hwmodel("simulate", vectors, *own), "was stalled", "(--stall 0) it passes")
+
+
+def test_a_long_run_of_the_reference_goes_to_verilator(hwmodel, vectors, tmp_path, monkeypatch, require):
+    require("verilator")
+    monkeypatch.setattr(testbench, "_MOST_NODES_FOR_ICARUS", WIDE.nodes * COUNT - 1)
+    outcome = hwmodel("simulate", vectors)
+    assert passes(outcome)
+    assert "chose verilator" in outcome.err
+    assert "under verilator" in outcome.out
+    assert "under icarus" in hwmodel("simulate", vectors, *OWN).out
+    assert "under icarus" in hwmodel("simulate", vectors, "--simulator", "icarus").out
+
+    (old := tmp_path / "verilator").write_text("#!/bin/sh\necho '%Error: Invalid option: --timing'; exit 1\n")
+    old.chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
+    outcome = hwmodel("simulate", vectors)
+    assert passes(outcome)
+    assert re.search("chose icarus.*needs Verilator 5", outcome.err)
 
 
 def test_files_come_in_any_order_and_before_the_folder(hwmodel, vectors, tmp_path):
