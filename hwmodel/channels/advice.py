@@ -11,12 +11,12 @@ from golden import System
 from hwmodel.channels.axes import Layout, Names, default_axes, fit, known_sizes, layouts, parse_axes
 from hwmodel.channels.files import MemoryArray, StoredArray, shape_text
 from hwmodel.channels.files.containers import JoinedArray, PairedArray
-from hwmodel.channels.selection import COLUMN, Indices, SelectedColumns, Selection
+from hwmodel.channels.selection import COLUMN, Indices, SelectedColumns, Selection, selection_text
 from hwmodel.channels.source import channel_shape
 
 _MAX_OFFERS = 8
 # How tables commonly hold several matrices: stacked or one in each row, side by side, or one in each column.
-_TABLE_ORDERS = "batch,rx,tx batch,tx,rx rx,batch,tx tx,rx,batch rx,tx,batch"
+_TABLE_ORDERS = "rx,tx tx,rx batch,rx,tx batch,tx,rx rx,batch,tx tx,rx,batch rx,tx,batch"
 _REAL_TABLE_ORDERS = """
     batch,rx,tx,reim batch,rx,reim,tx batch,reim,rx,tx batch,tx,rx,reim batch,tx,reim,rx batch,reim,tx,rx
     reim,batch,rx,tx rx,batch,tx,reim rx,tx,reim,batch tx,rx,reim,batch reim,rx,tx,batch reim,tx,rx,batch
@@ -37,23 +37,22 @@ _INDEX_NAME = re.compile(
 
 def misfit(array: StoredArray, system: System, names: Names | None, selection: Selection) -> str:
     """Why the array is not channels under these options, and which options would fit."""
-    names = names or default_axes(array, system)
+    names = names or default_axes(array, system, selection)
     if "reim" in names and array.dtype.kind == "c":
         return f"{array.label} is already complex, so it has no reim axis"
     (rows, columns), start = channel_shape(system), f"{array.label} is {shape_text(array.shape)}"
     axes, literal = ",".join(names), next(layouts(array, system, names, selection), None)
-    for name in selection.keys() - {*names, "batch", COLUMN}:
-        return f"{start}, and select names {name}, which is not among its axes {axes}; give --axes"
-    for name in literal.selected_past_the_end() if literal else ():
-        last = literal.stored_size(name) - 1 if literal else 0
-        return f"{start}, which as {axes} has {name} 0 to {last}, but select asks for {selection[name]}"
-    selected = (
-        " with " + " ".join(f"{name}={indices}" for name, indices in selection.items()) if selection else ""
-    )
+    if absent := [name for name in selection if name not in (*names, "batch", COLUMN)]:
+        return f"{start}, and select names {absent[0]}, which is not among its axes {axes}; give --axes"
+    if literal and (past := literal.selected_past_the_end()):
+        has = f"{past[0]} 0 to {literal.stored_size(past[0]) - 1}"
+        return f"{start}, which as {axes} has {has}, but select asks for {selection[past[0]]}"
+    selected = f" with {selection_text(selection)}" if selection else ""
     start += f", which as {axes}{selected} is not {rows} x {columns} channels."
-    if literal is None and selection.keys() - {"batch", COLUMN} and any(layouts(array, system, names, {})):
+    if any(_shares_with_batch(layout, selection) for layout in layouts(array, system, names, {})):
         return (
-            f"{start} Its rows or columns hold two axes of unknown size; save it with one axis for each name"
+            f"{start} Its rows or columns hold two axes of unknown size. Save it with one axis for each "
+            "name, or if it is one matrix, leave batch out of --axes"
         )
     if hint := _polar_header(array) or _index_columns_hint(array, system, selection):
         return f"{start} {hint[0].upper()}{hint[1:]}"
@@ -65,6 +64,14 @@ def misfit(array: StoredArray, system: System, names: Names | None, selection: S
     if literal and (options := _select_options(literal, system)):
         advice += f". To take a part of it as {axes}, add {options}"
     return f"{start} {advice}"
+
+
+def _shares_with_batch(layout: Layout, selection: Selection) -> bool:
+    """Whether a selected axis lies along the same axis of the array as batch, so that its size is unknown."""
+    along = {axis.along for axis in layout.axes if axis.name == "batch" and axis.size > 1}
+    return any(
+        axis.along in along for axis in layout.axes if axis.name in selection.keys() - {"batch", "reim"}
+    )
 
 
 def _offers(orders: Sequence[Layout], before: str = "") -> str:

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import combinations, pairwise
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 
 from golden import System
 from hwmodel.channels.files import StackedArray, StoredArray
-from hwmodel.channels.files.array import MAX_AXES
-from hwmodel.channels.selection import AXES, Selection
+from hwmodel.channels.selection import AXES, COLUMN, Selection
 from hwmodel.channels.source import channel_shape
 from hwmodel.support.text import suggestion
 
@@ -167,26 +166,34 @@ def find_layout(
     array: StoredArray, system: System, names: Names | None, selection: Selection
 ) -> Layout | None:
     """How the given axes, or the default ones, make channels of the array. None if they do not."""
-    given = names or default_axes(array, system)
-    # The index of a cell array, or of several files, is batch unless it is named.
-    tries = [("batch",) * count + given for count in range(array.index_axes + 1)]
-    if array.is_octave_hdf5 and names is None and len(array.shape) == 3:
-        tries.append(("rx", "tx", "batch"))
-    for order in tries:
-        if layout := fit(array, system, order, selection):
+    given = names or default_axes(array, system, selection)
+    if layout := fit(array, system, given, selection):
+        return layout
+    for count in range(1, array.index_axes + 1):  # the index of cells or of files is batch unless it is named
+        layout = fit(array, system, ("batch",) * count + given, selection)
+        if layout and (array.is_text or not layout.has_shared_axes):
             return layout
+    if not array.is_octave_hdf5:
+        return None
+    if (
+        names is None
+        and (layout := fit(array, system, ("rx", "tx", "batch"), selection))
+        and len(array.shape) == 3
+    ):
+        return layout
     # Version 0.1 showed such an array with its axes reversed. Axes that were written for that still work,
     # where the shape or the order tx, rx shows that the user knew.
     rows, columns = channel_shape(system)
-    if array.is_octave_hdf5 and (rows != columns or given.index("tx") < given.index("rx")):
+    if rows != columns or given.index("tx") < given.index("rx"):
         return fit(array, system, given, selection, is_reversed=True)
     return None
 
 
-def default_axes(array: StoredArray, system: System) -> Names:
+def default_axes(array: StoredArray, system: System, selection: Selection) -> Names:
     """batch,rx,tx, or rx,tx for one matrix. Text has no third axis, so it may stack matrices."""
     shape, (rows, columns) = array.shape[array.index_axes :], channel_shape(system)
     stacked = array.is_text and len(shape) == 2 and shape[0] > rows and shape[1] == columns
+    stacked = stacked and "rx" not in selection
     return ("batch",) * (array.index_axes + (len(shape) > 2 or stacked)) + ("rx", "tx")
 
 
@@ -200,6 +207,7 @@ def fit(
         if (layout.users * layout.size("rx"), layout.size("tx")) == channel_shape(system)
         and ("reim" not in names or (layout.size("reim") == 2 and array.dtype.kind != "c"))
         and layout.groups
+        and selection.keys() <= {*names, "batch", COLUMN}
         and not layout.selected_past_the_end()
     ]
     return min(fitting, key=lambda layout: layout.groups_users, default=None)
@@ -215,8 +223,14 @@ def layouts(
         view = [Axis("", size, 0, math.prod(grid[:place])) for place, size in enumerate(grid)] + own[1:]
         views.insert(0 if len(names) >= len(view) else 1, view)
     users = system.users if "user" in names else 1
+    known = known_sizes(system, "user" in names)
+    known = {name: size for name, size in known.items() if name == "reim" or name not in selection}
     for view in views:
-        for axes in (*_one_name_each(view, names), *_several_names_each(view, names, system, selection)):
+        lead = array.index_axes + len(view) - len(own)  # an index always has one name
+        indices = tuple(axis._replace(name=name) for name, axis in zip(names, view[:lead], strict=False))
+        rest = _padded(view, lead + 2)[lead:]
+        shared = (indices + axes for axes in _several_names_each(rest, names[lead:], known))
+        for axes in (*_one_name_each(view, names, selection), *shared):
             yield Layout(axes, selection, users, is_reversed)
 
 
@@ -224,30 +238,31 @@ def _padded(view: list[Axis], length: int) -> list[Axis]:
     return view + [Axis("", 1, along, 1) for along in range(len(view), length)]
 
 
-def _one_name_each(view: list[Axis], names: Names) -> Iterator[tuple[Axis, ...]]:
+def _one_name_each(view: list[Axis], names: Names, selection: Selection) -> Iterator[tuple[Axis, ...]]:
     """MATLAB drops trailing axes of size 1 when it saves, and adds one to a vector."""
     if all(axis.size == 1 for axis in view[len(names) :]):
         yield tuple(
             axis._replace(name=name) for name, axis in zip(names, _padded(view, len(names)), strict=False)
         )
     one_channel = [name for name in names if name != "batch"]
-    if len(one_channel) == len(view) < len(names):
+    # With a selection, the rows of stacked matrices would pass as the rows of one large matrix.
+    if len(one_channel) == len(view) < len(names) and selection.keys().isdisjoint(("user", "rx", "tx")):
         yield tuple(axis._replace(name=name) for name, axis in zip(one_channel, view, strict=True))
 
 
-def _several_names_each(
-    view: list[Axis], names: Names, system: System, selection: Selection
-) -> Iterator[tuple[Axis, ...]]:
+def _several_names_each(view: list[Axis], names: Names, known: dict[str, int]) -> Iterator[tuple[Axis, ...]]:
     """Cut `names` into one run for each axis, as where the rows of a table are batch and rx."""
-    known = {
-        name: size for name, size in known_sizes(system, "user" in names).items() if name not in selection
-    }
-    known["reim"] = 2
-    if len(names) > MAX_AXES:
+    if len(view) == 2 and len(set(names)) == len(names):
+        cuts = [(cut,) for cut in range(len(names), -1, -1)]
+    elif len(names) == len(view) + 1 and "reim" in names:
+        # Beyond tables only the two parts share an axis, or an array that is too large would pass as several.
+        cuts = [
+            tuple(cut for cut in range(1, len(names)) if cut != joint)
+            for joint in (names.index("reim"), names.index("reim") + 1)
+            if 0 < joint < len(names)
+        ]
+    else:
         return
-    cuts: Iterator[tuple[int, ...]] = combinations(range(1, len(names)), max(len(view) - 1, 0))
-    if len(view) <= 2:  # one side of a table may have size 1 and no name
-        view, cuts = _padded(view, 2), zip(range(len(names), -1, -1), strict=True)
     for cut in cuts:
         runs = [names[start:stop] for start, stop in pairwise((0, *cut, len(names)))]
         split = [_split_axis(axis, run, known) for axis, run in zip(view, runs, strict=True)]
@@ -263,6 +278,8 @@ def _split_axis(axis: Axis, run: Names, known: dict[str, int]) -> list[Axis] | N
     if 0 in sizes or axis.size % math.prod(sizes):
         return None
     first = axis.size // math.prod(sizes)
+    if run[0] == "user" and "tx" in run and first != known.get("user", first):
+        return None  # rather a matrix of another size than more users
     return [
         Axis(name, size, axis.along, axis.step * math.prod(sizes[place:]))
         for place, (name, size) in enumerate(zip(run, (first, *sizes), strict=True))

@@ -78,6 +78,10 @@ def parse_selection(select: str | Sequence[str] | None) -> Selection:
     return {axis: Indices.of(runs[axis]) for axis in (COLUMN, *AXES) if axis in runs}
 
 
+def selection_text(selection: Selection) -> str:
+    return " ".join(f"{name}={indices}" for name, indices in selection.items())
+
+
 @dataclass(frozen=True)
 class SelectedColumns(StoredArray):
     """Some columns of a table, or of each table in a stack."""

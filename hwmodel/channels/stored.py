@@ -21,7 +21,7 @@ from hwmodel.channels.draws import Rayleigh
 from hwmodel.channels.files import MemoryArray, StackedArray, StoredArray, join, open_array, shape_text
 from hwmodel.channels.files.array import MAX_AXES
 from hwmodel.channels.frontend import MAX_CONDITION, compiled_grams
-from hwmodel.channels.selection import COLUMN, SelectedColumns, Selection, parse_selection
+from hwmodel.channels.selection import COLUMN, SelectedColumns, Selection, parse_selection, selection_text
 from hwmodel.channels.source import ChannelSource, channel_shape, channels_per_batch, check_natural
 from hwmodel.support.text import suggestion
 
@@ -149,7 +149,7 @@ class _Request:
                 raise ValueError(f"{array.label} is given twice")
         stack = join(list(members.values()))
         if count == 2 and self.names is None and stack.dtype.kind != "c":
-            axes = ",".join(default_axes(stack, self.system)[1:])
+            axes = ",".join(default_axes(stack, self.system, self.selection)[1:])
             raise ValueError(
                 f"{stack.label} is two real arrays. If they are the real and the imaginary part, "
                 f"give --axes reim,{axes}; if not, name the first axis batch or user"
@@ -182,7 +182,9 @@ class _Request:
         has_plain_order = bool(advice.plain_orders(array, self.system))
         if self.names:
             return int(has_plain_order)
-        return 2 if has_plain_order else int(bool(advice.fitting_axes(array, self.system, {})))
+        if has_plain_order or len(array.shape) > 2:
+            return 2 * has_plain_order
+        return int(any(not layout.groups_users for layout in advice.fitting_axes(array, self.system, {})))
 
 
 class StoredChannels:
@@ -203,9 +205,7 @@ class StoredChannels:
             "axes": ",".join(layout.names),
         }
         if layout.selection:
-            self._origin["select"] = " ".join(
-                f"{name}={indices}" for name, indices in layout.selection.items()
-            )
+            self._origin["select"] = selection_text(layout.selection)
         total = layout.count
         self._stored: StoredArray | Channels = array
         if total * math.prod(channel_shape(system)) <= _KEPT_VALUES:
@@ -254,8 +254,11 @@ class StoredChannels:
         """The stored values. Unlike the numbers of `pick`, the indices also count skipped channels."""
         if isinstance(self._stored, np.ndarray):
             return self._stored[indices]
+        size = channels_per_batch(self._system)
+        if len(indices) <= size and (np.diff(indices) >= 0).all():
+            return self._layout.read(self._stored, indices)
         channels = np.empty((len(indices), *channel_shape(self._system)), np.complex128)
-        order, size = np.argsort(indices, kind="stable"), channels_per_batch(self._system)
+        order = np.argsort(indices, kind="stable")
         for start in range(0, len(order), size):
             places = order[start : start + size]
             channels[places] = self._layout.read(self._stored, indices[places])

@@ -99,7 +99,7 @@ def test_two_variables_as_the_two_parts(tmp_path, form):
 
 
 @pytest.mark.parametrize("form", ["npy", "hdf5"])
-@pytest.mark.parametrize("names", [("re", "im"), ("Real", "Imag"), ("r", "i")])
+@pytest.mark.parametrize("names", [("re", "im"), ("Real", "Imag"), ("r", "i"), ("I", "Q")])
 def test_records_of_two_parts(tmp_path, form, names):
     records = np.rec.fromarrays([[[3, 4]], [[1, -2]]], dtype=[(names[1], ">i2"), (names[0], ">i2")])
     assert open_array(save(tmp_path, form, H=records)).read().tolist() == [[1 + 3j, -2 + 4j]]

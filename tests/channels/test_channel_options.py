@@ -23,10 +23,23 @@ def test_each_option_reaches_the_reader(tmp_path):
     assert channel_source(DESIGN, 0, path, "H", "tx,rx,batch").describe()["normalize"] == "set"
 
 
-@pytest.mark.parametrize("option", ["variable", "axes", "normalize"])
+@pytest.mark.parametrize("option", ["variable", "axes", "normalize", "select"])
 def test_an_option_without_a_file_is_an_error(option):
     with pytest.raises(ValueError, match=f"--{option} describes a channel file, so it needs --channels"):
         channel_source(DESIGN, 0, **{option: "set"})
+
+
+@pytest.mark.parametrize("command", ["vectors", "ber", "ranges", "sweep", "optimize"])
+def test_every_command_passes_repeated_options_on(hwmodel, tmp_path, command):
+    files = [save(tmp_path, form, a=gaussian(4, 9), b=gaussian(4, 9)) for form in ("npz", "v7")]
+    options = [f"--channels={file}" for file in files] + ["--variable=a", "--variable=b", "--axes=user,rx,tx"]
+    needed = {"optimize": ["--max-loss-db=1"], "ber": ["--snr=10"]}.get(command, [])
+    result = hwmodel(
+        command, "--out", tmp_path / "out", *needed, *options, "--select=rx=0:3", "--select=tx=2:9"
+    )
+    assert result.status == 2
+    message = "a + b is 2x4x9, which as user,rx,tx has tx 0 to 8, but select asks for 2:9"
+    assert message in " ".join(result.err.split())
 
 
 def test_the_options_import_nothing_heavy():

@@ -15,7 +15,7 @@ from numpy.lib import format as npy
 
 from golden import System
 from hwmodel.channels import open_channels
-from tests.helpers.channel_files import gaussian, save
+from tests.helpers.channel_files import cells, gaussian, save, structs
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the caps are Linux's")
 
@@ -77,9 +77,20 @@ def test_what_is_past_a_limit_is_refused_by_its_declared_shape(tmp_path):
         root.create_dataset("H", (10**7, 8, 8), complex, chunks=(1, 8, 8))
     with (tmp_path / "huge.csv").open("wb") as stream:
         stream.truncate(2**30 + 1)
+    matlab_declaring(HUGE, tmp_path / "cells.mat", {"H": cells([np.eye(8)] * 105, shape=(3, 5, 7))})
+    matlab_declaring((10**6, 8, 8), tmp_path / "large_cells.mat", {"H": cells([np.ones((3, 5, 7))] * 20)})
+    matlab_declaring(HUGE, tmp_path / "structs.mat", {"S": structs(H=[np.ones((3, 5, 7))] * 2)})
+    with h5py.File(tmp_path / "cells.h5", "w") as root:
+        root.create_dataset("H", (10**9, 1), h5py.ref_dtype, chunks=(1000, 1))
+    (tmp_path / "octave.mat").write_text("# name: H\n# type: matrix\n# ndims: 3\n 1000000000 8 8\n 1\n")
     (tmp_path / "line.csv").write_text("1," * (2**23 + 1))
     too_large = "is 1000000000x8x8, which is too large: the limit is 1,073,741,824 values"
     expected = dict.fromkeys(["huge.npy", "huge.npz", "huge.mat", "field.mat", "huge.h5"], too_large) | {
+        "octave.mat": too_large,
+        "cells.mat": "too large: the limit is 100,000 arrays",
+        "cells.h5": "too large: the limit is 100,000 arrays",
+        "large_cells.mat": "too large: the limit is 1,073,741,824 values",
+        "structs.mat": "too large: the limit is 1,073,741,824 values",
         "short.npy": "cut short",
         "short.mat": "not as long as its shape says",
         "unwritten.h5": "no values were ever written",
@@ -96,7 +107,8 @@ def test_files_larger_than_the_memory_are_read_in_batches(tmp_path):
     block = np.eye(8) * 4 + np.round(gaussian(8, 8) / 2)
     channels = np.broadcast_to(block, (HEADROOM * 5 // 4 // block.nbytes, 8, 8))
     files = [(save(tmp_path, form, H=channels), None) for form in ("npy", "v7", "hdf5")]
-    assert open_capped(*files) == [f"{len(channels)} {block[7, 7]}"] * 3
+    files.append((save(tmp_path, "v6", H=cells(np.split(channels, 40))), None))
+    assert open_capped(*files) == [f"{len(channels)} {block[7, 7]}"] * 4
     for path, _ in files:
         path.unlink()
 

@@ -13,6 +13,22 @@ def gaussian(*shape, seed=0):
     return parts.astype(np.float64).view(np.complex128)[..., 0]
 
 
+def cells(elements, shape=None):
+    """A cell array, filled in MATLAB's order. One row unless `shape` is given."""
+    array = np.empty(len(elements), object)
+    for index, element in enumerate(elements):
+        array[index] = element
+    return array.reshape(shape or (1, -1), order="F")
+
+
+def structs(**fields):
+    """A struct array of one row, from the values of each field."""
+    array = np.empty((1, len(next(iter(fields.values())))), [(name, object) for name in fields])
+    for name, values in fields.items():
+        array[name] = cells(values)
+    return array
+
+
 def save_v73(path, variables, **options):
     """As MATLAB's `save -v7.3` does: a header, reversed axes and records of two parts."""
     with h5py.File(path, "w", userblock_size=512) as root:
@@ -26,6 +42,12 @@ def _fill(group, variables, options):
         if isinstance(value, dict):
             member, kind = group.create_group(name), "struct"
             _fill(member, value, options)
+        elif isinstance(value, np.ndarray) and value.dtype.names and value.dtype.hasobject:
+            member, kind = group.create_group(name), "struct"
+            for field in value.dtype.names:
+                _references(member, field, value[field], options)
+        elif isinstance(value, np.ndarray) and value.dtype.hasobject:
+            member, kind = _references(group, name, value, options), "cell"
         elif isinstance(value, str):
             member, kind = group.create_dataset(name, data=np.array([[ord(c)] for c in value], "u2")), "char"
         else:
@@ -35,6 +57,15 @@ def _fill(group, variables, options):
                 data = np.rec.fromarrays([data.real, data.imag], names="real,imag")
             member = group.create_dataset(name, data=data, **options)
         member.attrs["MATLAB_class"] = np.bytes_(kind)
+
+
+def _references(group, name, elements, options):
+    hidden, references = group.file.require_group("#refs#"), np.empty(elements.T.shape, h5py.ref_dtype)
+    for index, element in np.ndenumerate(elements.T):
+        key = str(len(hidden))
+        _fill(hidden.create_group(key), {"element": element}, options)
+        references[index] = hidden[key]["element"].ref
+    return group.create_dataset(name, data=references)
 
 
 def _save_hdf5(path, variables, **options):

@@ -24,7 +24,7 @@ from hwmodel.channels.files.array import (
 from hwmodel.channels.files.containers import Entry
 from hwmodel.channels.files.matlab import BYTE_ORDERS, HEADER_BYTES, matlab_entries
 from hwmodel.channels.files.octave_text import is_octave_text, octave_text_entries
-from hwmodel.channels.files.text import FORMATS, text_entries
+from hwmodel.channels.files.text import FORMATS, MAX_TEXT_BYTES, text_entries
 from hwmodel.support.text import open_text
 
 _HEAD_BYTES = 1 << 14
@@ -106,7 +106,7 @@ def file_entries(path: Path, wanted: str) -> Iterator[Entry]:
         return iter(list(text_entries(path)))
     except FileError:
         # Only now, so that a table is never refused for how its title starts.
-        if other := _other_format(head, text):
+        if (any(head) or path.stat().st_size <= MAX_TEXT_BYTES) and (other := _other_format(head, text)):
             raise _not_read(path, *other) from None
         raise
 
@@ -115,10 +115,8 @@ def _other_format(head: bytes, text: str) -> tuple[str, str] | None:
     for pattern, other in _OTHER_FORMATS.items():
         if re.match(pattern, head, re.DOTALL):
             return other
-    is_binary = 4 * len(re.findall(r"[^\t\n -~]", text)) > len(text) and not re.search(
-        r"\d[.,;\t ]\d+\s", text
-    )
-    return _RAW if any(head) and (is_binary or "\0" in text[:256]) else None
+    unprintable, has_numbers = re.findall(r"[^\t\n -~]", text), re.search(r"\d[.,;\t ]\d+\s", text)
+    return _RAW if "\0" in text[:256] or (4 * len(unprintable) > len(text) and not has_numbers) else None
 
 
 def _not_read(path: Path, kind: str, advice: str) -> FileError:

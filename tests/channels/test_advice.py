@@ -1,0 +1,126 @@
+"""The orders that an error offers, and the warnings about files that fit but may be misread."""
+
+import re
+
+import numpy as np
+import pytest
+
+from golden import System
+from hwmodel.channels import Rayleigh, open_channels
+from tests.helpers.channel_files import gaussian, save
+
+SYSTEM = System(3, 2, 1)
+H = gaussian(7, 2, 3)
+PARTS = np.stack([H.real, H.imag], axis=-1)
+ENTRIES = [(rx, tx) for rx in range(2) for tx in range(3)]
+
+
+def table(folder, rows, header=None, comments=""):
+    header = ",".join(header or ())
+    np.savetxt(path := folder / "H.csv", rows, "%.17g", ",", header=header, comments=comments)
+    return path
+
+
+def followed(source, message):
+    """The channels that each offer in an error message gives."""
+    select = re.findall(r"--select (column=\S+) with", message)
+    for axes in re.findall(r"--axes ([a-z,]+)", message):
+        channels = open_channels(source, SYSTEM, axes=axes, normalize="none", select=select)
+        yield channels.take(0, channels.count)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        *(
+            PARTS.transpose(0, *order).reshape(7, 12)
+            for order in [(1, 2, 3), (1, 3, 2), (3, 1, 2), (3, 2, 1)]
+        ),
+        PARTS.transpose(3, 2, 1, 0).reshape(12, 7),
+        PARTS.reshape(14, 6),
+        PARTS.reshape(7, 2, 6),
+        PARTS.transpose(1, 0, 2, 3).reshape(2, 42),
+        H.transpose(0, 2, 1).reshape(21, 2),
+    ],
+    ids=lambda values: str(values.shape),
+)
+def test_the_right_order_is_among_those_offered(values):
+    with pytest.raises(ValueError, match="Try --axes") as error:
+        open_channels(values, SYSTEM)
+    assert any(np.array_equal(channels, H) for channels in followed(values, str(error.value)))
+
+
+@pytest.mark.parametrize("comments", ["", "# "])
+@pytest.mark.parametrize(
+    "names",
+    [("h{}{}_re", "h{}{}_im"), ("Real(H{}{})", "Imag(H{}{})"), ("I{}{}", "Q{}{}"), ("Hr{}{}", "Hi{}{}")],
+)
+def test_a_header_that_names_the_parts_is_checked(tmp_path, caplog, names, comments):
+    for order, warns in [(names, False), (names[::-1], True)]:
+        path = table(
+            tmp_path, PARTS.reshape(7, 12), [n.format(*at) for at in ENTRIES for n in order], comments
+        )
+        open_channels(path, SYSTEM, axes="batch,rx,tx,reim")
+        assert ("add --select reim=1,0" in caplog.text) == warns
+    open_channels(path, SYSTEM, axes="batch,reim,rx,tx")
+    assert "contradicts --axes batch,reim,rx,tx." in caplog.text
+
+
+def test_a_header_that_names_the_antennas_is_checked(tmp_path, caplog):
+    header = [f"Tx{tx}_Rx{rx}_{part}" for tx in range(3) for rx in range(2) for part in ("re", "im")]
+    path = table(tmp_path, PARTS.transpose(0, 2, 1, 3).reshape(7, 12), header)
+    open_channels(path, SYSTEM, axes="batch,tx,rx,reim")
+    assert not caplog.text
+    open_channels(path, SYSTEM, axes="batch,rx,tx,reim")
+    assert caplog.text.endswith("contradicts --axes batch,rx,tx,reim. Try --axes batch,tx,rx,reim\n")
+
+
+@pytest.mark.parametrize("names", [("abs", "angle"), ("Gain (dB)", "Phase (deg)"), ("amplitude", "phase")])
+def test_a_header_of_magnitudes_and_phases(tmp_path, caplog, names):
+    open_channels(table(tmp_path, PARTS.reshape(7, 12), names * 6), SYSTEM, axes="batch,rx,tx,reim")
+    assert f"names magnitudes and phases ({names[0]}, {names[1]})" in caplog.text
+
+
+@pytest.mark.parametrize("header", [None, ["Time (s)", "packet_no", *(f"c{column}" for column in range(12))]])
+def test_index_columns_are_named_with_the_way_to_leave_them_out(tmp_path, header):
+    path = table(tmp_path, np.c_[0.25 * np.arange(7), np.arange(7) % 3, PARTS.reshape(7, 12)], header)
+    with pytest.raises(ValueError, match=r"look like indices or times.* --select column=2:13") as error:
+        open_channels(path, SYSTEM)
+    assert np.array_equal(next(followed(path, str(error.value))), H)
+
+
+def test_an_index_column_that_happens_to_fit_draws_a_warning(tmp_path, caplog):
+    open_channels(table(tmp_path, np.c_[np.arange(42), PARTS.reshape(42, 2)], ["index", "re", "im"]), SYSTEM)
+    assert "the column index looks like an index" in caplog.text
+
+
+def test_parts_named_in_the_wrong_order(tmp_path, caplog):
+    path = save(tmp_path, "npz", Hre=H.real, Him=H.imag)
+    open_channels(path, SYSTEM, "Hre,Him")
+    assert not caplog.text
+    open_channels(path, SYSTEM, "Him,Hre")
+    assert "the imaginary part comes first" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("parts", "warning"),
+    [
+        (PARTS / 10 + 0.5, ": no real or imaginary part is negative"),
+        (gaussian(300, 2, 3, 2).real + 2.8, "almost no real or imaginary part is negative"),
+        (np.round(PARTS[:1] * 30 + 128).astype("u1"), "no real or imaginary part is negative"),
+        (np.round(PARTS * 300).astype("i2").view("u2"), "save them as int16"),
+        (np.stack([np.abs(H), np.angle(H)], axis=-1), "no real part is negative"),
+        (np.stack([20 * np.log10(np.abs(H)) - 80, np.angle(H)], axis=-1), "no real part is positive"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_parts_of_one_sign(caplog, parts, warning):
+    open_channels(parts, SYSTEM, axes="batch,rx,tx,reim")
+    assert warning in caplog.text
+
+
+def test_ordinary_channels_draw_no_warning(caplog):
+    drawn = Rayleigh(SYSTEM, seed=0).take(0, 100)
+    for channels in (*drawn, drawn, drawn + 1 + 1j, np.broadcast_to(np.eye(2, 3) + 0j, (50, 2, 3))):
+        open_channels(channels, SYSTEM)
+    assert not caplog.text
