@@ -221,9 +221,20 @@ def _by_column(
     array: StoredArray, layout: Layout, values: Sequence[float] | NDArray[np.bool_]
 ) -> NDArray[np.complex128]:
     """The first channel, if each column of the table held only its one value."""
-    return layout.read(
-        MemoryArray.of(np.broadcast_to(np.array(values, float), array.shape)), np.zeros(1, int)
-    )[0]
+    table = MemoryArray.of(np.broadcast_to(np.array(values, float), array.shape))
+    return layout.read(table, np.zeros(1, int))[0, ...]
+
+
+def _is_out_of_order(array: StoredArray, layout: Layout) -> bool:
+    """Whether the numbers in names such as h00, h01, … fall along a row or down a column of the channel."""
+    keys = [tuple(map(int, re.findall(r"\d{1,9}", name))) for name in array.header]
+    if not (keys and all(keys)) or layout.selection.keys() & {"user", "rx", "tx"}:
+        return False
+    ranks = {key: rank for rank, key in enumerate(sorted(set(keys)))}
+    channel = _by_column(array, layout, [ranks[key] for key in keys])
+    return any(
+        (np.diff(part, axis=axis) < 0).any() for part in (channel.real, channel.imag) for axis in (0, 1)
+    )
 
 
 def _contradicts_header(array: StoredArray, layout: Layout, either_part_first: bool = True) -> bool:
@@ -244,16 +255,16 @@ def _contradicts_header(array: StoredArray, layout: Layout, either_part_first: b
 def _header_hint(array: StoredArray, layout: Layout, system: System) -> str | None:
     if columns := _named_index_columns(array.header):
         return f"{_index_columns_text(array, columns)}; leave them out with --select {COLUMN}=FIRST:LAST"
-    if not _contradicts_header(array, layout, either_part_first=False):
-        return None
     header = f"its header ({', '.join(array.header[:4])}{', …' * (len(array.header) > 4)})"
-    if not _contradicts_header(array, layout):
+    if _contradicts_header(array, layout):
+        orders = fitting_axes(array, system, layout.selection)
+        return f"{header} contradicts --axes {','.join(layout.names)}" + f". {_offers(orders)}" * bool(orders)
+    if _is_out_of_order(array, layout):
+        return f"{header} is not in the order of its numbers, and columns are read by position; sort them"
+    if _contradicts_header(array, layout, either_part_first=False):
         fix = "leave out --select reim" if "reim" in layout.selection else "add --select reim=1,0"
         return f"{header} gives the imaginary part where the real part was read; {fix}"
-    orders = fitting_axes(array, system, layout.selection)
-    return f"{header} contradicts --axes {','.join(layout.names)}" + (
-        f". {_offers(orders)}" if orders else ""
-    )
+    return None
 
 
 def _named_index_columns(header: Sequence[str]) -> list[int]:

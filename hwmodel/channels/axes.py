@@ -253,7 +253,7 @@ def _one_name_each(view: list[Axis], names: Names, selection: Selection) -> Iter
 def _several_names_each(view: list[Axis], names: Names, known: dict[str, int]) -> Iterator[tuple[Axis, ...]]:
     """Cut `names` into one run for each axis, as where the rows of a table are batch and rx."""
     if len(view) == 2 and len(set(names)) == len(names):
-        cuts = [(cut,) for cut in range(len(names), -1, -1)]
+        cuts: list[tuple[int, ...]] = [(cut,) for cut in range(len(names), -1, -1)]
     elif len(names) == len(view) + 1 and "reim" in names:
         # Beyond tables only the two parts share an axis, or an array that is too large would pass as several.
         cuts = [

@@ -94,6 +94,19 @@ def test_an_index_column_that_happens_to_fit_draws_a_warning(tmp_path, caplog):
     assert "the column index looks like an index" in caplog.text
 
 
+def test_a_header_is_found_above_a_row_of_units(tmp_path, caplog):
+    header = ",".join(["imag", "real"] * 6) + "\n" + ",".join("V" * 12)
+    open_channels(table(tmp_path, PARTS.reshape(7, 12), [header]), SYSTEM, axes="batch,rx,tx,reim")
+    assert "add --select reim=1,0" in caplog.text
+
+
+def test_columns_that_are_not_in_the_order_of_their_numbers(tmp_path, caplog):
+    system, names = System(12, 2, 1), [f"h{rx}{tx}" for rx in range(2) for tx in range(12)]
+    for header, warns in [(names, False), (sorted(names), True)]:  # h010 sorts before h02
+        open_channels(table(tmp_path, gaussian(3, 24).real, header), system, axes="batch,rx,tx")
+        assert ("not in the order of its numbers" in caplog.text) == warns
+
+
 def test_parts_named_in_the_wrong_order(tmp_path, caplog):
     path = save(tmp_path, "npz", Hre=H.real, Him=H.imag)
     open_channels(path, SYSTEM, "Hre,Him")

@@ -124,6 +124,7 @@ def test_whole_numbers_are_real_and_never_a_header(read):
         ("12;7\n1.234;4\n", "line 2 has '1.234' among whole numbers, which may be thousands"),
         ('12,7\n"1,234",4\n', "line 2 has '1,234' among whole numbers"),
         ("1,2,checked\n3,4,checked\n", "line 2 has 'checked' in column 3"),
+        ("a,b,c,d,e,f,g\n(1),2,(3),4,(5),6,(7)\n", r"line 2 has '\(1\)' in column 1"),
         ("only words\nhere\n", "found no row of numbers"),
     ],
 )

@@ -98,6 +98,11 @@ class StoredArray(ABC):
     def read_into(self, values: NDArray[Any], box: Box) -> None:
         """Fill `values`, which has the shape of `box`."""
 
+    def read_each(self, arrays: Sequence["StoredArray"], values: NDArray[Any], box: Box) -> None:
+        """Fill `values[k]` from `arrays[k]`. A format may have a faster way for its own arrays."""
+        for row, array in enumerate(arrays):
+            values[row] = array.read(box)
+
     def check_size(self) -> None:
         """Refuse, by its declared shape, an array past the limits."""
         if len(self.shape) > MAX_AXES:

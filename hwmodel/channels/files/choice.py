@@ -79,14 +79,14 @@ class _Chooser:
 
     def _variables(self, wanted: str) -> Iterator[Variable]:
         for variable in variables_in(file_entries(self.path, wanted), wanted):
-            part = variable.common_part if isinstance(variable, Unstackable) else None
-            if part is None or 0 in part.shape or self.accepts_common_part is None:
-                yield variable
-            elif self.accepts_common_part(part):
-                yield part
-            else:
-                hint = f"; or give --axes, and --select within the {shape_text(part.shape)} that all have"
-                yield replace(variable, advice=variable.advice + hint)
+            yield self._common_part(variable) if isinstance(variable, Unstackable) else variable
+
+    def _common_part(self, cells: Unstackable) -> Variable:
+        part = cells.common_part
+        if part is None or 0 in part.shape or self.accepts_common_part is None:
+            return cells
+        hint = f"; or give --axes, and --select within the {shape_text(part.shape)} that all have"
+        return part if self.accepts_common_part(part) else replace(cells, advice=cells.advice + hint)
 
     def _named(self, wanted: str) -> StoredArray:
         name, seen = wanted.strip("/").replace("/", "."), []

@@ -88,8 +88,7 @@ class StackedArray(StoredArray):
         return 1 + self.members[0].index_axes
 
     def read_into(self, values: NDArray[Any], box: Box) -> None:
-        for row, index in enumerate(box[0]):
-            values[row] = self.members[index].read(box[1:])
+        self.members[0].read_each(self.members[box[0].start : box[0].stop], values, box[1:])
 
 
 class JoinedArray(StackedArray):

@@ -1,9 +1,9 @@
 """HDF5, with MATLAB's `save -v7.3` and Octave's `save -hdf5`. Those two store the axes in reverse order."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -172,12 +172,28 @@ class _Dataset(StoredArray):
     reversed_axes: bool
 
     def read_into(self, values: NDArray[Any], box: Box) -> None:
+        self.read_each([self], values[None], box)
+
+    def read_each(self, arrays: Sequence[StoredArray], values: NDArray[Any], box: Box) -> None:
+        """Open the file, and the datasets that hold the references, once for all cells."""
+        datasets = [array for array in arrays if isinstance(array, _Dataset) and array.file is self.file]
+        if len(datasets) < len(arrays):
+            super().read_each(arrays, values, box)
+            return
+        with _open(self.file.path()) as root:
+
+            @lru_cache(maxsize=16)
+            def find(route: Route) -> Any:
+                return _follow(root, find(route[:-1]), route[-1]) if route else root
+
+            for row, array in enumerate(datasets):
+                array._copy(find(array.route), values[row, ...], box)
+
+    def _copy(self, dataset: Any, values: NDArray[Any], box: Box) -> None:
+        self._check_storage(dataset)
         if self.reversed_axes:
             values, box = values.T, box[::-1]
-        with _open(self.file.path()) as root:
-            dataset = reduce(partial(_follow, root), self.route, root)
-            self._check_storage(dataset)
-            assign(values, np.asarray(dataset[slices(box)]))
+        assign(values, np.asarray(dataset[slices(box)]))
 
     def _check_storage(self, dataset: Any) -> None:
         if dataset.id.get_space_status() == h5py.h5d.SPACE_STATUS_NOT_ALLOCATED and not dataset.is_virtual:

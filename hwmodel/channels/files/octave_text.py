@@ -19,7 +19,8 @@ NUMERIC_TYPE = re.compile(r"(float |u?int\d+ )?(complex )?(matrix|scalar)")
 
 _KEY = re.compile(r"[#%] (\w+): (.*)")
 _FIRST_VARIABLE = re.compile(
-    r"^[#%] name: \S+\n[#%] type: (global )?([\w ]*(matrix|scalar|string|range|struct|handle)|cell|bool)$",
+    r"^[#%] name: \S+\s*\n[#%] type: "
+    r"(global )?([\w ]*(matrix|scalar|string|range|struct|handle)|cell|bool)\s*$",
     re.MULTILINE,
 )
 

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from itertools import islice, product
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -168,13 +168,15 @@ class _Table:
                 yield number, line
 
     def _find_header(self, path: Path) -> tuple[str, ...]:
-        """The nearest line above the numbers with a name for each column. NumPy writes it as a comment."""
-        above = deque(islice(numbered_lines(path), self._first_line - 1), MAX_TITLE_LINES)
-        for (_, line), dialect in product(reversed(above), (self._dialect, *DIALECTS)):
-            names = dialect.cells(line.lstrip("#%/ "))
-            if len(names) in (self.width, self.width + self._labels) and not _is_sentence(names):
-                return tuple(names[-self.width :])
-        return ()
+        """From the lines above the numbers with a cell for each column. NumPy writes one as a comment."""
+        rows = []
+        for _, line in deque(islice(numbered_lines(path), self._first_line - 1), MAX_TITLE_LINES):
+            for dialect in (self._dialect, *DIALECTS):
+                names = dialect.cells(line.lstrip("#%/ "))
+                if len(names) in (self.width, self.width + self._labels) and not _is_sentence(names):
+                    rows.append(names[-self.width :])
+                    break
+        return tuple(" ".join(names).strip() for names in zip(*rows, strict=True))
 
     def _find_numbers(self, head: list[Line]) -> tuple[int, Dialect]:
         """The first row of numbers, and the dialect under which it is one."""
@@ -185,10 +187,11 @@ class _Table:
                     cells, dialect, head[index + 1 :]
                 ):
                     return index, dialect
-        for number, line in head[-1:]:  # if most of its cells are numbers, name the one that is not
+        for number, line in head[-1:]:  # if several of its cells are numbers, name the one that is not
             for cells in (dialect.cells(line) for dialect in DIALECTS):
-                if _is_faulty_row(cells, len(cells)):
-                    column = list(map(parse_number, cells)).index(None)
+                numbers = list(map(parse_number, cells))
+                if _is_faulty_row(cells, len(cells)) or 0 < numbers.count(None) < len(cells) - 2:
+                    column = numbers.index(None)
                     raise self._no_number(number, column, cells[column])
         raise FileError(f"{self._path}: found no row of numbers. Expected {FORMATS}")
 
