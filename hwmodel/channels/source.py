@@ -14,17 +14,17 @@ _BATCH_VALUES = 1 << 18
 
 @runtime_checkable
 class ChannelSource(Protocol):
-    """Numbered channels, in any order and from any thread. A source can be pickled."""
+    """Numbered channels that can be read in any order and from any thread. A source can be pickled."""
 
     @property
     def count(self) -> int | None:
-        """How many different channels there are, or None for no end."""
+        """How many different channels there are, or None if there is no limit."""
 
     def take(self, first: int, count: int) -> NDArray[np.complex128]:
-        """Channels `first` to `first + count`, (count, users·rx_antennas, tx_antennas). A file goes round."""
+        """`count` channels from number `first`, (count, users·rx_antennas, tx_antennas). A file repeats."""
 
     def describe(self) -> dict[str, Any]:
-        """What an output should record of its channels, as JSON and free of absolute paths."""
+        """What an output should record of its channels, as JSON without absolute paths."""
 
 
 def channel_shape(system: System) -> tuple[int, int]:
@@ -38,7 +38,7 @@ def channels_per_batch(system: System) -> int:
 
 
 def check_natural(**numbers: int) -> None:
-    """Refuse, by its name, a number that is not 0, 1, 2, …"""
+    """Raise an error that names any argument that is not 0, 1, 2, …"""
     for name, number in numbers.items():
         if not isinstance(number, int | np.integer) or number < 0:
             raise ValueError(f"{name} must be a whole number from 0 up, got {number!r}")

@@ -217,12 +217,12 @@ class StoredChannels:
         self._gaps = self._survey.skipped - np.arange(len(self._survey.skipped))
 
     def take(self, first: int, count: int) -> Channels:
-        """Channels `first` to `first + count`, going round: (count, users·rx_antennas, tx_antennas)."""
+        """`count` channels from number `first`, (count, users·rx_antennas, tx_antennas). They repeat."""
         check_natural(first=first, count=count)
         return self.pick(int(first) % self.count + np.arange(count))
 
     def pick(self, numbers: ArrayLike) -> Channels:
-        """The channels with these numbers, in any order. Numbers from `count` on go round."""
+        """The channels with these numbers, in any order. Numbers are taken modulo `count`."""
         usable = np.asarray(numbers, np.int64) % self.count
         count, channels = len(usable), self._read(usable + np.searchsorted(self._gaps, usable, side="right"))
         parts = channels.view(np.float64)

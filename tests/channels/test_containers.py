@@ -142,6 +142,11 @@ def test_a_variable_that_may_be_meant_is_never_passed_over_in_silence(
     assert f"passed over {passed_over}" in caplog.text if passed_over else not caplog.text
 
 
+def test_cells_beside_a_plain_h_are_not_read(tmp_path, monkeypatch):
+    monkeypatch.delattr(containers._Expansion, "_picked")
+    assert np.array_equal(read(save(tmp_path, "v7", log=cells(H), H=H)), H)
+
+
 def test_a_field_that_fits_by_chance_is_not_taken_beside_unequal_cells(tmp_path):
     path = save(tmp_path, "v7", log=structs(order=H.real[:2], csi=[H[0], H[1, :2]]))
     with pytest.raises(ValueError, match=r"log.order \(2x4x5\) fits, but log.csi .* may be meant"):

@@ -104,7 +104,7 @@ class StoredArray(ABC):
             values[row] = array.read(box)
 
     def check_size(self) -> None:
-        """Refuse, by its declared shape, an array past the limits."""
+        """Refuse an array whose declared shape is over the limits, before any of it is read."""
         if len(self.shape) > MAX_AXES:
             raise FileError(f"{self.label} has {len(self.shape)} axes, past the limit of {MAX_AXES}")
         if math.prod(self.shape) > MAX_VALUES:
@@ -245,7 +245,7 @@ class Storage:
 
     def copy(self, target: NDArray[Any], box: Box, layout: "RawLayout") -> None:
         """Fill `target` with a box of the array that `layout` describes."""
-        self._check_reaches(layout.end)  # at the first batch, not after all the others
+        self._check_reaches(layout.end)  # so that a cut file fails at the first batch
         strides = layout.strides()
         start = layout.offset + sum(
             indices.start * stride for indices, stride in zip(box, strides, strict=True)

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from hwmodel.channels.files.array import FileError, StoredArray, Unreadable, Variable, reading, shape_text
-from hwmodel.channels.files.containers import PairedArray, StackedArray, Unstackable, variables_in
+from hwmodel.channels.files.containers import PairedArray, StackedArray, Unopened, Unstackable, variables_in
 from hwmodel.channels.files.formats import file_entries
 from hwmodel.channels.files.text import FORMATS
 
@@ -72,13 +72,22 @@ class _Chooser:
             return self._paired(real, imaginary)
         if wanted:
             return self._named(wanted)
-        variables = list(islice(self._variables(""), MAX_VARIABLES + 1))
-        if len(variables) > MAX_VARIABLES:
-            raise self._error(f"there are more than {MAX_VARIABLES:,} variables; name one with {self.option}")
+        variables = self._all(None)
+        if unopened := [variable for variable in variables if isinstance(variable, Unopened)]:
+            # Cells can take long to read, so they are left alone beside a plain array with the usual name.
+            named = [one for one in variables if isinstance(one, StoredArray) and self._has_usual_name(one)]
+            if any(map(self._has_usual_name, unopened)) or not any(map(self.suits, named)):
+                variables = self._all("")
         return self._best(variables)
 
-    def _variables(self, wanted: str) -> Iterator[Variable]:
-        for variable in variables_in(file_entries(self.path, wanted), wanted):
+    def _all(self, wanted: str | None) -> list[Variable]:
+        variables = list(islice(self._variables(wanted), MAX_VARIABLES + 1))
+        if len(variables) > MAX_VARIABLES:
+            raise self._error(f"there are more than {MAX_VARIABLES:,} variables; name one with {self.option}")
+        return variables
+
+    def _variables(self, wanted: str | None) -> Iterator[Variable]:
+        for variable in variables_in(file_entries(self.path, wanted or ""), wanted):
             yield self._common_part(variable) if isinstance(variable, Unstackable) else variable
 
     def _common_part(self, cells: Unstackable) -> Variable:

@@ -140,10 +140,14 @@ class PairedArray(StoredArray):
         values.real, values.imag = self.real.read(box), self.imaginary.read(box)
 
 
-def variables_in(entries: Iterable[Entry], wanted: str) -> Iterator[Variable]:
+class Unopened(Unreadable):
+    """A container that was not read, because it was not asked for."""
+
+
+def variables_in(entries: Iterable[Entry], wanted: str | None) -> Iterator[Variable]:
     """Turn each container into one stack for each of its fields, or into the elements that `wanted` picks.
 
-    Containers that have nothing to do with `wanted` are not read. An empty `wanted` stands for everything.
+    Only the containers that `wanted` leads into are read: all if it is empty, and none if it is None.
     """
     for entry in entries:
         try:
@@ -178,14 +182,14 @@ class _Expansion:
     def __init__(self) -> None:
         self._visited = self._kept = 0
 
-    def variables(self, entry: Entry, wanted: str) -> Iterator[Variable]:
+    def variables(self, entry: Entry, wanted: str | None) -> Iterator[Variable]:
         self._visited += 1
         if self._visited > _MAX_VISITED or self._kept > MAX_CELLS:
             raise _TooManyCellsError
         if not isinstance(entry, Container):
             yield entry
-        elif not _leads_to(entry.name, wanted):
-            yield Unreadable(entry.name, entry.kind)
+        elif wanted is None or not _leads_to(entry.name, wanted):
+            yield Unopened(entry.name, entry.kind)
         elif 0 in entry.shape:
             yield Unreadable(entry.name, "empty")
         else:
