@@ -12,7 +12,6 @@ import numpy as np
 
 import golden
 from golden.interface import check_choice
-from golden.link import Ordering
 from hwmodel.channels import ChannelSource, GivenChannels, as_source, channels_per_batch
 from hwmodel.design import Design
 from hwmodel.explore import defaults
@@ -105,7 +104,7 @@ def counter(
     model: golden.Encoder | None = None,
 ) -> Compare:
     """As `estimator`, by counting errors under the same bits and noise. No encoder is linear precoding."""
-    system, ordering = design.system.golden, _ordering(design)
+    system, ordering = design.system.golden, design.ordering_rule
 
     def compare(snr_db: float, chunk: Chunk) -> Comparison:
         channels = source.take(chunk.first, chunk.count)
@@ -122,13 +121,6 @@ def counter(
 
 
 METHODS = {"estimate": estimator, "count": counter}
-
-
-def _ordering(design: Design) -> Ordering | None:
-    if not design.system.ordering:
-        return None
-    full_levels = design.tree.ordering_levels
-    return partial(golden.fse_order, full_levels=full_levels) if full_levels else golden.vblast_order
 
 
 def measure_ber(

@@ -55,7 +55,7 @@ class Cluster:
     def check(self) -> None:
         """Dask's messages change from version to version, and so does Python's code."""
         with self._explained_errors():
-            versions = self._client.get_versions()
+            versions: Any = self._client.get_versions()
         ours, workers = _software(versions["client"]), versions["workers"]
         machines = {"the scheduler": versions["scheduler"]} | {
             f"the worker {a}": v for a, v in workers.items()
