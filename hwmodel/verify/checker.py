@@ -228,7 +228,7 @@ class _Run:
             ties, found = Ties(design), response.found[rows].astype(np.int64)
             # The set's own t is tried too: beside one that was edited, the right t would pass for a tie.
             metrics = [ties.metric_of(coeff, symbols, t) for t in (response.expected[rows], found)]
-            equal = (metrics == metric[:, 0]).all(axis=0)
+            equal = np.equal(metrics, metric[:, 0]).all(axis=0)
             tied[rows[equal]] = ties.reachable(coeff[equal], symbols[equal], found[equal])
         return tied
 

@@ -23,7 +23,7 @@ class Store:
 
     def __init__(self, dtype: DTypeLike) -> None:
         self.dtype, self.size = np.dtype(dtype), 0
-        self.empty = int(np.iinfo(self.dtype).min)
+        self.empty = int(np.iinfo(self.dtype.name).min)
         self._file = tempfile.SpooledTemporaryFile(_BYTES_IN_MEMORY)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
 
