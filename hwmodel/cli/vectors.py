@@ -89,7 +89,7 @@ def vectors(
         if stimulus != "raw":
             source = channel_source(design, seed, channels, variable, axes, normalize, select)
         write = partial(write_vectors, design, out, seed=seed, channels=source, stimulus=stimulus, hold=hold)
-    with progress("bins, then vectors" if stimulus == "directed" else "vectors") as show:
+    with progress("faults, then vectors" if stimulus == "directed" else "vectors") as show:
         written = write(count=count, trace=trace, no_ties=no_ties, formats=formats or (), progress=show)
     say(f"Wrote {written.count:,} vector{'s' * (written.count != 1)} to {out}")
     say("\n".join(f"  {line}" for line in summary(written)))

@@ -1,7 +1,8 @@
-"""Coverage bins for what hardware gets wrong, and the stimulus that fills them."""
+"""Faults that hardware may have, stimulus that exposes them, and finding the one that it does have."""
 
-from hwmodel.coverage.directed.search import directed_stimulus
-from hwmodel.coverage.measure import Coverage, measure_coverage, sample_size
+from hwmodel.coverage.directed import directed_stimulus
+from hwmodel.coverage.locate import Suspect, suspects
+from hwmodel.coverage.measure import Coverage, measure_coverage
 from hwmodel.coverage.raw import raw_stimulus
 
-__all__ = ["Coverage", "directed_stimulus", "measure_coverage", "raw_stimulus", "sample_size"]
+__all__ = ["Coverage", "Suspect", "directed_stimulus", "measure_coverage", "raw_stimulus", "suspects"]

@@ -1,121 +1,118 @@
-"""Which bins a run of vectors hits."""
+"""Which of a design's faults a run of vectors exposes."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from hwmodel.coverage.bins import bins_of
-from hwmodel.coverage.evidence import Evidence
+from hwmodel.coverage.faults import faults_of, is_sampled
+from hwmodel.coverage.names import part_names, parts_of
+from hwmodel.coverage.program import Table
+from hwmodel.coverage.sequences import exposed_sequences, sequence_names
+from hwmodel.coverage.simulator import NEVER, Simulator
+from hwmodel.fixed import Words
 from hwmodel.spec import Spec
 
-MOST_VECTORS = 2000
-_FEWEST_VECTORS = 250
-_SAMPLE_WORK = 12_000_000
-_BATCH_NODES = 1_000_000
-_MOST_NAMES = 6
+_THOROUGH_WORK = 1_500_000_000
+_THOROUGH_BATCH = 16
 
 
 @dataclass(frozen=True)
 class Coverage:
-    """The state of every bin. Each is named by its group and by its name within the group."""
+    """Counts by level and part. The stored keys keep their released names, in which a fault is a bin."""
 
+    design: Spec
     vectors: int
-    """How many vectors, from the first, were examined."""
-    hit: Mapping[tuple[str, str], int]
-    """With the first vector that hits it."""
-    missed: tuple[tuple[str, str], ...]
-    not_applicable: Mapping[tuple[str, str], str]
-    """With the reason why no input can hit it."""
-    groups: tuple[str, ...]
+    """How many vectors, from the first, were examined. 0 if the coverage was not measured."""
+    faults: Words
+    exposed: Words
+    """(level, part) each."""
+    sequences: dict[str, bool]
+
+    @property
+    def total(self) -> int:
+        return int(self.faults.sum()) + len(self.sequences)
+
+    @property
+    def hit(self) -> int:
+        return int(self.exposed.sum()) + sum(self.sequences.values())
 
     def to_dict(self) -> dict[str, Any]:
         """Fit for JSON."""
+        missed = list(self._missed()) if self.vectors else ["not measured"]
         return {
             "vectors": self.vectors,
-            "bins": len(self.hit) + len(self.missed),
-            "hit": len(self.hit),
-            "missed": [": ".join(bin) for bin in self.missed],
-            "not_applicable": {": ".join(bin): reason for bin, reason in self.not_applicable.items()},
+            "bins": self.total,
+            "hit": self.hit,
+            "missed": missed,
+            "not_applicable": {},
         }
 
-    def summary(self) -> str:
-        """One line."""
-        bins = len(self.hit) + len(self.missed)
-        return f"{len(self.hit)} of {bins} coverage bins hit in the first {self.vectors:,} vectors"
+    def _missed(self) -> Iterator[str]:
+        names, hidden = part_names(self.design), self.faults - self.exposed
+        for level, part in np.argwhere(hidden):
+            yield f"level {level}, {names[part]}: {hidden[level, part]} of {self.faults[level, part]}"
+        yield from (f"sequence: {name}" for name, exposed in self.sequences.items() if not exposed)
 
     def markdown(self) -> str:
-        """A section for a report: the summary, and a table with a row for each group."""
+        """A section for a report, with a table by level and part. Empty if nothing was measured."""
+        if not self.vectors:
+            return ""
+        parts = np.flatnonzero(self.faults.any(axis=0))
+        rows = [["Level", *(part_names(self.design)[part] for part in parts)], ["---"] * (len(parts) + 1)]
+        for level, (exposed, faults) in enumerate(zip(self.exposed, self.faults, strict=True)):
+            rows.append([str(level), *(f"{exposed[p]} of {faults[p]}" if faults[p] else "" for p in parts)])
+        sample = (
+            " The tree is large, so they sit at an even sample of its sites."
+            if is_sampled(self.design)
+            else ""
+        )
         lines = [
             "## Coverage",
             "",
-            f"{self.summary()}. A bin counts only where a fault in it would change the response. "
-            "`manifest.json` names every bin that is missed or does not apply.",
+            f"The first {self.vectors:,} vectors expose {self.hit:,} of {self.total:,} faults. "
+            f"Each fault is one edit at one site, and counts only if it changes a response.{sample} "
+            "Some faults change no response for any input, so no set reaches the total.",
             "",
-            "| Group | Hit | Missed | Not applicable |",
-            "| --- | --- | --- | --- |",
-            *map(self._row, self.groups),
+            *(f"| {' | '.join(row)} |" for row in rows),
+            "",
+            f"Faults of two vectors in a row: {sum(self.sequences.values())} of {len(self.sequences)}.",
         ]
         return "\n".join(lines) + "\n"
 
-    def _row(self, group: str) -> str:
-        hit = sum(of == group for of, _ in self.hit)
-        missed = [name for of, name in self.missed if of == group]
-        excused: dict[str, list[str]] = {}
-        for (of, name), reason in self.not_applicable.items():
-            if of == group:
-                excused.setdefault(reason, []).append(name)
-        reasons = ". ".join(f"{_listed(names)}: {reason}" for reason, names in excused.items())
-        cells = group, f"{hit} of {hit + len(missed)}", _listed(missed), reasons
-        return "| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |"
 
-
-def _listed(names: list[str]) -> str:
-    more = len(names) - _MOST_NAMES
-    return "; ".join([*names[:_MOST_NAMES], f"and {more} more"] if more > 1 else names)
-
-
-def work(spec: Spec) -> int:
-    """The children that the NumPy datapath weighs for one vector."""
-    return sum(spec.paths[:-1]) * spec.search.candidates
-
-
-def sample_size(design: Spec) -> int:
-    """How many vectors `measure_coverage` examines at most: 2,000, or down to 250 for a very large search."""
-    return min(max(_SAMPLE_WORK // work(design), _FEWEST_VECTORS), MOST_VECTORS)
-
-
-def batch_size(spec: Spec) -> int:
-    return min(max(_BATCH_NODES // spec.nodes, 1), 250)
-
-
-def measure_coverage(design: Spec, coeff: ArrayLike, symbols: ArrayLike) -> Coverage:
-    """The bins that the first `sample_size(design)` vectors hit.
+def measure_coverage(design: Spec, coeff: ArrayLike, symbols: ArrayLike, thorough: bool = False) -> Coverage:
+    """Runs every fault on the vectors. Without vectors it only counts the faults, and compiles nothing.
 
     Parameters
     ----------
     coeff : (batch, N(N+1)/2) raw words
     symbols : (batch, N) points of the constellation
+    thorough
+        Also look for the faults that show only by lifting a losing path, for up to about ten seconds.
+        The directed set does not rely on those.
     """
-    sample, step = sample_size(design), batch_size(design)
-    words, points = np.asarray(coeff)[:sample], np.asarray(symbols)[:sample]
-    bins = bins_of(design)
-    missed = [bin for bin in bins if bin.excuse is None]
-    hit: dict[tuple[str, str], int] = {}
-    for first in range(0, len(words), step):
-        if not missed:
-            break
-        evidence = Evidence.of(design, words[first : first + step], points[first : first + step])
-        for bin in missed:
-            if (hits := bin.hits(evidence)).any():
-                hit[bin.key] = first + int(hits.argmax())
-        missed = [bin for bin in missed if bin.key not in hit]
+    inputs, faults, names = np.hstack([coeff, symbols]), faults_of(design), sequence_names(design)
+    exposed, sequences = np.zeros(len(faults), bool), np.zeros(len(names), bool)
+    if len(inputs):
+        simulator = Simulator(design)
+        sequences = exposed_sequences(design, inputs, simulator.responses(inputs)).sum(axis=0) > 0
+        exposed = _exposed(simulator, inputs, faults, thorough)
+    counts = np.zeros((2, design.levels, len(part_names(design))), np.int64)
+    np.add.at(counts, (exposed.astype(int), faults["level"], parts_of(design, faults)), 1)
     return Coverage(
-        vectors=len(words),
-        hit=hit,
-        missed=tuple(bin.key for bin in missed),
-        not_applicable={bin.key: bin.excuse for bin in bins if bin.excuse},
-        groups=tuple(dict.fromkeys(bin.group for bin in bins)),
+        design, len(inputs), counts.sum(axis=0), counts[1], dict(zip(names, sequences.tolist(), strict=True))
     )
+
+
+def _exposed(simulator: Simulator, inputs: Words, faults: Table, thorough: bool) -> NDArray[np.bool_]:
+    exposed = np.asarray(simulator.expose(inputs, faults).vector != NEVER)
+    limit = simulator.work + thorough * _THOROUGH_WORK
+    for first in range(0, len(inputs), _THOROUGH_BATCH):
+        if simulator.work >= limit:
+            break
+        batch = inputs[first : first + _THOROUGH_BATCH]
+        exposed[~exposed] = simulator.expose(batch, faults[~exposed], quick=False).vector != NEVER
+    return exposed

@@ -190,12 +190,12 @@ class FromWords:
 
 
 class Directed:
-    """The vectors that fill the coverage bins, and after them random ones."""
+    """The vectors that are chosen to expose faults, and after them random ones."""
 
     goes_on = True
 
     def __init__(self, design: Design, seed: int, then: Stimulus, no_ties: bool, progress: Progress) -> None:
-        # Most witnesses have a tie somewhere, so dropping them afterwards would lose bins that need none.
+        # Most candidates have a tie somewhere. To drop them afterwards would lose faults that need none.
         unwanted = Ties(design).depends_on_ties if no_ties else None
         words = directed_stimulus(design, seed, unwanted=unwanted, progress=progress)
         if not len(words[0]):

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from hwmodel import coverage as bins
 from hwmodel.coverage import Coverage
 from hwmodel.design import Design
 from hwmodel.vectorset.reader import VectorSet
@@ -12,13 +11,14 @@ from hwmodel.vectorset.stimulus import Inputs
 
 REPORT = "report.md"
 MOST_VECTORS = 10_000
+_FEWEST_VECTORS = 250
 _MOST_WEIGHT = 1 << 22
 
 
 def sample_size(design: Design) -> int:
     """The sample is held whole and traced in NumPy, so a large tree or matrix gets a smaller one."""
     weight = max(design.nodes, 4 * design.levels**2)
-    return max(bins.sample_size(design), min(MOST_VECTORS, _MOST_WEIGHT // weight))
+    return max(_FEWEST_VECTORS, min(MOST_VECTORS, _MOST_WEIGHT // weight))
 
 
 def measure_statistics(design: Design, sample: Inputs) -> dict[str, Any]:
@@ -66,7 +66,8 @@ def summary(vectors: VectorSet) -> list[str]:
     return [
         *lines,
         f"t differs from the golden's{scope}: {differing}",
-        f"Coverage{_scope(coverage['vectors'], vectors.count)}: {coverage['hit']} of {coverage['bins']} bins",
+        f"Faults exposed{_scope(coverage['vectors'], vectors.count)}: "
+        f"{coverage['hit']:,} of {coverage['bins']:,}",
     ]
 
 

@@ -77,7 +77,7 @@ def write_vectors(
     formats
         Further files, from "mem", "coe", "mif", "olo_fix", "csv", "npz", "mat", "sv" and "vhdl".
     progress
-        Called with the vectors done and their total; for directed vectors, first with the bins hit.
+        Called with the vectors done and their total; for directed vectors, first with the faults exposed.
     """
     check_count("seed", seed, least=0)
     check_count("hold", hold)

@@ -1,1 +1,0 @@
-"""The search for vectors that hit every bin."""

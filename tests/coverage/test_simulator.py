@@ -1,0 +1,83 @@
+"""The fault simulator gives the exact model's responses, and its short cuts lose nothing that they claim."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+from hwmodel.coverage.faults import faults_of
+from hwmodel.coverage.names import edit_text, site_text
+from hwmodel.coverage.program import ANY, AS_OBSERVED, FAULT, UNCHANGED, Edit
+from hwmodel.coverage.simulator import NEVER, Simulator
+from tests.helpers import exact
+from tests.helpers.designs import design, family, hard_words
+
+
+def changed(simulator, inputs, faults):
+    """(vector, fault)."""
+    every_word = np.ones(simulator.spec.levels + 1)
+    return simulator.outcomes(inputs, faults, simulator.responses(inputs), every_word) != UNCHANGED
+
+
+@settings(max_examples=60, deadline=None)
+@given(family(most_nodes=300))
+def test_without_a_fault_it_is_the_exact_model(design):
+    coeff, symbols = hard_words(design, 6)
+    responses = Simulator(design).responses(np.hstack([coeff, symbols]))
+    for response, words, points in zip(responses.tolist(), coeff, symbols, strict=True):
+        t, metric, _ = exact.encode(design.to_dict(), words, points)
+        assert response == [*t, metric]
+
+
+@settings(max_examples=40, deadline=None)
+@given(family(most_nodes=100))
+def test_the_short_cuts_claim_only_what_a_whole_search_shows(design):
+    inputs, faults = np.hstack(hard_words(design, 8)), faults_of(design)[::5]
+    simulator, unpruned = Simulator(design), Simulator(design)
+    unpruned._machine = unpruned._machine._replace(metric_grows=False)
+    truth = changed(unpruned, inputs, faults)
+    assert np.array_equal(changed(simulator, inputs, faults), truth)
+    first = simulator.expose(inputs, faults).vector
+    found = np.flatnonzero(first != NEVER)
+    assert truth[first[found], found].all()
+
+
+@pytest.mark.parametrize("encoder", ["fse", "qrdm"])
+@pytest.mark.parametrize(
+    ("step", "edit", "keys"),
+    [
+        ("distance", Edit.OTHER_OVERFLOW, {"distance": "u8/6 wrap"}),
+        ("metric", Edit.OTHER_OVERFLOW, {"metric": "u10/7 wrap"}),
+        ("magnitude", Edit.OTHER_MAGNITUDE, {"magnitude": "ones_complement"}),
+    ],
+)
+def test_a_fault_at_every_site_is_another_design(encoder, step, edit, keys):
+    good, other = (design(rx_antennas=2, candidates=3, encoder=encoder, **more) for more in ({}, keys))
+    number = [step.name for step in good.steps[-1]].index(step)
+    check_gives(good, (ANY, ANY, number, ANY, edit, 0, 0), other)
+
+
+def test_a_sum_that_is_too_narrow_is_an_offset_that_wraps():
+    good, other = (design(rx_antennas=2, **more) for more in ({}, {"offset": "s11/9 wrap"}))
+    check_gives(good, (ANY, ANY, 1, ANY, Edit.TOO_NARROW, 11, 0), other)
+
+
+def check_gives(good, fault, other):
+    words = hard_words(good, 500)
+    right, wrong = (
+        np.column_stack([result.perturbation, result.metric]).astype(np.int64)
+        for result in (each.reference().encode_raw(*words) for each in (good, other))
+    )
+    differs = (right != wrong).any(axis=1)
+    outcomes = Simulator(good).outcomes(np.hstack(words), np.array([fault], FAULT), wrong, np.ones(5))
+    assert differs.any()
+    assert np.array_equal(outcomes[:, 0], np.where(differs, AS_OBSERVED, UNCHANGED))
+
+
+@settings(max_examples=20, deadline=None)
+@given(family(most_nodes=60).filter(lambda design: design.levels <= 6))
+def test_no_two_faults_are_the_same_and_each_can_be_put_in_words(design):
+    faults = faults_of(design)
+    assert len(np.unique(faults)) == len(faults)
+    for fault in faults[::37]:
+        assert site_text(design, fault).startswith(f"level {fault['level']}, ")
+        assert "{" not in edit_text(design, fault)
