@@ -36,9 +36,9 @@ class FixedPointEncoder(ABC):
             Its metric is in the units of the L passed in.
         """
         coeff, exponent = self._quantize(self._matrices(L))
-        raw = self.encode_raw(coeff, checked_symbols(_values(s), self.spec.system.qam, self._shape(coeff)))
+        raw = self.encode_raw(coeff, s)
         with np.errstate(over="ignore"):
-            metric = np.ldexp(self.spec.formats.metric.to_real(raw.metric), self.spec.search.power * exponent)
+            metric = np.ldexp(raw.metric, self.spec.search.power * exponent - self.spec.formats.metric.frac)
         return Result(raw.perturbation, metric, raw.nodes)
 
     def quantize(self, L: ArrayLike) -> Integers:
@@ -61,18 +61,17 @@ class FixedPointEncoder(ABC):
         return self._search(*self._arrays(coeff, s))
 
     @abstractmethod
-    def _quantize(self, matrices: NDArray[np.float64]) -> tuple[Integers, NDArray[np.int32]]:
-        """The words, and the power of two that was taken out of each matrix."""
+    def _quantize(self, matrices: NDArray[np.floating]) -> tuple[Integers, NDArray[np.int32]]:
+        """The words, and the power of two taken out of each matrix. It has yet to pass `checked_matrices`."""
 
     @abstractmethod
     def _search(self, coeff: Integers, symbols: Integers) -> Result:
         """`encode_raw`, for arrays whose values have yet to pass `_check_values`."""
 
-    def _shape(self, coeff: Integers) -> tuple[int, int]:
-        return len(coeff), self.spec.levels
-
-    def _matrices(self, L: ArrayLike) -> NDArray[np.float64]:
-        matrices, levels = checked_matrices(_values(L)), self.spec.levels
+    def _matrices(self, L: ArrayLike) -> NDArray[np.floating]:
+        matrices, levels = np.asarray(_values(L)), self.spec.levels
+        if matrices.dtype.kind != "f" or matrices.shape[1:] != (levels, levels):
+            matrices = checked_matrices(matrices)
         if matrices.shape[1] != levels:
             raise ValueError(f"L must be (batch, {levels}, {levels}) for this design, got {matrices.shape}")
         return matrices
@@ -83,9 +82,9 @@ class FixedPointEncoder(ABC):
             raise ValueError(f"coeff must be integer words, got {words.dtype}; encode() takes a real L")
         if words.shape[1:] != (self.spec.coeff_words,):
             raise ValueError(f"coeff must be (batch, {self.spec.coeff_words}) words, got {words.shape}")
-        symbols = np.asarray(_values(s))
-        if symbols.dtype.kind != "i" or symbols.shape != self._shape(words):
-            symbols = checked_symbols(symbols, self.spec.system.qam, self._shape(words))
+        symbols, shape = np.asarray(_values(s)), (len(words), self.spec.levels)
+        if symbols.dtype.kind != "i" or symbols.shape != shape:
+            symbols = checked_symbols(symbols, self.spec.system.qam, shape)
         return words, symbols
 
     def _check_values(self, coeff: Integers, symbols: Integers) -> None:
@@ -103,7 +102,7 @@ class FixedPointEncoder(ABC):
                 f"coeff[{vector}, {positions[level]}] is {coeff[vector, positions[level]]}, "
                 "but it is on the diagonal, which must not be negative"
             )
-        checked_symbols(symbols, self.spec.system.qam, self._shape(coeff))
+        checked_symbols(symbols, self.spec.system.qam, symbols.shape)
 
 
 def _is_fxp(array: object) -> bool:

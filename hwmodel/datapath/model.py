@@ -1,18 +1,17 @@
 """The bit-accurate encoder that the commands run: it hands batches to the kernels, on threads."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from golden import Result
-from hwmodel.datapath.coefficients import NOISE_FLOOR
+from golden.interface import checked_matrices
 from hwmodel.datapath.encoder import FixedPointEncoder, Integers
 from hwmodel.datapath.kernels.plan import Plan
-from hwmodel.datapath.kernels.quantizer import GUARD_BITS, quantize
+from hwmodel.datapath.kernels.quantizer import WORDS_IN_A_BLOCK, Rule, layout, quantize
 from hwmodel.datapath.kernels.tiles import encode_breadth_first, encode_depth_first
-from hwmodel.fixed import Rounding
 from hwmodel.jit.lanes import REGISTER_BITS
 from hwmodel.jit.records import as_record
 from hwmodel.spec import Spec
@@ -21,7 +20,8 @@ from hwmodel.support.threads import shared_map
 Value = TypeVar("Value")
 
 _NODES_IN_A_TASK = 1 << 21
-_WORDS_IN_A_TASK = 1 << 19
+_WORDS_IN_A_TASK = 1 << 20
+_KERNEL_TYPES = frozenset(map(np.dtype, (np.int16, np.int32, np.int64)))
 
 
 class Model(FixedPointEncoder):
@@ -36,44 +36,41 @@ class Model(FixedPointEncoder):
         self._kernel = encode_breadth_first if spec.tree.levels[0].sorts else encode_depth_first
         self._tile = REGISTER_BITS // plan.lane_bits
 
-    def _quantize(self, matrices: NDArray[np.float64]) -> tuple[Integers, NDArray[np.int32]]:
-        coeff, count = self.spec.formats.coeff, len(matrices)
-        mode = coeff.rounding
-        rounding = (
-            mode.bias(GUARD_BITS),
-            mode.bias(GUARD_BITS, negative=True),
-            int(mode is Rounding.HALF_EVEN),
-        )
+    def _quantize(self, matrices: NDArray[np.floating]) -> tuple[Integers, NDArray[np.int32]]:
+        count, rules = len(matrices), (*layout(self.spec.levels), Rule.of(self.spec.formats.coeff))
         words = np.empty((count, self.spec.coeff_words), self.spec.formats.coeff_dtype)
         exponents = np.empty(count, np.int32)
 
-        def work(part: slice) -> None:
-            source = _read_only(matrices[part])
-            quantize(source, NOISE_FLOOR, coeff.frac, coeff.max_word, rounding, words[part], exponents[part])
+        def work(part: slice) -> bool:
+            source = np.ascontiguousarray(matrices[part], np.float64).reshape(-1, self.spec.levels**2)
+            source.setflags(write=False)  # or Numba compiles again for arrays that cannot be written
+            out = words[part].ravel(), exponents[part], np.empty(WORDS_IN_A_BLOCK)
+            return quantize(source, source.view(np.uint32), *rules, *out)
 
-        _in_parts(work, count, _WORDS_IN_A_TASK // self.spec.coeff_words)
+        if not all(_in_parts(work, count, _WORDS_IN_A_TASK // self.spec.coeff_words)):
+            checked_matrices(matrices)
         return words, exponents
 
     def _search(self, coeff: Integers, symbols: Integers) -> Result:
-        count = len(coeff)
         if coeff.dtype.kind == "u":  # the largest would turn negative, and so look valid, as signed words
             self._check_values(coeff, symbols)
-        if 0 < count < self._tile:
-            tile = np.arange(self._tile)
-            padded = self._search(coeff.take(tile, 0, mode="clip"), symbols.take(tile, 0, mode="clip"))
-            return Result(padded.perturbation[:count], padded.metric[:count], padded.nodes[:count])
-
-        perturbation, metric = np.empty((count, self.spec.levels), np.int16), np.empty(count, np.int64)
-        nodes = np.empty(count, np.int32)
+        count, room = len(coeff), max(len(coeff), self._tile)
+        perturbation = np.empty((room, symbols.shape[1]), np.int16)
+        metric, nodes = np.empty(room, np.int64), np.empty(room, np.int32)
 
         def work(part: slice) -> bool:
-            out = perturbation[part].ravel(), metric[part], nodes[part]
-            return self._kernel(self._plan, self._lane, _bytes(coeff[part]), _bytes(symbols[part]), out)
+            words = _bytes(coeff[part]), _bytes(symbols[part])
+            return self._kernel(self._plan, self._lane, *words, perturbation[part], metric[part], nodes[part])
 
-        if count and not all(_in_parts(work, count, max(_NODES_IN_A_TASK // self.spec.nodes, self._tile))):
+        if count < room:  # a scoreboard's call, where every microsecond shows
+            words = _repeated(coeff, room), _repeated(symbols, room)
+            allowed = not count or self._kernel(self._plan, self._lane, *words, perturbation, metric, nodes)
+        else:
+            allowed = all(_in_parts(work, count, max(_NODES_IN_A_TASK // self.spec.nodes, self._tile)))
+        if not allowed:
             self._check_values(coeff, symbols)
             raise RuntimeError("the input changed while it was being encoded")
-        return Result(perturbation, metric, nodes)
+        return Result(perturbation[:count], metric[:count], nodes[:count])
 
 
 def _in_parts(work: Callable[[slice], Value], count: int, least: int) -> list[Value]:
@@ -85,12 +82,18 @@ def _in_parts(work: Callable[[slice], Value], count: int, least: int) -> list[Va
 
 
 def _bytes(words: Integers) -> NDArray[np.uint8]:
-    """Words as the kernels read them: contiguous, signed, in this machine's byte order."""
-    itemsize = max(words.itemsize, 2)
-    return _read_only(np.ascontiguousarray(words, f"i{itemsize}").ravel().view(np.uint8))
-
-
-def _read_only(view: NDArray[Any]) -> NDArray[Any]:
-    """Numba would compile once for arrays that can be written and again for those that cannot."""
+    """Words as the kernels read them. Numba would compile again for an array that can be written."""
+    view = np.ascontiguousarray(_signed(words)).ravel().view(np.uint8)
     view.setflags(write=False)
     return view
+
+
+def _repeated(words: Integers, vectors: int) -> NDArray[np.uint8]:
+    """As `_bytes`, with the vectors repeated until they fill a tile."""
+    data, count = _signed(words).tobytes(), len(words) or 1
+    return np.frombuffer(data * -(-vectors // count), np.uint8, len(data) // count * vectors)
+
+
+def _signed(words: Integers) -> Integers:
+    """In one of the types that the kernels read, and in this machine's byte order."""
+    return words if words.dtype in _KERNEL_TYPES else words.astype(f"i{max(words.itemsize, 2)}")

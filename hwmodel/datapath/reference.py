@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from golden import Result
+from golden.interface import checked_matrices
 from hwmodel.datapath.coefficients import row_start, scale
 from hwmodel.datapath.encoder import FixedPointEncoder, Integers
 from hwmodel.datapath.trace import Level, Trace
@@ -137,11 +138,11 @@ class Reference(FixedPointEncoder):
     def _best_first(self, metric: Words) -> Words:
         """Places in order of their metric. A stable sort leaves equal metrics as they came."""
         if self.spec.tree.last_wins:
-            return metric.shape[1] - 1 - np.argsort(metric[:, ::-1], kind="stable")
+            return np.arange(metric.shape[1])[::-1][np.argsort(metric[:, ::-1], kind="stable")]
         return np.argsort(metric, kind="stable")
 
-    def _quantize(self, matrices: NDArray[np.float64]) -> tuple[Integers, NDArray[np.int32]]:
-        values, exponent = scale(matrices)
+    def _quantize(self, matrices: NDArray[np.floating]) -> tuple[Integers, NDArray[np.int32]]:
+        values, exponent = scale(checked_matrices(matrices))
         formats = self.spec.formats
         return formats.coeff.quantize(values).astype(formats.coeff_dtype), exponent
 

@@ -131,12 +131,24 @@ def any_lane(typing: Any, lanes: LanesType) -> Any:
     """Whether some lane is not zero."""
 
     def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
-        bits = builder.bitcast(
-            builder.icmp_signed("!=", values[0], lanes.llvm(None)), ir.IntType(lanes.count)
-        )
+        bits = builder.bitcast(values[0], ir.IntType(REGISTER_BITS))
         return builder.icmp_unsigned("!=", bits, bits.type(0))
 
     return types.boolean(lanes), emit
+
+
+@intrinsic
+def do_not_unroll(typing: Any) -> Any:
+    """An empty instruction that keeps LLVM from unrolling its loop.
+
+    A kernel's loops are a few turns long. Unrolled, they take longer to enter and to compile, and LLVM no
+    longer alternates between the processor's registers that hold one value.
+    """
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
+
+    return types.void(), lower
 
 
 def signed_clamp(builder: ir.IRBuilder, a: ir.Value, low: ir.Value, high: ir.Value) -> ir.Value:

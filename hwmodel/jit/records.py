@@ -14,7 +14,7 @@ def as_record(value: Any) -> NDArray[np.void]:
 
 
 def _fields(value: Any) -> Mapping[str, Any] | None:
-    return value._asdict() if isinstance(value, tuple) else value if isinstance(value, dict) else None
+    return value._asdict() if hasattr(value, "_asdict") else value if isinstance(value, dict) else None
 
 
 def _integers(value: Any) -> Iterator[int]:

@@ -5,19 +5,22 @@ Words are first staged in registers in the order that memory has them, and then 
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+from numpy.typing import NDArray
 
-from hwmodel.jit.lanes import LanesType, signed_clamp, spread
+from hwmodel.jit.compiler import inline
+from hwmodel.jit.lanes import LanesType, do_not_unroll, signed_clamp, spread
 from hwmodel.jit.registers import ALIGNMENT, RegistersType, address
 
 SEGMENT_BITS = 128
 """Every SIMD instruction set can shuffle cheaply within this many bits."""
 
-_PREFETCH_WORDS = 2304
-"""One tile of the default design."""
+Bytes = NDArray[np.uint8]
+"""Signed words of 16, 32 or 64 bits, one vector after another."""
 
 _I32 = ir.IntType(32)
 
@@ -48,12 +51,32 @@ def read(typing: Any, like: RegistersType, memory: Any, itemsize: Any, first: An
             with builder.if_then(builder.icmp_signed("==", size, size.type(bits // 8))):
                 stored = ir.VectorType(ir.IntType(bits), lanes.count)
                 pointer = _pointer(context, builder, memory, array, builder.mul(word, size), stored)
-                for line in range(0, bits // 8 * lanes.count, ALIGNMENT):
-                    _prefetch(builder, pointer, _PREFETCH_WORDS * bits // 8 + line)
                 builder.store(_saturated(builder, builder.load(pointer, align=1), lanes), result)
         return builder.load(result)
 
     return lanes(like, memory, types.intp, types.intp), emit
+
+
+@intrinsic
+def prefetch(typing: Any, memory: Any, item: Any) -> Any:
+    """Ask for an item of a contiguous array now, so that it is there when it is read. It never faults."""
+
+    def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> None:
+        data = context.make_array(memory)(context, builder, values[0]).data
+        line = builder.bitcast(builder.gep(data, [values[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [line.type, _I32, _I32, _I32])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [line, _I32(0), _I32(2), _I32(1)])  # for reading, into L2, as data
+
+    return types.void(memory, types.intp), emit
+
+
+@inline
+def prefetch_part(memory: Bytes, part: int, part_bytes: int) -> None:
+    """Ask for one part of a byte array. Asking for much at once stalls the processor as reading it would."""
+    for byte in range(part * part_bytes, min((part + 1) * part_bytes, len(memory)), ALIGNMENT):
+        do_not_unroll()
+        prefetch(memory, byte)
 
 
 @intrinsic
@@ -146,13 +169,32 @@ def _shuffle(builder: ir.IRBuilder, a: ir.Value, b: ir.Value, picks: Any) -> ir.
 
 
 def _saturated(builder: ir.IRBuilder, words: ir.Value, lanes: LanesType) -> ir.Value:
-    if words.type == lanes.llvm:
-        return words
-    if words.type.element.width < lanes.bits:
-        return builder.sext(words, lanes.llvm)
-    top = 1 << (lanes.bits - 1)
-    low, high = (spread(builder, words.type, words.type.element(end)) for end in (-top, top - 1))
-    return builder.trunc(signed_clamp(builder, words, low, high), lanes.llvm)
+    """Words in the lane's width. One that does not fit stays outside every format that the lane can hold."""
+    width, count = words.type.element.width, words.type.count
+    if width <= lanes.bits:
+        return words if width == lanes.bits else builder.sext(words, lanes.llvm)
+    if width == 2 * lanes.bits:
+        return _halved(builder, words)
+    # AVX2 cannot saturate 64 bits, so the halves are saturated: a small word stays, and a large one is still
+    # large. It packs within 128 bits, so the words are left in that order, and put back once at the end.
+    order = list(range(count))
+    for pieces in (2 * count, count):
+        words = _halved(builder, builder.bitcast(words, ir.VectorType(_I32, pieces)))
+        picks = [n // 16 * 16 + (0, 8, 4, 12)[n % 16 // 4] + n % 4 for n in range(pieces)]
+        words, stride = _shuffle(builder, words, words, picks), pieces // count
+        order = [order[pick // stride] for pick in picks[::stride]]
+    return _shuffle(builder, words, words, [order.index(n) for n in range(count)])
+
+
+def _halved(builder: ir.IRBuilder, words: ir.Value) -> ir.Value:
+    bits = words.type.element.width // 2
+    low, high = (
+        spread(builder, words.type, words.type.element(end))
+        for end in (-(1 << bits - 1), (1 << bits - 1) - 1)
+    )
+    return builder.trunc(
+        signed_clamp(builder, words, low, high), ir.VectorType(ir.IntType(bits), words.type.count)
+    )
 
 
 def _pointer(context: Any, builder: ir.IRBuilder, kind: Any, array: Any, index: Any, vector: Any) -> ir.Value:
@@ -162,11 +204,3 @@ def _pointer(context: Any, builder: ir.IRBuilder, kind: Any, array: Any, index: 
         for end in (index, builder.add(index, index.type(items - 1))):
             cgutils.do_boundscheck(context, builder, end, fields.nitems)
     return builder.bitcast(builder.gep(fields.data, [index]), vector.as_pointer())
-
-
-def _prefetch(builder: ir.IRBuilder, pointer: ir.Value, ahead: int) -> None:
-    """Ask for later input now, so that it arrives while this tile is searched. It never faults."""
-    later = builder.gep(builder.bitcast(pointer, cgutils.voidptr_t), [cgutils.intp_t(ahead)])
-    signature = ir.FunctionType(ir.VoidType(), [later.type, _I32, _I32, _I32])
-    prefetch = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
-    builder.call(prefetch, [later, _I32(0), _I32(2), _I32(1)])  # for reading, into L2, as data

@@ -91,12 +91,12 @@ class Spec:
         )
         return 2 if newer else 1
 
-    @property
+    @cached_property
     def levels(self) -> int:
         """N, the depth of the search tree."""
         return self.system.levels
 
-    @property
+    @cached_property
     def coeff_words(self) -> int:
         """The entries of L's lower triangle."""
         return self.levels * (self.levels + 1) // 2

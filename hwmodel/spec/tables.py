@@ -81,7 +81,9 @@ class Search(Table):
     survivors: Annotated[int | tuple[int, ...], by_level()] = Field(
         7, description="M, for qrdm: a number or a list by level; T when omitted"
     )
-    norm: Annotated[str, choice("l2", "l1")] = Field("l2", description='"l2" or "l1"')
+    norm: Annotated[str, choice("l2", "l1")] = Field(
+        "l2", description='"l2", or "l1", which wants one more integer bit in distance'
+    )
     children: Annotated[int | tuple[int, ...] | None, by_level(optional=True)] = Field(
         None, description="visited for each parent, 1 to T: a number or a list by level, such as [3, 2, 1]"
     )

@@ -153,3 +153,25 @@ def test_bad_matrices(form, index, value, message):
 def test_matrices_of_another_size(form):
     with pytest.raises(ValueError, match=r"\(batch, 8, 8\) for this design, got \(3, 4, 4\)"):
         form(design()).encode(*matrices(3, levels=4))
+
+
+@both_forms
+@pytest.mark.parametrize("scale", [1, 2.0**-1040, 2.0**-950, 2.0**1000])
+@pytest.mark.parametrize("dtype", [np.float64, ">f8"])
+def test_rounding_noise_above_the_diagonal_is_taken_and_no_more(form, scale, dtype):
+    L = np.tile([[1.5, 1.5 * 2.0**-32], [-1.0, -0.0]], (70, 1, 1)) * scale
+    encoder = form(design(rx_antennas=1))
+    assert encoder.quantize(L.astype(dtype)).tolist() == [[384, -256, 0]] * 70
+    L[41, 0, 1] = np.nextafter(L[41, 0, 1], np.inf)
+    with pytest.raises(ValueError, match=r"lower triangular, got L\[41, 0, 1\]"):
+        encoder.quantize(L.astype(dtype))
+
+
+@pytest.mark.parametrize("dtype", [np.float16, np.float32, np.longdouble, np.int32])
+def test_matrices_of_any_real_type_and_layout(dtype):
+    L, s = matrices(70)
+    L = np.asfortranarray((50 * L).astype(dtype))
+    expected, result = design().reference().encode(L, s), design().model().encode(L, s)
+    assert_array_equal(result.perturbation, expected.perturbation)
+    assert_array_equal(result.metric, expected.metric, strict=True)
+    assert design().model().encode(L[:0], s[:0]).perturbation.shape == (0, 8)

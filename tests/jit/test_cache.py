@@ -82,12 +82,12 @@ import logging, numpy as np
 logging.basicConfig(format="%(message)s")
 logging.getLogger("hwmodel").setLevel("INFO")
 from hwmodel import Design
-from hwmodel.datapath.kernels import fse, qrdm
+from hwmodel.datapath.kernels import tiles
 for encoder in "fse", "qrdm", "thp":
     for coeff, dtype in ("s10/9", "i2"), ("s7/6 floor", "i8"), ("s5/3", "u1"):
         design = Design.from_dict({"search": {"encoder": encoder}, "formats": {"coeff": coeff}})
         design.model().encode_raw(np.ones((1, 36), dtype), np.ones((1, 8), int))
-print(len(fse.encode.signatures), len(qrdm.encode.signatures))
+print(len(tiles.encode_depth_first.signatures), len(tiles.encode_breadth_first.signatures))
 """
     run(tmp_path, program)
     assert run(tmp_path, program) == ("1 1", False)

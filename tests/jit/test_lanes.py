@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from hwmodel.jit.lanes import REGISTER_BITS, clamp, maximum, minimum, where
+from hwmodel.jit.lanes import REGISTER_BITS, clamp, maximum, minimum, signed_shift, where
 from hwmodel.jit.registers import registers
 from hwmodel.jit.transfer import read, write
 from tests.helpers.designs import design
@@ -24,7 +24,7 @@ def apply_operations(lane, memory, out):
     count = out.shape[1]
     a, b = read(pair, memory, 8, 0), read(pair, memory, 8, count)
     results = (a + b, a - b, a * b, a >> 3, a << 3, -a, abs(a), a < b, a > 5, a == b, a & b | a ^ 1)
-    more = (minimum(a, b), maximum(a, b), clamp(a, -9, 7), where(a < 0, b, 3))
+    more = (minimum(a, b), maximum(a, b), clamp(a, -9, 7), where(a < 0, b, 3), signed_shift(a, 3))
     for row, lanes in enumerate(results + more):
         write(out[row], 0, lanes)
 
@@ -37,7 +37,7 @@ def test_operations(lane):
     ua, ub = a.view(f"u{a.itemsize}"), b.view(f"u{a.itemsize}")
     truths = [-holds.astype(lane) for holds in (a < b, a > 5, a == b)]
     expected = [a + b, a - b, a * b, ua >> 3, a << 3, -a, abs(a), *truths, a & b | a ^ 1]
-    expected += [np.minimum(ua, ub), np.maximum(ua, ub), a.clip(-9, 7), np.where(a < 0, b, 3)]
+    expected += [np.minimum(ua, ub), np.maximum(ua, ub), a.clip(-9, 7), np.where(a < 0, b, 3), a >> 3]
     out = np.empty((len(expected), len(a)), lane)
     apply_operations(lane(0), np.concatenate([a, b]).astype(np.int64).view(np.uint8), out)
     assert_array_equal(out, [row.astype(lane) for row in expected])

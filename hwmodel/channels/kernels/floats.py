@@ -92,20 +92,6 @@ def if_at_most(typing: Any, value: Any, limit: Any, then: Any, otherwise: Any) -
 
 
 @_intrinsic
-def do_not_unroll(typing: Any) -> Any:
-    """An empty instruction that keeps LLVM from unrolling its loop.
-
-    These loops are a few turns long. Unrolled, they take longer to enter and to compile, and LLVM no longer
-    alternates between the registers of a value.
-    """
-
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
-
-    return types.void(), lower
-
-
-@_intrinsic
 def load(typing: Any, matrix: Any, row: Any, column: Any) -> Any:
     """`matrix[row, column, :]`, of a contiguous array whose last axis is the lanes."""
 
@@ -130,7 +116,8 @@ def from_integers(typing: Any, words: Any, first: Any) -> Any:
     """The upper and the lower halves of `words[first : first + LANES]`, each as a signed 32-bit number."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        whole = builder.load(_stretch(context, builder, words, *arguments, _WORDS), typ=_WORDS, align=8)
+        pointer = _stretch(context, builder, words, arguments[0], arguments[1], _WORDS)
+        whole = builder.load(pointer, typ=_WORDS, align=8)
         halves = builder.ashr(whole, _WORDS([32] * LANES)), whole
         values = [builder.sitofp(builder.trunc(half, _HALVES), _VECTOR) for half in halves]
         return context.make_tuple(builder, signature.return_type, values)
@@ -157,8 +144,9 @@ def store_complex(typing: Any, values: Any, first: Any, real: Any, imaginary: An
     """`values[first : first + LANES] = real + 1j * imaginary`."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        pairs = _shuffle(builder, *arguments[2:], [n // 2 + n % 2 * LANES for n in range(2 * LANES)])
-        builder.store(pairs, _stretch(context, builder, values, *arguments[:2], pairs.type), align=8)
+        array, start, re, im = arguments
+        pairs = _shuffle(builder, re, im, [n // 2 + n % 2 * LANES for n in range(2 * LANES)])
+        builder.store(pairs, _stretch(context, builder, values, array, start, pairs.type), align=8)
 
     return types.void(values, types.intp, _floats, _floats), lower
 
@@ -184,7 +172,7 @@ def scatter_pair(typing: Any, table: Any, first: Any, column: Any, left: Any, ri
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         for lane, pair in enumerate(_pairs(context, builder, table, *arguments[:3])):
-            builder.store(_shuffle(builder, *arguments[3:], [lane, LANES + lane]), pair, align=8)
+            builder.store(_shuffle(builder, arguments[3], arguments[4], [lane, LANES + lane]), pair, align=8)
 
     return types.void(table, types.intp, types.intp, _floats, _floats), lower
 

@@ -17,13 +17,13 @@ from hwmodel.channels.kernels.floats import (
     LANES,
     Floats,
     broadcast,
-    do_not_unroll,
     from_integers,
     split_exponent,
     sqrt,
     store_complex,
 )
 from hwmodel.jit import inline, kernel
+from hwmodel.jit.lanes import do_not_unroll
 
 PCG_MULTIPLIER = 0xDA942042E4DD58B5
 _LN_2 = 0.6931471805599453

@@ -16,7 +16,6 @@ from hwmodel.channels.kernels.floats import (
     LANES,
     Floats,
     broadcast,
-    do_not_unroll,
     gather_pair,
     if_at_most,
     load,
@@ -25,6 +24,7 @@ from hwmodel.channels.kernels.floats import (
     store,
 )
 from hwmodel.jit import inline, kernel
+from hwmodel.jit.lanes import do_not_unroll
 
 Array = NDArray[np.float64]
 

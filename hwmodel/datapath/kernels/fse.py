@@ -11,25 +11,32 @@ from hwmodel.datapath.kernels.node import (
 )
 from hwmodel.datapath.kernels.plan import Plan
 from hwmodel.jit import inline
-from hwmodel.jit.lanes import Lanes, any_lane, full_like, where
+from hwmodel.jit.lanes import Lanes, any_lane, do_not_unroll, full_like, where
 from hwmodel.jit.registers import Registers, registers
+from hwmodel.jit.transfer import Bytes, prefetch_part
 
 
 @inline
-def search(plan: Plan, coeff: Registers, symbols: Registers, constants: Registers, best: Registers) -> Lanes:
+def search(
+    plan: Plan, coeff: Registers, symbols: Registers, constants: Registers, best: Registers, upcoming: Bytes
+) -> Lanes:
     """Put the winner's t in `best` and return its metric."""
-    path, metrics = registers(coeff, (1, plan.levels)), registers(coeff, plan.levels)
+    path, metrics = registers(coeff, plan.levels), registers(coeff, plan.levels)
     metrics[0] = 0
     to_beat = full_like(coeff[0], plan.formats["metric"].ceiling + 1)
-    branch = 0
+    branch = visited = 0
+    share = (len(upcoming) // (plan.nodes + 1 >> 1) | 63) + 1  # about half of the nodes are reached
     while branch < plan.kept[plan.levels - 1]:
         level = 0
-        while branch % plan.branches_below[level]:  # this node is shared with the branch before
+        # Skip the nodes that it shares with the branch before.
+        while plan.branches_below[level] > 1 and branch % plan.branches_below[level]:
             level += 1
         metric = metrics[level]
         while True:
-            offset = offset_of(plan, coeff, symbols, path, 0, level, constants[level, BASE])
-            t = path[0, level] = _child(plan, branch, level, offset, constants)
+            prefetch_part(upcoming, visited, share)
+            visited += 1
+            offset = offset_of(plan, coeff, symbols, path, level, constants[level, BASE])
+            t = path[level] = _child(plan, branch, level, offset, constants)
             metric = accumulate(plan, metric, offset + constants[level, STEP] * t)
             better = metric < to_beat
             if plan.metric_grows and not any_lane(better):
@@ -37,7 +44,8 @@ def search(plan: Plan, coeff: Registers, symbols: Registers, constants: Register
             if level == plan.levels - 1:
                 to_beat = where(better, metric + plan.last_wins, to_beat)
                 for column in range(plan.levels):
-                    best[column] = where(better, path[0, column], best[column])
+                    do_not_unroll()
+                    best[column] = where(better, path[column], best[column])
                 break
             level += 1
             metrics[level] = metric

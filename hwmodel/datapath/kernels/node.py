@@ -5,7 +5,7 @@ The slicer mirrors the candidates for a positive offset, so that the nearest one
 
 from hwmodel.datapath.kernels.plan import Plan, Resize
 from hwmodel.jit import inline
-from hwmodel.jit.lanes import Lanes, clamp, full_like, minimum, signed_shift, where
+from hwmodel.jit.lanes import Lanes, clamp, do_not_unroll, full_like, minimum, signed_shift, where
 from hwmodel.jit.registers import Registers
 
 # The columns of a level's constants: Σ c·s, what one unit of t adds to the error, and half of that.
@@ -20,6 +20,7 @@ def prepare_levels(plan: Plan, coeff: Registers, symbols: Registers, constants: 
         base = coeff[row + level] * symbols[level]
         if plan.exact_products:
             for column in range(level):
+                do_not_unroll()
                 base += coeff[row + column] * symbols[column]
         else:
             base = _product(plan, base)
@@ -31,19 +32,21 @@ def prepare_levels(plan: Plan, coeff: Registers, symbols: Registers, constants: 
 
 @inline
 def offset_of(
-    plan: Plan, coeff: Registers, symbols: Registers, paths: Registers, path: int, level: int, base: Lanes
+    plan: Plan, coeff: Registers, symbols: Registers, path: Registers, level: int, base: Lanes
 ) -> Lanes:
     """A path's error at t = 0."""
     row = level * (level + 1) >> 1
     if plan.exact_products:
         x = full_like(base, 0)
         for column in range(level):
-            x += coeff[row + column] * paths[path, column]
+            do_not_unroll()
+            x += coeff[row + column] * path[column]
         x = base + clamp(x, -plan.sum_limit, plan.sum_limit) * plan.tau
     else:
         x = base
         for column in range(level):
-            x += _product(plan, coeff[row + column] * (symbols[column] + paths[path, column] * plan.tau))
+            do_not_unroll()
+            x += _product(plan, coeff[row + column] * (symbols[column] + path[column] * plan.tau))
         x = clamp(x, -plan.sum_limit, plan.sum_limit)
     if plan.formats["offset"].active:
         x = _signed(plan.formats["offset"], x)
@@ -58,6 +61,7 @@ def slicer(plan: Plan, offset: Lanes, step: Lanes, midpoint: Lanes) -> tuple[Lan
         size -= ((offset > 0) & plan.ties_by_sign) ^ plan.ties_outward
     nearest = full_like(step, 0)
     for _ in range(plan.reach):
+        do_not_unroll()
         nearest -= size > midpoint
         midpoint += step
     return nearest, size
@@ -79,6 +83,13 @@ def sibling(plan: Plan, nearest: Lanes, upward: Lanes, position: Lanes) -> Lanes
 def accumulate(plan: Plan, metric: Lanes, error: Lanes) -> Lanes:
     """A child's metric from its parent's."""
     formats = plan.formats
+    if plan.plain:  # the same as below, without its branches
+        x = minimum(
+            (abs(error) + formats["distance"].bias) >> formats["distance"].right, formats["distance"].ceiling
+        )
+        return minimum(
+            metric + ((x * x + formats["metric"].bias) >> formats["metric"].right), formats["metric"].ceiling
+        )
     x = _signed(formats["distance"], error) if formats["distance"].signed else error
     x = x ^ (x < 0) if plan.ones_complement else abs(x)
     x = x if formats["distance"].signed else _unsigned(formats["distance"], x)

@@ -10,6 +10,7 @@ from hwmodel.spec.tables import MAX_CANDIDATES, MAX_LEVELS
 
 _ALL_ONES = -1
 _NO_LIMIT = 1 << 128
+_USUAL_STEPS = ["add_candidate", "magnitude", "quantize", "square", "accumulate"]
 
 
 class Resize(NamedTuple):
@@ -74,6 +75,8 @@ class Plan(NamedTuple):
     """From the offset's binary point to that of `coeff`."""
     ones_complement: bool
     squared: bool
+    plain: bool
+    """A child has only the usual steps, and both of its formats are `plain`."""
 
     children: list[int]
     kept: list[int]
@@ -101,11 +104,11 @@ class Plan(NamedTuple):
         children, kept = [level.children for level in levels], [level.kept for level in levels]
         position_bits = levels[0].sorts * (max(children) - 1).bit_length()
         slot_bits = levels[0].sorts * (max(level.parents for level in levels) - 1).bit_length()
-        ranges = _Ranges(spec)
+        ranges, child = _Ranges(spec), [step for step in steps if step.scope is Scope.CHILD]
         needed = max(ranges.bits, steps[-1].bits + max(slot_bits + position_bits, 2))
         orders = {level.sliced: list(level.order) for level in levels}
         # Siblings on one side of the nearest have errors of one sign. Two in a row stand for both sides.
-        saturating = not any(_wraps(step) for step in steps if step.scope is Scope.CHILD)
+        saturating = not any(map(_wraps, child))
         return cls(
             lane_bits=next(bits for bits in (16, 32, 64) if bits >= needed),
             levels=spec.levels,
@@ -118,6 +121,8 @@ class Plan(NamedTuple):
             sum_limit=ranges.sum_limit,
             offset_shift=ranges.offset_shift,
             ones_complement=search.magnitude == "ones_complement",
+            plain=[step.operation for step in child] == _USUAL_STEPS
+            and all(ranges.resizes[step.name].plain for step in child if step.quantizes),
             squared=search.power == 2,
             children=_padded(children, MAX_LEVELS),
             kept=_padded(kept, MAX_LEVELS),

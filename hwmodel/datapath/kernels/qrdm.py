@@ -3,44 +3,59 @@
 from hwmodel.datapath.kernels.node import BASE, MIDPOINT, STEP, accumulate, offset_of, sibling, slicer
 from hwmodel.datapath.kernels.plan import Plan
 from hwmodel.jit import inline
-from hwmodel.jit.lanes import Lanes, any_lane, full_like, maximum, minimum, where
+from hwmodel.jit.lanes import Lanes, any_lane, do_not_unroll, full_like, maximum, minimum, where
 from hwmodel.jit.registers import Registers, registers
+from hwmodel.jit.transfer import Bytes, prefetch_part
 
 # The columns of a family: all that a parent's children are made from. The step has the mirror's sign.
 _METRIC, _OFFSET, _STEP, _NEAREST, _UPWARD = range(5)
+# The columns of a path, which each survivor copies from its parent: what the slicer found at this level,
+# and then the t + a of the earlier levels, four to a word.
+_SLICED, _PACKED = range(2)
 
 
 @inline
-def search(plan: Plan, coeff: Registers, symbols: Registers, constants: Registers, best: Registers) -> Lanes:
-    """Put the winner's t in `best` and return its metric."""
-    slots = 1 << plan.slot_bits
-    paths, next_paths = registers(coeff, (slots, plan.levels)), registers(coeff, (slots, plan.levels))
+def search(
+    plan: Plan, coeff: Registers, symbols: Registers, constants: Registers, t: Registers, upcoming: Bytes
+) -> Lanes:
+    """Put the winner's t in `t` and return its metric."""
+    slots, columns = 1 << plan.slot_bits, _PACKED + (plan.levels + 3 >> 2)
+    paths, next_paths = registers(coeff, (slots, columns)), registers(coeff, (slots, columns))
     families, keys = registers(coeff, (slots, _UPWARD + 1)), registers(coeff, slots)
     families[0, _METRIC] = 0
     parents = 1
     for level in range(plan.levels):
+        prefetch_part(upcoming, level, len(upcoming) // plan.levels)
         step = constants[level, STEP]
         for parent in range(parents):
-            offset = offset_of(plan, coeff, symbols, paths, parent, level, constants[level, BASE])
+            _unpack(plan, paths, parent, level, t)
+            offset = offset_of(plan, coeff, symbols, t, level, constants[level, BASE])
             nearest, size = slicer(plan, offset, step, constants[level, MIDPOINT])
             upward, mirrored = size > nearest * step, offset > 0
             families[parent, _OFFSET], families[parent, _STEP] = offset, (step ^ mirrored) - mirrored
             families[parent, _NEAREST], families[parent, _UPWARD] = nearest, upward
-            # Until the sorter has chosen a child, the path holds these three values in place of its t.
-            paths[parent, level] = nearest << 2 | upward & 2 | mirrored & 1
+            paths[parent, _SLICED] = nearest << 2 | upward & 2 | mirrored & 1
 
         kept = plan.kept[level] if level < plan.levels - 1 else 1
         _sort_children(plan, families, parents, plan.children[level], keys, kept)
+        zero_step, column, shift = any_lane(step == 0), _PACKED + (level >> 2), 4 * (level & 3)
         for slot in range(kept):
             families[slot, _METRIC] = keys[slot] >> (plan.slot_bits + plan.position_bits)
             place = keys[slot] ^ -plan.last_wins
-            _inherit(plan, place, paths, parents, level, next_paths, slot)
-            next_paths[slot, level] = _candidate(plan, place, next_paths[slot, level], step)
+            _inherit(plan, place, paths, parents, _PACKED + (level + 3 >> 2), next_paths, slot)
+            child = _candidate(plan, place, next_paths[slot, _SLICED], step, zero_step) + plan.reach
+            next_paths[slot, column] = next_paths[slot, column] | child << shift if shift else child
         paths, next_paths, parents = next_paths, paths, kept
 
-    for level in range(plan.levels):
-        best[level] = paths[0, level]
+    _unpack(plan, paths, 0, plan.levels, t)
     return families[0, _METRIC]
+
+
+@inline
+def _unpack(plan: Plan, paths: Registers, slot: int, levels: int, t: Registers) -> None:
+    for level in range(levels):
+        do_not_unroll()
+        t[level] = (paths[slot, _PACKED + (level >> 2)] >> 4 * (level & 3) & 15) - plan.reach
 
 
 @inline
@@ -49,6 +64,7 @@ def _sort_children(
 ) -> None:
     """Fill `keys` with the best children. Every first child goes first, so that the rest lose early."""
     for slot in range(kept):
+        do_not_unroll()
         keys[slot] = -1
     place_bits = plan.slot_bits + plan.position_bits
     reverse = ((1 << place_bits) - 1) * plan.last_wins
@@ -67,12 +83,14 @@ def _sort_children(
             error = families[parent, _OFFSET] + families[parent, _STEP] * t
             metric = accumulate(plan, families[parent, _METRIC], error)
             key = metric << place_bits | ((parent << plan.position_bits | position) ^ reverse)
-            bound = key & best_position
-            if not any_lane(maximum(bound, keys[kept - 1]) ^ bound):
+            if inserted >= kept and not any_lane(
+                maximum(key & best_position, keys[kept - 1]) ^ key & best_position
+            ):
                 lost |= 1 << parent  # it is too large in every lane
                 continue
             inserted += 1
             for slot in range(position if in_order else 0, min(inserted, kept)):
+                do_not_unroll()
                 keys[slot], key = minimum(keys[slot], key), maximum(keys[slot], key)
         if plan.patience:
             given_up |= lost if plan.patience == 1 else lost & lost_before
@@ -81,15 +99,16 @@ def _sort_children(
 
 @inline
 def _inherit(
-    plan: Plan, place: Lanes, paths: Registers, parents: int, level: int, next_paths: Registers, slot: int
+    plan: Plan, place: Lanes, paths: Registers, parents: int, columns: int, next_paths: Registers, slot: int
 ) -> None:
     """Fill a slot with the path of the parent that a key names."""
     chosen = (place >> plan.position_bits) & ((1 << plan.slot_bits) - 1)
     # Two columns at a time share each comparison.
-    for high in range(level, -1, -2):
+    for high in range(columns - 1, -1, -2):
         low = max(high - 1, 0)
         low_word, high_word = paths[0, low], paths[0, high]
         for parent in range(1, parents):
+            do_not_unroll()
             is_chosen = chosen == parent
             low_word = where(is_chosen, paths[parent, low], low_word)
             high_word = where(is_chosen, paths[parent, high], high_word)
@@ -97,11 +116,12 @@ def _inherit(
 
 
 @inline
-def _candidate(plan: Plan, place: Lanes, family: Lanes, step: Lanes) -> Lanes:
+def _candidate(plan: Plan, place: Lanes, sliced: Lanes, step: Lanes, zero_step: bool) -> Lanes:
     """The t of the child that a key names."""
-    position, mirrored = place & ((1 << plan.position_bits) - 1), -(family & 1)
-    t = (sibling(plan, family >> 2, (family & 2) > 0, position) ^ mirrored) - mirrored
-    if any_lane(step == 0):  # all children tie
+    position, mirrored = place & ((1 << plan.position_bits) - 1), -(sliced & 1)
+    t = (sibling(plan, sliced >> 2, (sliced & 2) > 0, position) ^ mirrored) - mirrored
+    if zero_step:  # in some lane, where all children tie
         for rank in range(2 * plan.reach + 1):
+            do_not_unroll()
             t = where((step == 0) & (position == rank), plan.slicer_order[rank], t)
     return t

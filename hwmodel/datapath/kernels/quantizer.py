@@ -1,48 +1,121 @@
-"""Search matrices to coefficient words."""
+"""Search matrices to coefficient words. The loops are flat, so that LLVM turns them into SIMD code."""
 
 import math
+import sys
+from functools import cache
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hwmodel.datapath.coefficients import NOISE_FLOOR
 from hwmodel.datapath.encoder import Integers
-from hwmodel.jit import kernel
+from hwmodel.fixed import Format, Rounding
+from hwmodel.jit import inline, kernel
+from hwmodel.jit.transfer import prefetch
 
-GUARD_BITS = 2
-"""A half bit, and a sticky bit for everything below it: all that any rounding mode looks at."""
+WORDS_IN_A_BLOCK = 1024
+"""What is held between the passes. It fits the first-level cache, and holds the largest matrix."""
+
+_PREFETCH_ENTRIES = 512
+# Without its sign, the upper half of a double is in the order of its magnitude, with infinity and NaN on top.
+_SIGN, _FRACTION_BITS, _BIAS = 1 << 31, 20, 1023
+_USUAL_EXPONENT = 900
+_NOISE_BITS = 32
+
+
+class Rule(NamedTuple):
+    """How values are rounded. The biases are in quarters of the lowest bit."""
+
+    frac: int
+    largest_word: float
+    positive_bias: float
+    negative_bias: float
+    to_even: bool
+    noise_floor: float
+
+    @classmethod
+    def of(cls, coeff: Format) -> Self:
+        mode = coeff.rounding
+        biases = float(mode.bias(2)), float(mode.bias(2, negative=True))
+        # The other modes turn noise into zero by themselves.
+        noise_floor = NOISE_FLOOR if mode in (Rounding.FLOOR, Rounding.CEIL) else 0.0
+        return cls(coeff.frac, float(coeff.max_word), *biases, mode is Rounding.HALF_EVEN, noise_floor)
+
+
+@cache
+def layout(levels: int) -> tuple[NDArray[np.uint32], NDArray[np.uint32]]:
+    """The places of the words in a flat matrix, and two masks over the halves of its doubles.
+
+    The first mask leaves the magnitudes of the words, and the second what should be zero.
+    """
+    lower, diagonal = np.tri(levels, dtype=bool).ravel(), np.eye(levels, dtype=bool).ravel()
+    masks = np.zeros((2, levels**2, 2), np.uint32)
+    masks[..., int(sys.byteorder == "little")] = lower * (_SIGN - 1), ~lower * (_SIGN - 1) + diagonal * _SIGN
+    return np.flatnonzero(lower).astype(np.uint32), masks.reshape(2, -1)
 
 
 @kernel
 def quantize(
     matrices: NDArray[np.float64],
-    noise_floor: float,
-    frac: int,
-    largest_word: int,
-    rounding: tuple[int, int, int],
+    halves: NDArray[np.uint32],
+    places: NDArray[np.uint32],
+    masks: NDArray[np.uint32],
+    rule: Rule,
     words: Integers,
     exponents: NDArray[np.int32],
-) -> None:
-    """`rounding` is the bias of a positive value, that of a negative one, and 1 if ties go to even."""
-    levels = matrices.shape[1]
-    positive_bias, negative_bias, odd = rounding
-    triangle = np.empty(words.shape[1])
-    for vector in range(len(matrices)):
-        largest, word = 0.0, 0
-        for row in range(levels):
-            for column in range(row + 1):
-                triangle[word] = matrices[vector, row, column]
-                largest = max(largest, abs(triangle[word]))
-                word += 1
-        mantissa, exponent = math.frexp(largest)
-        exponents[vector] = exponent
-        # Two factors, because a subnormal matrix needs more than the largest float.
-        first = math.ldexp(1.0, -(exponent >> 1))
-        second = math.ldexp(1.0, (exponent >> 1) - exponent + frac + GUARD_BITS)
-        noise = noise_floor * mantissa * (1 << (frac + GUARD_BITS))
-        for word in range(len(triangle)):
-            value = triangle[word] * first * second
-            value = 0.0 if abs(value) < noise else value
-            floor = np.floor(value)
-            guarded = np.int32(floor) | (value != floor)
-            bias = (negative_bias if guarded < 0 else positive_bias) + ((guarded >> GUARD_BITS) & odd)
-            words[vector, word] = min((guarded + bias) >> GUARD_BITS, largest_word)
+    values: NDArray[np.float64],
+) -> bool:
+    """Fill the flat `words`, and `exponents`. False if some matrix may be one that the encoders refuse.
+
+    `matrices` is (batch, N²), `halves` is a view of it, and `values` is scratch for a block.
+    """
+    (count, entries), block, usual = matrices.shape, len(values) // len(places), True
+    for first in range(0, count, block):
+        filled = np.uint64(0)
+        for vector in range(first, min(first + block, count)):
+            for entry in range(0, entries, 8):
+                prefetch(matrices, vector * entries + entry + _PREFETCH_ENTRIES)
+            largest = stray = np.uint32(0)
+            for half in range(2 * entries):
+                largest = max(largest, np.uint32(halves[vector, half] & masks[0, half]))
+                stray = max(stray, np.uint32(halves[vector, half] & masks[1, half]))
+            exponent = np.int64(largest >> _FRACTION_BITS) - _BIAS + 1
+            ordinary = abs(exponent) < _USUAL_EXPONENT
+            usual &= bool(ordinary & (np.int64(stray) + (_NOISE_BITS << _FRACTION_BITS) < largest))
+
+            careful = rule.noise_floor or not ordinary
+            factor = 1.0 if careful else np.int64((_BIAS + rule.frac + 1 - exponent) << 52).view(np.float64)
+            for word in range(len(places)):  # in halves of the lowest bit
+                values[filled + np.uint64(word)] = matrices[vector, places[word]] * factor
+            if careful:
+                exponent = np.int64(_scale_with_care(values[filled:][: len(places)], rule))
+            exponents[vector] = exponent
+            filled += np.uint64(len(places))
+
+        start = np.uint64(first * len(places))
+        for index in range(filled):
+            quarters = np.floor(values[index]) + np.ceil(values[index])  # odd if anything was cut off
+            bias = rule.negative_bias if quarters < 0 else rule.positive_bias
+            rounded = np.rint(quarters / 4) if rule.to_even else np.floor((quarters + bias) / 4)
+            words[start + index] = np.int32(rounded if rounded < rule.largest_word else rule.largest_word)
+    return usual
+
+
+@inline
+def _scale_with_care(values: NDArray[np.float64], rule: Rule) -> int:
+    """Scale one matrix's values of any size, and turn its noise into zero. Returns their exponent."""
+    largest = 0.0
+    for word in range(len(values)):
+        largest = max(largest, abs(values[word]))
+    exponent = math.frexp(largest)[1]
+    # Two factors, because a subnormal matrix needs more than the largest double.
+    first, second = (
+        math.ldexp(1.0, -(exponent >> 1)),
+        math.ldexp(1.0, (exponent >> 1) - exponent + rule.frac + 1),
+    )
+    noise = largest * first * second * rule.noise_floor
+    for word in range(len(values)):
+        value = values[word] * first * second
+        values[word] = 0.0 if abs(value) < noise else value
+    return exponent

@@ -10,14 +10,22 @@ from hwmodel.datapath.kernels import fse, qrdm
 from hwmodel.datapath.kernels.node import MIDPOINT, prepare_levels
 from hwmodel.datapath.kernels.plan import Plan
 from hwmodel.jit import inline, kernel
-from hwmodel.jit.lanes import Lanes, any_lane, full_like
+from hwmodel.jit.lanes import Lanes, any_lane, do_not_unroll, full_like
 from hwmodel.jit.registers import Registers, registers
-from hwmodel.jit.transfer import block_size, from_lanes, lane_count, read, to_lanes, write
+from hwmodel.jit.transfer import (
+    Bytes,
+    block_size,
+    from_lanes,
+    lane_count,
+    prefetch_part,
+    read,
+    to_lanes,
+    write,
+)
 
-Bytes = NDArray[np.uint8]
-"""Signed words of 16, 32 or 64 bits, one vector after another."""
-Responses = tuple[NDArray[np.int16], NDArray[np.int64], NDArray[np.int32]]
-"""The flat t, the metric and the nodes, with room for at least one tile."""
+Shorts = NDArray[np.int16]
+Longs = NDArray[np.int64]
+Counts = NDArray[np.int32]
 
 _SPARE = 8
 """Registers past the last word, since words are transposed in whole blocks."""
@@ -25,16 +33,16 @@ _SPARE = 8
 
 @kernel
 def encode_depth_first(
-    plans: Any, lane: np.signedinteger, coeff: Bytes, symbols: Bytes, out: Responses
+    plans: Any, lane: np.signedinteger, coeff: Bytes, symbols: Bytes, t: Shorts, metric: Longs, nodes: Counts
 ) -> bool:
-    return _search_tiles(plans[0], lane, coeff, symbols, out, fse.search)
+    return _search_tiles(plans[0], lane, coeff, symbols, t, metric, nodes, fse.search)
 
 
 @kernel
 def encode_breadth_first(
-    plans: Any, lane: np.signedinteger, coeff: Bytes, symbols: Bytes, out: Responses
+    plans: Any, lane: np.signedinteger, coeff: Bytes, symbols: Bytes, t: Shorts, metric: Longs, nodes: Counts
 ) -> bool:
-    return _search_tiles(plans[0], lane, coeff, symbols, out, qrdm.search)
+    return _search_tiles(plans[0], lane, coeff, symbols, t, metric, nodes, qrdm.search)
 
 
 @inline
@@ -43,11 +51,15 @@ def _search_tiles(
     lane: np.signedinteger,
     coeff_bytes: Bytes,
     symbol_bytes: Bytes,
-    out: Responses,
+    perturbation: Shorts,
+    metric: Longs,
+    nodes: Counts,
     search: Callable[..., Lanes],
 ) -> bool:
-    """Fill in the responses; False if some word is not allowed. Only the type of `lane` counts."""
-    perturbation, metric, nodes = out
+    """Fill in the responses of at least one tile; False if some word is not allowed.
+
+    Only the type of `lane` counts.
+    """
     words, count = plan.levels * (plan.levels + 1) >> 1, len(metric)
     coeff, symbols = registers(lane, words + _SPARE), registers(lane, plan.levels + _SPARE)
     constants, best = registers(lane, (plan.levels, MIDPOINT + 1)), registers(lane, plan.levels + _SPARE)
@@ -60,7 +72,10 @@ def _search_tiles(
         if not _allowed(plan, coeff, symbols):
             return False
         prepare_levels(plan, coeff, symbols, constants)
-        write(metric, first, search(plan, coeff, symbols, constants, best))
+        # The search asks for the next tile's coefficients bit by bit, so that they arrive while it works.
+        upcoming = coeff_bytes[(first + lanes) * words * coeff_size :][: lanes * words * coeff_size]
+        prefetch_part(symbol_bytes, first // lanes + 1, lanes * plan.levels * symbol_size)
+        write(metric, first, search(plan, coeff, symbols, constants, best, upcoming))
         _store(best, first, plan.levels, perturbation)
     for vector in range(count):
         nodes[vector] = plan.nodes
@@ -72,8 +87,10 @@ def _allowed(plan: Plan, coeff: Registers, symbols: Registers) -> bool:
     # Both ranges are powers of two, so a word moved to the bottom of its range has no bit outside a mask.
     coeff_bits = symbol_bits = diagonal_bits = full_like(coeff[0], 0)
     for word in range(plan.levels * (plan.levels + 1) >> 1):
+        do_not_unroll()
         coeff_bits |= coeff[word] + plan.coeff_magnitude
     for level in range(plan.levels):
+        do_not_unroll()
         symbol_bits |= symbols[level] + (plan.tau // 2 - 1)
         diagonal_bits |= coeff[level * (level + 3) >> 1]
     stray = coeff_bits & ~(2 * plan.coeff_magnitude - 1) | symbol_bits & ~(plan.tau - 2) | (diagonal_bits < 0)
@@ -86,8 +103,10 @@ def _store(source: Registers, first: int, words: int, memory: NDArray[np.int16])
     block = block_size(staged)
     # Backwards, so that what the last block spills is overwritten.
     for word in range((words - 1) // block * block, -1, -block):
+        do_not_unroll()
         from_lanes(staged, words, word, source)
     for row in range(words):
+        do_not_unroll()
         write(memory, first * words + row * lane_count(staged), staged[row])
 
 
@@ -95,6 +114,8 @@ def _store(source: Registers, first: int, words: int, memory: NDArray[np.int16])
 def _load(memory: Bytes, itemsize: int, first: int, words: int, target: Registers) -> None:
     staged = registers(target, words + 1)
     for row in range(words):
+        do_not_unroll()
         staged[row] = read(staged, memory, itemsize, first * words + row * lane_count(staged))
     for word in range(0, words, block_size(staged)):
+        do_not_unroll()
         to_lanes(staged, words, word, target)
