@@ -29,7 +29,7 @@ bench: .venv/.dev
 	$(BENCH) tests/benchmarks
 
 bench-avx2: .venv/.dev
-	NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=+avx2 $(BENCH) tests/benchmarks/test_encoders.py -k 'test_model or baseline'
+	NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=+avx2 $(BENCH) tests/benchmarks/test_encoders.py -k 'test_model or baseline or batched'
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -41,7 +41,7 @@ def record(request):
     benchmark = request.getfixturevalue("benchmark") if "benchmark" in request.fixturenames else None
     yield
     if benchmark and benchmark.stats and benchmark.stats.stats.data:
-        name = re.sub(r"turn\d-", "", request.node.name)
+        name = re.sub(r"turn\d-|-flags\d", "", request.node.name)
         time = benchmark.stats.stats.min / benchmark.extra_info.get("items", 1)
         measured[name] = min(time, measured.get(name, math.inf))
         if "memory" in benchmark.extra_info:
@@ -65,4 +65,4 @@ def pytest_terminal_summary(terminalreporter):
     for ratio, value, met in outcomes():
         bound = f"at least {ratio.at_least}" if ratio.at_least else f"at most {ratio.at_most}"
         verdict = "" if bound == "at most inf" else f"{bound}: {'met' if met else 'MISSED'}"
-        terminalreporter.line(f"{ratio.title:<44}{value:>12,.2f}  {verdict}")
+        terminalreporter.line(f"{ratio.title:<52}{value:>12,.2f}  {verdict}")

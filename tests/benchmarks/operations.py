@@ -57,6 +57,8 @@ def operations_for_each_vector(design, coeff, symbols, monkeypatch):
         "clamp": lambda x, low, high: one_operation(np.minimum)(one_operation(np.maximum)(x, low), high),
         "where": one_operation(lambda condition, a, b: np.where(condition < 0, a, b)),
         "any_lane": lambda x: bool(plain(x).any()),
+        "do_not_unroll": lambda: None,
+        "prefetch_part": lambda *_: None,
         "full_like": lambda like, value: lanes(np.full(like.shape, value, np.int16)),
     }
     expected = design.model().encode_raw(coeff, symbols).metric
@@ -65,10 +67,11 @@ def operations_for_each_vector(design, coeff, symbols, monkeypatch):
             monkeypatch.setattr(module, name, primitives.get(name, getattr(value, "py_func", value)))
 
     like = type("Tile", (), {"zero": lanes(np.zeros(len(coeff), np.int16))})
-    inputs = Registers(like, None), Registers(like, None), Registers(like, None)
+    plan, inputs = Plan.of(design), [Registers(like, None) for _ in range(4)]
     for registers, words in zip(inputs, (coeff, symbols), strict=False):
         registers.update(enumerate(lanes(words.T)))
     Counted.operations = 0
-    metric = (qrdm if design.search.encoder == "qrdm" else fse)._search(Plan.of(design), *inputs)
+    node.prepare_levels(plan, *inputs[:3])
+    metric = (qrdm if design.tree.levels[0].sorts else fse).search(plan, *inputs, b"")
     assert plain(metric).tolist() == expected.tolist()
     return Counted.operations

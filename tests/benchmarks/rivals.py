@@ -13,18 +13,25 @@ from hwmodel.rtl.generate import TOP, write_encoder
 
 HERE = Path(__file__).parent
 C_FLAGS = ["-O3", f"-march={os.environ.get('NUMBA_CPU_NAME', 'native')}", "-fPIC"]
+BATCHED_FLAGS = [
+    ["-mprefer-vector-width=512"],
+    [
+        "-fvect-cost-model=unlimited",
+        "-fno-tree-loop-distribute-patterns",
+        "--param=max-completely-peel-times=40",
+    ],
+]
+"""Which suits baseline_batched.c depends on the processor, so both are timed and the better one counts."""
 
 
 def call(function, *arrays):
     function(ctypes.c_long(len(arrays[0])), *(ctypes.c_void_p(array.ctypes.data) for array in arrays))
 
 
-def baseline_c(folder):
+def c_model(folder, source, flags=()):
     """`encode(name, coeff, symbols)` gives t."""
-    subprocess.run(
-        ["gcc", *C_FLAGS, "-shared", HERE / "baseline.c", "-o", folder / "baseline.so"], check=True
-    )
-    library = ctypes.CDLL(folder / "baseline.so")
+    subprocess.run(["gcc", *C_FLAGS, *flags, "-shared", HERE / source, "-o", folder / "model.so"], check=True)
+    library = ctypes.CDLL(folder / "model.so")
 
     def encode(name, coeff, symbols):
         perturbation = np.empty_like(symbols)
@@ -95,7 +102,7 @@ class Fxpmath:
 
 def library_search(library, design, coeff, symbols):
     """The search on whole arrays, with the library's arithmetic. NumPy only chooses among its results."""
-    signals, tau, ranked = design.signals, design.system.tau, np.array(design.search.ranked_candidates)
+    signals, tau, ranked = design.signals, design.system.tau, np.array(design.tree.levels[0].order)
     c, rows = signals.coeff.to_real(coeff), np.arange(len(coeff))[:, None]
     u, metric = np.zeros((len(c), 1, 0)), np.zeros((len(c), 1))
 

@@ -19,8 +19,36 @@ class Ratio(NamedTuple):
 OVER_C = 5 if os.environ.get("NUMBA_CPU_NAME") else 10
 
 
+OVER_BATCHED_C = {"fse": 2.5, "qrdm": 4.5}
+
+_KEYS = {
+    "signed distance": {"distance": "s9/6 floor"},
+    "ones' complement": {"magnitude": "ones_complement"},
+    "orders and ties": {"slicer_order": "ascending", "branch_order": "ascending", "metric_ties": "last"},
+    "product": {"product": "s11/6"},
+    "offset": {"offset": "s14/9 wrap"},
+    "increment": {"increment": "u8/6 floor"},
+}
+FAMILY = {
+    **{
+        f"{encoder}, {name}": {"encoder": encoder, **keys}
+        for encoder in OVER_BATCHED_C
+        for name, keys in _KEYS.items()
+    },
+    "fse, children": {"children": [2, 2, 2, 1]},
+    "qrdm, children": {"encoder": "qrdm", "children": [7, 7, 6], "survivors": [7, 8]},
+}
+
+
+def beside_the_release(title, test, at_most=math.inf):
+    return Ratio(f"{title}, over the release's", test.format("now"), test.format("release"), at_most=at_most)
+
+
 def encoder_ratios(encoder):
     model = f"test_model[{encoder}]"
+    yield Ratio(
+        f"{encoder}: speed over batched C", f"test_batched_c[{encoder}]", model, OVER_BATCHED_C[encoder]
+    )
     yield Ratio(f"{encoder}: speed over baseline.c", f"test_baseline_c[{encoder}]", model, at_least=OVER_C)
     yield Ratio(
         f"{encoder}: the same from int64", f"test_baseline_c[{encoder}]", f"test_int64_words[{encoder}]"
@@ -42,6 +70,19 @@ def encoder_ratios(encoder):
 RATIOS = [
     *encoder_ratios("fse"),
     *encoder_ratios("qrdm"),
+    Ratio("fse: encode(L, s) over encode_raw", "test_matrices[fse]", "test_model[fse]", at_most=3.5),
+    Ratio("qrdm: encode(L, s) over encode_raw", "test_matrices[qrdm]", "test_model[qrdm]"),
+    Ratio("fse: int64 words over int16", "test_int64_words[fse]", "test_model[fse]", at_most=1.4),
+    *(
+        Ratio(f"{name}: over the default", f"test_key[{name}-new]", f"test_key[{name}-default]", at_most=2)
+        for name in FAMILY
+    ),
+    beside_the_release("a call with one vector", "test_calls[{}-one]", 0.5),
+    beside_the_release("fse: encode_raw", "test_calls[{}-fse]", 1),
+    beside_the_release("qrdm: encode_raw", "test_calls[{}-qrdm]", 1),
+    beside_the_release("a warm run", "test_warm_run[{}]", 1),
+    beside_the_release("the first run", "test_compiling_run[{}]"),
+    beside_the_release("optimize --max-loss-db", "test_optimize[{}]", 0.5),
     Ratio("front end: speed over NumPy's SVD", "test_numpy_svd", "test_front_end", at_least=10),
     Ratio(
         "1,000,000 vectors: speed over savetxt",

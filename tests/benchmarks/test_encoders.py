@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+from hwmodel.channels import Rayleigh, front_end
 from hwmodel.jit.lanes import REGISTER_BITS, maximum, minimum
 from hwmodel.jit.registers import registers
 from hwmodel.jit.transfer import read, write
@@ -14,8 +15,10 @@ from tests.benchmarks import rivals
 from tests.benchmarks.operations import operations_for_each_vector
 from tests.helpers.designs import design, hard_words
 
-COUNT = 100_000
+COUNT = 102_400  # whole blocks of the batched C
 TILE = REGISTER_BITS // 16
+
+pytestmark = pytest.mark.benchmark(max_time=0.3)
 
 
 @pytest.fixture(params=["fse", "qrdm"])
@@ -33,7 +36,16 @@ def words(stimulus):
 @pytest.fixture(scope="module")
 def baseline(tmp_path_factory, require):
     require("gcc")
-    return rivals.baseline_c(tmp_path_factory.mktemp("baseline"))
+    return rivals.c_model(tmp_path_factory.mktemp("baseline"), "baseline.c")
+
+
+@pytest.fixture(scope="module")
+def batched(tmp_path_factory, require):
+    require("gcc")
+    return [
+        rivals.c_model(tmp_path_factory.mktemp("batched"), "baseline_batched.c", flags)
+        for flags in rivals.BATCHED_FLAGS
+    ]
 
 
 def test_model(benchmark, turn, chosen, words):
@@ -47,7 +59,21 @@ def test_baseline_c(benchmark, turn, chosen, words, baseline):
     assert_array_equal(perturbation, chosen.model().encode_raw(*words).perturbation)
 
 
-def test_int64_words(benchmark, chosen, words):
+@pytest.mark.parametrize("flags", range(len(rivals.BATCHED_FLAGS)), ids="flags{}".format)
+def test_batched_c(benchmark, turn, chosen, flags, words, batched):
+    perturbation = benchmark(batched[flags], chosen.search.encoder, *words)
+    assert_array_equal(perturbation, chosen.model().encode_raw(*words).perturbation)
+
+
+def test_matrices(benchmark, turn, chosen, words):
+    system = chosen.system.golden
+    L = front_end(chosen, Rayleigh(system, 0).take(0, COUNT // system.users)).matrices
+    result = benchmark(chosen.model().encode, L, words[1])
+    assert_array_equal(result.perturbation, chosen.model().encode_raw(*words).perturbation)
+
+
+def test_int64_words(benchmark, turn, chosen, words):
+    """As `VectorSet.read` returns them."""
     result = benchmark(chosen.model().encode_raw, *(array.astype(np.int64) for array in words))
     assert_array_equal(result.metric, chosen.model().encode_raw(*words).metric)
 
