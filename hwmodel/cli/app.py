@@ -52,7 +52,8 @@ def overview(
 ) -> None:
     """A bit-accurate hardware model of the FSE and QRDM-E vector-perturbation encoders.
 
-    The exit status is 0 for success, 1 when the answer is no, and 2 for bad input.
+    The exit status is 0 for success, 1 for a mismatch or when no design meets the requirements, and 2 for
+    bad input. Run hwmodel COMMAND --help for a command's options and an example.
     """
     if version:
         import importlib.metadata

@@ -14,7 +14,10 @@ def init(
     file: Annotated[Path, typer.Argument(help="The file to write.")] = Path("design.toml"),
     overrides: Overrides = None,
 ) -> None:
-    """Write a commented design file."""
+    """Write a design file that shows and explains every key.
+
+    Example: hwmodel init design.toml --set search.encoder=qrdm
+    """
     from hwmodel.spec.file import to_toml
 
     design = load_design(None, overrides)

@@ -14,6 +14,9 @@ def report(
     overrides: Overrides = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON in place of tables.")] = False,
 ) -> None:
-    """Show a design's cycles, nodes, widths and resources."""
+    """Show a design's cycles, nodes, widths and resources.
+
+    Example: hwmodel report design.toml --set pipeline.initiation_interval=7 --json
+    """
     figures = load_design(design_file, overrides).report()
     say(json.dumps(figures.to_dict(), indent=2) if as_json else str(figures))

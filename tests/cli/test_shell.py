@@ -1,5 +1,6 @@
 """What all commands share: options, errors, exit statuses and start-up."""
 
+import re
 import subprocess
 import sys
 
@@ -54,9 +55,13 @@ def test_bad_input_is_one_line_and_status_2(hwmodel, arguments, message):
 
 
 @pytest.mark.parametrize("command", COMMANDS)
-def test_every_command_has_help(hwmodel, command):
+def test_every_command_has_help_with_an_example_of_its_own_options(hwmodel, command):
     assert command in hwmodel().out
-    assert hwmodel(command, "--help").out.startswith(f"Usage: hwmodel {command}")
+    text, _, options = hwmodel(command, "--help").out.partition("Options:")
+    assert text.startswith(f"Usage: hwmodel {command}")
+    examples = text.partition("Example")[2].partition("Arguments:")[0]
+    assert f"hwmodel {command} " in examples
+    assert set(re.findall(r"--[\w-]+", examples)) <= set(re.findall(r"--[\w-]+", options))
 
 
 @pytest.mark.parametrize(
