@@ -10,7 +10,7 @@ from hwmodel.datapath.reference import Reference
 from hwmodel.spec import Spec
 from hwmodel.spec.file import read_tables, to_toml
 from hwmodel.support.folders import replace_file
-from hwmodel.timing.pipeline import INITIATION_INTERVAL, Pipeline
+from hwmodel.timing.pipeline import initiation_interval, pipeline_of
 from hwmodel.timing.report import Report, throughput
 
 if TYPE_CHECKING:
@@ -62,12 +62,12 @@ class Design(Spec):
     @property
     def latency_cycles(self) -> int:
         """The clocks from the edge that takes a vector to the first edge that can take its response."""
-        return Pipeline(self).latency
+        return pipeline_of(self).latency
 
     @property
     def initiation_interval(self) -> int:
         """The clocks from one vector to the next."""
-        return INITIATION_INTERVAL
+        return initiation_interval(self)
 
     @property
     def vectors_per_second(self) -> float:

@@ -1,32 +1,25 @@
-"""Synthesizable SystemVerilog for a design: the structure that `hwmodel.timing` derives, spelt out."""
+"""Synthesizable SystemVerilog for a design: the circuit of `hwmodel.timing`, one module to a file."""
 
 import os
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import jinja2
 
-from hwmodel.datapath.coefficients import row_start
-from hwmodel.rtl.netlist import sorter_netlist
+from hwmodel.rtl.systemverilog import ModuleText
 from hwmodel.spec import Spec
-from hwmodel.timing.pipeline import Pipeline, Sorter, index_width
-from hwmodel.timing.report import title
-from hwmodel.timing.resources import stages, total
+from hwmodel.timing.circuit import Module
+from hwmodel.timing.network import Sorter
+from hwmodel.timing.pipeline import TOP as TOP
+from hwmodel.timing.pipeline import pipeline_of
 
-TOP = "vp_encoder"
 MAX_OPERATORS = 50_000
 """Multipliers and comparators together: several times what the largest FPGA holds."""
-MAX_PARENTS = 1024
+MAX_BRANCHES = 1024
 """Verilator unrolls no longer a generate loop unless it is told to."""
-
-
-class Module(NamedTuple):
-    name: str
-    template: str
-    context: dict[str, Any]
 
 
 def write_encoder(design: Spec, folder: str | os.PathLike[str]) -> list[Path]:
@@ -44,89 +37,107 @@ def write_encoder(design: Spec, folder: str | os.PathLike[str]) -> list[Path]:
 def encoder_sources(design: Spec) -> dict[str, str]:
     """The name and the text of each file, in compile order."""
     check_size(design)
-    pipeline = Pipeline(design)
-    render = partial(
-        _file_template().render,
-        title=title(design),
-        spec=design,
-        signals=design.signals,
-        reach=design.search.reach,
-        pipeline=pipeline,
-        candidate_list=partial(_candidate_list, design.signals.perturbation.width),
+    pipeline = pipeline_of(design)
+    texts: dict[str, str] = {}
+    for module, shift in _inner_modules(pipeline.top):
+        if module.name not in texts:
+            texts[module.name] = _module_text(design, module, shift)
+
+    body = ModuleText(pipeline.top).inside_template(
+        f"{bus}_{design.levels - 1}" for bus in ("paths", "metrics")
     )
-    return {
-        f"{name}.sv": render(name=name, template=f"{template}.sv.j2", **context)
-        for name, template, context in _modules(pipeline)
-    }
+    texts["vp_skid_buffer"] = _render("skid_buffer")
+    texts[TOP] = _render("encoder", spec=design, pipeline=pipeline, body=body)
+    if any("vp_delay " in text for text in texts.values()):
+        texts = {"vp_delay": _render("delay"), **texts}
+    return {f"{name}.sv": _render("file", title=design.title, module=text) for name, text in texts.items()}
 
 
 def check_size(design: Spec) -> None:
     """Refuse a design whose RTL no tool or device could take."""
-    size, parents = total(stages(Pipeline(design))), max(design.paths[:-1])
-    if size.multipliers + size.comparators > MAX_OPERATORS or parents > MAX_PARENTS:
+    pipeline = pipeline_of(design)
+    multipliers, comparators = (pipeline.counts.get(kind, 0) for kind in ("multipliers", "comparators"))
+    branches = max(level.layout.branches for level in pipeline.levels)
+    if multipliers + comparators > MAX_OPERATORS or branches > MAX_BRANCHES:
         raise ValueError(
-            f"this design is too large for RTL: it has {size.multipliers:,} multipliers, "
-            f"{size.comparators:,} comparators, {size.register_bits:,} register bits and {parents:,} paths "
-            f"into one level; the limits are {MAX_OPERATORS:,} multipliers and comparators together, "
-            f"and {MAX_PARENTS:,} paths"
+            f"this design is too large for RTL: it has {multipliers:,} multipliers, {comparators:,} "
+            f"comparators, {pipeline.counts['register']:,} register bits and {branches:,} paths into one "
+            f"level in a cycle; the limits are {MAX_OPERATORS:,} multipliers and comparators together, and "
+            f"{MAX_BRANCHES:,} paths; a larger pipeline.initiation_interval needs less hardware"
         )
 
 
-def _modules(pipeline: Pipeline) -> Iterator[Module]:
-    """Only those that the design uses, each before its first user."""
-    yield Module("vp_pkg", "package", {})
-    for leaf in ("delay", "dot", "node", "skid_buffer"):
-        yield Module(f"vp_{leaf}", leaf, {})
-    yield from _slicers(pipeline)
-    yield from _sorters(pipeline)
-    for level in pipeline.levels:
-        yield Module(f"vp_level_{level.index}", "level", {"level": level})
-    yield Module(TOP, "encoder", {})
+def _inner_modules(module: Module) -> Iterator[tuple[Module, int]]:
+    """Each before its user, and with the cycles by which it was moved."""
+    for statement in module.statements:
+        if statement.module:
+            yield from _inner_modules(statement.module)
+            yield statement.module, statement.shift
 
 
-def _slicers(pipeline: Pipeline) -> Iterator[Module]:
-    if reach := pipeline.spec.search.reach:
-        yield Module("vp_multiples", "multiples", {"purpose": "c_nn * |t|", "factors": range(1, reach + 1)})
-    tables = {level.children: pipeline.zones(level) for level in pipeline.levels if level.sliced}
-    for children, zones in tables.items():
-        thresholds = {"purpose": "A slicer's thresholds", "factors": [zone.threshold for zone in zones[1:]]}
-        yield Module(f"vp_thresholds_{children}", "multiples", thresholds)
-        yield Module(f"vp_slicer_{children}", "slicer", {"children": children, "zones": zones})
+def _module_text(design: Spec, module: Module, shift: int) -> str:
+    if module.template:
+        template, context = module.template
+        return _render(template, spec=design, name=module.name, module=module, **context)
+    text = ModuleText(module, shift)
+    return f"{text.header()}\n\n{text.body()}\n\nendmodule\n"
 
 
-def _sorters(pipeline: Pipeline) -> Iterator[Module]:
-    sorters = dict.fromkeys(level.sorter for level in pipeline.levels if level.sorter)
-    netlists = {sorter: sorter_netlist(sorter) for sorter in sorters}
-    cells = [cell for netlist in netlists.values() for layer in netlist.layers for cell in layer.cells]
-    for exchanges in sorted({cell.high is not None for cell in cells}):
-        yield Module("vp_exchange" if exchanges else "vp_minimum", "comparator", {"exchanges": exchanges})
-    for sorter, netlist in netlists.items():
-        yield Module(_sorter_name(sorter), "sorter", {"sorter": sorter, "netlist": netlist})
-
-
-def _sorter_name(sorter: Sorter) -> str:
-    return f"vp_sorter_{sorter.parents}x{sorter.children}_to_{sorter.keep}"
-
-
-def _candidate_list(width: int, candidates: Sequence[int]) -> str:
-    """Signed literals, packed with the first in the lowest bits."""
-    literals = [f"{'-' if t < 0 else ''}{width}'sd{abs(t)}" for t in reversed(candidates)]
-    return literals[0] if len(literals) == 1 else "{" + ", ".join(literals) + "}"
-
-
-def _declare(kind: str, names: Iterable[str]) -> str:
-    return textwrap.fill(f"{kind} {', '.join(names)};", width=108, subsequent_indent=" " * 6)
+def _render(template: str, **context: Any) -> str:
+    return _environment().get_template(f"{template}.sv.j2").render(context)
 
 
 @cache
-def _file_template() -> jinja2.Template:
+def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("hwmodel.rtl", "encoder_templates"),
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.globals.update(
-        declare=_declare, index_width=index_width, row_start=row_start, sorter_name=_sorter_name
-    )
-    return environment.get_template("file.sv.j2")
+    environment.globals.update(declare=_declare, table_column=_table_column, named_keys=_named_keys)
+    return environment
+
+
+def _declare(kind: str, names: Iterable[str]) -> str:
+    return textwrap.fill(f"{kind} {', '.join(names)};", width=108, subsequent_indent=" " * 6)
+
+
+def _table_column(entries: Sequence[int], bit: int) -> str:
+    """One bit of every entry as a literal, with entry 0 in its lowest bit."""
+    column = sum((entry >> bit & 1) << index for index, entry in enumerate(entries))
+    return f"{len(entries)}'h{column:0{-(-len(entries) // 4)}x}"
+
+
+class _Comparator(NamedTuple):
+    name: str
+    a: str
+    b: str
+    in_order: bool
+    best: str
+    other: str | None
+    """None where the worse key has lost for good."""
+
+
+class _Layer(NamedTuple):
+    comparators: list[_Comparator]
+    registers: dict[str, str]
+    """Each register that follows the layer, and the key that it takes."""
+
+
+def _named_keys(sorter: Sorter) -> tuple[list[_Layer], list[str]]:
+    """A sorter's layers and outputs, with a name for every key."""
+    network, layers = sorter.network, []
+    key = [f"key_0_{wire}" for wire in range(sorter.parents * sorter.children)]
+    for number, (pairs, in_order) in enumerate(zip(network.layers, network.in_order, strict=True), start=1):
+        live, layer = network.live[number], _Layer([], {})
+        for (low, high), ordered in zip(pairs, in_order, strict=True):
+            a, b = key[low], key[high]
+            key[low], key[high] = f"key_{number}_{low}", f"key_{number}_{high}"
+            other = key[high] if high in live else None
+            layer.comparators.append(_Comparator(f"swap_{number}_{low}", a, b, ordered, key[low], other))
+        for wire in sorted(live) if number in sorter.cuts else ():
+            register = f"key_{number}_{wire}_q"
+            layer.registers[register], key[wire] = key[wire], register
+        layers.append(layer)
+    return layers, [key[wire] for wire in network.outputs]

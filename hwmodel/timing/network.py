@@ -1,4 +1,4 @@
-"""Comparator networks that keep the best keys of many, built as data for the report and the RTL."""
+"""Sorters: comparator networks that keep the best keys of many, as data for the report and the RTL."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ class Network:
     outputs: tuple[int, ...]
     """The wires that hold the best keys in the end, the smallest first."""
 
-    @property
+    @cached_property
     def size(self) -> int:
         return sum(map(len, self.layers))
 
@@ -30,12 +30,60 @@ class Network:
         return len(self.layers)
 
     @cached_property
+    def in_order(self) -> tuple[tuple[bool, ...], ...]:
+        """For each comparator, whether its key on `low` always entered on a lower wire than its other key.
+
+        Such a comparator breaks a tie without being told where its keys came from.
+        """
+        sources = {wire: (wire, wire) for wire in self.live[0]}
+        found = []
+        for layer in self.layers:
+            found.append(tuple(sources[low][1] < sources[high][0] for low, high in layer))
+            for low, high in layer:
+                both = *sources[low], *sources[high]
+                sources[low] = sources[high] = min(both), max(both)
+        return tuple(found)
+
+    @cached_property
     def live(self) -> tuple[frozenset[int], ...]:
         """The wires whose keys are still needed after 0, 1, ... `depth` layers."""
         live = [frozenset(self.outputs)]
         for layer in reversed(self.layers):
             live.append(live[-1].union(*layer))
         return tuple(reversed(live))
+
+
+@dataclass(frozen=True)
+class Sorter:
+    """Keeps the best of the nodes that arrive in one cycle, parent by parent."""
+
+    parents: int
+    children: int
+    keep: int
+    ordered: bool
+    """Whether each parent's children arrive best first, so that merging is enough."""
+    layers_per_cycle: int
+
+    @property
+    def network(self) -> Network:
+        run = self.children if self.ordered else 1
+        return best_of(self.parents * self.children // run, run, self.keep)
+
+    @property
+    def parent_width(self) -> int:
+        return (self.parents - 1).bit_length()
+
+    @property
+    def position_width(self) -> int:
+        """A child's position only breaks ties, which a tree that keeps one key can do without."""
+        return (self.children - 1).bit_length() if self.keep > 1 else 0
+
+    @property
+    def cuts(self) -> range:
+        """The layers, counted from 1, that end in a register. The survivors have one more of their own."""
+        # Fetching each survivor's path from its parent takes about as long as a layer.
+        layers = self.network.depth + (self.parents > 1)
+        return range(self.layers_per_cycle, layers, self.layers_per_cycle)
 
 
 @lru_cache(maxsize=256)

@@ -19,7 +19,6 @@ from scipy.optimize import nnls
 from hwmodel import Design, synthesize
 from hwmodel.fixed import Rounding
 from hwmodel.timing import area
-from hwmodel.timing.report import title
 
 MEASUREMENTS = Path(__file__).with_name("area_measurements.jsonl")
 FITTED_DESIGNS = 36
@@ -102,7 +101,7 @@ def show_errors() -> None:
         formats = ", ".join(design.to_dict()["formats"].values())
         estimate = area.area(design)
         print(
-            f"| {title(design)} | {formats} | {gates:,.0f} | {estimate:,.0f} | {estimate / gates - 1:+.1%} |"
+            f"| {design.title} | {formats} | {gates:,.0f} | {estimate:,.0f} | {estimate / gates - 1:+.1%} |"
         )
 
 

@@ -8,7 +8,11 @@ def _hardware(encoder, levels, candidates, cycles, layers=2, **keys):
     return design(encoder=encoder, rx_antennas=levels // 2, candidates=candidates, **pipeline, **keys)
 
 
-VARIED = {
+def _new(encoder, levels, candidates, cycles, interval=1, **keys):
+    return _hardware(encoder, levels, candidates, cycles, initiation_interval=interval, **keys)
+
+
+RELEASED = {
     "thp": _hardware("thp", 8, 7, 4),
     "thp-deep": _hardware("thp", 12, 3, 1, metric="u20/7", distance="u12/6"),
     "thp-l1-1024": _hardware("thp", 4, 15, 7, qam=1024, norm="l1", distance="u12/6 ceil"),
@@ -34,3 +38,35 @@ VARIED = {
     "qrdm-most-candidates": _hardware("qrdm", 2, 15, 6, qam=16, metric="u5/2 half_even"),
     "qrdm-one-candidate": _hardware("qrdm", 2, 1, 2, survivors=3, metric="u10/7 wrap"),
 }
+
+_LEAN = {"overlap": True, "use_dsp": False}
+FAMILY = {
+    "fse-children": _new("fse", 4, 7, 3, children=[3, 2, 1], slicer_order="outward", metric_ties="last"),
+    "fse-children-at-the-end": _new("fse", 2, 5, 2, children=2, slicer_order="ascending", use_dsp=False),
+    "fse-late-expansion": _new("fse", 4, 3, 2, children=[1, 3, 2, 3], branch_order="descending", **_LEAN),
+    "fse-ascending": _new("fse", 2, 7, 1, branch_order="ascending", metric_ties="last", offset="s12/7 wrap"),
+    "fse-outward": _new("fse", 4, 5, 5, branch_order="outward", distance="s9/6 floor", overlap=True),
+    "fse-products": _new("fse", 4, 3, 3, product="s10/6 half_away", offset="s9/5 toward_zero", **_LEAN),
+    "fse-lean": _new("fse", 6, 7, 2, **_LEAN),
+    "thp-descending": _new("thp", 4, 9, 4, slicer_order="descending", magnitude="ones_complement", qam=64),
+    "thp-wrapped-products": _new(
+        "thp", 4, 5, 6, product="s9/7 half_even wrap", increment="u6/4 ceil", qam=16
+    ),
+    "thp-coarse-offset": _new("thp", 4, 7, 1, offset="s5/1 half_toward_zero", distance="u12/8", **_LEAN),
+    "qrdm-k-best": _new("qrdm", 6, 7, 2, children=2, survivors=[2, 4, 3], slicer_order="descending", **_LEAN),
+    "qrdm-last-wins": _new("qrdm", 4, 5, 4, children=3, survivors=3, metric_ties="last", metric="u7/4"),
+    "qrdm-signed": _new("qrdm", 4, 3, 7, distance="s7/5 half_down wrap", magnitude="ones_complement"),
+    "qrdm-finer-signed": _new("qrdm", 2, 5, 3, coeff="s6/4", distance="s9/7", increment="u9/5 wrap", **_LEAN),
+    "folded-fse": _new("fse", 4, 7, 2, 7, **_LEAN),
+    "folded-fse-spare-branch": _new("fse", 4, 7, 3, 2, metric_ties="last", metric="u6/3"),
+    "folded-fse-children": _new(
+        "fse", 6, 5, 2, 4, children=[3, 2, 2, 1], slicer_order="outward", overlap=True
+    ),
+    "folded-fse-two-levels": _new("fse", 4, 3, 1, 1000, full_levels=2, norm="l1", qam=16),
+    "folded-fse-every-level": _new("fse", 2, 5, 4, 3, full_levels=2, product="s12/8", **_LEAN),
+    "folded-qrdm": _new("qrdm", 4, 5, 2, 5, **_LEAN),
+    "folded-qrdm-spare-branch": _new("qrdm", 4, 3, 4, 2, survivors=5, metric_ties="last", metric="u7/4"),
+    "folded-qrdm-k-best": _new("qrdm", 6, 7, 3, 3, children=2, survivors=[2, 4, 7, 1, 3], overlap=True),
+    "folded-qrdm-wrap": _new("qrdm", 4, 3, 1, 4, survivors=4, metric="u6/4 wrap", increment="u8/6 floor"),
+}
+VARIED = RELEASED | FAMILY

@@ -69,7 +69,7 @@ def test_large_designs_under_random_stalls(keys, simulator, require, tmp_path):
         ("vp_skid_buffer.sv", "if (advance) held_data", "held_data"),
         ("vp_skid_buffer.sv", "held_valid <= 1'b0;", "held_valid <= held_valid === 1'b1;"),
         ("vp_encoder.sv", "if (!aresetn) valid", "if (!aresetn && ^valid === 1'bx) valid"),
-        ("vp_slicer_1.sv", "folded >", "folded >="),
+        ("vp_slicer_1.sv", "} > {", "} >= {"),
     ],
 )
 def test_the_comparison_can_fail(file, right, wrong, require, tmp_path, monkeypatch):

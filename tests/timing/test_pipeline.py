@@ -1,9 +1,9 @@
+import itertools
+
 import pytest
 
-from hwmodel.spec.tables import STEPS_PER_LEVEL
-from hwmodel.timing.pipeline import Pipeline
-from hwmodel.timing.slicer import zones
-from hwmodel.timing.steps import Steps, place_registers
+from hwmodel.timing.branch import zones
+from hwmodel.timing.pipeline import pipeline_of
 from tests.helpers.designs import design
 
 
@@ -26,31 +26,72 @@ def test_latency(keys, cycles):
     assert hardware.latency_cycles == hardware.report().to_dict()["latency_cycles"] == cycles
 
 
-@pytest.mark.parametrize("wrapping", [{"distance": "u8/6 wrap"}, {"metric": "u10/7 wrap"}])
-def test_a_sorter_only_merges_when_nothing_wraps(wrapping):
-    assert Pipeline(design(encoder="qrdm")).levels[3].sorter.network.size == 96
-    assert not any(level.sorter.ordered for level in Pipeline(design(encoder="qrdm", **wrapping)).levels)
+def sorter_sizes(**keys):
+    stages = design(encoder="qrdm", **keys).report().to_dict()["stages"]
+    return [stage["comparators"] for stage in stages if stage["name"].startswith("sorter")]
 
 
-def test_registers_share_the_delay_evenly():
-    assert place_registers(Steps(1, 1, 1, 1, 4, 2, 1, 1), cycles=3) == (0, 0, 0, 1, 1, 0, 0, 1)
-    for cycles in range(1, STEPS_PER_LEVEL + 1):
-        registers = place_registers(Steps.delays(8, squares=True), cycles)
-        assert (sum(registers), registers.metric) == (cycles, 1)
+@pytest.mark.parametrize(
+    "disorder",
+    [
+        {"distance": "u8/6 wrap"},
+        {"metric": "u10/7 wrap"},
+        {"distance": "s9/6 floor"},
+        {"magnitude": "ones_complement"},
+        {"metric_ties": "last"},
+    ],
+    ids=str,
+)
+def test_a_sorter_only_merges_where_siblings_arrive_in_order(disorder):
+    assert sorter_sizes() == [96] * 6
+    first, *others = sorter_sizes(**disorder)
+    assert first == 16
+    assert min(others) > 96
+
+
+@pytest.mark.parametrize("encoder", ["fse", "thp"])
+@pytest.mark.parametrize("cycles", [1, 2, 3, 8])
+def test_with_overlap_a_level_takes_its_cycles_and_the_metric_follows(encoder, cycles):
+    levels = pipeline_of(design(encoder=encoder, overlap=True, cycles_per_level=cycles)).levels[:-1]
+    paths, metrics = ([level.streams[name].cycle for level in levels[1:]] for name in ("paths", "metrics"))
+    assert [later - earlier for earlier, later in itertools.pairwise(paths)] == [cycles] * 5
+    assert metrics[-1] > paths[-1]
+
+
+@pytest.mark.parametrize(
+    ("keys", "most", "interval", "squarers"),
+    [
+        ({}, 1, 1, 56),
+        ({}, 2, 2, 8 * 4),
+        # Six clocks need two branches, and two branches need only four clocks.
+        ({}, 6, 4, 8 * 2),
+        ({}, 7, 7, 8),
+        ({}, 10**9, 7, 8),
+        ({"full_levels": 2}, 49, 49, 8),
+        ({"encoder": "thp"}, 7, 1, 8),
+        # The first level makes its children one by one, and the last needs only each parent's best.
+        ({"encoder": "qrdm"}, 7, 7, 1 + 6 * 7 + 1),
+    ],
+)
+def test_folding_shares_the_hardware_and_keeps_within_the_interval(keys, most, interval, squarers):
+    hardware = design(initiation_interval=most, **keys)
+    report = hardware.report().to_dict()
+    assert hardware.initiation_interval == report["initiation_interval"] == interval
+    assert hardware.vectors_per_second == report["vectors_per_second"] == 250e6 / interval
+    assert (report["multipliers"], report["nodes"]) == (squarers, design(**keys).nodes)
 
 
 def test_more_cycles_than_steps_are_refused():
-    assert len(Steps._fields) == STEPS_PER_LEVEL
     with pytest.raises(ValueError, match="cycles_per_level must be a whole number from 1 to 8, got 9"):
         design(cycles_per_level=9)
 
 
 @pytest.mark.parametrize("candidates", range(3, 16, 2))
 def test_the_slicers_table_sorts_by_error_and_then_by_rank(candidates):
-    ranked, step = design(candidates=candidates).search.ranked_candidates, 8
+    ranked, step = sorted(range(-(candidates // 2), candidates // 2 + 1), key=abs), 8
     for children in range(1, candidates + 1):
-        first, *others = zones(tuple(ranked), children)
+        first, *others = zones(candidates, children)
         for offset in range(-step * candidates, step * candidates):
             zone = [first, *(zone for zone in others if abs(offset) > zone.threshold * step / 2)][-1]
             expected = sorted(ranked, key=lambda t: abs(offset + step * t))[:children]
-            assert list(zone.mirrored if offset < 0 else zone.children) == expected
+            assert [-t if offset < 0 else t for t in zone.children] == expected
