@@ -128,5 +128,5 @@ def _ordering_levels(search: Search, children: tuple[int, ...]) -> int:
         return 0
     if search.children is None:
         return search.full_levels
-    full = next((n for n, count in enumerate(children) if count < search.candidates), len(children))
-    return max(full, 1)
+    # FSE's order puts the worst dimensions first, which pays only on levels that visit all T children.
+    return next((n for n, count in enumerate(children) if count < search.candidates), len(children))

@@ -30,9 +30,17 @@ def test_trees_and_ties_follow_the_exact_model(drawn, seed):
 
 
 @pytest.mark.parametrize("form", ["golden", "model", "reference"])
-@pytest.mark.parametrize(("encoder", "rule"), [("fse", golden.fse_order), ("thp", golden.vblast_order)])
-def test_the_link_orders_the_levels_as_the_design_says(form, encoder, rule):
-    ordered, natural = (design(encoder=encoder, ordering=on) for on in (True, False))
+@pytest.mark.parametrize(
+    ("search", "rule"),
+    [
+        ({}, golden.fse_order),
+        ({"encoder": "thp"}, golden.vblast_order),
+        ({"children": [7, 2, 1]}, golden.fse_order),
+        ({"children": [3, 2, 1]}, golden.vblast_order),
+    ],
+)
+def test_the_link_orders_the_levels_as_the_design_says(form, search, rule):
+    ordered, natural = (design(**search, ordering=on) for on in (True, False))
     system = ordered.system.golden
     channels = golden.rayleigh_channels(system, 300, np.random.default_rng(0))
 
