@@ -12,9 +12,12 @@ Out = Annotated[
 ]
 Cost = Annotated[
     str,
-    typer.Option(metavar="area|bits", help="The modelled area of the RTL, or the sum of the three widths."),
+    typer.Option(
+        metavar="area|luts|bits",
+        help="The RTL's modelled gates or Xilinx LUTs, or the sum of the three widths.",
+    ),
 ]
-TargetBer = Annotated[float, typer.Option(help="Where to read the loss.")]
+TargetBer = Annotated[float, typer.Option(help="The BER at which SNRs and losses are read.")]
 Count = Annotated[
     int | None,
     typer.Option(

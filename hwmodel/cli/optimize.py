@@ -12,12 +12,33 @@ from hwmodel.explore.defaults import TARGET_BER
 
 
 def optimize(
-    max_loss_db: Annotated[
-        float, typer.Option(metavar="DB", help="The budget, for the upper end of the loss's 95% interval.")
-    ],
     out: Out,
     design_file: DesignArgument = None,
     overrides: Overrides = None,
+    max_snr_db: Annotated[
+        float | None,
+        typer.Option(metavar="DB", help="Search the whole design. It must reach the target BER at this SNR."),
+    ] = None,
+    max_loss_db: Annotated[
+        float | None,
+        typer.Option(
+            metavar="DB", help="Search only the word lengths. They may lose this much against floating point."
+        ),
+    ] = None,
+    min_throughput: Annotated[
+        float | None,
+        typer.Option(
+            metavar="RATE", help="Vectors a second, such as 20e6. --max-snr-db folds as far as this allows."
+        ),
+    ] = None,
+    max_latency: Annotated[int | None, typer.Option(metavar="CYCLES", help="The most clock cycles.")] = None,
+    max_dsps: Annotated[int | None, typer.Option(metavar="N", help="The most DSP blocks (Xilinx).")] = None,
+    keep: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY", help="Keep the design's value of a key, such as search.encoder. Repeatable."
+        ),
+    ] = None,
     cost: Cost = "area",
     target_ber: TargetBer = TARGET_BER,
     count: Count = None,
@@ -29,19 +50,26 @@ def optimize(
     select: Select = None,
     normalize: Normalize = None,
 ) -> None:
-    """Find the cheapest word lengths within a loss budget. Exits 1 if there are none."""
+    """Find the cheapest design for an SNR, or the cheapest word lengths for a loss. Exits 1 if there is none.
+
+    Example: hwmodel optimize design.toml --max-snr-db 21.15 --min-throughput 20e6 --out best
+    """
     design = load_design(design_file, overrides)
     source = channel_source(design, seed, channels, variable, axes, normalize, select)
 
     from hwmodel.explore import optimizer
     from hwmodel.explore.optimizer.optimum import design_file as file_name
-    from hwmodel.explore.optimizer.optimum import summary
 
     with progress("tasks in this pass") as show:
         optimum = optimizer.optimize(
             design,
             max_loss_db,
             out,
+            max_snr_db=max_snr_db,
+            min_throughput=min_throughput,
+            max_latency=max_latency,
+            max_dsps=max_dsps,
+            keep=[key for keys in keep or [] for key in keys.split(",")],
             channels=source,
             seed=seed,
             target_ber=target_ber,
@@ -50,7 +78,7 @@ def optimize(
             scheduler=scheduler,
             progress=show,
         )
-    say(summary(optimum))
-    say(f"Wrote {file_name(optimum)} and its evidence to {out}")
+    say(str(optimum))
+    say(f"Wrote {f'{file_name(optimum.met)} and its evidence' if optimum.point else 'summary.txt'} to {out}")
     if not optimum.met:
         raise typer.Exit(1)

@@ -3,7 +3,7 @@
 TARGET_BER = 1e-4
 PRECISION = 0.1
 MAX_CHANNELS = 2_000_000
-COSTS = ("area", "bits")
+COSTS = ("area", "luts", "bits")
 RANGE_VECTORS = 20_000
 MAX_GRID_POINTS = 10_000
 MAX_BUDGET_DB = 20.0

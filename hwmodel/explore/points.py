@@ -3,8 +3,8 @@
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import Any, Self, TypeVar
+from functools import lru_cache
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -17,10 +17,12 @@ from matplotlib.ticker import (
 )
 
 from hwmodel.design import Design
+from hwmodel.explore.defaults import MAX_GRID_POINTS
 from hwmodel.explore.grid import value_of
 from hwmodel.explore.intervals import Comparison, Crossings, Estimate
 from hwmodel.explore.style import (
     ENCODER_NAMES,
+    SNR_DEFINITION,
     decibels,
     estimate_cells,
     estimate_columns,
@@ -28,17 +30,23 @@ from hwmodel.explore.style import (
     scientific,
     system_name,
 )
-from hwmodel.spec import Spec
-from hwmodel.timing.area import area
+from hwmodel.timing.area import area, dsps, luts
 
 Item = TypeVar("Item")
 FORMAT_KEYS = ("formats.coeff", "formats.distance", "formats.metric")
-POINT_COLUMNS = (
-    *FORMAT_KEYS,
+COST_COLUMNS = "bits", "area", "latency_cycles", "luts", "dsps", "vectors_per_second"
+FIGURE_COLUMNS = (
     *estimate_columns("loss_db", "snr_db", "golden_snr_db"),
-    *("bits", "area", "latency_cycles", "status", "lowest_ber", "highest_snr_db", "channels"),
+    *COST_COLUMNS[:3],  # in the places that version 1 gave them
+    *("status", "lowest_ber", "highest_snr_db"),
+    *COST_COLUMNS[3:],
 )
-COST_LABELS = {"bits": "Bits: the sum of the three widths", "area": "Modelled area (two-input NAND gates)"}
+POINT_COLUMNS = *FORMAT_KEYS, *FIGURE_COLUMNS
+COST_LABELS = {
+    "bits": "Bits: the sum of the three widths",
+    "area": "Modelled area (two-input NAND gates)",
+    "luts": "Modelled LUTs (Xilinx)",
+}
 GREY = "#a8a8a8"
 _LINEAR_DB = 0.1
 
@@ -58,8 +66,6 @@ class Point:
         The SNR at which each reaches the target.
     lowest_ber, highest_snr_db : float
         How far the fixed-point curve was followed.
-    channels : int
-        How many it was measured on. A channel of a short file counts each time that it is used.
     """
 
     design: Design
@@ -69,7 +75,6 @@ class Point:
     golden_snr_db: Estimate | None
     lowest_ber: float
     highest_snr_db: float
-    channels: int = 0
 
     @classmethod
     def of(
@@ -81,34 +86,57 @@ class Point:
         else:
             status = "ok" if math.isfinite(loss.high) else "too_few_channels"
         lowest, highest = min(both.fixed.mean for both in curves.values()), max(curves)
-        return cls(design, status, loss, fixed, golden, lowest, highest, curves[highest].channels)
+        return cls(design, status, loss, fixed, golden, lowest, highest)
 
-    @cached_property
+    @property
     def bits(self) -> int:
-        """The sum of the three widths."""
-        return int(cost_of(self.design, "bits"))
+        """The sum of the widths of `coeff`, `distance` and `metric`."""
+        return int(self.cost("bits"))
 
-    @cached_property
+    @property
     def area(self) -> float:
-        """The modelled area of the generated RTL."""
-        return cost_of(self.design, "area")
+        """The modelled area of the generated RTL, in gates."""
+        return costs_of(self.design).area
 
-    @cached_property
+    @property
+    def luts(self) -> float:
+        return costs_of(self.design).luts
+
+    @property
+    def dsps(self) -> int:
+        return costs_of(self.design).dsps
+
+    @property
     def latency_cycles(self) -> int:
-        return self.design.latency_cycles
+        return costs_of(self.design).latency_cycles
+
+    @property
+    def vectors_per_second(self) -> float:
+        return costs_of(self.design).vectors_per_second
 
     def cost(self, name: str) -> float:
-        """`bits` or `area`."""
-        return self.bits if name == "bits" else self.area
+        """`area`, `luts` or `bits`."""
+        return cost_of(self.design, name)
 
 
-@lru_cache(maxsize=1 << 14)
-def cost_of(spec: Spec, name: str) -> float:
-    """`bits`, the sum of the three widths, or `area`."""
-    formats = spec.formats
+class Costs(NamedTuple):
+    area: float
+    latency_cycles: int
+    luts: float
+    dsps: int
+    vectors_per_second: float
+
+
+@lru_cache(maxsize=2 * MAX_GRID_POINTS)
+def costs_of(design: Design) -> Costs:
+    """They all come from the design's circuit, which takes a while to build."""
+    return Costs(area(design), design.latency_cycles, luts(design), dsps(design), design.vectors_per_second)
+
+
+def cost_of(design: Design, name: str) -> float:
     if name == "bits":
-        return formats.coeff.width + formats.distance.width + formats.metric.width
-    return area(spec)
+        return sum(format.width for one, format in design.formats if f"formats.{one}" in FORMAT_KEYS)
+    return float(getattr(costs_of(design), name))
 
 
 def pareto_front(items: Iterable[Item], figures: Callable[[Item], tuple[float, float]]) -> list[Item]:
@@ -122,12 +150,18 @@ def pareto_front(items: Iterable[Item], figures: Callable[[Item], tuple[float, f
 
 def point_cells(point: Point) -> list[object]:
     """What goes under `POINT_COLUMNS`."""
-    return [
-        *format_names(point.design),
-        *estimate_cells(point.loss_db, point.snr_db, point.golden_snr_db),
-        *(point.bits, round(point.area), point.latency_cycles),
-        *(point.status, point.lowest_ber, point.highest_snr_db, point.channels),
-    ]
+    return [*format_names(point.design), *figure_cells(point)]
+
+
+def figure_cells(point: Point) -> list[object]:
+    """What goes under `FIGURE_COLUMNS`."""
+    costs, curve = cost_cells(point.design), (point.status, point.lowest_ber, point.highest_snr_db)
+    return [*estimate_cells(point.loss_db, point.snr_db, point.golden_snr_db), *costs[:3], *curve, *costs[3:]]
+
+
+def cost_cells(design: Design) -> list[int]:
+    """What goes under `COST_COLUMNS`."""
+    return [round(figure) for figure in (cost_of(design, "bits"), *costs_of(design))]
 
 
 def format_names(design: Design) -> list[str]:
@@ -164,25 +198,29 @@ def text_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> list[
 
 def heading(designs: Sequence[Design], channels: Mapping[str, Any]) -> str:
     """For a plot's title: what the designs have in common, in a line for the search and one for the link."""
-
-    def shared(text: Callable[[Design], str]) -> str:
-        texts = set(map(text, designs))
-        return texts.pop() if len(texts) == 1 else ""
-
     encoders = " and ".join(dict.fromkeys(ENCODER_NAMES[one.search.encoder] for one in designs))
-    search = (
-        shared(lambda one: one.tree.name) or encoders,
-        shared(lambda one: f"T = {one.search.candidates}"),
-        shared(lambda one: f"{one.search.norm} norm"),
-        shared(lambda one: "with ordering" * one.system.ordering),
+    parts = (
+        _shared(one.tree.name for one in designs) or encoders,
+        _shared(f"T = {one.search.candidates}" for one in designs),
+        _shared(f"{one.search.norm} norm" for one in designs),
+        _shared("with ordering" * one.system.ordering for one in designs),
     )
-    link = (
-        shared(lambda one: system_name(one.system.golden)),
-        shared(lambda one: f"{one.system.qam}-QAM"),
-        shared(lambda one: one.system.precoder.upper()),
-        plain(channels.get("file") or f"{channels['source'].capitalize()} channels"),
+    return f"{', '.join(filter(None, parts))}\n{link_text(designs, channels)}"
+
+
+def link_text(designs: Sequence[Design], channels: Mapping[str, Any]) -> str:
+    parts = (
+        _shared(system_name(one.system.golden) for one in designs),
+        _shared(f"{one.system.qam}-QAM" for one in designs),
+        _shared(one.system.precoder.upper() for one in designs),
+        plain(str(channels.get("file") or f"{channels['source'].capitalize()} channels")),
     )
-    return "\n".join(", ".join(filter(None, line)) for line in (search, link))
+    return ", ".join(filter(None, parts))
+
+
+def _shared(texts: Iterable[str]) -> str:
+    first, *others = set(texts)
+    return "" if others else first
 
 
 def draw_estimates(axes: Axes, x: Sequence[float], estimates: Sequence[Estimate], **style: Any) -> None:
@@ -194,6 +232,11 @@ def draw_estimates(axes: Axes, x: Sequence[float], estimates: Sequence[Estimate]
 
 def loss_label(target_ber: float) -> str:
     return f"Loss against floating point at a BER of {scientific(target_ber)} (dB)"
+
+
+def snr_label(target_ber: float) -> str:
+    definition = SNR_DEFINITION.replace(" over", "\nover")
+    return f"SNR for a BER of {scientific(target_ber)} (dB): {definition}"
 
 
 def scale_losses(axes: Axes, losses: Sequence[float]) -> None:

@@ -27,6 +27,7 @@ from hwmodel.explore.points import (
     GREY,
     POINT_COLUMNS,
     Point,
+    cost_cells,
     draw_estimates,
     format_names,
     heading,
@@ -36,6 +37,7 @@ from hwmodel.explore.points import (
     pareto_front,
     point_cells,
     scale_losses,
+    snr_label,
     text_table,
 )
 from hwmodel.explore.style import COLORS, decibels, figure, scientific, system_name, write_csv
@@ -64,7 +66,7 @@ class Sweep:
     points : tuple of Point
         In the order of the grid.
     cost : str
-        "area" or "bits".
+        "area", "luts" or "bits".
     these_channels_only : bool
         The file has too few channels to speak for others, so the intervals cover only the symbols.
     """
@@ -121,7 +123,7 @@ def sweep(
     count : int, optional
         The vectors that each point sees: 100 / `target_ber` if omitted. Four times as many halve an interval.
     cost : str
-        "area" or "bits", for the Pareto front.
+        "area", "luts" or "bits", for the Pareto front.
     scheduler : str, optional
         The address of a dask scheduler. This machine's threads if omitted.
     progress : callable
@@ -169,14 +171,26 @@ def summary(sweep: Sweep) -> str:
     whole = len(sweep.points) <= _ROWS_SHOWN
     keys, front = sweep.keys or FORMAT_KEYS, set(sweep.pareto)
     names = [key.partition(".")[2] for key in keys]
-    header = ["", *names, "loss dB (95%)", "SNR dB (95%)", "bits", "area", "cycles"]
+    header = [
+        "",
+        *names,
+        "loss dB (95%)",
+        "SNR dB (95%)",
+        "bits",
+        "area",
+        "cycles",
+        "LUTs",
+        "DSPs",
+        "Mvectors/s",
+    ]
     rows = [
         [
             "*" * (point in front),
             *(value_of(point.design, key) for key in keys),
             loss_text(point),
             decibels(point.snr_db, 2) if point.snr_db else "",
-            *(point.bits, round(point.area), point.latency_cycles),
+            *cost_cells(point.design)[:-1],
+            f"{point.vectors_per_second / 1e6:.4g}",
         ]
         for point in (sweep.points if whole else sweep.pareto)
     ]
@@ -219,10 +233,7 @@ def plot_pareto(stem: Path, sweep: Sweep, title: str) -> None:
             axes.set_ylabel(loss_label(sweep.target_ber))
             scale_losses(axes, heights)
         else:
-            axes.set_ylabel(
-                f"SNR for a BER of {scientific(sweep.target_ber)} (dB): total transmit power\n"
-                "over the noise variance at one receive antenna"
-            )
+            axes.set_ylabel(snr_label(sweep.target_ber))
         canvas.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)
         if names := _number_front(axes, sweep, height):
             canvas.legend(

@@ -108,6 +108,14 @@ def test_a_worker_with_another_release_is_refused(cluster, monkeypatch):
         sweep(design(), {}, scheduler=cluster.address, **QUICK)
 
 
+def test_new_keys_reach_the_workers(cluster):
+    one = design(rx_antennas=2, distance="s6/4 floor", magnitude="ones_complement")
+    vary = {"search.children": [1, [2, 2, 1]], "formats.product": ["exact", "s5/2"]}
+    there = sweep(one, vary, scheduler=cluster.address, **QUICK)
+    assert there == sweep(one, vary, **QUICK)
+    assert len({point.snr_db for point in there.points}) == 4
+
+
 def test_a_task_takes_one_of_the_workers_threads(cluster):
     with cluster_module.connect(cluster.address) as connected:
         assert pickle.loads(connected._submit(thread_count).result()) == 1

@@ -93,7 +93,7 @@ def test_combinations_that_are_no_design_are_left_out_and_counted(caplog):
         (["--vary", "search.norm=l1", "--vary", "Search.Norm=l2"], "varied twice"),
         (["--vary", "system.snr_db=10,20"], "cannot be varied"),
         (["--vary", "search.encoder==cmd|' /C calc'!A0"], "must be one of fse, qrdm, thp"),
-        (["--cost", "watts"], "area or bits, got 'watts'"),
+        (["--cost", "watts"], "luts or bits, got 'watts'"),
         (["--count", "10"], "from 1,000 to 1,000,000,000, got 10"),
         (["--target-ber", "nan"], "from 1e-09 to 0.1, got nan"),
     ],

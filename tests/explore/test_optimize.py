@@ -8,6 +8,7 @@ from hwmodel.channels import open_channels
 from hwmodel.explore.intervals import Estimate
 from hwmodel.explore.measure.tasks import Threads
 from hwmodel.explore.optimizer.goal import Goal, confirm
+from hwmodel.explore.optimizer.moves import Space
 from hwmodel.explore.optimizer.word_lengths import FormatSearch
 from hwmodel.explore.points import Point
 from tests.helpers.channel_files import gaussian
@@ -21,16 +22,16 @@ def made_up(loss_of, margin=0.004):
 
     def point(one, stages):
         loss, snr, half = loss_of(one.formats), Estimate(20, 20, 20), margin * 2 ** (3 - stages)
-        return Point(one, "ok", Estimate(loss, loss - half, loss + half), snr, snr, 0, 21, 4**stages)
+        return Point(one, "ok", Estimate(loss, loss - half, loss + half), snr, snr, 0, 21)
 
     return lambda designs, stages=3: [point(one, stages) for one in designs]
 
 
 def answer(budget, judge):
     goal = Goal("loss_db", budget, "bits")
-    search = FormatSearch(goal, made_up(loss_of), 3)
+    search = FormatSearch(Space(design()), goal, made_up(loss_of), 3)
     judges = [lambda designs: judge(designs) for _ in range(3)]
-    last = confirm(search.run(design()).design, goal, judges, search.backups)[-1]
+    last = confirm(search.run(), goal, judges, search.backups)[-1]
     return last if goal.verdict(last) == "within" else None
 
 
@@ -53,9 +54,9 @@ def test_the_search_finds_what_brute_force_does(budget):
 
 
 def test_only_close_cases_are_measured_on_all_channels():
-    search = FormatSearch(Goal("loss_db", 0.1, "bits"), made_up(loss_of), 3)
-    search.run(design())
-    assert 0 < sum(point.channels == 64 for point in search.points) < len(search.points) / 4
+    search = FormatSearch(Space(design()), Goal("loss_db", 0.1, "bits"), made_up(loss_of), 3)
+    search.run()
+    assert 0 < len(search.points) < len(search.descent.tried) / 2
 
 
 def test_a_design_that_was_lucky_in_the_search_is_not_the_answer():
@@ -75,8 +76,8 @@ def test_each_verdict_is_on_channels_that_have_chosen_nothing():
         return measure
 
     goal, judges = Goal("loss_db", 0.1, "bits"), [judge(0, 0.05), judge(1, 0.05), judge(2, 0)]
-    search = FormatSearch(goal, made_up(loss_of), 3)
-    first, second = confirm(search.run(design()).design, goal, judges, search.backups)
+    search = FormatSearch(Space(design()), goal, made_up(loss_of), 3)
+    first, second = confirm(search.run(), goal, judges, search.backups)
     assert (seen[0][0], second.design in seen[0][1]) == ([first.design], True)
     assert seen[1:] == [[[second.design]], []]
 

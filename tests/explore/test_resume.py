@@ -162,6 +162,7 @@ def test_a_folder_of_the_users_own_is_left_alone(hwmodel, tmp_path):
     ("keys", "vary", "version"),
     [
         ({}, {"search.survivors": [2, 3], "formats.distance.width": [7]}, 1),
+        ({}, {"search.survivors": [2, [2, 3]]}, 2),
         ({}, {"pipeline.overlap": [False]}, 2),
         ({"children": 1}, {}, 2),
     ],

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from hwmodel.design import Design
 from hwmodel.explore.estimator import Chunk
-from hwmodel.explore.intervals import Comparison, Crossings
+from hwmodel.explore.intervals import Comparison, Crossings, Estimate
 from hwmodel.explore.measure.sampling import Scope
 from hwmodel.explore.measure.session import Session
 from hwmodel.explore.measure.tasks import Cell, Cells, Kept, Task, behaviour, sharing
@@ -20,8 +20,8 @@ _BELOW_CROSSING_DB = 0.4
 class Curves:
     """A design's comparisons so far, at steps of 1 dB from `origin_db`."""
 
-    def __init__(self, design: Design, origin_db: float) -> None:
-        self.design, self._origin_db = design, origin_db
+    def __init__(self, design: Design, origin_db: float, baseline: str = "golden") -> None:
+        self.design, self._origin_db, self.baseline = design, origin_db, baseline
         self.steps: dict[int, Comparison] = {}
 
     def snr_db(self, step: int) -> float:
@@ -64,11 +64,13 @@ class Meter:
         self._sums: dict[tuple[int, str], Comparison] = {}
         self._origins_db: dict[str, float] = {}
         """The first SNR to measure, for each floating-point encoder."""
+        self._common_origin_db: float | None = None
 
-    def on(self, stages: Sequence[Sequence[Chunk]]) -> "Meter":
-        """For other channels of the same link, where the curves cross at the same SNRs."""
+    def on(self, stages: Sequence[Sequence[Chunk]], origin_db: float | None = None) -> "Meter":
+        """For other channels of the same link. With an origin, all designs start at that SNR."""
         meter = Meter(self._session, self.scope, stages)
-        meter._origins_db = self._origins_db
+        meter._origins_db = self._origins_db if origin_db is None else {}
+        meter._common_origin_db = origin_db
         return meter
 
     def measure(
@@ -80,6 +82,20 @@ class Meter:
         self._follow(curves.values(), range(stages or self.stages), reach_db)
         target_ber, straight = self.scope.target_ber, self.scope.straight
         return [Point.of(one, curves[behaviour(one)].by_snr(), target_ber, straight) for one in designs]
+
+    def sphere_snr_db(self, design: Design, stages: int) -> Estimate | None:
+        """What the sphere encoder needs behind the design's front end, or None if it gives up."""
+        curves = Curves(design, self._origins_db.get("sphere", round(self.scope.sampler.snr_db)), "sphere")
+        try:
+            self._follow([curves], range(stages), reach_db=None)
+        except ValueError as error:
+            if "sphere encoder" not in str(error):
+                raise
+            return None
+        found = Crossings.of(curves.by_snr(), self.scope.target_ber, straight=self.scope.straight).golden
+        if found:
+            self._origins_db["sphere"] = math.floor(found.value)
+        return found
 
     def compare(self, cells: Sequence[Cell], stages: Sequence[int]) -> list[Comparison]:
         """Each cell's sums over these stages."""
@@ -98,6 +114,8 @@ class Meter:
 
         Then one pass is enough for most designs, and the line between two steps has the curve's slope.
         """
+        if self._common_origin_db is not None:
+            self._origins_db |= dict.fromkeys(designs, self._common_origin_db)
         start_db = round(self.scope.sampler.snr_db)
         pilots = {
             name: Curves(one, start_db) for name, one in designs.items() if name not in self._origins_db
@@ -110,7 +128,9 @@ class Meter:
     def _follow(self, curves: Iterable[Curves], stages: Sequence[int], reach_db: float | None) -> None:
         target_ber = self.scope.target_ber
         while wanted := [(one, step) for one in curves for step in one.missing(target_ber, reach_db)]:
-            sums = self.compare([Cell(one.design, one.snr_db(step)) for one, step in wanted], stages)
+            sums = self.compare(
+                [Cell(one.design, one.snr_db(step), one.baseline) for one, step in wanted], stages
+            )
             for (one, step), total in zip(wanted, sums, strict=True):
                 one.steps[step] = total
 

@@ -1,15 +1,16 @@
 """The unit of work, which is many designs on one sample, and the threads that do it."""
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import groupby
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from golden import Encoder, SphereEncoder
 from hwmodel.design import Design
 from hwmodel.explore.estimator import Chunk, LinkBatch
 from hwmodel.explore.intervals import Comparison, Floats
@@ -25,14 +26,16 @@ Kept = dict[Chunk, Any]
 
 
 class Cell(NamedTuple):
-    """One design at one SNR."""
+    """One design at one SNR, beside a `baseline`: its own "golden" encoder, the "sphere" encoder, or None."""
 
     design: Design
     snr_db: float
+    baseline: str | None = "golden"
 
     @property
     def name(self) -> str:
-        return f"{behaviour(self.design)} {self.snr_db!r}"
+        other = f" {self.baseline}" * (self.baseline != "golden")
+        return f"{behaviour(self.design)} {self.snr_db!r}{other}"
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,7 @@ class Cells:
         comparisons: list[Comparison] = []
         for _, same_matrices in groupby(self.cells, _front_end):
             cells = list(same_matrices)
-            batch = sample.batch(*cells[0])
+            batch = sample.batch(cells[0].design, cells[0].snr_db)
             for _, same_search in groupby(cells, _search):
                 comparisons += _compare_formats(sample, batch, list(same_search))
         return comparisons
@@ -80,7 +83,7 @@ def _front_end(cell: Cell) -> tuple[float, int]:
 
 
 def _search(cell: Cell) -> str:
-    return str(cell.design.search)
+    return str(cell.design.search if cell.baseline == "golden" else cell.baseline)
 
 
 def _coeff(cell: Cell) -> str:
@@ -90,7 +93,14 @@ def _coeff(cell: Cell) -> str:
 def _baseline(sample: Sample, batch: LinkBatch, cell: Cell) -> tuple[NDArray[np.int16], Floats]:
     key = _front_end(cell), _search(cell)
     if not (found := sample.baselines.get(key)):
-        t = cell.design.golden().encode(batch.matrices, batch.symbols).perturbation.astype(np.int16)
+        # Without a baseline, any like encoder serves: only the vectors whose t differs are evaluated again.
+        design = cell.design
+        encoders: dict[str | None, Callable[[], Encoder]] = {
+            "golden": design.golden,
+            "sphere": partial(SphereEncoder, design.system.qam),
+            None: design.model,
+        }
+        t = encoders[cell.baseline]().encode(batch.matrices, batch.symbols).perturbation.astype(np.int16)
         found = t, batch.error_rates(t)
         if len(sample.baselines) < _KEPT_BASELINES:
             sample.baselines[key] = found
@@ -105,7 +115,8 @@ def _compare_formats(sample: Sample, batch: LinkBatch, cells: list[Cell]) -> Ite
         words = models[0].quantize(batch.matrices)
         for model in models:
             fixed = batch.error_rates(model.encode_raw(words, batch.symbols).perturbation, known=(t, rates))
-            yield Comparison.of(golden, sample.per_channel(fixed))
+            by_channel = sample.per_channel(fixed)
+            yield Comparison.of(golden if cells[0].baseline else by_channel, by_channel)
 
 
 class Workers(Protocol):

@@ -4,10 +4,12 @@ import logging
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
+from golden.interface import check_count
 from hwmodel.design import Design
 from hwmodel.explore.intervals import Estimate
-from hwmodel.explore.points import Point, pareto_front
+from hwmodel.explore.points import Point, costs_of, pareto_front
 
 Judge = Callable[[Sequence[Design]], list[Point]]
 """Measures designs on one set of channels."""
@@ -43,6 +45,53 @@ class Goal:
     def safest(self, points: Iterable[Point]) -> Point:
         """By the upper end of the interval; among curves that never reach the target, by how low they get."""
         return min(points, key=lambda point: (self.of(point).high, self.of(point).value, point.lowest_ber))
+
+
+class Broken(NamedTuple):
+    text: str
+    by: float
+    """As a share of the limit."""
+
+
+@dataclass(frozen=True)
+class Limits:
+    """On the hardware. None is no limit."""
+
+    min_throughput: float | None = None
+    max_latency: int | None = None
+    max_dsps: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.min_throughput is not None and not 1 <= self.min_throughput < math.inf:
+            raise ValueError(f"min_throughput must be at least 1 vector a second, got {self.min_throughput}")
+        for name, least in ("max_latency", 1), ("max_dsps", 0):
+            if getattr(self, name) is not None:
+                check_count(name, getattr(self, name), least)
+
+    def longest_interval(self, design: Design) -> int | None:
+        """The most clocks between vectors that the throughput allows."""
+        if self.min_throughput is None:
+            return None
+        return math.floor(design.pipeline.clock_mhz * 1e6 / self.min_throughput * (1 + 1e-12))
+
+    def broken(self, design: Design) -> list[Broken]:
+        if self == Limits():
+            return []
+        costs, broken = costs_of(design), []
+        if (longest := self.longest_interval(design)) is not None and design.initiation_interval > longest:
+            has = f"{costs.vectors_per_second:g} vectors a second"
+            text = (
+                f"--min-throughput {self.min_throughput:g} is too high, since the nearest design takes {has}"
+            )
+            broken.append(Broken(text, design.initiation_interval / max(longest, 1)))
+        for option, limit, value, unit in (
+            ("--max-latency", self.max_latency, costs.latency_cycles, "cycles"),
+            ("--max-dsps", self.max_dsps, costs.dsps, "DSPs"),
+        ):
+            if limit is not None and value > limit:
+                text = f"{option} {limit} is too low, since the nearest design needs {value} {unit}"
+                broken.append(Broken(text, (value - limit) / max(limit, 1)))
+        return broken
 
 
 def confirm(

@@ -1,9 +1,9 @@
-"""The answer of `optimize` with its evidence: the summary, the tables and the plot."""
+"""The answer of `optimize --max-loss-db` with its evidence: the summary, the tables and the plot."""
 
 import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from matplotlib.axes import Axes
 
@@ -32,7 +32,7 @@ _VERDICTS = {"within": (COLORS[2], "o"), "unproven": (COLORS[4], "D"), "over": (
 
 @dataclass(frozen=True)
 class Optimum:
-    """What `optimize` returns.
+    """What `optimize` returns for `max_loss_db`.
 
     Attributes
     ----------
@@ -43,13 +43,17 @@ class Optimum:
     neighbours : tuple of Point
         The cheaper designs one step from it. Each is over the budget or unproven.
     searched, confirmed : tuple of Point
-        Every design that each stage measured, in order.
+        The designs that the search measured on all its channels, and each attempt at a confirmation.
     search_channels, confirmation_channels : int
         How many different channels each saw.
     these_channels_only : bool
         The file has too few channels to hold some back. Both stages saw all of them, with other symbols.
     on_rayleigh : Point or None
         For such a file, the answer on Rayleigh channels: a large loss shows it to be fitted to the file.
+    tried : int
+        How many designs the search measured, most of them on few channels.
+    binding : str or None
+        A limit on the hardware that the design does not meet.
     """
 
     met: bool
@@ -64,11 +68,16 @@ class Optimum:
     confirmation_channels: int
     these_channels_only: bool
     on_rayleigh: Point | None
+    tried: int
+    binding: str | None
 
     @property
     def design(self) -> Design | None:
         """The answer, or None if nothing meets the budget."""
         return self.point.design if self.met else None
+
+    def __str__(self) -> str:
+        return _summary(self)
 
     def role(self, point: Point) -> str:
         """Why a confirmed design was tried: "answer", "nearest_miss", "neighbour" or "candidate"."""
@@ -86,32 +95,37 @@ class Optimum:
         return Goal("loss_db", self.max_loss_db, self.cost)
 
 
-def design_file(optimum: Optimum) -> str:
+def design_file(met: bool) -> str:
     """A miss has another name, so that no script takes it for an answer."""
-    return "design.toml" if optimum.met else "nearest-miss.toml"
+    return "design.toml" if met else "nearest-miss.toml"
 
 
 def write_files(folder: Path, optimum: Optimum, settings: Settings) -> None:
-    optimum.point.design.save(folder / design_file(optimum))
-    (folder / "summary.txt").write_text(summary(optimum) + "\n", encoding="utf-8", newline="\n")
+    optimum.point.design.save(folder / design_file(optimum.met))
+    (folder / "summary.txt").write_text(f"{optimum}\n", encoding="utf-8", newline="\n")
     write_csv(folder / "search.csv", POINT_COLUMNS, map(point_cells, optimum.searched))
     rows = ([optimum.role(p), optimum.verdict(p), *point_cells(p)] for p in optimum.confirmed)
     write_csv(folder / "confirmation.csv", ("role", "verdict", *POINT_COLUMNS), rows)
     plot_evidence(folder / "evidence", optimum, heading([settings.design], settings.channels.describe()))
 
 
-def summary(optimum: Optimum) -> str:
+def _summary(optimum: Optimum) -> str:
     point = optimum.point
     budget = f"within {optimum.max_loss_db:g} dB at a BER of {scientific(optimum.target_ber)}"
     opening = f"The cheapest design by {optimum.cost} {budget}:"
-    lines = [opening if optimum.met else f"No design is {budget}. The nearest miss:"]
+    failure = (
+        f"No design meets the requirements: {optimum.binding}"
+        if optimum.binding
+        else f"No design is {budget}"
+    )
+    lines = [opening if optimum.met else f"{failure}. The nearest miss:"]
     lines += _table(optimum, [point])
     if point.snr_db and point.golden_snr_db:
         lines.append(
             f"It needs an SNR of {decibels(point.snr_db, 2)} dB, "
             f"and floating point {point.golden_snr_db.value:.2f} dB."
         )
-    lines += [_basis(optimum), *([] if optimum.met else [_advice(optimum)])]
+    lines += [basis_text(optimum), *([] if optimum.met else [_advice(optimum)])]
     if optimum.on_rayleigh:
         lines.append(
             f"Its loss in dB on Rayleigh channels, for comparison: {loss_text(optimum.on_rayleigh)}."
@@ -126,26 +140,51 @@ def summary(optimum: Optimum) -> str:
 
 
 def _table(optimum: Optimum, points: list[Point]) -> list[str]:
-    header = "coeff", "distance", "metric", "bits", "area", "loss dB (95%)", "verdict"
+    size = "luts" if optimum.cost == "luts" else "area"
+    header = "coeff", "distance", "metric", "bits", size, "loss dB (95%)", "verdict"
     rows = [
-        [*format_names(p.design), p.bits, round(p.area), loss_text(p), optimum.verdict(p)] for p in points
+        [*format_names(p.design), p.bits, round(p.cost(size)), loss_text(p), optimum.verdict(p)]
+        for p in points
     ]
     return [f"  {line}" for line in text_table(header, rows)]
 
 
-def _basis(optimum: Optimum) -> str:
-    search, designs = optimum.search_channels, len(optimum.searched)
-    searched = f"Searched {designs:,} design{'s' * (designs != 1)} on {search:,} channel{'s' * (search != 1)}"
-    if optimum.these_channels_only:
-        return (
-            f"{searched}, and checked on the same with new symbols. They are too few to hold\n"
+class _Evidence(Protocol):
+    @property
+    def tried(self) -> int: ...
+    @property
+    def search_channels(self) -> int: ...
+    @property
+    def confirmation_channels(self) -> int: ...
+    @property
+    def these_channels_only(self) -> bool: ...
+    @property
+    def confirmed(self) -> tuple[Point, ...]: ...
+
+
+def basis_text(found: _Evidence) -> str:
+    """Which channels the answer rests on."""
+    designs, channels = found.tried, found.search_channels
+    text = f"Searched {designs:,} design{'s' * (designs != 1)} on {channels:,} channel{'s' * (channels != 1)}"
+    if found.these_channels_only:
+        text += (
+            ", and checked on the same with new symbols. They are too few to hold\n"
             "some back, so this says nothing of other channels from the same environment."
         )
-    return f"{searched}, and checked on {optimum.confirmation_channels:,} others."
+    else:
+        text += f", and checked on {found.confirmation_channels:,} others."
+    failed = len(found.confirmed) - 1
+    return text + f" Before that, {failed} other design{'s' * (failed > 1)} failed such a check." * bool(
+        failed
+    )
 
 
 def _advice(optimum: Optimum) -> str:
     point = optimum.point
+    if optimum.binding:
+        return (
+            "--max-loss-db changes only word lengths; --max-snr-db also searches the tree and the pipeline."
+        )
     if point.golden_snr_db is None:
         return (
             "The floating-point encoder itself does not reach the target: "
@@ -159,7 +198,7 @@ def _advice(optimum: Optimum) -> str:
 
 
 def plot_evidence(stem: Path, optimum: Optimum, title: str) -> None:
-    with figure(stem, (12.5, max(5.6, 1.6 + 0.26 * len(optimum.confirmed + optimum.neighbours)))) as canvas:
+    with figure(stem, (12.5, max(6.2, 2.2 + 0.26 * len(optimum.confirmed + optimum.neighbours)))) as canvas:
         left, right = canvas.subplots(1, 2, width_ratios=(5, 4))
         _draw_search(left, optimum)
         _draw_confirmation(right, optimum)
@@ -169,7 +208,7 @@ def plot_evidence(stem: Path, optimum: Optimum, title: str) -> None:
 def _draw_search(axes: Axes, optimum: Optimum) -> None:
     cost, shown = optimum.cost, [point for point in optimum.searched if point.loss_db]
     costs, losses = [point.cost(cost) for point in shown], [optimum.goal.of(p).value for p in shown]
-    axes.plot(costs, losses, ".", color=GREY, label="designs tried")
+    axes.plot(costs, losses, ".", color=GREY, label="other designs")
     front = [(p.cost(cost), p.loss_db) for p in optimum.goal.front(shown) if p.loss_db]
     style = {"color": COLORS[0], "drawstyle": "steps-post", "label": "Pareto front, 95% intervals"}
     draw_estimates(axes, [x for x, _ in front], [y for _, y in front], **style)
@@ -190,9 +229,11 @@ def _draw_search(axes: Axes, optimum: Optimum) -> None:
     scale_losses(axes, losses)
     hidden = len(optimum.searched) - len(shown)
     note = f"\n{hidden} far over the budget are not shown" if hidden else ""
-    axes.set_title(f"Search: {len(optimum.searched)} designs on {optimum.search_channels:,} channels{note}")
+    axes.set_title(
+        f"{len(optimum.searched)} of {optimum.tried} designs, on {optimum.search_channels:,} channels{note}"
+    )
     axes.set_ylabel(loss_label(optimum.target_ber))
-    axes.legend(loc="upper right")
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=2)
 
 
 def _draw_confirmation(axes: Axes, optimum: Optimum) -> None:
@@ -222,9 +263,9 @@ def _draw_confirmation(axes: Axes, optimum: Optimum) -> None:
         new = f"{optimum.confirmation_channels:,} other channels"
     axes.set_title(f"The answer on {new},\nand its cheaper neighbours as searched")
     if labelled:
-        axes.legend(loc="upper right")
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=3)
 
 
 def _name(point: Point, cost: str) -> str:
-    price = f"{point.bits} bits" if cost == "bits" else f"area {point.area:,.0f}"
+    price = f"{point.bits} bits" if cost == "bits" else f"{cost} {point.cost(cost):,.0f}"
     return f"{', '.join(format_names(point.design))}  ({price})"

@@ -1,0 +1,176 @@
+"""`optimize --max-snr-db`, in a system with four levels, where a run takes seconds."""
+
+import itertools
+
+import pytest
+
+from hwmodel import Design, measure_ber, optimize, sweep
+from hwmodel.explore.optimizer import moves
+from hwmodel.timing.area import area, dsps, luts
+from tests.helpers.designs import design
+
+SMALL = {"tx_antennas": 4, "users": 2, "rx_antennas": 2}
+SMALL_OPTIONS = "--set", "system.tx_antennas=4", "--set", "system.rx_antennas=2", "--target-ber", "1e-2"
+QUICK = {"target_ber": 1e-2, "count": 20_000}
+FORMATS = [f"formats.{name}" for name in ("coeff", "product", "offset", "distance", "increment", "metric")]
+ONLY_THE_TREE = [*FORMATS, "search.norm", "search.magnitude", "search.candidates", "system.ordering"]
+
+
+def keeping(keys):
+    return [word for key in keys for word in ("--keep", key)]
+
+
+def test_from_requirements_to_files(hwmodel, tmp_path, rows):
+    limits = "--min-throughput", "50e6", "--max-dsps", 0, "--set", "pipeline.clock_mhz=100"
+    kept = keeping(["search.norm", "system.ordering", "formats.product", "formats.offset"])
+    options = "--max-snr-db", 17.6, "--count", 20_000, "--cost", "luts", "--out", tmp_path
+    status, out, _ = hwmodel("optimize", *SMALL_OPTIONS, *limits, *kept, *options)
+    assert (status, (tmp_path / "summary.txt").read_text() in out, "front end" in out) == (0, True, False)
+
+    best = Design.load(tmp_path / "design.toml")
+    assert (best.search.norm, best.system.ordering, best.formats.product) == ("l2", False, None)
+    assert (dsps(best), best.initiation_interval, best.pipeline.cycles_per_level) == (0, 2, 4)
+    assert measure_ber(best, [17.6], seed=7, precision=0.02).ber("fixed")[17.6].value < 1e-2
+    assert luts(best) < luts(design(**SMALL, use_dsp=False)) / 3
+
+    front = rows(tmp_path / "pareto.csv")
+    designs = [Design.load(tmp_path / row["file"]) for row in front]
+    assert [int(row["luts"]) for row in front] == sorted(round(luts(one)) for one in designs)
+    snrs = [float(row["snr_db"]) for row, one in zip(front, designs, strict=True) if one != best]
+    assert (best in designs, snrs == sorted(snrs, reverse=True), snrs[0] > 18, snrs[-1] < 17.3) == (True,) * 4
+    assert [row["encoder"] for row in rows(tmp_path / "paper.csv")] == ["THP", "FSE", "QRDM-E"]
+    assert "sphere encoder: 16." in (tmp_path / "pareto.svg").read_text(encoding="utf-8")
+
+
+def test_ordering_is_used_unless_kept_and_its_price_is_named():
+    keep = [key for key in ONLY_THE_TREE if key != "system.ordering"]
+    found = optimize(design(**SMALL, candidates=3), max_snr_db=17.6, keep=keep, **QUICK)
+    assert (found.design.search.encoder, found.design.system.ordering) == ("thp", True)
+    assert found.design.initiation_interval == 1
+    assert "work for the front end that no cost here includes" in str(found)
+
+
+@pytest.mark.parametrize(
+    ("options", "reason", "searches"),
+    [
+        (["--max-snr-db", 15], "--max-snr-db 15 is too low, since even the sphere encoder needs 16.", False),
+        (["--max-snr-db", 18, "--min-throughput", 3e8], "--min-throughput 3e+08 is more than one", False),
+        (["--max-snr-db", 18, "--max-latency", 3], "--max-latency 3 is too low, since the nearest", True),
+        (
+            ["--max-snr-db", 18, "--set", "search.encoder=thp", "--keep", "search.encoder"],
+            "18 is too low",
+            True,
+        ),
+    ],
+    ids=["sphere", "throughput", "latency", "kept"],
+)
+def test_the_requirement_that_binds_is_named(hwmodel, tmp_path, monkeypatch, options, reason, searches):
+    monkeypatch.setattr("hwmodel.explore.optimizer.trade_off._plot", lambda *_: None)
+    fixed = "--set", "search.candidates=3", "--count", 20_000, *keeping(ONLY_THE_TREE)
+    status, out, _ = hwmodel("optimize", *SMALL_OPTIONS, *fixed, *options, "--out", tmp_path)
+    assert (status, reason in out) == (1, True), out
+    assert [(tmp_path / name).exists() for name in ("design.toml", "nearest-miss.toml")] == [False, searches]
+
+
+def test_a_loss_budget_keeps_keys_and_respects_limits():
+    one = design(**SMALL, coeff="s9/8 floor", children=[2, 1], offset="s12/8")
+    found = optimize(one, 0.5, keep=["formats.coeff"], cost="bits", **QUICK).design
+    assert (str(found.formats.coeff), str(found.formats.offset), found.search) == (
+        "s9/8 floor",
+        "s12/8",
+        one.search,
+    )
+    assert found.formats.metric.width < 8
+    slow = optimize(one, 0.5, keep=FORMATS, max_latency=3, **QUICK)
+    assert (slow.design, "--max-latency 3 is too low" in str(slow)) == (None, True)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ([], "give either --max-snr-db"),
+        (["--max-snr-db", 20, "--max-loss-db", 1], "give either --max-snr-db"),
+        (["--max-snr-db", "nan"], "max_snr_db must be a number from -100 to 300"),
+        (["--max-snr-db", 20, "--keep", "encoder"], "did you mean search.encoder?"),
+        (["--max-snr-db", 20, "--min-throughput", 0], "at least 1 vector a second, got 0"),
+        (["--max-snr-db", 20, "--max-dsps", -1], "max_dsps must be an integer of at least 0, got -1"),
+    ],
+)
+def test_bad_options_are_one_line_and_write_nothing(hwmodel, tmp_path, options, message):
+    status, _, err = hwmodel("optimize", *options, "--out", tmp_path / "out")
+    assert (status, err.count("\n"), list(tmp_path.iterdir())) == (2, 1, [])
+    assert message in err
+
+
+def test_the_moves_reach_every_searched_key_and_no_other():
+    start = design(encoder="qrdm", children=2, survivors=3)
+    near = moves.Space(start).each(start, moves.architecture_moves(start, longest_interval=4))
+    tables = "system", "search", "formats", "pipeline"
+    changed = {
+        key
+        for one, table in itertools.product(near, tables)
+        for key, value in vars(getattr(one, table)).items()
+        if value != getattr(getattr(start, table), key)
+    }
+    assert changed == {
+        *("ordering", "candidates", "children", "survivors", "magnitude"),
+        *("coeff", "product", "offset", "distance", "increment", "metric"),
+        *("overlap", "use_dsp", "initiation_interval"),
+    }
+
+
+def test_a_kept_number_of_survivors_does_not_follow_the_candidates():
+    space = moves.Space(design(encoder="qrdm"), ["search.survivors"])
+    assert space.changed(space.design, {"search.candidates": 3}).search.survivors == 7
+
+
+def brute_force(base, vary, max_snr_db, **effort):
+    """The least area of all designs of a grid that are proven to meet the SNR, on other channels."""
+    points = sweep(base, vary, seed=1, **effort).points
+    return min(area(point.design) for point in points if point.snr_db and point.snr_db.high <= max_snr_db)
+
+
+def whole_space(max_snr_db, trees, widths, count):
+    """The answer's area over the least, among some trees with T = 3 and the widths of some formats."""
+    base = design(**SMALL, candidates=3, overlap=True, encoder=trees["search.encoder"][0])
+    fields = [f"{key}.{field}" for key in widths for field in ("integer", "rounding", "overflow")]
+    keep = (
+        [key for key in ONLY_THE_TREE if key not in widths]
+        + fields
+        + ["pipeline.overlap", "pipeline.use_dsp"]
+    )
+    effort = {"target_ber": 1e-2, "count": count}
+    found = optimize(base, max_snr_db=max_snr_db, keep=[*keep, "search.encoder"], **effort)
+    vary = trees | {f"{key}.width": values for key, values in widths.items()}
+    return found.point.area / brute_force(base, vary, max_snr_db, **effort)
+
+
+def lists(most, length):
+    return [[*counts, 1] for counts in itertools.product(range(1, most + 1), repeat=length)]
+
+
+def test_the_answer_is_as_cheap_as_the_best_of_a_whole_small_space():
+    trees = {"search.encoder": ["fse"], "search.children": lists(3, 2)}
+    assert whole_space(17.75, trees, {"formats.coeff": range(3, 8)}, count=60_000) <= 1.1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("max_snr_db", "trees"),
+    [
+        (17.3, {"search.encoder": ["fse"], "search.children": lists(3, 3)}),
+        (
+            17.1,
+            {
+                "search.encoder": ["qrdm"],
+                "search.children": lists(2, 3),
+                "search.survivors": lists(3, 3)[13:],
+            },
+        ),
+    ],
+)
+def test_the_answer_is_as_cheap_as_the_best_of_a_larger_space(max_snr_db, trees):
+    widths = {"formats.coeff": range(4, 8), "formats.distance": range(3, 7), "formats.metric": range(4, 8)}
+    ratio = whole_space(max_snr_db, trees, widths, count=100_000)
+    print(f"the answer costs {ratio:.3f} times the best")
+    assert ratio <= 1.1
