@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from hwmodel.vectorset import write_vectors as write_vectors
     from hwmodel.vectorset import write_words as write_words
     from hwmodel.verify import check as check
+    from hwmodel.verify import identify as identify
 
 _HOMES = {
     "CycleModel": "hwmodel.timing.cycles",
@@ -30,6 +31,7 @@ _HOMES = {
     "Format": "hwmodel.fixed",
     "VectorSet": "hwmodel.vectorset",
     "check": "hwmodel.verify",
+    "identify": "hwmodel.verify",
     "simulate": "hwmodel.rtl.simulation",
     "synthesize": "hwmodel.rtl.synthesis",
     "write_rtl": "hwmodel.rtl.benches",

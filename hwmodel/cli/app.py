@@ -10,6 +10,7 @@ import typer
 from hwmodel.cli.ber import ber
 from hwmodel.cli.check import check
 from hwmodel.cli.console import NoteHandler, named_files, note, prepare_process, say
+from hwmodel.cli.identify import identify
 from hwmodel.cli.init import init
 from hwmodel.cli.optimize import optimize
 from hwmodel.cli.ranges import ranges
@@ -35,6 +36,7 @@ app.command()(init)
 app.command()(vectors)
 app.command()(report)
 app.command()(check)
+app.command()(identify)
 app.command()(rtl)
 app.command(cls=SeveralFiles)(simulate)
 app.command()(synth)

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from hwmodel.cli.results import Json, Junit, run_and_report
+from hwmodel.cli.results import Json, Junit, NoExplain, run_and_report
 
 SetArgument = Annotated[Path, typer.Argument(metavar="DIR", help="The vector set.")]
 Perturbation = Annotated[Path | None, typer.Option(metavar="FILE[:COLUMN]", help="The dump of t.")]
@@ -69,6 +69,7 @@ def check(
             "--allow-ties", help="Accept a t of equal metric that another way of breaking ties gives."
         ),
     ] = False,
+    no_explain: NoExplain = False,
     as_json: Json = False,
     junit: Junit = None,
 ) -> None:
@@ -96,13 +97,14 @@ def check(
             layout=layout,
             waves=waves,
             scope=scope,
-            ports=_port_names(ports),
+            ports=port_names(ports),
+            explain=not no_explain,
         )
 
     run_and_report("check", folder, run, as_json, junit)
 
 
-def _port_names(options: list[str] | None) -> dict[str, str]:
+def port_names(options: list[str] | None) -> dict[str, str]:
     names = {}
     for option in options or []:
         role, _, name = option.partition("=")

@@ -1,4 +1,4 @@
-"""How `check` and `simulate` report a result: as text or JSON, as a JUnit file, and as the exit status."""
+"""How a command reports a result: as text or JSON, as a JUnit file, and as the exit status."""
 
 import json
 import time
@@ -13,6 +13,10 @@ from hwmodel.cli.console import printable, say
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Junit = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Also write the result as JUnit XML, for CI.")
+]
+
+NoExplain = Annotated[
+    bool, typer.Option("--no-explain", help="After a failure, do not spend seconds looking for its cause.")
 ]
 
 JSON_VERSION = 1

@@ -8,7 +8,7 @@ from typer.core import TyperCommand
 
 from hwmodel.cli.console import progress
 from hwmodel.cli.options import Seed
-from hwmodel.cli.results import Json, Junit, Result, run_and_report
+from hwmodel.cli.results import Json, Junit, NoExplain, Result, run_and_report
 
 
 class SeveralFiles(TyperCommand):
@@ -80,6 +80,7 @@ def simulate(
         Path | None,
         typer.Option(metavar="DIR", help="Keep the testbench, the build, the log and the responses."),
     ] = None,
+    no_explain: NoExplain = False,
     as_json: Json = False,
     junit: Junit = None,
 ) -> None:
@@ -107,6 +108,7 @@ def simulate(
                 fail_fast=fail_fast,
                 reset=not no_reset,
                 compare=compare,
+                explain=not no_explain,
                 waves=waves,
                 keep=keep,
                 progress=show,

@@ -30,14 +30,19 @@ _NODES_AT_ONCE = 1 << 17
 class Ties(Reference):
     """Questions about ties, answered with the reference's own arithmetic."""
 
-    def metric_of(self, coeff: Words, symbols: Words, perturbation: Words) -> Words:
-        """The metric that the datapath accumulates along each vector's given t."""
+    def nodes_along(self, coeff: Words, symbols: Words, perturbation: Words) -> Iterator[Node]:
+        """Each level's node on each vector's given t, with its words."""
         metric = np.zeros((len(coeff), 1), np.int64)
         for n in range(self.spec.levels):
             node = Node(self.spec, _row(coeff, n))
             offset = node.offset(symbols, perturbation[:, None, :n])
             metric = node.metric(metric, node.error(offset, perturbation[:, n, None]))
-        return metric[:, 0]
+            yield node
+
+    def metric_of(self, coeff: Words, symbols: Words, perturbation: Words) -> Words:
+        """The metric that the datapath accumulates along each vector's given t."""
+        *_, last = self.nodes_along(coeff, symbols, perturbation)
+        return last.words["metric"][:, 0]
 
     def reachable(self, coeff: Words, symbols: Words, perturbation: Words) -> Flags:
         """Where the search gives this t for some way of breaking its ties.

@@ -17,6 +17,7 @@ from hwmodel.vectorset.layout import level_signals, spans, trace_signals, trace_
 from hwmodel.vectorset.reader import VectorSet
 from hwmodel.vectorset.ties import Flags, Ties
 from hwmodel.verify.comparison import Comparison
+from hwmodel.verify.explanation import explained
 from hwmodel.verify.verdict import Mismatch, Verdict
 from hwmodel.verify.waves import Recording, record
 
@@ -94,7 +95,7 @@ def check(
                 f"The response to vector {verdict.mismatches[0].vector} is taken at {time} in the waveform"
             )
             verdict = replace(verdict, findings=(where, *verdict.findings))
-        return verdict
+        return explained(verdict, vectors, files) if explain else verdict
 
 
 @contextmanager
@@ -183,14 +184,14 @@ class _Run:
         failing = wrong if allow_ties or wrong.count else tied
         passed = not failing.count and all(comparison.complete for comparison in comparisons)
         first_level, findings = self._first_level(failing)
-        misread, self.misplaced = False, False
+        misread, misplaced = False, False
         for comparison in [] if passed else comparisons:
             misplacement = comparison.misplacement()
             if misreading := None if misplacement else comparison.misreading():
                 findings.append(misreading)
             else:
                 findings += [*comparison.length_findings(partial), *[misplacement or ""] * bool(misplacement)]
-            misread, self.misplaced = misread or bool(misreading), self.misplaced or bool(misplacement)
+            misread, misplaced = misread or bool(misreading), misplaced or bool(misplacement)
         if tied.count > wrong.count and not allow_ties:  # fewer are the chance hits of some other fault
             findings.append(
                 f"A tie is another t of equal metric; the first is vector {tied.listed[0].vector}. "
@@ -198,7 +199,9 @@ class _Run:
             )
         counts = self._vectors.count, wrong.count, tied.count
         names = tuple(self._comparisons)
-        return Verdict(passed, *counts, tuple(failing.listed), first_level, tuple(findings), names, misread)
+        return Verdict(
+            passed, *counts, tuple(failing.listed), first_level, tuple(findings), names, misread, misplaced
+        )
 
     def _expected(self, name: str, first: int, count: int) -> Words:
         if name in self._vectors.signals:

@@ -90,7 +90,7 @@ def _readings(file: DumpFile, signal: Signal, count: int, dump: Dump | None) -> 
 def _likeness(file: DumpFile, signal: Signal, expected: Words) -> int:
     """The right vectors at the file's start, if nearly all are right. Zeros would fit too many readings."""
     with suppress(ValueError):
-        dump = file.read(signal, start_only=file.layout is not Layout.TRANSPOSED)
+        dump = file.read(signal, most_tokens=_PROBE_WORDS)
         held = min(dump.size // signal.words, len(expected), _PROBE_WORDS // 4)
         right = (dump.vectors(0, held) == expected[:held]).all(axis=1)
         telling = expected[:held].any(axis=1)

@@ -1,6 +1,6 @@
 """What a check finds."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 
@@ -43,8 +43,12 @@ class Verdict:
     misread
         A dump has other columns, another radix or another layout than it was read with. The counts and the
         mismatches then say nothing about the hardware.
+    misplaced
+        A dump has the right words in the wrong places: it is shifted or reversed.
     explanation
-        What would give the wrong responses: another value of a design key, or a fault at some place.
+        What would give the wrong responses: another value of a design key, or a fault at some site.
+    changes
+        The key with which every response would match, as `Design.replace` takes it. Empty if there is none.
     """
 
     passed: bool
@@ -56,7 +60,9 @@ class Verdict:
     findings: tuple[str, ...]
     signals: tuple[str, ...]
     misread: bool = False
+    misplaced: bool = False
     explanation: tuple[str, ...] = ()
+    changes: dict[str, Any] = field(default_factory=dict, hash=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The attributes, fit for JSON."""

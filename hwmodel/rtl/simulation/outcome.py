@@ -11,6 +11,7 @@ from hwmodel.support.progress import Progress
 from hwmodel.vectorset import VectorSet
 from hwmodel.vectorset.dumps import DumpFile
 from hwmodel.verify import Mismatch, Verdict, check
+from hwmodel.verify.explanation import explained
 
 _MOST_LINES = 10_000
 # A module's $write may leave its own text on the line, and so does a simulator's $fatal.
@@ -168,15 +169,14 @@ class Transcript:
 
 
 def verdict_of(
-    vectors: VectorSet, dumps: dict[str, Path], transcript: Transcript, allow_ties: bool, explain: bool
+    vectors: VectorSet, dumps: dict[str, DumpFile], transcript: Transcript, allow_ties: bool
 ) -> Verdict:
     """`check` on the responses that the testbench recorded. If some are missing, the testbench says why."""
     if transcript.cycles is None:
         for file in dumps.values():
-            _drop_partial_line(file)
-    files = {name: DumpFile(file, label=vectors.design.ports[name].hdl_name) for name, file in dumps.items()}
-    t, metric = files["perturbation"], files.get("metric")
-    return check(vectors, t, metric, allow_ties=allow_ties, partial=True, explain=explain)
+            _drop_partial_line(file.path)
+    t, metric = dumps["perturbation"], dumps.get("metric")
+    return check(vectors, t, metric, allow_ties=allow_ties, partial=True, explain=False)
 
 
 def fault_of(transcript: Transcript, verdict: Verdict) -> str | None:
@@ -210,13 +210,24 @@ def with_second_run(first: Simulation, second: Simulation, is_longer: bool) -> S
     if not second.mismatches and second.fault is None:
         suspect = "the handshake or the reset" if first.was_reset else "the handshake"
         hints = [f"Without stalls (--stall 0) it passes, so the fault is in {suspect}"] * first.was_stalled
-        verdict = replace(verdict, findings=() if is_longer else verdict.findings, explanation=())
+        verdict = replace(verdict, findings=() if is_longer else verdict.findings)
     elif is_longer:
-        verdict = replace(verdict, findings=second.verdict.findings, explanation=second.verdict.explanation)
+        verdict = replace(verdict, findings=second.verdict.findings)
     elif second.cycles is not None:  # the few words of a short run can fit a wrong diagnosis by chance
         news = [line for line in second.verdict.findings if line not in verdict.findings]
         hints = [f"Without stalls, {line}" for line in news if line.startswith("m_axis_")]
     return replace(first, verdict=verdict, hints=tuple(hints))
+
+
+def with_explanation(
+    result: Simulation, evidence: Verdict, vectors: VectorSet, dumps: dict[str, DumpFile]
+) -> Simulation:
+    """`result`, and the cause of the wrong words in the run that gave `evidence` and `dumps`."""
+    found = explained(evidence, vectors, dumps)
+    lines = found.explanation
+    if lines and not found.changes:
+        lines += ("  It takes the dumps in DIR/responses, which a run with --keep DIR leaves",)
+    return replace(result, verdict=replace(result.verdict, explanation=lines, changes=found.changes))
 
 
 def _drop_partial_line(file: Path) -> None:

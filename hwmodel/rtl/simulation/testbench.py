@@ -16,6 +16,7 @@ from hwmodel.rtl.simulation.outcome import (
     Transcript,
     fault_of,
     verdict_of,
+    with_explanation,
     with_second_run,
 )
 from hwmodel.rtl.simulation.simulators import SIMULATORS, Build, Command, Settings, Simulator, simulator_named
@@ -31,6 +32,7 @@ from hwmodel.rtl.simulation.staging import LOG, VECTORS, WAVES, File, stage_set,
 from hwmodel.support.progress import Progress, silent
 from hwmodel.vectorset import VectorSet
 from hwmodel.vectorset.constants import PACKAGE, systemverilog_package, vhdl_package
+from hwmodel.vectorset.dumps import DumpFile
 
 WATCHDOG_SECONDS = 30.0
 _UNCONNECTED = {"all": (), "perturbation": ("metric",)}
@@ -41,6 +43,7 @@ _MOST_VECTORS_RUN_TWICE = 10_000
 DIAGNOSED_VECTORS = 200
 """After --fail-fast has stopped, a second run goes so much further, to find evidence for a diagnosis."""
 _FAIL_FAST: Settings = {"fail_fast": 1}
+_FIRST_RUN, _SECOND_RUN = "responses", "responses_without_stalls"
 _SHOWN_LINES = 10
 _INTEGER_LIMIT = 2**31 - 1
 """Of a testbench's settings."""
@@ -63,6 +66,7 @@ def simulate(
     fail_fast: bool = False,
     reset: bool = True,
     compare: str = "all",
+    explain: bool = True,
     waves: File | None = None,
     keep: File | None = None,
     progress: Progress = silent,
@@ -99,6 +103,8 @@ def simulate(
         Reset the module in mid-stream, unless `stall` is 0.
     compare : "all" or "perturbation"
         The second is for a module without the port `m_axis_metric`.
+    explain
+        After wrong words, look for a design key or a faulty site that gives them.
     waves, keep
         A VCD file to write, and a folder for the sources, the log and the responses.
     """
@@ -118,14 +124,17 @@ def simulate(
         build = partial(Bench, module, staged, work, bool(waves), _UNCONNECTED[compare])
         bench = build(tool) if simulator or module.files else _quickest_bench(build, staged)
         run = partial(bench.run, allow_ties=allow_ties, watchdog=watchdog, progress=progress)
-        result, transcript = run("responses", settings | _FAIL_FAST if fail_fast else settings, waves=True)
+        result, transcript = run(_FIRST_RUN, settings | _FAIL_FAST if fail_fast else settings, waves=True)
         _show_output(transcript)
+        evidence, dumps = result.verdict, bench.dumps(_FIRST_RUN)
         if module.files and (second := _second_run(result, transcript, allow_ties)) is not None:
             _log.info("it fails; running it again without stalls, to learn more about the fault")
-            longer = transcript.failed_fast
-            calm, _ = run("responses_without_stalls", settings | second, explain=longer)
-            result = with_second_run(result, calm, longer)
-        return result
+            calm, _ = run(_SECOND_RUN, settings | second)
+            result = with_second_run(result, calm, transcript.failed_fast)
+            # Stalls add nothing to the cause of wrong words, unless the handshake is the cause.
+            if transcript.failed_fast or not calm.mismatches or calm.verdict.misplaced:
+                evidence, dumps = calm.verdict, bench.dumps(_SECOND_RUN)
+        return with_explanation(result, evidence, staged, dumps) if explain else result
 
 
 def _second_run(result: Simulation, transcript: Transcript, allow_ties: bool) -> Settings | None:
@@ -228,13 +237,11 @@ class Bench:
         watchdog: float | None = None,
         progress: Progress = silent,
         waves: bool = False,
-        explain: bool = True,
     ) -> tuple[Simulation, Transcript]:
         """Run once, with the responses going to the folder `name`, and any waveforms to `WAVES`."""
         simulator, vectors, work = self._simulator, self._vectors, self._build.work
-        outputs = [name for name, port in vectors.design.ports.items() if port.direction == "out"]
-        compared = [output for output in outputs if output not in self._unconnected]
-        dumps = write_texts(self._work / name, {f"{output}.dump": "" for output in compared})
+        dumps = self.dumps(name)
+        write_texts(self._work / name, {dump.path.name: "" for dump in dumps.values()})
         fixed: Settings = {
             "vectors": f"{work}/{VECTORS}",
             "dump": f"{work}/{name}",
@@ -250,9 +257,7 @@ class Bench:
         self._record(command, transcript.lines)
         if transcript.verdict == "ERROR":
             raise ValueError(f"{self._top} cannot be run: {transcript.cause}")
-        verdict = verdict_of(
-            vectors, dict(zip(compared, dumps, strict=True)), transcript, allow_ties, explain
-        )
+        verdict = verdict_of(vectors, dumps, transcript, allow_ties)
         result = Simulation(
             simulator=simulator.name,
             top=self._top,
@@ -266,6 +271,14 @@ class Bench:
             was_reset=transcript.was_reset,
         )
         return result, transcript
+
+    def dumps(self, name: str) -> dict[str, DumpFile]:
+        """Where the run `name` records each response that is compared."""
+        return {
+            port.name: DumpFile(self._work / name / f"{port.name}.dump", label=port.hdl_name)
+            for port in self._vectors.design.ports.values()
+            if port.direction == "out" and port.name not in self._unconnected
+        }
 
     def _write_own_files(self) -> tuple[list[Path], list[Path]]:
         """What goes before the module's files, and after. The testbench's timescale must come first too."""

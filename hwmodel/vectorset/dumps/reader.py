@@ -23,7 +23,6 @@ from hwmodel.vectorset.layout import Signal, narrowest_dtype
 
 _ADDRESS, _FIRST_FAULT = 1, 2
 """Counted from the code of a missing word."""
-_START_TOKENS = 256
 _MOST_FAULTS = 4096
 _MOST_REMEMBERED = 1 << 16
 
@@ -61,6 +60,11 @@ class Dump:
     def words(self) -> Codes:
         """All its words at once."""
         return self.vectors(0, -(-self.size // self.signal.words)).ravel()[: self.size]
+
+    @property
+    def has_wide_words(self) -> bool:
+        """Whether a word of it does not fit the signal's format."""
+        return any(not fault.unknown for fault in self._faults[2:])
 
     def vectors(self, first: int, count: int) -> Codes:
         """(count, words)."""
@@ -133,8 +137,9 @@ class DumpFile:
         with closing(pieces(self.path)) as text:
             return Table(self.path, next(text))
 
-    def read(self, signal: Signal, start_only: bool = False) -> Dump:
-        """The words of `signal`. A `ValueError` says that the file is no dump."""
+    def read(self, signal: Signal, most_tokens: int = 0) -> Dump:
+        """The words of `signal`, or with `most_tokens` only the start. A `ValueError` if it is no dump."""
+        start_only = most_tokens and self.layout is not Layout.TRANSPOSED
         with closing(pieces(self.path)) as rest:
             head = next(rest)
             table = Table(self.path, head)
@@ -142,7 +147,7 @@ class DumpFile:
             words = (table.words(piece, choice) for piece in chain([head], () if start_only else rest))
             first = next(words)
             if start_only:
-                most = max(_START_TOKENS, 4 * signal.words)
+                most = max(most_tokens, 4 * signal.words)
                 first = first._replace(text=" ".join(first.text.split(maxsplit=most)[:most]))
             sample = [token for token in first.text.split(maxsplit=1000)[:1000] if not is_address(token)]
             spelling = self._spelling(signal, head, choice).learnt_from(sample)

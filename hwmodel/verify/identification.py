@@ -1,0 +1,177 @@
+"""`identify`: the design that gives the responses of some hardware."""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from hwmodel.coverage import raw_stimulus
+from hwmodel.design import Design
+from hwmodel.support.progress import Progress, silent
+from hwmodel.vectorset.dumps import DumpFile
+from hwmodel.vectorset.reader import VectorSet
+from hwmodel.verify.changes import NODE_KEYS, TREE_KEYS, Changes, as_options, in_words, spelt
+from hwmodel.verify.checker import File, check, response_files
+from hwmodel.verify.fitting import Effort, Fitter
+from hwmodel.verify.responses import Responses, Sample
+
+SECONDS = 40.0
+_LISTED_VECTORS = 10
+_PROBED_VECTORS = 1024
+
+
+@dataclass(frozen=True)
+class Identification:
+    """The result of `identify`. It is true if every vector matches, and prints as the command's output.
+
+    Attributes
+    ----------
+    passed
+    design
+        The simplest design found that matches, or else the nearest.
+    changes
+        The keys in which it differs from the set's design, as `Design.replace` takes them.
+    alternatives
+        The changes of other designs that match too, but give other responses to other stimulus.
+    count, matched
+        The vectors in the set, and those for which the design gives the dumped response.
+    unexplained
+        The first of the vectors whose response is another.
+    findings
+        Missing, unknown and extra words, and what else may be wrong with the dumps.
+    signals
+        The names of those compared.
+    """
+
+    passed: bool
+    design: Design
+    changes: dict[str, Any]
+    alternatives: tuple[dict[str, Any], ...]
+    count: int
+    matched: int
+    unexplained: tuple[int, ...]
+    findings: tuple[str, ...]
+    signals: tuple[str, ...]
+    _differences: tuple[str, ...] = field(repr=False)
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def to_dict(self) -> dict[str, Any]:
+        """The attributes, fit for JSON."""
+        public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        return public | {"design": self.design.to_dict()}
+
+    def __str__(self) -> str:
+        keys = f"{len(self.changes)} key{'s' * (len(self.changes) != 1)}"
+        which = f"a design that differs from the set's in {keys}" if self.changes else "the set's own design"
+        if self.passed:
+            lines = [f"MATCH: all {self.count:,} vectors match {which}. Compared: {', '.join(self.signals)}"]
+        else:
+            lines = [
+                f"NO MATCH: the nearest is {which}. It explains {self.matched:,} of {self.count:,} vectors"
+            ]
+        lines += [f"  {difference}" for difference in self._differences]
+        lines += [f"As options: {as_options(self.changes)}"] * bool(self.changes)
+        if self.unexplained:
+            listed = ", ".join(map(str, self.unexplained[:_LISTED_VECTORS]))
+            lines.append(
+                f"Vectors still unexplained: {listed}{', ...' * (len(self.unexplained) > _LISTED_VECTORS)}"
+            )
+        if self.alternatives:
+            lines.append("Several designs fit. This set cannot tell the one above from these, for example:")
+            lines += [f"  {as_options(changes)}" for changes in self.alternatives]
+            lines.append("A set written with --stimulus directed or --stimulus raw tells more designs apart")
+        return "\n".join([*lines, *self.findings])
+
+
+def identify(
+    vectors: VectorSet | File,
+    perturbation: File | None = None,
+    metric: File | None = None,
+    *,
+    radix: str | int | None = None,
+    packed: bool = False,
+    layout: str | None = None,
+    waves: File | None = None,
+    scope: str | None = None,
+    ports: Mapping[str, str] | None = None,
+    seconds: float = SECONDS,
+    progress: Progress = silent,
+) -> Identification:
+    """Search for the design that gives these responses to a set's stimulus.
+
+    It varies every key of `[search]`, and every format but `coeff`. The responses are given as for `check`.
+
+    Parameters
+    ----------
+    seconds
+        The processor time after which it stops with the nearest design so far.
+    """
+    if not 0 < seconds < float("inf"):
+        raise ValueError(f"--seconds must be above 0, got {seconds}")
+    named = functools.partial(DumpFile.of, radix=radix, packed=packed, layout=layout)
+    if not isinstance(vectors, VectorSet):
+        vectors = VectorSet.open(vectors)
+    with response_files(vectors, perturbation, metric, named, waves, scope, ports) as (files, _):
+        if not files:
+            raise ValueError("there is nothing to identify: give a dump of the perturbation, or a waveform")
+        # A dump that was misread or shifted fits no design, and `check` says so at once.
+        verdict = check(vectors, files.get("perturbation"), files.get("metric"), explain=False)
+        responses = Responses(vectors, files)
+
+    fitter = Fitter(responses, Effort(most_keys=8, patience=40, seconds=seconds), progress)
+    hopeless = verdict.misplaced or (verdict.misread and not responses.has_other_formats)
+    changes, outcome = fitter.fit(search=not hopeless)
+    design = vectors.design.replace(settings := fitter.family.settings(changes))
+    if changes:  # the verdict is on the design that the user gets, built as a design file builds it
+        outcome = responses.compare(design)
+    findings = list(verdict.findings) if hopeless else responses.gaps(outcome.compared)
+    if not responses.fits_width_of(design):
+        findings.append(f"The words of t in the dump are not of this design's {design.signals.perturbation}")
+    passed = not outcome.wrong and not findings
+    if outcome.wrong and not hopeless:
+        findings.append(
+            "The search ran out of time; --seconds gives it longer"
+            if fitter.out_of_time
+            else "No key explains the rest, so it is likely a fault. `hwmodel check` on a set of the nearest "
+            "design says where"
+        )
+    others = _alternatives(fitter, changes) if passed else []
+    return Identification(
+        passed,
+        design,
+        settings,
+        tuple(map(fitter.family.settings, others)),
+        vectors.count,
+        outcome.compared - outcome.wrong,
+        tuple(outcome.examples.numbers.tolist()),
+        tuple(findings),
+        tuple(files),
+        tuple(_difference(fitter, changes, key) for key in settings),
+    )
+
+
+def _difference(fitter: Fitter, changes: Changes, key: str) -> str:
+    value, usual = fitter.family.value(key, changes), fitter.family.value(key)
+    return f"{key} = {spelt(key, value)}, not {spelt(key, usual)}: {in_words(key, value)}"
+
+
+def _alternatives(fitter: Fitter, changes: Changes) -> list[Changes]:
+    """For each key, the nearest other value that matches too and is not the same hardware in other words."""
+    design = fitter.family.design(changes)
+    coeff, symbols = raw_stimulus(design, 0, 0, _PROBED_VECTORS)
+    response = design.model().encode_raw(coeff, symbols)
+    answers = {"perturbation": response.perturbation.astype(np.int64), "metric": response.metric[:, None]}
+    probe = Sample(np.arange(_PROBED_VECTORS), coeff, symbols, answers)
+
+    def is_another(other: Changes) -> bool:
+        candidate = fitter.family.design(other)
+        return bool(probe.wrong(candidate).any()) and not fitter.responses.compare(candidate).wrong
+
+    # A format or a list that is left out could always be given with room to spare.
+    keys = [key for key in (*TREE_KEYS, *NODE_KEYS) if fitter.family.value(key, changes) is not None]
+    found = (next(filter(is_another, fitter.equals(changes, key)), None) for key in keys)
+    return list(dict.fromkeys(other for other in found if other is not None))
