@@ -20,7 +20,7 @@ def complex_normal(shape: tuple[int, ...], rng: np.random.Generator) -> Complexe
 
 
 def block_diagonalize(system: System, channels: ArrayLike) -> tuple[Complexes, Complexes]:
-    """Beamformers under which no user hears another, and the channel that each user is left with.
+    """Beamformers that cancel the interference between users, and each user's effective channel.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""The paper's case against the sphere encoder, section III-A: its work varies from user to user."""
+"""Statistics of the nodes visited. For the sphere encoder they vary from user to user (section III-A)."""
 
 from dataclasses import dataclass
 
@@ -26,5 +26,5 @@ def node_statistics(nodes: ArrayLike, users: int = 1) -> NodeStatistics:
     if len(counts) == 0 or len(counts) % users:
         raise ValueError(f"nodes must hold whole channels of {users} users, got {len(counts)} vectors")
     slowest = counts.reshape(-1, users).max(axis=1)
-    rare, slowest_rare = (int(np.quantile(each, 0.999, method="higher")) for each in (counts, slowest))
-    return NodeStatistics(float(counts.mean()), rare, int(counts.max()), float(slowest.mean()), slowest_rare)
+    tail, slowest_tail = (int(np.quantile(each, 0.999, method="higher")) for each in (counts, slowest))
+    return NodeStatistics(float(counts.mean()), tail, int(counts.max()), float(slowest.mean()), slowest_tail)

@@ -116,7 +116,7 @@ class FSE(_TreeSearch):
         """Search for each lower triangular L of (batch, N, N) and its symbols in (batch, N)."""
         matrices, symbols = _checked(L, s, self.qam)
         children = np.array(self._children(symbols.shape[1]), np.int64)
-        result = _blank(symbols, nodes=np.cumprod(children).sum())
+        result = _empty_result(symbols, nodes=np.cumprod(children).sum())
         orders = self._candidates(self.slicer_order), self._candidates(self.branch_order)
         rules = self.norm == "l2", self.metric_ties == "last"
         _searches().fixed_complexity(
@@ -182,7 +182,7 @@ class QRDME(_TreeSearch):
         paths = [1]
         for count, most in zip(children, survivors, strict=True):
             paths.append(min(paths[-1] * count, most))
-        result = _blank(symbols, nodes=np.dot(paths[:-1], children))
+        result = _empty_result(symbols, nodes=np.dot(paths[:-1], children))
         tree = np.array(children), np.array(paths[1:]), self._candidates(self.slicer_order)
         rules = self.norm == "l2", self.metric_ties == "last"
         _searches().m_algorithm(
@@ -219,7 +219,7 @@ class SphereEncoder:
         if not diagonals.all():  # every child would tie, and there are infinitely many
             vector, n = np.argwhere(diagonals == 0)[0]
             raise ValueError(f"the sphere encoder needs a positive diagonal, got L[{vector}, {n}, {n}] = 0")
-        result = _blank(symbols, nodes=0)
+        result = _empty_result(symbols, nodes=0)
         limit = min(int(self.node_limit), np.iinfo(np.int64).max)
         finished = _searches().sphere(
             matrices, symbols, modulus(self.qam), limit, result.perturbation, result.metric, result.nodes
@@ -244,7 +244,7 @@ def _checked(L: ArrayLike, s: ArrayLike, qam: int) -> tuple[NDArray[np.float64],
     return matrices, checked_symbols(s, qam, matrices.shape[:2])
 
 
-def _blank(symbols: NDArray[np.int16], nodes: int) -> Result:
+def _empty_result(symbols: NDArray[np.int16], nodes: int) -> Result:
     batch = len(symbols)
     return Result(np.empty(symbols.shape, np.int64), np.empty(batch), np.full(batch, nodes, np.int64))
 

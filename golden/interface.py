@@ -47,17 +47,17 @@ def checked_matrices(L: ArrayLike) -> NDArray[np.float64]:
     if given.ndim != 3 or given.shape[1] != given.shape[2] or given.shape[1] == 0:
         raise ValueError(f"L must have the shape (batch, N, N) with N at least 1, got {given.shape}")
     matrices = np.ascontiguousarray(given, dtype=np.float64)
-    # Each entry's extremes over the batch answer all three questions; only a fault needs a closer look.
+    # All three checks need only each entry's extremes over the batch, until one of them fails.
     lowest, highest = matrices.min(axis=0, initial=0), matrices.max(axis=0, initial=0)
     if not (np.isfinite(lowest).all() and np.isfinite(highest).all()):
-        _refuse("L", matrices, ~np.isfinite(matrices), "L must be finite")
+        _raise_if_any("L", matrices, ~np.isfinite(matrices), "L must be finite")
     if np.triu(lowest, 1).any() or np.triu(highest, 1).any():
         sizes = np.abs(matrices)
         noise = _relative_noise(given.dtype) * sizes.max(axis=(1, 2), keepdims=True)
-        _refuse("L", matrices, np.triu(sizes, 1) > noise, "L must be lower triangular")
+        _raise_if_any("L", matrices, np.triu(sizes, 1) > noise, "L must be lower triangular")
     if lowest.diagonal().any():
         negative = (matrices < 0) & np.eye(len(lowest), dtype=bool)
-        _refuse("L", matrices, negative, "the diagonal of L must not be negative")
+        _raise_if_any("L", matrices, negative, "the diagonal of L must not be negative")
     return matrices
 
 
@@ -75,7 +75,9 @@ def checked_symbols(s: ArrayLike, qam: int, shape: tuple[int, ...]) -> NDArray[n
         valid = bool(np.bitwise_and.reduce(given, axis=None) & 1)
     if not valid:
         outside = ~np.isin(given, np.arange(-largest, largest + 1, 2))
-        _refuse("s", given, outside, f"{qam}-QAM symbols must be odd integers from {-largest} to {largest}")
+        _raise_if_any(
+            "s", given, outside, f"{qam}-QAM symbols must be odd integers from {-largest} to {largest}"
+        )
     return np.ascontiguousarray(given, dtype=np.int16)
 
 
@@ -103,8 +105,8 @@ def _relative_noise(dtype: np.dtype[Any]) -> float:
     return 64 * float(np.finfo(dtype).eps) if dtype == np.float32 else ROUNDING_NOISE
 
 
-def _refuse(name: str, values: NDArray[Any], faulty: NDArray[np.bool_], rule: str) -> None:
-    """Name the first faulty entry, if there is one."""
+def _raise_if_any(name: str, values: NDArray[Any], faulty: NDArray[np.bool_], rule: str) -> None:
+    """Raise an error that names the first faulty entry, if there is one."""
     if faulty.any():
         index = np.unravel_index(faulty.argmax(), faulty.shape)
         raise ValueError(f"{rule}, got {name}[{', '.join(map(str, index))}] = {values[index]}")

@@ -49,14 +49,14 @@ def count_bit_errors(
     s = qam.modulate(labels, system.qam)
     ordering = ordering or getattr(encoder, "ordering", None)
     t = 0 if encoder is None else _perturbation(encoder, H, alpha, s, ordering)
-    precoded = _times(precoding_matrix(H, alpha), s + qam.modulus(system.qam) * t)  # (7)
+    precoded = _matvec(precoding_matrix(H, alpha), s + qam.modulus(system.qam) * t)  # (7)
     gain = np.sqrt(system.user_power / np.sum(precoded**2, axis=-1, keepdims=True))  # √(P/γ)
     real, imaginary = np.split(gain * precoded, 2, axis=-1)
-    transmitted = _times(beamformers, real + 1j * imaginary).sum(axis=-2)
+    transmitted = _matvec(beamformers, real + 1j * imaginary).sum(axis=-2)
 
-    heard = _times(np.asarray(channels), transmitted).reshape(real.shape)
-    heard += np.sqrt(system.noise_variance(snr_db)) * complex_normal(heard.shape, rng)
-    received = np.concatenate([heard.real, heard.imag], axis=-1) / gain  # (9)
+    at_antennas = _matvec(np.asarray(channels), transmitted).reshape(real.shape)
+    at_antennas += np.sqrt(system.noise_variance(snr_db)) * complex_normal(at_antennas.shape, rng)
+    received = np.concatenate([at_antennas.real, at_antennas.imag], axis=-1) / gain  # (9)
     if encoder is None:
         largest = qam.points_per_dimension(system.qam) - 1
         received = received.clip(-largest, largest)
@@ -78,6 +78,6 @@ def _perturbation(
     return t
 
 
-def _times(matrices: NDArray[np.inexact], vectors: NDArray[np.number]) -> NDArray[np.inexact]:
+def _matvec(matrices: NDArray[np.inexact], vectors: NDArray[np.number]) -> NDArray[np.inexact]:
     product: NDArray[np.inexact] = np.einsum("...ij,...j->...i", matrices, vectors)
     return product

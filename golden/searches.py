@@ -20,7 +20,7 @@ Symbols = NDArray[np.int16]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def _search(function: Function) -> Function:
+def _compiled(function: Function) -> Function:
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
@@ -28,15 +28,15 @@ def _search(function: Function) -> Function:
         return cast(Function, numba.njit(**options)(function))
 
 
-def _step(function: Function) -> Function:
-    """A part of a search: merged into its caller, with no reference counting and no way in from Python."""
+def _inlined(function: Function) -> Function:
+    """A part of a search: inlined into its caller, without reference counting. Python cannot call it."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
     return cast(Function, numba.njit(forceinline=True, error_model="numpy", **options)(function))
 
 
-@_step
-def _load(matrices: Floats, vector: int, L: Floats) -> float:
-    """Copy a matrix into L, scaled so that no square overflows or vanishes; return what undoes that.
+@_inlined
+def _copy_scaled(matrices: Floats, vector: int, L: Floats) -> float:
+    """Copy a matrix into L, scaled so that no square overflows or underflows. Returns 1 / the factor.
 
     The factor is a power of two, so it changes no comparison.
     """
@@ -52,7 +52,7 @@ def _load(matrices: Floats, vector: int, L: Floats) -> float:
     return 1 / factor
 
 
-@_step
+@_inlined
 def _interference(L: Floats, n: int, u: Floats, path: int) -> float:
     """The inner sum of equation (12): what the levels that a path has fixed add to level n."""
     total = 0.0
@@ -61,12 +61,12 @@ def _interference(L: Floats, n: int, u: Floats, path: int) -> float:
     return total
 
 
-@_step
+@_inlined
 def _norm(distance: float, squared: bool) -> float:
     return distance * distance if squared else distance
 
 
-@_search
+@_compiled
 def fixed_complexity(
     matrices: Floats,
     s: Symbols,
@@ -89,7 +89,7 @@ def fixed_complexity(
     for n in range(N):
         branches *= children[n]
     for vector in range(len(s)):
-        unit = _load(matrices, vector, L)
+        scale = _copy_scaled(matrices, vector, L)
         best = math.inf
         for branch in range(branches):
             total, digit = 0.0, branches
@@ -117,10 +117,10 @@ def fixed_complexity(
                 best = total
                 for n in range(N):
                     t[vector, n] = (u[0, n] - s[vector, n]) / tau
-        metric[vector] = best * unit * (unit if squared else 1.0)
+        metric[vector] = best * scale * (scale if squared else 1.0)
 
 
-@_search
+@_compiled
 def m_algorithm(
     matrices: Floats,
     s: Symbols,
@@ -145,7 +145,7 @@ def m_algorithm(
     metrics, next_metrics = np.empty(M), np.empty(M)
     parents, ranks = np.empty(M, np.int64), np.empty(M, np.int64)
     for vector in range(len(s)):
-        unit = _load(matrices, vector, L)
+        scale = _copy_scaled(matrices, vector, L)
         survivors, metrics[0] = 1, 0.0
         for n in range(N):
             slots, filled = kept[n] if n < N - 1 else 1, 0
@@ -175,10 +175,10 @@ def m_algorithm(
             survivors, u, next_u, metrics, next_metrics = slots, next_u, u, next_metrics, metrics
         for n in range(N):
             t[vector, n] = (u[0, n] - s[vector, n]) / tau
-        metric[vector] = metrics[0] * unit * (unit if squared else 1.0)
+        metric[vector] = metrics[0] * scale * (scale if squared else 1.0)
 
 
-@_step
+@_inlined
 def _lowest(values: Floats, count: int) -> tuple[int, float]:
     """The first of the lowest among `count` values, and that value."""
     chosen, lowest = 0, math.inf
@@ -188,7 +188,7 @@ def _lowest(values: Floats, count: int) -> tuple[int, float]:
     return chosen, lowest
 
 
-@_search
+@_compiled
 def sphere(
     matrices: Floats, s: Symbols, tau: int, node_limit: int, t: Integers, metric: Floats, nodes: Integers
 ) -> int:
@@ -198,14 +198,14 @@ def sphere(
     """
     N = s.shape[1]
     L, u = np.empty((N, N)), np.empty((1, N))
-    interference, above, stride = np.empty(N), np.empty(N), np.empty(N)
+    interference, parent_metric, stride = np.empty(N), np.empty(N), np.empty(N)
     for vector in range(len(s)):
-        unit = _load(matrices, vector, L)
+        scale = _copy_scaled(matrices, vector, L)
         radius, visited = math.inf, 0
         n, total, descending = 0, 0.0, True
         while n >= 0:
             if descending:
-                above[n], interference[n] = total, _interference(L, n, u, 0)
+                parent_metric[n], interference[n] = total, _interference(L, n, u, 0)
                 centre = -interference[n] / L[n, n]
                 u[0, n] = s[vector, n] + tau * np.rint((centre - s[vector, n]) / tau)
                 stride[n] = tau if centre > u[0, n] else -tau
@@ -215,12 +215,12 @@ def sphere(
             visited += 1
             if visited > node_limit or not abs(u[0, n]) < 2.0**52:  # where doubles stop counting exactly
                 return vector
-            total = above[n] + _norm(interference[n] + L[n, n] * u[0, n], True)
+            total = parent_metric[n] + _norm(interference[n] + L[n, n] * u[0, n], True)
             descending = total < radius and n < N - 1
             if total < radius and n == N - 1:
                 radius = total
                 for j in range(N):
                     t[vector, j] = (u[0, j] - s[vector, j]) / tau
             n += 1 if descending else -1
-        metric[vector], nodes[vector] = radius * unit * unit, visited
+        metric[vector], nodes[vector] = radius * scale * scale, visited
     return len(s)

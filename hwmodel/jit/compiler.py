@@ -1,4 +1,4 @@
-"""Numba's `njit`, with a cache that cannot go stale or stop a run, and a compiler that obeys Ctrl-C."""
+"""Numba's `njit`, with a cache that never gives stale code, and with Ctrl-C working while it compiles."""
 
 import contextlib
 import functools
@@ -28,14 +28,15 @@ logger = logging.getLogger(__name__)
 
 
 def kernel(function: Function) -> Function:
-    """Compile an entry point. It releases the GIL, and is kept on disk where some folder allows it.
+    """Compile an entry point. It releases the GIL, and is cached on disk if a folder is writable.
 
-    It may use compiled code and constants from its own folder and from this one, and from nowhere else.
+    The cache watches only the kernel's own folder and this one. So the kernel must not use compiled code or
+    constants from any other folder.
     """
     if numba.config.DISABLE_JIT:
-        return cast(Function, _refuse_to_interpret)
+        return cast(Function, _raise_jit_disabled)
     dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
-    with contextlib.suppress(Exception):  # a Numba that has changed inside keeps its default: no cache
+    with contextlib.suppress(Exception):  # if Numba's private API has changed, run without a cache
         dispatcher._cache = _Cache(function, dispatcher._cache)
     return cast(Function, dispatcher)
 
@@ -46,7 +47,7 @@ def inline(function: Function) -> Function:
     return cast(Function, numba.njit(forceinline=True, error_model="numpy", **options)(function))
 
 
-def _refuse_to_interpret(*arguments: Any) -> NoReturn:
+def _raise_jit_disabled(*arguments: Any) -> NoReturn:
     raise ValueError("NUMBA_DISABLE_JIT is set, but the SIMD kernels run only when compiled; unset it")
 
 
@@ -54,51 +55,51 @@ class _Cache:
     """One file for each kernel, signature and processor.
 
     Numba's own cache watches only the file of the function itself, and two processes that compile at once
-    can cross its entries. So we decide here whether an entry is fresh. Numba's private code only picks the
-    folder and turns machine code into bytes and back; if any of that fails, the kernel is compiled.
+    can mix up its entries. So this class decides whether an entry is up to date. Numba's private API only
+    picks the folder and serialises the machine code; if that fails, the kernel is compiled.
     """
 
     def __init__(self, function: Callable[..., Any], no_cache: Any) -> None:
         self._function, self._no_cache = function, no_cache
-        sources = _digest(Path(inspect.getfile(function)).parent), _digest(Path(__file__).parent)
-        self._stamp = repr((sources, numba.__version__, llvmlite.__version__)).encode()
+        sources = [_source_digest(Path(file).parent) for file in (inspect.getfile(function), __file__)]
+        self._versions = repr((sources, numba.__version__, llvmlite.__version__)).encode()
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._no_cache, name)
 
-    def load_overload(self, *arguments: Any, **later: Any) -> Any:
+    def load_overload(self, *arguments: Any, **keywords: Any) -> Any:
         try:
             signature, context = arguments
             with contextlib.suppress(FileNotFoundError):
                 checksum, _, code = self._path(signature, context.codegen()).read_bytes().partition(b"\n")
                 if checksum == self._checksum(code):
                     context.refresh()
-                    return self._numba.rebuild(context, pickle.loads(code))
-            _announce("compiling the kernels for this machine; later runs reuse them")
+                    return self._numba_cache.rebuild(context, pickle.loads(code))
+            _log_once("compiling the kernels for this machine; later runs reuse them")
         except RuntimeError:  # Numba found no folder to write to
-            _announce("compiling the kernels; set NUMBA_CACHE_DIR to a writable folder to keep them")
+            _log_once("compiling the kernels; set NUMBA_CACHE_DIR to a writable folder to keep them")
         except Exception as error:
-            _announce(f"compiling the kernels, whose cache cannot be used with Numba {numba.__version__}")
+            _log_once(f"compiling the kernels, whose cache cannot be used with Numba {numba.__version__}")
             logger.debug("the cache failed with %r", error)
         return None
 
-    def save_overload(self, *arguments: Any, **later: Any) -> None:
+    def save_overload(self, *arguments: Any, **keywords: Any) -> None:
         with contextlib.suppress(Exception):
             signature, compiled = arguments
-            if self._numba.check_cachable(compiled):
-                code = numba.core.serialize.dumps(self._numba.reduce(compiled))
+            if self._numba_cache.check_cachable(compiled):
+                code = numba.core.serialize.dumps(self._numba_cache.reduce(compiled))
                 with replace_file(self._path(signature, compiled.codegen)) as scratch:
                     scratch.write_bytes(self._checksum(code) + b"\n" + code)
 
     @functools.cached_property
-    def _numba(self) -> Any:
+    def _numba_cache(self) -> Any:
         from numba.core.caching import CompileResultCacheImpl
 
         return CompileResultCacheImpl(self._function)
 
     def _checksum(self, code: bytes) -> bytes:
-        """It fails for a damaged entry, and for one made from other sources."""
-        return hashlib.sha256(self._stamp + code).hexdigest().encode()
+        """Covers the sources too, so it differs for a stale entry as well as for a damaged one."""
+        return hashlib.sha256(self._versions + code).hexdigest().encode()
 
     def _path(self, signature: Any, codegen: Any) -> Path:
         function, config = self._function, numba.config
@@ -106,20 +107,20 @@ class _Cache:
         key = signature, codegen.magic_tuple(), config.BOUNDSCHECK, config.OPT, sys.version, captured
         name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
         entry = hashlib.sha256(repr((function.__qualname__, key)).encode()).hexdigest()[:16]
-        return Path(self._numba.locator.get_cache_path(), f"{name}-{entry}.nbc")
+        return Path(self._numba_cache.locator.get_cache_path(), f"{name}-{entry}.nbc")
 
 
 class _StopBetweenPasses(event.Listener):
-    """Hold Ctrl-C while the compiler runs, and act on it before its next pass.
+    """Delay Ctrl-C while the compiler runs, until its next pass begins.
 
-    LLVM calls back into Python, and an interrupt raised there is lost or leaves half a library. Each pass
-    takes the compiler's lock again, which is a safe place to stop.
+    LLVM calls back into Python, and an interrupt raised there is lost or leaves a half-built library.
+    Each pass takes the compiler's lock again, which is a safe place to stop.
     """
 
     def __init__(self) -> None:
         self._depth = 0
         self._handlers: dict[int, Any] = {}
-        self._held: list[int] = []
+        self._pending: list[int] = []
 
     def on_start(self, _: Any) -> None:
         if is_abandoned():
@@ -129,7 +130,7 @@ class _StopBetweenPasses(event.Listener):
         if self._depth == 0:
             self._handlers = {stop: old for stop in _STOP_SIGNALS if callable(old := signal.getsignal(stop))}
             for stop in self._handlers:
-                signal.signal(stop, lambda number, frame: self._held.append(number))
+                signal.signal(stop, lambda number, frame: self._pending.append(number))
         else:
             self._deliver()
         self._depth += 1
@@ -143,8 +144,8 @@ class _StopBetweenPasses(event.Listener):
                 self._deliver()
 
     def _deliver(self) -> None:
-        held, self._held = self._held, []
-        for stop in held:
+        pending, self._pending = self._pending, []
+        for stop in pending:
             self._handlers[stop](stop, None)
 
 
@@ -152,11 +153,10 @@ event.register("numba:compiler_lock", _StopBetweenPasses())
 
 
 @functools.cache
-def _digest(folder: Path) -> str:
+def _source_digest(folder: Path) -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))).hexdigest()
 
 
 @functools.cache
-def _announce(message: str) -> None:
-    """Once in a process."""
+def _log_once(message: str) -> None:
     logger.info(message)

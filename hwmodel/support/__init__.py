@@ -1,1 +1,1 @@
-"""Plumbing that knows nothing of the hardware: text, folders, threads and progress."""
+"""Utilities that do not depend on the hardware: text, folders, threads and progress."""

@@ -1,9 +1,9 @@
-"""Results that appear whole or not at all, and never cost the user a file.
+"""Write a result completely or not at all, and never lose a file of the user's.
 
-A folder is built in `new`, inside a hidden staging folder beside its destination, and takes its place by one
-rename where it can. Where the destination itself must stay (it holds the user's own files, or is the
-current folder), the earlier files move out to `old`, `new` is renamed `ready`, and its files move in.
-If that is cut short, `_settle` finishes or undoes it.
+A result is built in `new`, inside a hidden staging folder beside the destination. If possible, one rename
+then replaces the destination. If the destination must stay (it holds the user's own files, or is the current
+folder), the earlier files move to `old`, `new` is renamed `ready`, and its files move in one by one.
+If that is interrupted, `_finish_or_undo` cleans up, at the latest in the next run.
 """
 
 import ctypes
@@ -27,11 +27,11 @@ from pathlib import Path
 Digests = Mapping[str, str | None]
 """Files by their relative paths, each with its SHA-256 if one was recorded."""
 
-_MARK = ".hwmodel.json"
-_MARK_VERSION = 1
-_OUT_OF_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_MARKER_FILE = ".hwmodel.json"
+_MARKER_VERSION = 1
+_DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _BLOCK_BYTES = 1 << 20
-_WINDOWS_WAITS = (0.05, 0.2, 0.5, 1.0)
+_WINDOWS_RETRY_SECONDS = (0.05, 0.2, 0.5, 1.0)
 """Seconds before each new try of a rename: a virus scanner holds new files open for a moment."""
 
 _inputs: ContextVar[tuple[str, ...]] = ContextVar("inputs", default=())
@@ -60,7 +60,7 @@ def protect_inputs(paths: Iterable[str]) -> Iterator[None]:
 
 @contextmanager
 def replace_file(path: Path) -> Iterator[Path]:
-    """Yield a scratch path, which takes the place of `path` if the block ends well."""
+    """Yield a scratch path, which replaces `path` unless the block raises."""
     path = Path(os.path.realpath(path))
     path.parent.mkdir(parents=True, exist_ok=True)
     scratch = path.with_name(f".partial-{secrets.token_hex(4)}-{path.name}")
@@ -73,7 +73,7 @@ def replace_file(path: Path) -> Iterator[Path]:
 
 @contextmanager
 def replace_folder(path: str | os.PathLike[str], written: Callable[[Path], Digests | None]) -> Iterator[Path]:
-    """Yield an empty scratch folder, whose files take the place of `path`'s if the block ends well.
+    """Yield an empty scratch folder, whose files replace those in `path` unless the block raises.
 
     `written` gives the files of the earlier result in a folder, or None if the folder is no such result.
     Only those are replaced, and one that was edited since is renamed NAME.kept. A folder that is neither
@@ -101,7 +101,7 @@ def replace_folder(path: str | os.PathLike[str], written: Callable[[Path], Diges
         try:
             yield staging / "new"
         except OSError as error:
-            if error.errno in _OUT_OF_ROOM:  # it names a scratch file, or none
+            if error.errno in _DISK_FULL:  # name the user's folder, not a scratch file
                 raise OSError(error.errno, error.strerror, os.fspath(path)) from error
             raise
         _install(staging, folder, earlier_files())
@@ -114,21 +114,22 @@ def marked_folder(path: str | os.PathLike[str], kind: str) -> Iterator[Path]:
         yield scratch
         files = sorted(file.as_posix() for file in _files(scratch))
         digests = {name: file_digest(scratch / name) for name in files if (scratch / name).is_file()}
-        mark = {"format_version": _MARK_VERSION, "kind": kind, "files": files, "sha256": digests}
-        (scratch / _MARK).write_text(json.dumps(mark, indent=2) + "\n", newline="\n")
+        marker = {"format_version": _MARKER_VERSION, "kind": kind, "files": files, "sha256": digests}
+        (scratch / _MARKER_FILE).write_text(json.dumps(marker, indent=2) + "\n", newline="\n")
 
 
 def _marked_files(folder: Path, kind: str) -> Digests | None:
     with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
-        mark = json.loads((folder / _MARK).read_bytes())
-        if mark["kind"] == kind and mark["format_version"] <= _MARK_VERSION:
-            return {name: mark.get("sha256", {}).get(name) for name in [_MARK, *map(str, mark["files"])]}
+        marker = json.loads((folder / _MARKER_FILE).read_bytes())
+        if marker["kind"] == kind and marker["format_version"] <= _MARKER_VERSION:
+            names = [_MARKER_FILE, *map(str, marker["files"])]
+            return {name: marker.get("sha256", {}).get(name) for name in names}
     return None
 
 
 @contextmanager
 def _staging_folder(folder: Path) -> Iterator[Path]:
-    """A locked scratch folder on the destination's file system, cleared of what a killed run left."""
+    """A locked scratch folder on the destination's file system, without the leftovers of a killed run."""
     if folder.exists() and not os.access(folder, os.W_OK):
         raise ValueError(f"{folder} is read-only; choose a folder that you can write to")
     inside = folder.exists() and (os.path.ismount(folder) or not os.access(folder.parent, os.W_OK))
@@ -140,21 +141,21 @@ def _staging_folder(folder: Path) -> Iterator[Path]:
         raise OSError(error.errno, error.strerror, str(folder)) from error
     with _locked(staging, folder, created):
         try:
-            _settle(staging, folder)
+            _finish_or_undo(staging, folder)
             yield staging
         finally:
-            _settle(staging, folder)
+            _finish_or_undo(staging, folder)
 
 
 @contextmanager
 def _locked(staging: Path, folder: Path, created: list[Path]) -> Iterator[None]:
-    """Hold the staging folder, and remove it afterwards. The system releases the lock of a killed run."""
+    """Lock the staging folder, and remove it afterwards. The system releases the lock of a killed run."""
     busy = ValueError(f"another run is writing {folder}; wait for it or choose another folder")
     with ExitStack() as stack:
         if sys.platform == "win32":
             import msvcrt
 
-            # Windows locks only files, and deletes none that is open: not even one that a new run has opened.
+            # Windows cannot lock a folder. It cannot delete an open file, so a newer run keeps its lock.
             stack.callback(_remove_if_empty, [staging, *created])
             stack.callback(_remove_if_closed, staging / "lock")
             descriptor = os.open(staging / "lock", os.O_RDWR | os.O_CREAT)
@@ -198,7 +199,7 @@ def _install(staging: Path, folder: Path, earlier: Mapping[Path, str | None]) ->
         _rename(new, staging / "ready")
         for file, reason in sorted(reasons.items()):
             if reason:
-                _set_aside(folder / file, reason)
+                _rename_to_kept(folder / file, reason)
 
 
 def _reason_to_keep(old: Path, digest: str | None, new: Path) -> str | None:
@@ -215,11 +216,11 @@ def _reason_to_keep(old: Path, digest: str | None, new: Path) -> str | None:
 
 
 def _can_be_swapped(new: Path, folder: Path, earlier: set[Path]) -> bool:
-    """Whether nothing would be lost with the folder itself: a user's file, its permissions, a shell in it."""
+    """Whether the folder has only our files and the usual permissions, and is not the current folder."""
     ours = earlier.union(*(file.parents for file in earlier))
     all_ours = all(entry.relative_to(folder) in ours for entry in folder.rglob("*"))
-    rights = {(status.st_mode, status.st_uid, status.st_gid) for status in (new.stat(), folder.stat())}
-    return all_ours and len(rights) == 1 and not Path.cwd().is_relative_to(folder)
+    permissions = {(status.st_mode, status.st_uid, status.st_gid) for status in (new.stat(), folder.stat())}
+    return all_ours and len(permissions) == 1 and not Path.cwd().is_relative_to(folder)
 
 
 def _swap(new: Path, folder: Path) -> bool:
@@ -231,14 +232,14 @@ def _swap(new: Path, folder: Path) -> bool:
     return bool(rename(current_folder, bytes(new), current_folder, bytes(folder), exchange) == 0)
 
 
-def _settle(staging: Path, folder: Path) -> None:
-    """Finish an installation that got as far as `ready`, undo one that did not, and empty the staging."""
+def _finish_or_undo(staging: Path, folder: Path) -> None:
+    """Finish an installation that got as far as `ready`, undo one that did not, and clean up."""
     source = staging / ("ready" if (staging / "ready").exists() else "old")
     _move(_files(source), source, folder)
     # `ready` goes last: while it is there, nothing is brought back from `old`.
     for stage in ("new", "old", "ready"):
         if (staging / stage).exists():
-            if sys.platform == "win32":  # which deletes no read-only file
+            if sys.platform == "win32":  # Windows cannot delete a read-only file
                 for file in _files(staging / stage):
                     (staging / stage / file).chmod(stat.S_IWRITE)
             shutil.rmtree(staging / stage)
@@ -249,13 +250,13 @@ def _move(files: Iterable[Path], source: Path, destination: Path) -> None:
         target = destination / file
         for parent in reversed(file.parents[:-1]):
             if not (destination / parent).is_dir():
-                _set_aside(destination / parent)
-        _set_aside(target)
+                _rename_to_kept(destination / parent)
+        _rename_to_kept(target)
         target.parent.mkdir(parents=True, exist_ok=True)
         _rename(source / file, target)
 
 
-def _set_aside(path: Path, reason: str = "is your own file, and the result needs its name") -> None:
+def _rename_to_kept(path: Path, reason: str = "is your own file, and the result needs its name") -> None:
     if not os.path.lexists(path):
         return
     endings = chain((".kept", ".kept.kept"), (f".{number}.kept" for number in count(3)))
@@ -266,7 +267,7 @@ def _set_aside(path: Path, reason: str = "is your own file, and the result needs
 
 def _rename(source: Path, target: Path) -> None:
     """Move or fail. On Windows `shutil.move` would copy an open file and leave it behind."""
-    for wait in _WINDOWS_WAITS if sys.platform == "win32" else ():
+    for wait in _WINDOWS_RETRY_SECONDS if sys.platform == "win32" else ():
         with suppress(PermissionError):
             source.replace(target)
             return

@@ -1,4 +1,4 @@
-"""How a long run tells its caller where it is."""
+"""The callback by which a long run reports its progress."""
 
 from collections.abc import Callable
 

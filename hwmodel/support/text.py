@@ -1,4 +1,4 @@
-"""Text as people save and type it."""
+"""Read text files in any Unicode encoding, and suggest a name for a misspelt one."""
 
 import codecs
 import difflib
@@ -7,9 +7,9 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TextIO
 
-_SNIFFED_BYTES = 4096
-# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
-_MARKS = {
+_HEAD_BYTES = 4096
+# UTF-32's little-endian byte-order mark starts with UTF-16's, so it comes first.
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -20,11 +20,11 @@ _MARKS = {
 def open_text(path: Path) -> TextIO:
     """Open a text file in whichever Unicode encoding and line ends it has.
 
-    All that our readers interpret is ASCII. So a byte of a legacy code page need not be guessed: it
+    Our readers interpret only ASCII, so there is no need to guess a legacy code page. A byte from one
     becomes U+FFFD, which is harmless in a comment and a syntax error anywhere else.
     """
     stream = io.BufferedReader(io.FileIO(path))
-    encoding = _encoding(stream.peek(_SNIFFED_BYTES)[:_SNIFFED_BYTES])
+    encoding = _encoding(stream.peek(_HEAD_BYTES)[:_HEAD_BYTES])
     return io.TextIOWrapper(stream, encoding=encoding, errors="replace")
 
 
@@ -35,10 +35,10 @@ def read_text(path: Path) -> str:
 
 
 def _encoding(head: bytes) -> str:
-    for mark, encoding in _MARKS.items():
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if head.startswith(mark):
             return encoding
-    # Without a mark, UTF-16 shows as a zero in every other byte.
+    # Without a byte-order mark, UTF-16 shows as a zero in every other byte.
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 20:
         return "utf-16-be" if even > odd else "utf-16-le"

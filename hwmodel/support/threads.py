@@ -1,6 +1,6 @@
 """Threads for kernels that release the GIL.
 
-Numba's own pool is left alone: it cannot always be entered from two threads, nor survive a fork.
+Numba's own pool is not used: it is not always safe to call from two threads, or after a fork.
 """
 
 import contextlib
@@ -27,7 +27,7 @@ def thread_count() -> int:
     """What `NUMBA_NUM_THREADS` and `numba.set_num_threads` allow; 1 inside one of our own workers."""
     import numba
 
-    if threading.current_thread().name.startswith(_WORKER_NAME) or getattr(_worker, "alone", False):
+    if threading.current_thread().name.startswith(_WORKER_NAME) or getattr(_worker, "single_threaded", False):
         return 1
     # Asking for Numba's count would start its pool; `threading_layer` raises until someone else has.
     with contextlib.suppress(ValueError):
@@ -38,12 +38,12 @@ def thread_count() -> int:
 
 @contextlib.contextmanager
 def one_thread() -> Iterator[None]:
-    """For work on a thread of someone else's pool, which has already shared out the cores."""
-    _worker.alone = True
+    """Start no more threads from this one. For a task in another pool, such as a dask worker's."""
+    _worker.single_threaded = True
     try:
         yield
     finally:
-        _worker.alone = False
+        _worker.single_threaded = False
 
 
 def ordered_map(work: Callable[[Item], Value], items: Iterable[Item]) -> Iterator[Value]:
@@ -63,7 +63,7 @@ def ordered_map(work: Callable[[Item], Value], items: Iterable[Item]) -> Iterato
 
 
 def shared_map(work: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
-    """`map` for work of a millisecond, where waking a consumer would show: the caller takes a share."""
+    """`map` on threads for very short tasks. The calling thread works too, which saves waking it."""
     threads = min(thread_count(), len(items))
     waiting, values = deque(enumerate(items)), dict[int, Value]()
     lock = threading.Lock()
