@@ -35,20 +35,21 @@ def load_design(path: Path | None, overrides: list[str] | None) -> "Design":
         if path is None or str(error).startswith(tuple(changes)):
             raise
         raise ValueError(f"{path}: {error}") from None
-    _note_lossy_default(design)
+    if advice := l1_advice(design):
+        logging.getLogger(__name__).info(advice)
     return design
 
 
-def _note_lossy_default(design: "Design") -> None:
-    """The default formats were chosen for the l2 norm, and are released. docs/link.md has the figures."""
+def l1_advice(design: "Design") -> str | None:
+    """The default formats suit the l2 norm. They cannot change, because released designs rely on them."""
     distance, system = design.formats.distance, design.system
     is_default = distance == design.formats.defaults(system)["distance"]
-    if design.search.norm == "l1" and is_default and system.qam <= 16 and max(design.paths) > 1:
-        logging.getLogger(__name__).info(
-            "with search.norm = l1, the default formats.distance = %s saturates too early, which can lose "
-            "0.2 to 0.35 dB; u%d/%d loses nothing",
-            *(distance, distance.width + 1, distance.frac),
-        )
+    if not (design.search.norm == "l1" and is_default and system.qam <= 16 and max(design.paths) > 1):
+        return None
+    return (
+        f"with search.norm = l1, the default formats.distance = {distance} saturates too early, "
+        f"which can lose 0.2 to 0.35 dB; u{distance.width + 1}/{distance.frac} loses nothing"
+    )
 
 
 def parse_override(text: str) -> tuple[str, str]:

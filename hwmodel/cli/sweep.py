@@ -6,9 +6,9 @@ from typing import Annotated
 import typer
 
 from hwmodel.cli.channel_options import Axes, Channels, Normalize, Select, Variable, channel_source
-from hwmodel.cli.console import progress, say
+from hwmodel.cli.console import note, progress, say
 from hwmodel.cli.exploration_options import Cost, Count, Out, Scheduler, TargetBer, warn_of_matlab_order
-from hwmodel.cli.options import DesignArgument, Overrides, Seed, load_design
+from hwmodel.cli.options import DesignArgument, Overrides, Seed, l1_advice, load_design
 from hwmodel.explore.defaults import TARGET_BER
 
 # ap_fixed<10,1>, (1,0,9) and [3,1] keep their commas.
@@ -66,6 +66,9 @@ def sweep(
             scheduler=scheduler,
             progress=show,
         )
+    for advice in dict.fromkeys(l1_advice(point.design) for point in result.points):
+        if advice and advice != l1_advice(design):  # `load_design` has given that one
+            note("note", advice)
     say(sweeps.summary(result))
     say(f"Wrote sweep.csv, pareto.csv and the plots to {out}")
 

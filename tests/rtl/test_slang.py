@@ -7,10 +7,9 @@ from pyslang.syntax import SyntaxTree
 
 from hwmodel import write_rtl, write_vectors
 from tests.helpers.designs import design
+from tests.helpers.hardware import VARIED
 
-DESIGNS = {
-    "fse": design(rx_antennas=2),
-    "qrdm": design(rx_antennas=2, encoder="qrdm", candidates=3),
+DESIGNS = VARIED | {
     "narrowest": design(rx_antennas=1, encoder="thp", candidates=1, coeff="s1/0", metric="u1/0"),
 }
 
@@ -38,7 +37,7 @@ def test_all_that_rtl_writes(hardware, tmp_path):
 
 
 def test_all_that_vectors_writes(tmp_path):
-    vectors = write_vectors(DESIGNS["fse"], tmp_path / "set", count=1, formats=["sv"])
+    vectors = write_vectors(VARIED["fse"], tmp_path / "set", count=1, formats=["sv"])
     assert (files := verilog_in(vectors.folder))
     assert complaints(files) == ""
 

@@ -1,0 +1,18 @@
+"""Notes about a design that is valid but probably not what the user wants."""
+
+import pytest
+
+SWEEP = ["sweep", "--set", "system.rx_antennas=1", "--target-ber", 0.03, "--count", 2000]
+
+
+@pytest.mark.parametrize(
+    ("options", "notes"),
+    [
+        (["--vary", "search.norm=l2,l1", "--vary", "search.candidates=3,5"], 1),
+        (["--set", "search.norm=l1", "--vary", "search.candidates=3"], 1),
+        (["--set", "formats.distance=u9/6", "--vary", "search.norm=l1"], 0),
+    ],
+)
+def test_a_sweep_says_once_that_the_default_distance_does_not_suit_l1(hwmodel, tmp_path, options, notes):
+    outcome = hwmodel(*SWEEP, *options, "--out", tmp_path)
+    assert (outcome.status, outcome.err.count("u9/6 loses nothing")) == (0, notes)
