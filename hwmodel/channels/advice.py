@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import product, takewhile
 
 import numpy as np
@@ -23,7 +24,11 @@ _REAL_TABLE_ORDERS = """
 """
 
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
-_PART_WORDS = (("h?re(al)?", "h?im(ag(inary)?)?"), ("h?i", "h?q"), ("h?r", "h?i"))
+_PART_WORDS = (
+    ("h?re(al(part|teil)?)?", "h?im(ag[a-z]*)?"),
+    ("h?i|in(phase)?", "h?q|quad(rature)?"),
+    ("h?r", "h?i"),
+)
 _POLAR_WORDS = (
     "h?(mag(nitude)?|abs|amp(l|litude)?|mod(ulus)?|gain|db)",
     "h?(ph(ase|a|i)?|ang(le)?|arg|deg|rad)",
@@ -33,6 +38,15 @@ _INDEX_NAME = re.compile(
     r"|batch|channel|reali[sz]ation|trial|snr|rssi)([\W_]\D*)?|unnamed: 0",
     re.IGNORECASE,
 )
+# By the name of an index column: the axes of one channel along which its value must stay the same.
+_CONSTANT_ALONG = {
+    "rx": (1,),
+    "tx": (0,),
+    "user|ue|packet|frame": (1,),  # each user may have been measured in a packet of its own
+    "subcarrier|sc|freq(uency)?|snapshot|batch|reali[sz]ation|trial": (0, 1),
+}
+_INDEX_SUFFIX = r"[\W_]*(ant(enna)?)?[\W_]*(index|idx|id|no)?"
+_SORT_ROWS = "Rows are read by position: sort them so that tx changes fastest, then rx, then the rest"
 
 
 def misfit(array: StoredArray, system: System, names: Names | None, selection: Selection) -> str:
@@ -58,11 +72,13 @@ def misfit(array: StoredArray, system: System, names: Names | None, selection: S
         return f"{start} {hint[0].upper()}{hint[1:]}"
     orders = fitting_axes(array, system, selection)
     advice = _offers(orders) if orders else "No order of axes fits"
-    if not orders or len(array.shape) < 3:
+    if all(order.groups_users for order in orders) or len(array.shape) < 3:
         advice += f"; the design has {system.users} users x {system.rx_antennas} rx_antennas"
         advice += f" by {system.tx_antennas} tx_antennas (--set system.users=… and so on)"
     if literal and (options := _select_options(literal, system)):
         advice += f". To take a part of it as {axes}, add {options}"
+    if not orders and _has_antenna_column(array):
+        advice += f". {_SORT_ROWS}"
     return f"{start} {advice}"
 
 
@@ -108,7 +124,7 @@ def fitting_axes(array: StoredArray, system: System, selection: Selection) -> li
     found: dict[Names, Layout] = {}
     for order in (*users_first, *exact, *tables, *unlikely):
         layout = fit(array, system, order, selection) if max(map(order.count, ("user", "reim"))) < 2 else None
-        if layout and not _contradicts_header(array, layout):
+        if layout and not _contradicts_header(array, layout) and not _contradicting_column(array, layout):
             found.setdefault(tuple(axis.name for axis in layout.axes if axis.size > 1), layout)
     return list(found.values())
 
@@ -152,6 +168,8 @@ def warnings(array: StoredArray, layout: Layout, system: System, axes_given: boo
         yield f"has the index of its cells or files first, and {axes} makes that {layout.names[0]}"
     if hint := _polar_header(array) or _header_hint(array, layout, system):
         yield f"may be misread: {hint}"
+    if _has_reordered_header(array):
+        yield "may be misread: its tables have their columns in different orders; give them the same order"
     if _starts_with_imaginary_part(array, layout):
         yield "may be misread: by their names the imaginary part comes first, but the real part must"
 
@@ -206,6 +224,13 @@ def _starts_with_imaginary_part(array: StoredArray, layout: Layout) -> bool:
     return False
 
 
+def _has_reordered_header(array: StoredArray) -> bool:
+    """Whether stacked tables name the same columns in different orders."""
+    stack = array.table if isinstance(array, SelectedColumns) else array
+    headers = {member.header for member in stack.members} if isinstance(stack, JoinedArray) else set()
+    return len({tuple(sorted(header)) for header in headers}) < len(headers)
+
+
 def _polar_header(array: StoredArray) -> str | None:
     magnitudes, phases = (_has_word(array.header, words) for words in _POLAR_WORDS)
     if not (phases.any() and (magnitudes & ~phases).any()):
@@ -252,9 +277,43 @@ def _contradicts_header(array: StoredArray, layout: Layout, either_part_first: b
     return False
 
 
+def _columns_left_out(array: StoredArray, name: str) -> list[SelectedColumns]:
+    """For each index column of this name that is not selected: the selection with that column everywhere."""
+    if not isinstance(array, SelectedColumns):
+        return []
+    return [
+        replace(array, columns=(column,) * len(array.columns))
+        for column, title in enumerate(array.table.header)
+        if column not in array.columns and re.fullmatch(f"({name}){_INDEX_SUFFIX}", title, re.IGNORECASE)
+    ]
+
+
+def _has_antenna_column(array: StoredArray) -> bool:
+    return bool(_columns_left_out(array, "rx|tx"))
+
+
+def _contradicting_column(array: StoredArray, layout: Layout) -> str | None:
+    """An index column, such as rx or subcarrier, which shows that the rows are not in the layout's order."""
+    for name, axes in _CONSTANT_ALONG.items():
+        for column in _columns_left_out(array, name):
+            first, last = layout.read(column, np.array([0, layout.count - 1])).real
+            # With one value to a row, an antenna number that changes only between channels is wrong.
+            is_antenna = array.shape[-1] <= 2 and name in ("rx", "tx") and first.shape[1 - axes[0]] > 1
+            counts_channels = is_antenna and np.ptp(first) == 0 and (first != last).any()
+            if counts_channels or any(np.ptp(first, axis=axis).any() for axis in axes):
+                return column.header[0]
+    return None
+
+
 def _header_hint(array: StoredArray, layout: Layout, system: System) -> str | None:
     if columns := _named_index_columns(array.header):
-        return f"{_index_columns_text(array, columns)}; leave them out with --select {COLUMN}=FIRST:LAST"
+        return (
+            f"{_index_columns_text(array, columns)}. Take only the values with --select {COLUMN}=FIRST:LAST"
+        )
+    if column := _contradicting_column(array, layout):
+        orders = fitting_axes(array, system, layout.selection)
+        advice = _offers(orders) if orders else _SORT_ROWS
+        return f"its column {column} contradicts --axes {','.join(layout.names)}. {advice}"
     header = f"its header ({', '.join(array.header[:4])}{', …' * (len(array.header) > 4)})"
     if _contradicts_header(array, layout):
         orders = fitting_axes(array, system, layout.selection)
@@ -301,10 +360,8 @@ def _index_columns_hint(array: StoredArray, system: System, selection: Selection
     rest = Indices.of(
         [range(column, column + 1) for column in range(array.shape[-1]) if column not in columns]
     )
-    if orders := fitting_axes(SelectedColumns.of(array, rest), system, selection):
-        return f"{_index_columns_text(array, columns)}. {_offers(orders, f'--select {COLUMN}={rest} with ')}"
-    return (
-        f"{_index_columns_text(array, columns)}; leave them out with --select {COLUMN}={rest}"
-        if named
-        else None
-    )
+    text, values = _index_columns_text(array, columns), SelectedColumns.of(array, rest)
+    if orders := fitting_axes(values, system, selection):
+        return f"{text}. {_offers(orders, f'--select {COLUMN}={rest} with ')}"
+    sort = f". {_SORT_ROWS}" if _has_antenna_column(values) else ""
+    return f"{text}. Take only the values with --select {COLUMN}={rest}{sort}" if named else None

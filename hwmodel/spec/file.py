@@ -1,6 +1,7 @@
 """The design file: TOML, in format version 1 or 2."""
 
 import json
+import logging
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,8 @@ MAX_BYTES = 1 << 20
 
 _DERIVED_DEFAULTS = {"survivors", "coeff", "distance", "metric"}
 
+logger = logging.getLogger(__name__)
+
 
 def read_tables(path: Path) -> dict[str, Any]:
     """The tables of a design file, not yet validated."""
@@ -21,6 +24,8 @@ def read_tables(path: Path) -> dict[str, Any]:
         raise ValueError(f"a design file is at most {MAX_BYTES:,} bytes of TOML, got {size:,}")
     # Text pasted from a document brings its no-break spaces and curly quotes along.
     text = read_text(path).translate(str.maketrans("\u00a0“”‘’", " \"\"''"))
+    if not text.strip():
+        logger.warning("%s is empty, so every key has its default", path)
     try:
         tables = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

@@ -150,7 +150,8 @@ def _dumped(path: Path, signal: Signal, radix: int | None, packed: bool) -> Arra
         vector, word = divmod(int(outside.argmax()), signal.words)
         found = "missing" if code == dump.missing else fault.text if (fault := dump.fault(code)) else code
         raise ValueError(
-            f"{path}: vector {vector}, word {word} is {found}; expected a {name} word of {signal.format}"
+            f"{path}: vector {vector}, word {word} is {found}; expected a {name} word of {signal.format}. "
+            "If the file has other columns too, name the right one as FILE:COLUMN"
         )
     if dump.stray:
         raise ValueError(f"{path} gives an address twice, or one far past its other words")

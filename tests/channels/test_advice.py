@@ -53,7 +53,10 @@ def test_the_right_order_is_among_those_offered(values):
 @pytest.mark.parametrize("comments", ["", "# "])
 @pytest.mark.parametrize(
     "names",
-    [("h{}{}_re", "h{}{}_im"), ("Real(H{}{})", "Imag(H{}{})"), ("I{}{}", "Q{}{}"), ("Hr{}{}", "Hi{}{}")],
+    [
+        *[("h{}{}_re", "h{}{}_im"), ("Real(H{}{})", "Imag(H{}{})"), ("I{}{}", "Q{}{}"), ("Hr{}{}", "Hi{}{}")],
+        *[("in-phase {}{}", "quadrature {}{}"), ("Realteil{}{}", "Imaginaerteil{}{}")],
+    ],
 )
 def test_a_header_that_names_the_parts_is_checked(tmp_path, caplog, names, comments):
     for order, warns in [(names, False), (names[::-1], True)]:
@@ -92,6 +95,60 @@ def test_index_columns_are_named_with_the_way_to_leave_them_out(tmp_path, header
 def test_an_index_column_that_happens_to_fit_draws_a_warning(tmp_path, caplog):
     open_channels(table(tmp_path, np.c_[np.arange(42), PARTS.reshape(42, 2)], ["index", "re", "im"]), SYSTEM)
     assert "the column index looks like an index" in caplog.text
+
+
+def long_table(folder, order, batch="subcarrier"):
+    """A row for each entry of H, with its indices. The last axis in `order` changes fastest."""
+    rows = sorted(np.ndindex(H.shape), key=lambda at: [at[axis] for axis in order])
+    return table(folder, [(*at, *PARTS[at]) for at in rows], [batch, "rx_idx", "Tx antenna", "re", "im"])
+
+
+@pytest.mark.parametrize(("order", "warns"), [((0, 1, 2), False), ((0, 2, 1), True)])
+def test_index_columns_decide_the_order_of_a_long_table(tmp_path, caplog, order, warns):
+    path = long_table(tmp_path, order)
+    with pytest.raises(ValueError, match="Try --select column=3:4") as error:
+        open_channels(path, SYSTEM)
+    [channels] = followed(path, str(error.value))
+    assert np.array_equal(channels, H)
+    assert not caplog.text
+    open_channels(path, SYSTEM, axes="batch,rx,tx,reim", select="column=3:4")
+    assert ("contradicts --axes batch,rx,tx,reim. Try --axes batch,tx,rx,reim" in caplog.text) == warns
+
+
+@pytest.mark.parametrize("batch", ["subcarrier", "sample"])
+@pytest.mark.parametrize("order", [(1, 2, 0), (2, 1, 0), (1, 0, 2)])
+def test_a_long_table_that_no_order_reads_must_be_sorted(tmp_path, caplog, order, batch):
+    path = long_table(tmp_path, order, batch)
+    for select in (None, "column=3:4"):
+        with pytest.raises(ValueError, match="sort them so that tx changes fastest") as error:
+            open_channels(path, SYSTEM, select=select)
+        assert "--axes" not in str(error.value)
+    open_channels(path, SYSTEM, axes="batch,rx,tx,reim", select="column=3:4")
+    assert "contradicts --axes batch,rx,tx,reim. Rows are read by position" in caplog.text
+
+
+def test_a_packet_for_each_user_and_a_transmitter_number_draw_no_warning(tmp_path, caplog):
+    rows = np.c_[np.arange(14), np.arange(14) // 8, PARTS.reshape(14, 6)]
+    path = table(tmp_path, rows, ["packet", "tx_id", *["re", "im"] * 3])
+    open_channels(path, SYSTEM, axes="batch,rx,tx,reim", select="column=2:7")
+    assert not caplog.text
+
+
+def test_stacked_tables_with_their_columns_in_different_orders(tmp_path, caplog):
+    first = table(tmp_path, PARTS.reshape(42, 2), ["re", "im"]).rename(tmp_path / "first.csv")
+    for header, warns in [(["re", "im"], False), (["im", "re"], True)]:
+        open_channels([first, table(tmp_path, PARTS.reshape(42, 2), header)], SYSTEM, axes="batch,rx,tx,reim")
+        assert ("columns in different orders" in caplog.text) == warns
+
+
+def test_the_scale_factor_of_a_matrix_that_matlab_printed(tmp_path, caplog):
+    open_channels(table(tmp_path, H[0], ["H =\n\n   1.0e-03 *\n"]), SYSTEM)
+    assert "the scale factor on line 3 is not applied" in caplog.text
+
+
+def test_an_offer_to_group_users_comes_with_the_size_of_the_design():
+    with pytest.raises(ValueError, match=r"if it holds 7 users.*; the design has 2 users x 1 rx_antennas"):
+        open_channels(H[:, :1], SYSTEM)
 
 
 def test_a_header_is_found_above_a_row_of_units(tmp_path, caplog):

@@ -124,6 +124,21 @@ def test_nested_cells_count_against_one_limit(tmp_path, monkeypatch):
     assert np.array_equal(read(path), H)
 
 
+@pytest.mark.parametrize("form", ["v7", "v7.3"])
+def test_too_many_nested_cells_are_refused_before_most_are_read(tmp_path, monkeypatch, form):
+    path, read_cells = save(tmp_path, form, N=cells([cells(H)] * 10)), []
+    element = containers._Expansion._element
+    monkeypatch.setattr(
+        containers._Expansion, "_element", lambda *args: read_cells.append(1) or element(*args)
+    )
+    monkeypatch.setattr(containers, "MAX_CELLS", 50)
+    with pytest.raises(ValueError, match="too large: the limit is 50 arrays"):
+        open_array(path)
+    assert len(read_cells) == 2 * (1 + len(H))
+    monkeypatch.setattr(containers, "MAX_CELLS", 60)
+    assert open_array(path).shape == (10, *H.shape)
+
+
 @pytest.mark.parametrize(
     ("variables", "taken", "passed_over"),
     [
@@ -132,6 +147,7 @@ def test_nested_cells_count_against_one_limit(tmp_path, monkeypatch):
         ({"G": H, "links": cells(H)}, "G", "links (6x4x5 complex)"),
         ({"W": H[0], "H": cells([H[0], H[1, :2]])}, "W", "H (a 1x2 cell array of unequal elements)"),
         ({"W": H[0], "H_meas": gaussian(3, 9, 9)}, "W", "H_meas (3x9x9 complex)"),
+        ({"W": H[0], "Hf": gaussian(3, 9, 9)}, "W", "Hf (3x9x9 complex)"),
         ({"G": H, "h": 1.5, "channel_model": "CDL", "labels": cells(["a", "b"])}, "G", None),
     ],
 )

@@ -83,10 +83,12 @@ def test_what_is_past_a_limit_is_refused_by_its_declared_shape(tmp_path):
     with h5py.File(tmp_path / "cells.h5", "w") as root:
         root.create_dataset("H", (10**9, 1), h5py.ref_dtype, chunks=(1000, 1))
     (tmp_path / "octave.mat").write_text("# name: H\n# type: matrix\n# ndims: 3\n 1000000000 8 8\n 1\n")
+    (tmp_path / "octave_cells.mat").write_text("# name: H\n# type: cell\n# rows: 1\n# columns: 300000\n")
     (tmp_path / "line.csv").write_text("1," * (2**23 + 1))
     too_large = "is 1000000000x8x8, which is too large: the limit is 1,073,741,824 values"
     expected = dict.fromkeys(["huge.npy", "huge.npz", "huge.mat", "field.mat", "huge.h5"], too_large) | {
         "octave.mat": too_large,
+        "octave_cells.mat": "over 200,000 variables and cells",
         "cells.mat": "too large: the limit is 100,000 arrays",
         "cells.h5": "too large: the limit is 100,000 arrays",
         "large_cells.mat": "too large: the limit is 1,073,741,824 values",

@@ -247,6 +247,12 @@ def test_a_legacy_code_page_in_a_comment(tmp_path):
     assert Design.load(tmp_path / "design.toml") == design(qam=64)
 
 
+def test_an_empty_file_gives_the_defaults_with_a_warning(tmp_path, caplog):
+    (tmp_path / "design.toml").write_text("\n")
+    assert Design.load(tmp_path / "design.toml") == Design.from_dict({})
+    assert "design.toml is empty, so every key has its default" in caplog.text
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

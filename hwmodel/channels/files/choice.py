@@ -1,6 +1,7 @@
 """Which of a file's variables is meant."""
 
 import logging
+import math
 import os
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -157,7 +158,8 @@ class _Chooser:
             if isinstance(other, Unreadable):
                 return other.holds_arrays
             is_cell_that_fits = other.index_axes > 0 and scores[other.name] > 0
-            return is_cell_that_fits or (self._has_usual_name(other) and max(other.shape, default=0) > 1)
+            is_named = self._has_usual_name(other) and max(other.shape, default=0) > 1
+            return is_cell_that_fits or is_named or (bool(self.usual_name) and _may_contain(other, chosen))
 
         if not (others := [other for other in variables if other is not chosen and may_be_meant(other)]):
             return
@@ -191,6 +193,12 @@ class _Chooser:
 
     def _error(self, problem: str) -> FileError:
         return FileError(f"{self.path}: {' '.join(problem.splitlines())}")
+
+
+def _may_contain(array: StoredArray, part: StoredArray) -> bool:
+    """Whether `array` is a larger complex matrix, of which the user may want to select a part."""
+    is_matrix = sum(size > 1 for size in array.shape) > 1
+    return is_matrix and array.dtype.kind == "c" and math.prod(array.shape) > math.prod(part.shape)
 
 
 def _highest(arrays: list[StoredArray], scores: dict[str, int]) -> tuple[int, list[StoredArray]]:

@@ -248,9 +248,10 @@ class _Expansion:
             )
             return Unstackable(field, f"{container.kind} of unequal elements", advice, True, part)
 
-        for index in indices[1:]:
+        for place, index in enumerate(indices[1:], start=2):
             if not stacks:
                 return
+            kept_before = self._kept
             element = self._element(container, index, name, wanted)
             for field, members in list(stacks.items()):
                 member = element.get(field)
@@ -260,6 +261,9 @@ class _Expansion:
                 else:
                     yield unequal(field, index, member, None)
                     del stacks[field]
+            # Refuse now if the elements that are left, at this one's size, would pass the limit.
+            if stacks and self._kept + (self._kept - kept_before) * (len(indices) - place) > MAX_CELLS:
+                raise _TooManyCellsError
         for field, members in stacks.items():
             stack = StackedArray.of(field, members, grid)
             odd = next((place for place, one in enumerate(members) if one.shape != members[0].shape), None)

@@ -101,12 +101,12 @@ def _sections(path: Path) -> Iterator[tuple[_Section, Iterator[Line]]]:
         return count
 
     for number, lines in groupby((line for line in numbered_lines(path) if line[1].strip()), section_number):
-        if number > 2 * MAX_CELLS:
-            raise FileError(
-                f"{path}: it has over {2 * MAX_CELLS:,} variables and cells; save one plain array"
-            )
         if number:
             section, values = _section(lines, offset)
+            if number + section.child_count > 2 * MAX_CELLS:
+                raise FileError(
+                    f"{path}: it has over {2 * MAX_CELLS:,} variables and cells; save one plain array"
+                )
             offset += section.values
             yield section, values
 

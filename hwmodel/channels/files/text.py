@@ -39,6 +39,7 @@ PARSED_TYPE = np.dtype(np.complex128)
 FORMATS = "MATLAB (v5 to v7.3), HDF5, .npy, .npz or delimited text"
 
 _COMMENT = re.compile(r"#(?![A-Z/]+[!?0]|N/A)|%|//")  # but not a spreadsheet's #DIV/0! or #N/A
+_SCALE_FACTOR = re.compile(r"\s*\d[\d.]*e[+-]\d+\s*\*\s*")  # MATLAB prints it above a matrix
 _SMALL_WORDS = {"and", "at", "by", "each", "for", "from", "in", "is", "of", "on", "per", "the", "with"}
 _BLANK = re.compile(r"[\s,;|\"\x1a\ufeff]*")
 
@@ -140,6 +141,12 @@ class _Table:
         self.header = self._find_header(path)
         if first:
             logger.info("%s: the numbers start on line %d, below a title or header", path, self._first_line)
+        for number, line in head[:first]:
+            if _SCALE_FACTOR.fullmatch(line):
+                logger.warning(
+                    "%s may be misread: the scale factor on line %d is not applied. Use MATLAB's save",
+                    *(path, number),
+                )
 
     def unpack(self, path: Path) -> Iterator[bytes]:
         """Each row as complex doubles."""
