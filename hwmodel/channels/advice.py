@@ -49,7 +49,7 @@ _INDEX_SUFFIX = r"[\W_]*(ant(enna)?)?[\W_]*(index|idx|id|no)?"
 _SORT_ROWS = "Rows are read by position: sort them so that tx changes fastest, then rx, then the rest"
 
 
-def misfit(array: StoredArray, system: System, names: Names | None, selection: Selection) -> str:
+def why_it_does_not_fit(array: StoredArray, system: System, names: Names | None, selection: Selection) -> str:
     """Why the array is not channels under these options, and which options would fit."""
     names = names or default_axes(array, system, selection)
     if "reim" in names and array.dtype.kind == "c":
@@ -57,7 +57,7 @@ def misfit(array: StoredArray, system: System, names: Names | None, selection: S
     (rows, columns), start = channel_shape(system), f"{array.label} is {shape_text(array.shape)}"
     axes, literal = ",".join(names), next(layouts(array, system, names, selection), None)
     if absent := [name for name in selection if name not in (*names, "batch", COLUMN)]:
-        return f"{start}, and select names {absent[0]}, which is not among its axes {axes}; give --axes"
+        return f"{start}, and --select names {absent[0]}, which is not among its axes {axes}; give --axes"
     if literal and (past := literal.selected_past_the_end()):
         has = f"{past[0]} 0 to {literal.stored_size(past[0]) - 1}"
         return f"{start}, which as {axes} has {has}, but select asks for {selection[past[0]]}"
@@ -97,7 +97,7 @@ def _offers(orders: Sequence[Layout], before: str = "") -> str:
         for order in orders[:_MAX_OFFERS]
     )
     more = f" (or {len(orders) - _MAX_OFFERS} other orders)" if len(orders) > _MAX_OFFERS else ""
-    caution = "Several orders fit the shape, and only you know which is right. " * (len(orders) > 1)
+    caution = "Several orders fit the shape; choose the one in which the file was saved. " * (len(orders) > 1)
     return f"{caution}Try {before}{offers}{more}"
 
 
@@ -148,7 +148,7 @@ def plain_orders(array: StoredArray, system: System, more_users: bool = False) -
 
 
 def warnings(array: StoredArray, layout: Layout, system: System, axes_given: bool) -> Iterator[str]:
-    """Where an array fits, but its shape or its names show that it may mean something else."""
+    """Warnings for an array that fits, but whose shape or names suggest that it means something else."""
     axes, shape = ",".join(layout.names), shape_text(array.shape)
     if array.dtype.kind != "c" and "reim" not in layout.names:
         yield "is real; if it has imaginary parts, name reim in --axes or two variables in --variable"
@@ -165,13 +165,14 @@ def warnings(array: StoredArray, layout: Layout, system: System, axes_given: boo
         and layout.names[-1] == "batch"
         and len(array.shape) == 3
     ):
-        yield f"has the index of its cells or files first, and {axes} makes that {layout.names[0]}"
+        first = layout.names[0]
+        yield f"may be misread: its first axis counts cells or files, but --axes {axes} reads it as {first}"
     if hint := _polar_header(array) or _header_hint(array, layout, system):
         yield f"may be misread: {hint}"
     if _has_reordered_header(array):
         yield "may be misread: its tables have their columns in different orders; give them the same order"
     if _starts_with_imaginary_part(array, layout):
-        yield "may be misread: by their names the imaginary part comes first, but the real part must"
+        yield "may be misread: by their names the imaginary part comes first; give the real part first"
 
 
 def value_warnings(array: StoredArray, channels: NDArray[np.complex128]) -> Iterator[str]:
@@ -245,13 +246,13 @@ def _polar_header(array: StoredArray) -> str | None:
 def _by_column(
     array: StoredArray, layout: Layout, values: Sequence[float] | NDArray[np.bool_]
 ) -> NDArray[np.complex128]:
-    """The first channel, if each column of the table held only its one value."""
+    """Where each column lands in a channel: read a table whose every row is `values`."""
     table = MemoryArray.of(np.broadcast_to(np.array(values, float), array.shape))
     return layout.read(table, np.zeros(1, int))[0, ...]
 
 
 def _is_out_of_order(array: StoredArray, layout: Layout) -> bool:
-    """Whether the numbers in names such as h00, h01, … fall along a row or down a column of the channel."""
+    """Whether the numbers in names such as h00, h01, … ever decrease along a row or column of H."""
     keys = [tuple(map(int, re.findall(r"\d{1,9}", name))) for name in array.header]
     if not (keys and all(keys)) or layout.selection.keys() & {"user", "rx", "tx"}:
         return False
@@ -332,7 +333,7 @@ def _named_index_columns(header: Sequence[str]) -> list[int]:
 
 
 def _counting_columns(array: StoredArray) -> list[int]:
-    """The first columns of a table that rise as a time does, or are whole numbers beside fractions."""
+    """The first columns of a table, if they rise like a time or hold whole numbers where others do not."""
     if len(array.shape) != 2 or not array.is_text or array.shape[0] < 3:
         return []
     values = array.read([range(min(array.shape[0], 64)), range(min(array.shape[1], 64))])

@@ -121,7 +121,7 @@ class Layout:
         return channels
 
     def _group_and_batch(self, numbers: Numbers) -> tuple[Numbers, Numbers]:
-        """The groups of users are one more batch axis, in the place of `user`."""
+        """Split channel numbers into a group of users and a batch index. Groups take the place of `user`."""
         before = self.names[: self.names.index("user")] if "user" in self.names else ()
         if "batch" not in before:
             faster = self.size("batch")
@@ -181,8 +181,8 @@ def find_layout(
         and len(array.shape) == 3
     ):
         return layout
-    # Version 0.1 showed such an array with its axes reversed. Axes that were written for that still work,
-    # where the shape or the order tx, rx shows that the user knew.
+    # Version 0.1 read Octave's HDF5 arrays with their axes reversed. An --axes that was written for that
+    # still works if it cannot be a mistake: the channel is not square, or tx is named before rx.
     rows, columns = channel_shape(system)
     if rows != columns or given.index("tx") < given.index("rx"):
         return fit(array, system, given, selection, is_reversed=True)
@@ -216,7 +216,7 @@ def fit(
 def layouts(
     array: StoredArray, system: System, names: Names, selection: Selection, is_reversed: bool = False
 ) -> Iterator[Layout]:
-    """Each way to put `names` on the array, whether or not it fits the system, the most literal first."""
+    """Each way to give `names` to the array's axes, whether or not it fits the system, the simplest first."""
     own = [Axis("", size, along, 1) for along, size in enumerate(array.shape)]
     views = [own[::-1] if is_reversed else own]
     if isinstance(array, StackedArray) and len(grid := array.grid) > 1:  # such as H{user, subcarrier}
@@ -226,7 +226,7 @@ def layouts(
     known = known_sizes(system, "user" in names)
     known = {name: size for name, size in known.items() if name == "reim" or name not in selection}
     for view in views:
-        lead = array.index_axes + len(view) - len(own)  # an index always has one name
+        lead = array.index_axes + len(view) - len(own)  # an index of cells or files is never split
         indices = tuple(axis._replace(name=name) for name, axis in zip(names, view[:lead], strict=False))
         rest = _padded(view, lead + 2)[lead:]
         shared = (indices + axes for axes in _several_names_each(rest, names[lead:], known))
@@ -245,17 +245,18 @@ def _one_name_each(view: list[Axis], names: Names, selection: Selection) -> Iter
             axis._replace(name=name) for name, axis in zip(names, _padded(view, len(names)), strict=False)
         )
     one_channel = [name for name in names if name != "batch"]
-    # With a selection, the rows of stacked matrices would pass as the rows of one large matrix.
+    # Not with a selection: stacked matrices would then be mistaken for one large matrix.
     if len(one_channel) == len(view) < len(names) and selection.keys().isdisjoint(("user", "rx", "tx")):
         yield tuple(axis._replace(name=name) for name, axis in zip(one_channel, view, strict=True))
 
 
 def _several_names_each(view: list[Axis], names: Names, known: dict[str, int]) -> Iterator[tuple[Axis, ...]]:
-    """Cut `names` into one run for each axis, as where the rows of a table are batch and rx."""
+    """Give each axis several consecutive names: for example, the rows of a table may be batch and rx."""
     if len(view) == 2 and len(set(names)) == len(names):
         cuts: list[tuple[int, ...]] = [(cut,) for cut in range(len(names), -1, -1)]
     elif len(names) == len(view) + 1 and "reim" in names:
-        # Beyond tables only the two parts share an axis, or an array that is too large would pass as several.
+        # Except in a table, only reim may share an axis. Otherwise an array that is too large for the
+        # design would be mistaken for several channels.
         cuts = [
             tuple(cut for cut in range(1, len(names)) if cut != joint)
             for joint in (names.index("reim"), names.index("reim") + 1)
@@ -271,7 +272,7 @@ def _several_names_each(view: list[Axis], names: Names, known: dict[str, int]) -
 
 
 def _split_axis(axis: Axis, run: Names, known: dict[str, int]) -> list[Axis] | None:
-    """The last name is the fastest. The first gets the size that is left, so the others need known sizes."""
+    """Split one axis among names. The last changes fastest, and only the first may have an unknown size."""
     if not run:
         return [] if axis.size == 1 else None
     sizes = [known.get(name, 0) for name in run[1:]]
@@ -279,7 +280,7 @@ def _split_axis(axis: Axis, run: Names, known: dict[str, int]) -> list[Axis] | N
         return None
     first = axis.size // math.prod(sizes)
     if run[0] == "user" and "tx" in run and first != known.get("user", first):
-        return None  # rather a matrix of another size than more users
+        return None  # this is more likely a matrix of another size than a list of more users
     return [
         Axis(name, size, axis.along, axis.step * math.prod(sizes[place:]))
         for place, (name, size) in enumerate(zip(run, (first, *sizes), strict=True))
@@ -287,5 +288,6 @@ def _split_axis(axis: Axis, run: Names, known: dict[str, int]) -> list[Axis] | N
 
 
 def known_sizes(system: System, by_user: bool) -> dict[str, int]:
+    """The size that each axis except batch must have, with or without a `user` axis."""
     rx = system.rx_antennas if by_user else channel_shape(system)[0]
     return {"user": system.users, "rx": rx, "tx": system.tx_antennas, "reim": 2}

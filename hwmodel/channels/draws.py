@@ -1,8 +1,9 @@
 """Random channels and symbols.
 
-Value k of either comes from word k of a generator that can jump to any word. So any stretch can be drawn
+Value k comes from word k of a generator that can jump to any word. So any range of values can be drawn
 alone, and it is the same however a run is batched, threaded or shared among machines. The generator is
-NumPy's PCG64DXSM. NumPy keeps its raw words in every release, but not its distributions, so those are ours.
+NumPy's PCG64DXSM. Its raw words are the same in every release of NumPy, but its distributions may change,
+so this package computes its own.
 """
 
 import functools
@@ -51,14 +52,14 @@ class Rayleigh:
 
 def draw_symbols(system: System, seed: int, first: int, count: int) -> NDArray[np.int16]:
     """The symbols of vectors `first` to `first + count`: (count, N) odd integers, all equally likely."""
-    largest = points_per_dimension(system.qam) - 1  # all ones, as the points are a power of two
+    largest = points_per_dimension(system.qam) - 1  # also a bit mask: the count is a power of two
     words = _random_words(seed, _SYMBOL_STREAM, first, count, system.levels)
     symbols = 2 * (words.astype(np.int16) & largest) - largest
     return symbols[: count * system.levels].reshape(count, system.levels)
 
 
 def _random_words(seed: int, stream: int, first: int, count: int, words_each: int) -> NDArray[np.uint64]:
-    """The words of `count` items, and a few more to fill the last lanes."""
+    """The words of `count` items, rounded up to a multiple of the SIMD lanes."""
     check_natural(seed=seed, first=first, count=count)
     state, increment = _seeded(int(seed), stream)
     # n steps of state·M + increment give state·Mⁿ + increment·(Mⁿ − 1)/(M − 1).

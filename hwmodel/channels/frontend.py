@@ -15,7 +15,7 @@ from hwmodel.channels.source import channel_shape
 from hwmodel.spec import Spec
 
 MAX_CONDITION = 1e6
-"""The compiled route errs by about the condition number of HHᴴ times 1e-16. This keeps that ten times
+"""The compiled route's error is about 1e-16 times the condition number of HHᴴ. This limit keeps it ten times
 below the tolerance of an ordering tie, and far below the last bit of the widest `coeff`."""
 
 
@@ -103,7 +103,7 @@ def compiled_grams(
     levels, blocks = system.levels, -(-count // LANES)
     grams, condition = _lanes(blocks * system.users, levels * (levels + 1) // 2), _lanes(blocks, 1)
     parts = channels.reshape(count, rows * columns).view(np.float64)
-    parts.flags.writeable = False  # or read-only channels would compile a second kernel
+    parts.flags.writeable = False  # always read-only, so that Numba compiles only one version
     # Rows whose length is a power of two would compete for the same lines of the cache.
     scratch = _lanes(rows, 2 * columns), _lanes(2 * rows, 2 * rows + 1), _lanes(levels, levels)
     effective_grams(parts, grams, condition, *scratch)
@@ -111,14 +111,14 @@ def compiled_grams(
 
 
 def _distinct(channels: NDArray[np.complex128]) -> tuple[NDArray[np.complex128], NDArray[np.intp]]:
-    """The different channels, and which of them each one is: a short file comes round again in a batch."""
+    """The distinct channels, and each channel's index among them. A short file repeats within a batch."""
     records = channels.reshape(len(channels), -1).view(f"V{channels[0].nbytes}").ravel()
     _, firsts, sources = np.unique(records, return_index=True, return_inverse=True)
     return channels[firsts], sources
 
 
 def _lanes(rows: int, columns: int) -> NDArray[np.float64]:
-    """A matrix for each lane, with no entry astride two cache lines."""
+    """A matrix for each SIMD lane, aligned so that no entry crosses a cache line."""
     shape = rows, columns, LANES
     memory = np.empty(math.prod(shape) + LANES)
     start = -memory.ctypes.data // memory.itemsize % LANES

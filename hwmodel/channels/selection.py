@@ -34,7 +34,7 @@ class Indices:
 
     @classmethod
     def of(cls, runs: Sequence[range]) -> "Indices":
-        """Join neighbouring ranges, so that one list has one spelling."""
+        """Join neighbouring ranges, so that equal lists are written the same way."""
         joined: list[range] = []
         for run in runs:
             joined.append(

@@ -33,7 +33,7 @@ def channel_shape(system: System) -> tuple[int, int]:
 
 
 def channels_per_batch(system: System) -> int:
-    """How many channels to take at once: 4 MiB of them, but enough to fill the front end's lanes."""
+    """How many channels to take at once: 4 MiB of them, and at least one for each SIMD lane."""
     return max(LANES, _BATCH_VALUES // math.prod(channel_shape(system)))
 
 

@@ -33,7 +33,7 @@ NORMALIZATIONS = ("set", "user", "none")
 MAX_CHANNELS = 1 << 25
 MAX_RECORDED_SKIPS = 100_000
 MAX_MAGNITUDE = 1e100
-"""Between this and its inverse, a square neither overflows nor underflows."""
+"""A value between 1/MAX_MAGNITUDE and MAX_MAGNITUDE can be squared without overflow or underflow."""
 
 _KEPT_VALUES = 1 << 21
 _SHOWN_SKIPS = 10
@@ -81,7 +81,7 @@ def open_channels(
     if 0 in array.shape:
         raise ValueError(f"{array.label} is empty ({shape_text(array.shape)})")
     if not (layout := find_layout(array, system, request.names, request.selection)):
-        raise ValueError(advice.misfit(array, system, request.names, request.selection))
+        raise ValueError(advice.why_it_does_not_fit(array, system, request.names, request.selection))
     if layout.count > MAX_CHANNELS:
         raise ValueError(f"{array.label} has {layout.count:,} channels, past the limit of {MAX_CHANNELS:,}")
     channels = StoredChannels(array, layout, system, mode)
@@ -116,7 +116,9 @@ class _Request:
                 raise ValueError("expected a list of files or an array of numbers, got a list with both")
             return self._open_files(files, variables)
         if variables:
-            raise ValueError(f"variable names an array in a file, but {variables[0]!r} came with an array")
+            raise ValueError(
+                f"variable names an array in a file, so {variables[0]!r} cannot be used with an array"
+            )
         return MemoryArray.of(np.asarray(source))
 
     def columns_of(self, array: StoredArray) -> StoredArray:
@@ -157,7 +159,7 @@ class _Request:
         return stack
 
     def _selects_within(self, cells: StackedArray) -> bool:
-        """Whether `select` gives the indices along every axis in which the cells differ."""
+        """Whether `select` gives the indices along every axis in which the cells differ in size."""
         layout = find_layout(cells, self.system, self.names, self.selection)
         return layout is not None and all(
             axis.name in self.selection and layout.names.count(axis.name) == 1
@@ -166,7 +168,7 @@ class _Request:
         )
 
     def _score(self, array: StoredArray, copies: int) -> int:
-        """How well a variable fits. One name for each axis beats a table that divides into channels."""
+        """How well a variable fits, from 0 (not at all) to 4 (each of its axes has one name)."""
         array = StackedArray.of(array.name, [array] * copies) if copies > 1 else array
         try:
             array = self.columns_of(array)
@@ -210,11 +212,11 @@ class StoredChannels:
         self._stored: StoredArray | Channels = array
         if total * math.prod(channel_shape(system)) <= _KEPT_VALUES:
             self._stored = layout.read(array, np.arange(total))
-        self._survey = _survey(self._batches(total), system, array.label)
-        self.count = total - len(self._survey.skipped)
-        self._scale = 1 / math.sqrt(self._survey.mean_power) if normalize == "set" else None
+        self._scan = _scan(self._batches(total), system, array.label)
+        self.count = total - len(self._scan.skipped)
+        self._scale = 1 / math.sqrt(self._scan.mean_power) if normalize == "set" else None
         # How many usable channels come before each skipped one.
-        self._gaps = self._survey.skipped - np.arange(len(self._survey.skipped))
+        self._gaps = self._scan.skipped - np.arange(len(self._scan.skipped))
 
     def take(self, first: int, count: int) -> Channels:
         """`count` channels from number `first`, (count, users·rx_antennas, tx_antennas). They repeat."""
@@ -239,15 +241,15 @@ class StoredChannels:
         return self.take(0, min(self.count, channels_per_batch(self._system)))
 
     def describe(self) -> dict[str, Any]:
-        """What an output records. `sha256` is of the usable values, whatever file holds them."""
+        """What an output records. `sha256` depends only on the usable values, not on the file's format."""
         return self._origin | {
             "count": self.count,
             "normalize": self._normalize,
-            "mean_power": self._survey.mean_power,
+            "mean_power": self._scan.mean_power,
             "scale": self._scale,
-            "skipped_count": len(self._survey.skipped),
-            "skipped": self._survey.skipped[:MAX_RECORDED_SKIPS].tolist(),
-            "sha256": self._survey.sha256,
+            "skipped_count": len(self._scan.skipped),
+            "skipped": self._scan.skipped[:MAX_RECORDED_SKIPS].tolist(),
+            "sha256": self._scan.sha256,
         }
 
     def _read(self, indices: Numbers) -> Channels:
@@ -305,7 +307,7 @@ def _report(label: str, layout: Layout, record: dict[str, Any]) -> None:
 
 
 @dataclass(frozen=True)
-class _Survey:
+class _Scan:
     """The indices of the unusable channels, and the mean |h|² and the hash of all the others."""
 
     skipped: NDArray[np.int64]
@@ -313,7 +315,7 @@ class _Survey:
     sha256: str
 
 
-def _survey(batches: Iterable[Channels], system: System, label: str) -> _Survey:
+def _scan(batches: Iterable[Channels], system: System, label: str) -> _Scan:
     """One pass over the channels. The result depends on their values and order, not on the batches."""
     digest, skipped = hashlib.sha256(), []
     first, values, energy = 0, 0, 0.0
@@ -332,7 +334,7 @@ def _survey(batches: Iterable[Channels], system: System, label: str) -> _Survey:
             f"{label} has no usable channel: {'its only one is' if first == 1 else f'all {first:,} are'} "
             f"zero or rank-deficient, and the design needs rank {system.users * system.rx_antennas}"
         )
-    return _Survey(np.concatenate(skipped), energy / values, digest.hexdigest())
+    return _Scan(np.concatenate(skipped), energy / values, digest.hexdigest())
 
 
 def _row_powers(channels: Channels) -> NDArray[np.float64]:
@@ -354,9 +356,9 @@ def _full_rank(channels: Channels, powers: NDArray[np.float64], system: System) 
     """NumPy's `matrix_rank` decides, but only channels with a large condition number need its SVD."""
     weakest, strongest = powers.min(axis=1), powers.max(axis=1)
     usable: NDArray[np.bool_] = weakest > MAX_MAGNITUDE**-2
-    # Together these keep the condition number below √(1e6·1e12·rows); the rank falls only past 4e12.
-    clear = (compiled_grams(system, channels)[1] <= MAX_CONDITION) & (strongest <= 1e12 * weakest)
-    doubtful = usable & ~clear
+    # These two tests bound the condition number by √(1e6·1e12·rows). NumPy finds full rank up to 4e12.
+    well_conditioned = (compiled_grams(system, channels)[1] <= MAX_CONDITION) & (strongest <= 1e12 * weakest)
+    doubtful = usable & ~well_conditioned
     if doubtful.any():
         usable[doubtful] = np.linalg.matrix_rank(channels[doubtful]) == channels.shape[1]
     return usable

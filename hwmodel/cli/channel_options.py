@@ -26,8 +26,8 @@ Variable = Annotated[
     typer.Option(
         "--variable",
         metavar="NAME",
-        help="The variable that holds them: H, a field such as run.H, a cell such as H{2}, or two parts such "
-        "as Hre,Him. Repeat it to stack variables along a new first axis.",
+        help="The variable that holds the channels: H, a field such as run.H, a cell such as H{2}, "
+        "or two parts such as Hre,Him. Repeat it to stack variables along a new first axis.",
         rich_help_panel=_PANEL,
     ),
 ]
@@ -45,7 +45,8 @@ Select = Annotated[
     typer.Option(
         "--select",
         metavar="AXIS=FIRST:LAST",
-        help="Take a part of an axis, as in tx=0:7 or user=0,2,5. From 0, LAST included. Repeatable.",
+        help="Take a part of an axis, as in tx=0:7 or user=0,2,5. Indices count from 0, and LAST is "
+        "included. Repeat it for other axes.",
         rich_help_panel=_PANEL,
     ),
 ]
@@ -54,7 +55,7 @@ Normalize = Annotated[
     typer.Option(
         "--normalize",
         metavar="set|user|none",
-        help="Bring the mean |h|^2 to 1 over the whole set (the default), for each user, or not at all.",
+        help="Scale the mean |h|^2 to 1 over all channels (set, the default), for each user, or not at all.",
         rich_help_panel=_PANEL,
     ),
 ]

@@ -1,4 +1,4 @@
-"""Formats and modes as other tools spell them. Past this file each has one name."""
+"""Reads formats and modes as other tools spell them. The rest of the package uses one name for each."""
 
 import re
 from typing import NamedTuple
@@ -17,7 +17,7 @@ FXPMATH_ROUNDING = {
     Rounding.HALF_EVEN: "around",
 }
 _OWN_MODES: dict[str, Rounding | Overflow] = {mode.value: mode for mode in (*Rounding, *Overflow)}
-_FOREIGN_MODES: dict[Rounding | Overflow, str] = {
+_OTHER_TOOLS_MODES: dict[Rounding | Overflow, str] = {
     Rounding.FLOOR: "ap_trn trunc_s bit_trunc",
     Rounding.CEIL: "ceiling",
     Rounding.TOWARD_ZERO: "ap_trn_zero fix zero",
@@ -29,7 +29,7 @@ _FOREIGN_MODES: dict[Rounding | Overflow, str] = {
     Overflow.SATURATE: "ap_sat sat_s satwarn_s sat",
     Overflow.WRAP: "ap_wrap none_s warn_s",
 }
-_MODES = _OWN_MODES | {name: mode for mode, names in _FOREIGN_MODES.items() for name in names.split()}
+_MODES = _OWN_MODES | {name: mode for mode, names in _OTHER_TOOLS_MODES.items() for name in names.split()}
 _TRUNCATE = {"trunc", "truncate", "truncation"}
 
 _NUMBER = r"\s*(-?\d{1,9})\s*"
@@ -48,7 +48,7 @@ class Fields(NamedTuple):
 
 
 def read_format(text: str) -> Fields:
-    """The fields that `text` spells, not yet checked against each other."""
+    """Parse a format. Its fields are not yet checked against each other."""
     plain = " ".join(text.lower().split())
     if match := _OWN.fullmatch(plain):
         fxpmath, sign, width, frac, modes = match.groups()
@@ -66,7 +66,7 @@ def read_format(text: str) -> Fields:
         unsigned, whole, frac = match.groups()
         bits = int(whole or 0) + int(frac)
         if unsigned:
-            raise ValueError(f"{text!r} is in Q notation, which texts read in two ways: write u{bits}/{frac}")
+            raise ValueError(f"{text!r} is in Q notation, which has two conventions: write u{bits}/{frac}")
         raise ValueError(
             f"{text!r} is ambiguous: write s{bits}/{frac} if its first number counts the sign bit, "
             f"or s{bits + 1}/{frac} if not"

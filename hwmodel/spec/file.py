@@ -43,7 +43,7 @@ def read_tables(path: Path) -> dict[str, Any]:
 def to_toml(spec: Spec, template: bool = False) -> str:
     """A commented design file.
 
-    A template also shows the optional keys. They are commented out, as are defaults that follow other keys.
+    A template also shows the optional keys. They are commented out, as are defaults that depend on others.
     """
     lines = [f"format_version = {spec.format_version}"]
     for name, stored in spec.to_dict().items():

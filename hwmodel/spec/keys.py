@@ -1,4 +1,4 @@
-"""From tables as people write them to keys that are known to exist."""
+"""Checks the names of a design's tables and keys, and brings them to one spelling."""
 
 from collections.abc import Mapping
 
@@ -30,11 +30,11 @@ _PAPER_SYMBOLS = {"t": "search.candidates", "m": "search.survivors", "p": "searc
 
 
 def known_key(key: object) -> str:
-    """The `table.key` that `key` spells, in any letter case."""
+    """The standard `table.key` spelling of `key`, which may be in any letter case."""
     name = ".".join(map(plain_name, str(key).split(".")))
     if name in KEYS:
         return name
-    # A key in the wrong table, or in none, is nearer than any misspelling.
+    # First suggest a key that exists in another table, and only then a similar spelling.
     last = name.rpartition(".")[2]
     by_last = {known.partition(".")[2]: known for known in KEYS} | _PAPER_SYMBOLS
     hint = f"did you mean {by_last[last]}?" if last in by_last else suggestion(name, KEYS)

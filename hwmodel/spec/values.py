@@ -1,4 +1,4 @@
-"""The kinds of value that a design holds. Each reads what people type, or says what it allows."""
+"""Validators for a design's values. Each accepts the usual spellings, and its error says what is allowed."""
 
 import contextlib
 import math
@@ -57,10 +57,10 @@ def real(low: float, high: float) -> PlainValidator:
 
 def choice(*names: str, also: Mapping[str, str] | None = None) -> PlainValidator:
     """One of `names`, or a key of `also`, in any letter case and with any hyphens."""
-    known = {_squeezed(name): name for name in names} | dict(also or {})
+    known = {_without_separators(name): name for name in names} | dict(also or {})
 
     def read(value: object) -> str:
-        if (name := _squeezed(value)) not in known:
+        if (name := _without_separators(value)) not in known:
             hint = suggestion(name, names)
             nearest = f"; {hint}" if hint.endswith("?") else ""
             raise ValueError(f"must be one of {', '.join(names)}, got {value!r}{nearest}")
@@ -70,7 +70,7 @@ def choice(*names: str, also: Mapping[str, str] | None = None) -> PlainValidator
 
 
 def switch(value: object) -> bool:
-    name = _squeezed(value)
+    name = _without_separators(value)
     if name not in ("true", "on", "yes", "1", "false", "off", "no", "0"):
         raise ValueError(f"must be true or false, got {value!r}")
     return name in ("true", "on", "yes", "1")
@@ -78,7 +78,7 @@ def switch(value: object) -> bool:
 
 def qam_order(value: object) -> int:
     """An order, written like 16, "16-QAM", "QAM16" or "QPSK"."""
-    order = _number(_squeezed(value).replace("qpsk", "4").replace("qam", ""))
+    order = _number(_without_separators(value).replace("qpsk", "4").replace("qam", ""))
     if order not in QAM_ORDERS or _number(value) < 0:
         raise ValueError(f"must be one of {', '.join(map(str, QAM_ORDERS))} (square QAM), got {value!r}")
     return int(order)
@@ -108,23 +108,23 @@ def optional_format(max_width: int, signed: bool | None = None) -> PlainValidato
 
 
 def _is_word(value: object, word: str) -> bool:
-    return value is None or (isinstance(value, str) and _squeezed(value) == word)
+    return value is None or (isinstance(value, str) and _without_separators(value) == word)
 
 
 def _format(value: object) -> Format:
     if isinstance(value, Format):
         return value
-    if hasattr(value, "n_word"):  # an Fxp, known without importing fxpmath
+    if hasattr(value, "n_word"):  # recognises an Fxp without importing fxpmath
         return Format.from_fxp(value)
     return Format.parse(str(value))
 
 
-def _squeezed(value: object) -> str:
+def _without_separators(value: object) -> str:
     return re.sub(r"[\s_'’-]", "", str(value).lower())
 
 
 def _number(value: object) -> float:
-    """NaN, which is in no range, for anything that is not a number."""
+    """The value as a float. Anything that is not a number gives NaN, which fails every range check."""
     if isinstance(value, str | numbers.Real) and not isinstance(value, bool | np.bool_):
         with contextlib.suppress(ValueError, OverflowError):
             return float(value)

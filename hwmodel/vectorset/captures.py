@@ -17,8 +17,8 @@ Array = NDArray[Any]
 
 _ARRAY_SUFFIXES = {".npy", ".npz", ".mat", ".h5", ".hdf5"}
 _NAMES = {"L": ("l", "matrices"), "coeff": ("coeff", "c"), "symbol": ("s", "symbol", "symbols")}
-_MOSTLY, _NOISE = 1000, 1e-5
-"""An upper triangle counts as the whole matrix when it is this much larger than the lower, and no noise."""
+_UPPER_RATIO, _NOISE = 1000, 1e-5
+"""L counts as upper triangular if its upper part is this many times its lower part, and above the noise."""
 
 logger = logging.getLogger(__name__)
 
@@ -34,7 +34,7 @@ def read_matrices(design: Design, matrices: str, symbols: str | None) -> tuple[A
         )
     values, batch_last = stored.read(), False
     if values.ndim == 3 and (n, n) in (values.shape[1:], values.shape[:2]):
-        # MATLAB's L(:,:,k). With N matrices the shape cannot tell, but only one reading is triangular.
+        # MATLAB's L(:,:,k). An N x N x N array fits both ways, so take the one that is triangular.
         batch_last = values.shape[1:] != (n, n) or (len(values) == n and _is_batch_last(values))
         L = np.moveaxis(values, 2, 0) if batch_last else values
     elif values.ndim == 2 and (values.shape[1] == n * n or (values.shape[1] == n and len(values) % n == 0)):
@@ -48,7 +48,7 @@ def read_matrices(design: Design, matrices: str, symbols: str | None) -> tuple[A
             f"{stored.label} is {shape_text(stored.shape)}; for N = {n}, L is (vectors, {n}, {n}), "
             f"({n}, {n}, vectors), matrices below each other, or rows of {n * n} or {triangle} values"
         )
-    if np.abs(np.triu(L, 1)).sum() > _MOSTLY * np.abs(np.tril(L, -1)).sum() + _NOISE * np.abs(L).sum():
+    if np.abs(np.triu(L, 1)).sum() > _UPPER_RATIO * np.abs(np.tril(L, -1)).sum() + _NOISE * np.abs(L).sum():
         raise ValueError(
             f"{stored.label} is upper triangular, but L must be lower triangular. If it was saved column by "
             "column, as by MATLAB's L(:), transpose each matrix first. If it is the R of a QR decomposition, "
@@ -94,7 +94,7 @@ def _open(source: str, name: str, option: str, fits: Callable[[tuple[int, ...]],
 
 
 def _check_row_by_row(triangles: Array, n: int, label: str) -> None:
-    """L's diagonal is positive. Where only a reading column by column gives that, the rows are mixed up."""
+    """Refuse triangles whose diagonal is positive, as L's must be, only if read column by column."""
     by_rows, by_columns = (np.equal(*places) for places in (np.tril_indices(n), np.triu_indices(n)))
     if (triangles[:, by_columns] > 0).all() and (triangles[:, by_rows] < 0).any():
         raise ValueError(

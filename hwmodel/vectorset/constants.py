@@ -1,4 +1,4 @@
-"""A design's constants as HDL packages. All are integers or plain names: real numbers round by tool."""
+"""A design's constants as HDL packages. None is a real number, because tools round those differently."""
 
 from hwmodel.design import Design
 
@@ -8,7 +8,7 @@ _TITLE = "The constants of one design. Written by hwmodel."
 
 
 def constants(design: Design, count: int | None = None) -> dict[str, int | str]:
-    """By their HDL names. With a `count`, VECTOR_COUNT is among them."""
+    """The constants by their HDL names. With a `count`, VECTOR_COUNT is among them."""
     search = design.search
     values: dict[str, int | str] = {} if count is None else {"VECTOR_COUNT": count}
     values |= {

@@ -28,7 +28,7 @@ _MAT_TYPES = {4: (5, 12), 8: (12, 14)}
 class Export:
     write: Callable[[VectorSet], None]
     signal_size: Callable[[Signal, int], int]
-    """About the bytes that a count of vectors adds. It refuses what the form cannot hold."""
+    """Estimates the bytes for a count of vectors. Raises an error if the format cannot hold the signal."""
 
     def size(self, signals: Iterable[Signal], count: int) -> int:
         return sum(self.signal_size(signal, count) for signal in signals)
@@ -40,7 +40,7 @@ def chosen_exports(names: Iterable[str]) -> list[Export]:
     chosen = {}
     for given in re.findall(r"[^,\s]+", listed):
         name = given.lower().lstrip(".").replace("-", "_")
-        name = _ALSO.get(name, name)
+        name = _ALIASES.get(name, name)
         if name in EXPORTS:
             chosen[name] = EXPORTS[name]
         elif name != "hex":
@@ -126,7 +126,7 @@ def _package(suffix: str, text: Callable[[Design, int], str]) -> Export:
     return Export(write, lambda signal, count: 0)
 
 
-# NumPy's and SciPy's writers want every array in memory, and SciPy's stamps the time, so these two stream.
+# These two write in batches. NumPy's and SciPy's writers need whole arrays, and SciPy's adds a timestamp.
 def _write_npz(vectors: VectorSet) -> None:
     with zipfile.ZipFile(vectors.folder / "vectors.npz", "w") as archive:
         for name, signal in vectors.signals.items():
@@ -168,7 +168,7 @@ def _element(element_type: int, content: bytes) -> bytes:
 
 
 def _array_dtype(signal: Signal) -> np.dtype[Any]:
-    """Never below 32 bits: narrower integers overflow in the first line of a script."""
+    """At least 32 bits, because arithmetic on narrower integers soon overflows in a user's script."""
     return np.dtype("<i4" if signal.format.max_word < 2**31 else "<i8")
 
 
@@ -185,4 +185,4 @@ EXPORTS = {
     "sv": _package("sv", partial(systemverilog_package, timescale=False)),
     "vhdl": _package("vhd", vhdl_package),
 }
-_ALSO = {"olo": "olo_fix", "fix": "olo_fix", "vunit": "csv", "systemverilog": "sv", "vhd": "vhdl"}
+_ALIASES = {"olo": "olo_fix", "fix": "olo_fix", "vunit": "csv", "systemverilog": "sv", "vhd": "vhdl"}

@@ -24,12 +24,12 @@ def to_lines(words: Integers, signal: Signal) -> Lines:
         patterns = flat.astype(np.int16, copy=False).view(np.uint16)
         lines = _table(width, signal.digits).take(patterns, mode="clip")  # the mode only skips a check
     else:
-        lines = _spell(flat, width, signal.digits)
+        lines = _hex_lines(flat, width, signal.digits)
     return lines.view(np.uint8).reshape(len(words), signal.hex_bytes(1))
 
 
 def from_lines(text: bytes, signal: Signal) -> Words:
-    """The (vectors, words) that `to_lines` spelt. Any other text is a `ValueError`."""
+    """The (vectors, words) that `to_lines` wrote. Any other text is a `ValueError`."""
     lines = np.frombuffer(text, np.uint8).reshape(-1, signal.digits + 1)
     size = narrowest_dtype(4 * signal.digits).itemsize
     digits = np.full((len(lines), 2 * size), ord("0"), np.uint8)
@@ -47,10 +47,10 @@ def from_lines(text: bytes, signal: Signal) -> Words:
 @functools.cache
 def _table(width: int, digits: int) -> NDArray[Any]:
     """The line of every 16-bit pattern, each as one element."""
-    return _spell(np.arange(1 << _TABLE_BITS), width, digits).view(f"V{digits + 1}").reshape(-1)
+    return _hex_lines(np.arange(1 << _TABLE_BITS), width, digits).view(f"V{digits + 1}").reshape(-1)
 
 
-def _spell(words: Integers, width: int, digits: int) -> NDArray[np.uint8]:
+def _hex_lines(words: Integers, width: int, digits: int) -> NDArray[np.uint8]:
     size = narrowest_dtype(width).itemsize
     patterns = (words.astype(np.int64) & ((1 << width) - 1)).astype(f">u{size}")
     padded = np.frombuffer(binascii.hexlify(patterns.data), np.uint8).reshape(-1, 2 * size)

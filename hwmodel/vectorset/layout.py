@@ -60,7 +60,7 @@ def narrowest_dtype(bits: int) -> np.dtype[Any]:
 
 
 def spans(count: int, words: int) -> Iterator[tuple[int, int]]:
-    """The first vector and the length of each batch, for vectors of `words` words in bounded memory."""
+    """Split `count` vectors of `words` words into batches of bounded size, as (first vector, length)."""
     step = max(1, _WORDS_AT_ONCE // words)
     return ((first, min(step, count - first)) for first in range(0, count, step))
 

@@ -27,7 +27,7 @@ def write_manifest(folder: Path, manifest: Manifest) -> None:
 
 
 def read_manifest(folder: Path) -> Manifest:
-    """A manifest of a version that this release reads. Its other keys are yet to be checked."""
+    """A manifest of a version that this release reads. Its other keys are not checked here."""
     path = folder / MANIFEST
     if not path.is_file():
         cause = f"it has no {MANIFEST}" if folder.is_dir() else "there is no such folder"
@@ -61,6 +61,6 @@ def written_files(folder: Path) -> Digests | None:
     except (DamagedSetError, KeyError, TypeError, AttributeError):
         return None
     except ValueError:
-        if (folder / MANIFEST).is_file():  # a newer set is refused by name
+        if (folder / MANIFEST).is_file():  # keep the error that names a newer format version
             raise
         return None

@@ -19,7 +19,7 @@ from hwmodel.vectorset.manifest import MANIFEST, DamagedSetError, Manifest, read
 
 @dataclass(frozen=True)
 class VectorSet:
-    """Stimulus and the response that it must give. Get one from `VectorSet.open` or `write_vectors`.
+    """Inputs and their expected responses. Get one from `VectorSet.open` or `write_vectors`.
 
     Attributes
     ----------
@@ -38,7 +38,7 @@ class VectorSet:
 
     @classmethod
     def open(cls, folder: str | os.PathLike[str]) -> Self:
-        """Open a set, after checking every file against its digest. CRLF line ends are no damage."""
+        """Open a set, after checking every file against its digest. CRLF line ends are accepted."""
         path = Path(folder)
         if path.name == MANIFEST and path.is_file():
             path = path.parent

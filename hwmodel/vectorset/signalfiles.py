@@ -1,4 +1,4 @@
-"""The stream from stimulus to `.hex` files: batches on threads, written and hashed in order."""
+"""Writes the `.hex` files. Threads compute the batches, which are written and hashed in order."""
 
 import hashlib
 import itertools
@@ -20,8 +20,8 @@ from hwmodel.vectorset.ties import Flags, Ties
 
 _VALUES_IN_A_BATCH = 1 << 20
 _NODES_IN_A_BATCH = 1 << 23
-_DRAWS_FOR_EACH = 250
-"""A search for untied vectors that needs more than this for each is given up."""
+_MAX_DRAWS_PER_VECTOR = 250
+"""With `no_ties`, give up if more vectors than this are drawn for each one that is kept."""
 
 
 @dataclass(frozen=True)
@@ -34,14 +34,14 @@ class Written:
 
 
 @dataclass(frozen=True)
-class _Piece:
+class _Batch:
     inputs: Inputs
     lines: dict[str, Lines]
     kept: Flags
     """Which of the vectors drawn are among `inputs`."""
 
     def cut(self, count: int) -> Self:
-        """With its first `count` vectors, as if no more had been drawn."""
+        """Only its first `count` vectors, as if no more had been drawn."""
         lines = {name: text[:count] for name, text in self.lines.items()}
         return type(self)(self.inputs[:count], lines, self.kept[: np.flatnonzero(self.kept)[count - 1] + 1])
 
@@ -61,7 +61,7 @@ class SignalFiles:
     def write(
         self, folder: Path, wanted: int, most_drawn: int | None, sampled: int, progress: Progress
     ) -> Written:
-        """Write `wanted` vectors, or as many as the first `most_drawn` of the stimulus leave."""
+        """Write `wanted` vectors, or fewer if dropped ties leave too few of the first `most_drawn`."""
         digests = {name: hashlib.sha256() for name in self.signals}
         count, drawn = 0, 0
         sample: list[Inputs] = []
@@ -69,27 +69,27 @@ class SignalFiles:
             files = {
                 name: stack.enter_context((folder / s.file).open("wb")) for name, s in self.signals.items()
             }
-            for piece in stack.enter_context(closing(self._pieces(wanted, most_drawn))):
-                for name, lines in piece.lines.items():
+            for batch in stack.enter_context(closing(self._batches(wanted, most_drawn))):
+                for name, lines in batch.lines.items():
                     files[name].write(lines.data)
                     digests[name].update(lines.data)
                 if count < sampled:
-                    sample.append(piece.inputs[: sampled - count])
-                count, drawn = count + len(piece.inputs), drawn + len(piece.kept)
+                    sample.append(batch.inputs[: sampled - count])
+                count, drawn = count + len(batch.inputs), drawn + len(batch.kept)
                 progress(count, wanted)
         hexdigests = {name: digest.hexdigest() for name, digest in digests.items()}
         return Written(count, hexdigests, Inputs.join(sample), drawn - count)
 
-    def _pieces(self, wanted: int, most_drawn: int | None) -> Generator[_Piece, None, None]:
+    def _batches(self, wanted: int, most_drawn: int | None) -> Generator[_Batch, None, None]:
         count, drawn = 0, 0
-        for piece in ordered_map(self._piece, self._spans(wanted, most_drawn)):
-            if count + len(piece.inputs) >= wanted:
-                yield piece.cut(wanted - count)
+        for batch in ordered_map(self._batch, self._spans(wanted, most_drawn)):
+            if count + len(batch.inputs) >= wanted:
+                yield batch.cut(wanted - count)
                 return
-            yield piece
-            count, drawn = count + len(piece.inputs), drawn + len(piece.kept)
+            yield batch
+            count, drawn = count + len(batch.inputs), drawn + len(batch.kept)
             if (drawn == most_drawn and not count) or (
-                most_drawn is None and drawn > _DRAWS_FOR_EACH * (count + 20)
+                most_drawn is None and drawn > _MAX_DRAWS_PER_VECTOR * (count + 20)
             ):
                 raise ValueError(
                     f"{drawn - count:,} of the first {drawn:,} vectors depend on a tie, so too few are left; "
@@ -107,14 +107,14 @@ class SignalFiles:
             return ((first, size) for first in itertools.count(0, size))
         return ((first, min(size, most_drawn - first)) for first in range(0, most_drawn, size))
 
-    def _piece(self, span: tuple[int, int]) -> _Piece:
+    def _batch(self, span: tuple[int, int]) -> _Batch:
         first, count = span
         inputs, kept = self._stimulus.take(first, count), np.full(count, True)
         if self._no_ties:
             kept = ~Ties(self._design).depends_on_ties(inputs.coeff, inputs.symbols)
             inputs = inputs[kept]
         if not len(inputs):
-            return _Piece(inputs, {}, kept)
+            return _Batch(inputs, {}, kept)
         response = self._model.encode_raw(inputs.coeff, inputs.symbols)
         words = {
             "coeff": inputs.coeff,
@@ -125,4 +125,4 @@ class SignalFiles:
             **(trace_words(self._design, inputs.coeff, inputs.symbols) if self._trace else {}),
         }
         lines = {name: to_lines(words[name], signal) for name, signal in self.signals.items()}
-        return _Piece(inputs, lines, kept)
+        return _Batch(inputs, lines, kept)

@@ -14,7 +14,7 @@ from hwmodel.design import Design
 from hwmodel.support.progress import Progress
 from hwmodel.vectorset.ties import Ties
 
-if TYPE_CHECKING:  # channels imports Numba, which checking a set does without
+if TYPE_CHECKING:  # channels imports Numba, which checking a set does not need
     from hwmodel.channels import GivenChannels
 
 _ORIGIN = ("file", "variable", "axes", "select")
@@ -49,19 +49,19 @@ class Inputs:
         return cls(*map(np.concatenate, zip(*(vars(batch).values() for batch in batches), strict=True)))
 
     def scaled_values(self) -> NDArray[np.float64]:
-        """What the quantiser was given, for the vectors that passed through it."""
+        """The scaled L before rounding, for the vectors that were not given as raw words."""
         return scale(self.matrices[self.from_floats])[0]
 
 
 class Stimulus(Protocol):
-    """Numbered vectors, in any order and from any thread."""
+    """Numbered vectors that can be read in any order and from any thread."""
 
     @property
     def count(self) -> int | None:
-        """How many vectors use the source once, or None for no end."""
+        """How many vectors it takes to use the whole source once, or None if it is endless."""
 
     @property
-    def goes_on(self) -> bool:
+    def has_more(self) -> bool:
         """Whether there are vectors beyond `count`."""
 
     def take(self, first: int, count: int) -> Inputs: ...
@@ -73,7 +73,7 @@ class Stimulus(Protocol):
 class FromChannels:
     """Channel by channel and within a channel user by user, with random symbols."""
 
-    goes_on = True
+    has_more = True
 
     def __init__(self, design: Design, given: "GivenChannels", seed: int) -> None:
         from hwmodel.channels import as_source
@@ -113,7 +113,7 @@ class FromChannels:
 class MixedRawWords:
     """Random words of every size, most of which no channel would give."""
 
-    count, goes_on = None, True
+    count, has_more = None, True
 
     def __init__(self, design: Design, seed: int) -> None:
         self._design, self._seed = design, seed
@@ -131,7 +131,7 @@ class MixedRawWords:
 class Held:
     """Each L of another stimulus for `hold` vectors in a row. Every vector has new symbols."""
 
-    goes_on = True
+    has_more = True
 
     def __init__(self, source: FromChannels | MixedRawWords, hold: int) -> None:
         self._source, self._hold = source, hold
@@ -152,7 +152,7 @@ class Held:
 class FromMatrices:
     """The user's own L and s."""
 
-    goes_on = False
+    has_more = False
 
     def __init__(self, design: Design, L: ArrayLike, s: ArrayLike) -> None:
         self._coeff = design.model().quantize(L)
@@ -171,10 +171,10 @@ class FromMatrices:
 class FromWords:
     """Raw words, as the hardware's ports carry them."""
 
-    goes_on = False
+    has_more = False
 
     def __init__(self, design: Design, coeff: ArrayLike, symbols: ArrayLike) -> None:
-        # All at once, so that a refusal counts vectors from the first and comes before any work.
+        # Check all the words now, so that an error has the right vector number and comes before any writing.
         design.model().encode_raw(coeff, symbols)
         is_fxp = hasattr(coeff, "n_word")  # as an array it would give real values
         self._coeff = design.formats.coeff.words_of(coeff) if is_fxp else np.asarray(coeff)
@@ -192,10 +192,10 @@ class FromWords:
 class Directed:
     """The vectors that are chosen to expose faults, and after them random ones."""
 
-    goes_on = True
+    has_more = True
 
     def __init__(self, design: Design, seed: int, then: Stimulus, no_ties: bool, progress: Progress) -> None:
-        # Most candidates have a tie somewhere. To drop them afterwards would lose faults that need none.
+        # Avoid ties during the search. Dropping tied vectors later would lose the faults they expose.
         unwanted = Ties(design).depends_on_ties if no_ties else None
         words = directed_stimulus(design, seed, unwanted=unwanted, progress=progress)
         if not len(words[0]):

@@ -1,4 +1,4 @@
-"""A set in figures and words: the statistics of its first vectors, the printed summary and `report.md`."""
+"""The statistics of a set's first vectors, its printed summary and its `report.md`."""
 
 from typing import Any
 
@@ -53,7 +53,7 @@ def summary(vectors: VectorSet) -> list[str]:
         f"Stimulus: {_stimulus(vectors)}",
     ]
     if "tied_vectors_dropped" in manifest:
-        lines.append(f"Left out for depending on a tie: {manifest['tied_vectors_dropped']:,} vectors")
+        lines.append(f"Left out because they depend on a tie: {manifest['tied_vectors_dropped']:,} vectors")
     scope = _scope(sampled, vectors.count)
     for name, overflows in statistics["overflows"].items():
         if overflows["words"]:
@@ -65,14 +65,14 @@ def summary(vectors: VectorSet) -> list[str]:
     differing = _share(statistics["differs_from_golden"], sampled, "vectors")
     return [
         *lines,
-        f"t differs from the golden's{scope}: {differing}",
+        f"t differs from floating point{scope}: {differing}",
         f"Faults exposed{_scope(coverage['vectors'], vectors.count)}: "
         f"{coverage['hit']:,} of {coverage['bins']:,}",
     ]
 
 
 def report(vectors: VectorSet, coverage: Coverage) -> str:
-    """The Markdown that a set carries."""
+    """The text of a set's `report.md`."""
     lines = [
         f"# Vector set: {vectors.count:,} vectors",
         "",

@@ -1,4 +1,4 @@
-"""Writing a set, whole or not at all."""
+"""Writes a vector set. A run that fails leaves no partial set."""
 
 import os
 import shutil
@@ -58,7 +58,7 @@ def write_vectors(
     ----------
     design
     out
-        A new or empty folder, or an earlier set, which stays whole until the new one is.
+        A new or empty folder, or an earlier set, which is replaced only when the new one is complete.
     count
         By default 1,000 for Rayleigh channels, each channel once for a file, and all directed vectors.
     seed
@@ -67,9 +67,9 @@ def write_vectors(
         A file or an array as batch,rx,tx, or what `open_channels` gives. Rayleigh channels if omitted.
     stimulus : "random", "directed" or "raw"
         "directed" starts with vectors that are chosen to expose faults. "raw" takes no channels: it mixes
-        uniform words, words at the rails, tiny words and rows of unequal size.
+        uniform words, the largest and smallest words, tiny words, and rows of unequal magnitude.
     hold
-        Keep each user's L for this many vectors in a row, with new symbols. It leaves directed vectors alone.
+        Keep each L for this many vectors in a row, with new symbols. Directed vectors are not held.
     trace
         Add each level's intermediate words.
     no_ties
@@ -77,7 +77,7 @@ def write_vectors(
     formats
         Further files, from "mem", "coe", "mif", "olo_fix", "csv", "npz", "mat", "sv" and "vhdl".
     progress
-        Called with the vectors done and their total; for directed vectors, first with the faults exposed.
+        Called with the vectors done and their total. For directed vectors it first counts the faults exposed.
     """
     check_count("seed", seed, least=0)
     check_count("hold", hold)
@@ -184,7 +184,7 @@ class _Request:
         if self.count is None and stimulus.count is not None:
             return stimulus.count, stimulus.count
         wanted = DEFAULT_COUNT if self.count is None else self.count
-        available = None if stimulus.goes_on else stimulus.count
+        available = None if stimulus.has_more else stimulus.count
         if available is not None and wanted > available:
             raise ValueError(f"count must be at most the {available:,} vectors given, got {wanted:,}")
         return int(wanted), available if self.no_ties else int(wanted)

@@ -133,7 +133,7 @@ def test_nothing_is_ever_unpickled(tmp_path, form):
         (path := tmp_path / "H.npy").write_bytes(pickle.dumps(objects))
     else:
         path = save(tmp_path, form, H=objects)
-    assert "never unpickled" in refusal(path)
+    assert "could run code" in refusal(path)
     assert not (tmp_path / "unpickled").exists()
 
 

@@ -155,7 +155,7 @@ def test_a_variable_that_may_be_meant_is_never_passed_over_in_silence(
     tmp_path, caplog, variables, taken, passed_over
 ):
     assert open_channels(save(tmp_path, "v7", **variables), SYSTEM).describe()["variable"] == taken
-    assert f"passed over {passed_over}" in caplog.text if passed_over else not caplog.text
+    assert f"ignored {passed_over}" in caplog.text if passed_over else not caplog.text
 
 
 def test_cells_beside_a_plain_h_are_not_read(tmp_path, monkeypatch):

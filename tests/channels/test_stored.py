@@ -183,7 +183,7 @@ def test_a_choice_of_variables_is_the_users(tmp_path, variables, message):
     ("values", "options", "message"),
     [
         (H, {"normalize": "users"}, "did you mean user?"),
-        (H, {"variable": "H"}, "came with an array"),
+        (H, {"variable": "H"}, "cannot be used with an array"),
         (None, {}, "expected a file name or an array of numbers"),
     ],
 )

@@ -176,7 +176,8 @@ def test_statistics_count_what_happened(example_design, tmp_path):
 
 def test_the_summary_says_when_it_is_of_a_sample(hwmodel, tmp_path):
     assert (
-        "golden's in the first 10,000 vectors" in hwmodel("vectors", "--out", tmp_path, "--count", 10_001).out
+        "floating point in the first 10,000 vectors"
+        in hwmodel("vectors", "--out", tmp_path, "--count", 10_001).out
     )
     assert "first" not in hwmodel("vectors", "--out", tmp_path, "--count", 10).out
 

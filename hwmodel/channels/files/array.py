@@ -245,7 +245,7 @@ class Storage:
 
     def copy(self, target: NDArray[Any], box: Box, layout: "RawLayout") -> None:
         """Fill `target` with a box of the array that `layout` describes."""
-        self._check_reaches(layout.end)  # so that a cut file fails at the first batch
+        self._check_reaches(layout.end)  # so that a truncated file fails at the first batch
         strides = layout.strides()
         start = layout.offset + sum(
             indices.start * stride for indices, stride in zip(box, strides, strict=True)
@@ -265,7 +265,7 @@ class Storage:
 
     def _check_reaches(self, end: int) -> None:
         if (missing := end - self.size) > 0:
-            raise EOFError(f"an array lacks its last {missing:,} bytes")
+            raise EOFError(f"the last {missing:,} bytes of an array are missing")
 
     @contextmanager
     def _opened(self) -> Iterator[IO[bytes]]:

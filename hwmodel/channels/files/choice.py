@@ -45,7 +45,7 @@ def open_array(
     option : str, optional
         How messages tell the user to name a variable.
     usual_name : pattern, optional
-        What such an array is usually called. To pass over a variable of that name draws a warning.
+        What such an array is usually called. Skipping a variable of that name gives a warning.
     accepts_common_part : callable, optional
         For cells of unequal sizes: whether the caller will read only a part that all of them have.
     """
@@ -75,7 +75,7 @@ class _Chooser:
             return self._named(wanted)
         variables = self._all(None)
         if unopened := [variable for variable in variables if isinstance(variable, Unopened)]:
-            # Cells can take long to read, so they are left alone beside a plain array with the usual name.
+            # Cells are slow to read, so skip them if a plain array with the usual name fits.
             named = [one for one in variables if isinstance(one, StoredArray) and self._has_usual_name(one)]
             if any(map(self._has_usual_name, unopened)) or not any(map(self.suits, named)):
                 variables = self._all("")
@@ -95,13 +95,13 @@ class _Chooser:
         part = cells.common_part
         if part is None or 0 in part.shape or self.accepts_common_part is None:
             return cells
-        hint = f"; or give --axes, and --select within the {shape_text(part.shape)} that all have"
+        hint = f"; or give --axes, and use --select to stay within the {shape_text(part.shape)} that all have"
         return part if self.accepts_common_part(part) else replace(cells, advice=cells.advice + hint)
 
     def _named(self, wanted: str) -> StoredArray:
         name, seen = wanted.strip("/").replace("/", "."), []
         for variable in self._variables(name):
-            if variable.name in (name, wanted):  # stop here: to pass a compressed field is to decompress it
+            if variable.name in (name, wanted):  # stop here: going further would decompress this field
                 return self._numeric(variable)
             seen.append(variable)
         if fields := [variable for variable in seen if variable.name.startswith(f"{name}.")]:
@@ -150,7 +150,7 @@ class _Chooser:
     def _check_others(
         self, chosen: StoredArray, variables: Sequence[Variable], scores: dict[str, int]
     ) -> None:
-        """A precoder can have the shape of a channel, so a fit alone proves little."""
+        """Warn if another variable may be the one that is meant: a precoder can have a channel's shape."""
 
         def may_be_meant(other: Variable) -> bool:
             if self._has_usual_name(chosen):
@@ -168,7 +168,7 @@ class _Chooser:
                 f"{_listing([chosen])} fits, but {_listing(others)} may be meant. Name one with {self.option}"
             )
         logger.warning(
-            "%s: took %s and passed over %s; name the right one with %s",
+            "%s: used %s and ignored %s; name the right one with %s",
             *(self.path, chosen.name, _listing(others), self.option),
         )
 

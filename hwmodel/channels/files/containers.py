@@ -46,7 +46,7 @@ class Container:
 
 
 Entry = Variable | Container
-"""What the reader of a format gives. A single struct is not a container: its fields are entries."""
+"""What the reader of a file format yields. A single struct is not a container: its fields are entries."""
 
 
 @dataclass(frozen=True)
@@ -271,7 +271,7 @@ class _Expansion:
 
 
 def _leads_to(name: str, wanted: str) -> bool:
-    """Whether `name` is `wanted`, is a part of it, or holds it."""
+    """Whether the two names are equal, or one is a field or an element of the other."""
     shorter, longer = sorted((name, wanted), key=len)
     return not wanted or (longer.startswith(shorter) and longer[len(shorter) :][:1] in ".{(")
 

@@ -42,7 +42,10 @@ _OTHER_FORMATS = {
     # Type, rows, columns, whether complex, and the length of the name: five words, in either byte order.
     rb"[\x00-\x34]\0\0\0.{8}[\0\1]\0\0\0[\x02-\x40]\0\0\0[A-Za-z][\w-]*\0": ("a MATLAB v4 file", _AS_V7),
     rb"\0\0[\3\4].{9}\0\0\0[\0\1]\0\0\0[\x02-\x40][A-Za-z][\w-]*\0": ("a MATLAB v4 file", _AS_V7),
-    rb"\x80[\2\3][\](}c\x8a]|\x80[\4\5]\x95": ("a Python pickle, which is never unpickled", _AS_NPY),
+    rb"\x80[\2\3][\](}c\x8a]|\x80[\4\5]\x95": (
+        "a Python pickle, which is not loaded because it could run code",
+        _AS_NPY,
+    ),
     rb"\x1f\x8b\x08": ("compressed with gzip", _UNPACK),
     rb"BZh\d1AY": ("compressed with bzip2", _UNPACK),
     rb"\xfd7zXZ\0": ("compressed with xz", _UNPACK),
@@ -69,7 +72,7 @@ _OTHER_FORMATS = {
 _OTHER_ZIP_FORMATS = {
     r"xl/workbook\.": ("an Excel workbook (.xlsx)", _AS_CSV),
     r"content\.xml": ("an OpenDocument file (.ods)", _AS_CSV),
-    r".*/data\.pkl": ("a PyTorch file, which is never unpickled", _AS_NPY),
+    r".*/data\.pkl": ("a PyTorch file, which is not loaded because it could run code", _AS_NPY),
     r"": ("a zip archive without .npy arrays", _UNPACK),
 }
 _RAW = (
@@ -80,7 +83,7 @@ _RAW = (
 
 
 def file_entries(path: Path, wanted: str) -> Iterator[Entry]:
-    """What a file holds, in order. Its content tells its format. `wanted` is the name that is looked for."""
+    """What a file holds, in order. The content gives the format. `wanted` is the name that is looked for."""
     if path.exists() and not path.is_file():
         got = "a folder" if path.is_dir() else "a pipe or a device"
         raise FileError(f"{path}: expected a file, got {got}")
@@ -105,7 +108,7 @@ def file_entries(path: Path, wanted: str) -> Iterator[Entry]:
     try:
         return iter(list(text_entries(path)))
     except FileError:
-        # Only now, so that a table is never refused for how its title starts.
+        # Look for other formats last, so that a table whose title resembles one of them is still read.
         if (any(head) or path.stat().st_size <= MAX_TEXT_BYTES) and (other := _other_format(head, text)):
             raise _not_read(path, *other) from None
         raise
@@ -180,7 +183,9 @@ def _npy_layout(stream: IO[bytes]) -> RawLayout:
 
 def _npy_variable(path: Path, name: str, layout: RawLayout, storage: Storage) -> Variable:
     if layout.dtype.hasobject:
-        return Unreadable(name, "pickled Python objects", "Those are never unpickled: save a numeric array")
+        return Unreadable(
+            name, "pickled Python objects", "Loading those could run code; save a numeric array"
+        )
     if (dtype := number_type(layout.dtype)) is None:
         return Unreadable(name, f"of the type {layout.dtype}")
     return RawArray(path, name, layout.shape, dtype, storage, layout)

@@ -34,7 +34,7 @@ _OCTAVE_MARK = "OCTAVE_NEW_FORMAT"
 Route = tuple[str | int, ...]
 """The way from the root to an object: the keys of groups, and indices into datasets of references.
 
-An object's own path would not do. MATLAB's cells are found by reference, and to ask for their paths is slow.
+HDF5 paths are not used, because MATLAB's cells are found by reference, and looking up their paths is slow.
 """
 
 
@@ -57,7 +57,7 @@ def _open(path: Path) -> Any:
 
 
 def _follow(root: Any, node: Any, step: str | int) -> Any:
-    """None for a link or a reference to nowhere."""
+    """The object that a key or an index leads to, or None for a broken link or reference."""
     if isinstance(step, str):
         return node.get(step)
     reference = node[np.unravel_index(step, node.shape)]

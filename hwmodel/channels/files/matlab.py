@@ -29,7 +29,7 @@ from hwmodel.channels.files.containers import Container, Entry
 
 HEADER_BYTES = 128
 BYTE_ORDERS = {b"IM": "<", b"MI": ">"}
-"""By the header's last two bytes."""
+"""The byte order that the header's last two bytes stand for."""
 
 _MATRIX, _COMPRESSED = 14, 15
 _STORED_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
@@ -121,7 +121,7 @@ class _Walker:
         flags = self._integers()[0]
         shape = () if flags & 0xFF == _OPAQUE else self._integers()
         own_name = self._data().decode(errors="replace")
-        if name := name or own_name:  # MATLAB's private data has none
+        if name := name or own_name:  # MATLAB's private data has no name
             yield from self._contents(name, flags, shape, stop, place)
         if self._position > stop:
             raise ValueError("a variable is longer than it says")

@@ -50,13 +50,13 @@ def octave_text_entries(path: Path) -> Iterator[Entry]:
     storage = Storage(PinnedFile(path), _unpack)
     sections = (section for section, _ in _sections(path))
     for section in sections:
-        _adopt_children(section, sections)
+        _read_children(section, sections)
         yield from _entries(path, storage, section, section.name)
 
 
-def _adopt_children(section: _Section, following: Iterator[_Section]) -> None:
+def _read_children(section: _Section, following: Iterator[_Section]) -> None:
     for child in islice(following, section.child_count):
-        _adopt_children(child, following)
+        _read_children(child, following)
         section.children.append(child)
     if len(section.children) < section.child_count:
         raise EOFError("it ends inside a variable")

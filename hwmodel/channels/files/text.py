@@ -127,16 +127,18 @@ class _Table:
         head = list(islice(self._lines(path), MAX_TITLE_LINES + 2))
         first, self._dialect = self._find_numbers(head)
         rows = [self._dialect.cells(line) for _, line in head]
-        if _numbers_the_columns(rows[first:]):
+        if _has_numbered_header(rows[first:]):
             first += 1
         # Row labels are words, or stand below an empty corner as pandas and R write them.
-        self._corner = first > 0 and len(rows[first - 1]) == len(rows[first]) and not rows[first - 1][0]
-        self._labels = int(self._corner or parse_number(rows[first][0]) is None)
+        self._has_empty_corner = (
+            first > 0 and len(rows[first - 1]) == len(rows[first]) and not rows[first - 1][0]
+        )
+        self._label_columns = int(self._has_empty_corner or parse_number(rows[first][0]) is None)
         self._first_cell = rows[first][0]
-        self._first_line, self.width = head[first][0], len(rows[first]) - self._labels
-        self._titles = {_title_form(line) for _, line in head[:first]}
+        self._first_line, self.width = head[first][0], len(rows[first]) - self._label_columns
+        self._titles = {_without_digits(line) for _, line in head[:first]}
         for (number, _), cells in zip(head[:first], rows, strict=False):
-            if _is_faulty_row(cells[self._labels :], self.width):
+            if _is_faulty_row(cells[self._label_columns :], self.width):
                 self._numbers(number, cells)
         self.header = self._find_header(path)
         if first:
@@ -152,21 +154,21 @@ class _Table:
         """Each row as complex doubles."""
         marks = DecimalMarks(self._dialect)
         for number, line in self._lines(path):
-            if number < self._first_line or (self._titles and _title_form(line) in self._titles):
+            if number < self._first_line or (self._titles and _without_digits(line) in self._titles):
                 continue
             cells = self._dialect.cells(line)
             row = np.array(self._numbers(number, cells), np.complex128)
             if len(row) != self.width:
-                raise self._fault(
+                raise self._error(
                     number, f"has {len(row)} values, but line {self._first_line} has {self.width}"
                 )
-            if self._labels and not self._corner and parse_number(cells[0]) is not None:
-                raise self._no_number(self._first_line, 0, self._first_cell)  # so that was no label
-            marks.see(number, cells[self._labels :])
+            if self._label_columns and not self._has_empty_corner and parse_number(cells[0]) is not None:
+                raise self._not_a_number(self._first_line, 0, self._first_cell)  # the first row had a typo
+            marks.see(number, cells[self._label_columns :])
             self.is_complex = self.is_complex or bool(row.imag.any())
             yield row.tobytes()
         if ambiguity := marks.ambiguity():
-            raise self._fault(*ambiguity)
+            raise self._error(*ambiguity)
 
     def _lines(self, path: Path) -> Iterator[Line]:
         """The numbered lines that are neither blank nor comments."""
@@ -175,12 +177,12 @@ class _Table:
                 yield number, line
 
     def _find_header(self, path: Path) -> tuple[str, ...]:
-        """From the lines above the numbers with a cell for each column. NumPy writes one as a comment."""
+        """Column names, from earlier lines with a cell for each column. NumPy writes them as a comment."""
         rows = []
         for _, line in deque(islice(numbered_lines(path), self._first_line - 1), MAX_TITLE_LINES):
             for dialect in (self._dialect, *DIALECTS):
                 names = dialect.cells(line.lstrip("#%/ "))
-                if len(names) in (self.width, self.width + self._labels) and not _is_sentence(names):
+                if len(names) in (self.width, self.width + self._label_columns) and not _is_sentence(names):
                     rows.append(names[-self.width :])
                     break
         return tuple(" ".join(names).strip() for names in zip(*rows, strict=True))
@@ -199,26 +201,26 @@ class _Table:
                 numbers = list(map(parse_number, cells))
                 if _is_faulty_row(cells, len(cells)) or 0 < numbers.count(None) < len(cells) - 2:
                     column = numbers.index(None)
-                    raise self._no_number(number, column, cells[column])
+                    raise self._not_a_number(number, column, cells[column])
         raise FileError(f"{self._path}: found no row of numbers. Expected {FORMATS}")
 
     def _numbers(self, number: int, cells: list[str]) -> list[complex | None]:
-        numbers = list(map(parse_number, cells[self._labels :]))
+        numbers = list(map(parse_number, cells[self._label_columns :]))
         if None in numbers:
-            column = self._labels + numbers.index(None)
-            raise self._no_number(number, column, cells[column])
+            column = self._label_columns + numbers.index(None)
+            raise self._not_a_number(number, column, cells[column])
         return numbers
 
-    def _no_number(self, number: int, column: int, cell: str) -> FileError:
+    def _not_a_number(self, number: int, column: int, cell: str) -> FileError:
         found = quoted(cell) if cell else "nothing"
-        return self._fault(number, f"has {found} in column {column + 1}; expected a number such as 1.5-2i")
+        return self._error(number, f"has {found} in column {column + 1}; expected a number such as 1.5-2i")
 
-    def _fault(self, number: int, problem: str) -> FileError:
+    def _error(self, number: int, problem: str) -> FileError:
         return FileError(f"{self._path}: line {number} {problem}")
 
 
 def _is_data(cells: list[str], dialect: Dialect, later: list[Line]) -> bool:
-    """Whether these are all numbers, or numbers after a label as the next line's are too."""
+    """Whether the cells are all numbers, or this line and the next both have a label and then numbers."""
     if not cells or None in map(parse_number, cells[1:]):
         return False
     if parse_number(cells[0]) is not None or (not cells[0] and len(cells) > 2):
@@ -237,13 +239,13 @@ def _is_label(cell: str) -> bool:
 
 
 def _is_faulty_row(cells: list[str], width: int) -> bool:
-    """Whether a line above the table is a row with a mistake in it. To skip it would lose data silently."""
+    """Whether a line above the table is a row with a mistake in it. Skipping it would lose data."""
     numbers = sum(parse_number(cell) is not None for cell in cells)
     return numbers < len(cells) and 2 * numbers >= max(width, len(cells)) + (len(cells) != width)
 
 
-def _numbers_the_columns(rows: list[list[str]]) -> bool:
-    """Whether the first row is pandas' default header, 0, 1, 2, … Above whole numbers that may be data."""
+def _has_numbered_header(rows: list[list[str]]) -> bool:
+    """Whether the first row is pandas' default header, 0, 1, 2, … Above whole numbers it may be data."""
     corner = not rows[0][0]
     header = rows[0][corner:]
     if len(rows) < 2 or header != list(map(str, range(len(header)))):
@@ -251,7 +253,7 @@ def _numbers_the_columns(rows: list[list[str]]) -> bool:
     return corner or (len(header) > 2 and not all(cell.lstrip("+-").isdigit() for cell in rows[1]))
 
 
-def _title_form(line: str) -> str:
+def _without_digits(line: str) -> str:
     """A title without its digits, so that "Channel 2" is known as a repeat of "Channel 1"."""
     line = line.strip()
     return re.sub(r"\d+", "", line) if line.lstrip('"')[:1].isalpha() else line
