@@ -21,6 +21,9 @@ Overrides = Annotated[
 ]
 Seed = Annotated[int, typer.Option(min=0, help="Seeds whatever is random.")]
 
+_L1_LOSS_DB = {4: "0.2 to 0.35", 16: "up to about 0.1"}
+"""With the default formats, by QAM order. At 64-QAM it is 0.02 dB, which needs no note."""
+
 
 def load_design(path: Path | None, overrides: list[str] | None) -> "Design":
     """The file and the overrides are validated together, so that each may complete the other."""
@@ -44,11 +47,13 @@ def l1_advice(design: "Design") -> str | None:
     """The default formats suit the l2 norm. They cannot change, because released designs rely on them."""
     distance, system = design.formats.distance, design.system
     is_default = distance == design.formats.defaults(system)["distance"]
-    if not (design.search.norm == "l1" and is_default and system.qam <= 16 and max(design.paths) > 1):
+    if not (
+        design.search.norm == "l1" and is_default and system.qam in _L1_LOSS_DB and max(design.paths) > 1
+    ):
         return None
     return (
         f"with search.norm = l1, the default formats.distance = {distance} saturates too early, "
-        f"which can lose 0.2 to 0.35 dB; u{distance.width + 1}/{distance.frac} loses nothing"
+        f"which can lose {_L1_LOSS_DB[system.qam]} dB; u{distance.width + 1}/{distance.frac} loses nothing"
     )
 
 

@@ -16,3 +16,9 @@ SWEEP = ["sweep", "--set", "system.rx_antennas=1", "--target-ber", 0.03, "--coun
 def test_a_sweep_says_once_that_the_default_distance_does_not_suit_l1(hwmodel, tmp_path, options, notes):
     outcome = hwmodel(*SWEEP, *options, "--out", tmp_path)
     assert (outcome.status, outcome.err.count("u9/6 loses nothing")) == (0, notes)
+
+
+def test_the_loss_in_the_l1_note_is_that_of_the_qam_order(hwmodel):
+    l1 = "report", "--set", "system.rx_antennas=1", "--set", "search.norm=l1", "--set"
+    assert "up to about 0.1 dB; u10/6 loses nothing" in hwmodel(*l1, "system.qam=16").err
+    assert hwmodel(*l1, "system.qam=64").err == ""
