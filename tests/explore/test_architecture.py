@@ -42,12 +42,14 @@ def test_from_requirements_to_files(hwmodel, tmp_path, rows):
     assert "sphere encoder: 16." in (tmp_path / "pareto.svg").read_text(encoding="utf-8")
 
 
-def test_ordering_is_used_unless_kept_and_its_price_is_named():
+def test_ordering_is_used_only_where_it_saves_and_its_price_is_named():
     keep = [key for key in ONLY_THE_TREE if key != "system.ordering"]
     found = optimize(design(**SMALL, candidates=3), max_snr_db=17.6, keep=keep, **QUICK)
     assert (found.design.search.encoder, found.design.system.ordering) == ("thp", True)
     assert found.design.initiation_interval == 1
     assert "work for the front end that no cost here includes" in str(found)
+    easy = optimize(design(**SMALL, candidates=3, ordering=True), max_snr_db=30, keep=keep, **QUICK)
+    assert (easy.design.search.encoder, easy.design.system.ordering) == ("thp", False)
 
 
 @pytest.mark.parametrize(
@@ -81,6 +83,7 @@ def test_a_loss_budget_keeps_keys_and_respects_limits():
         one.search,
     )
     assert found.formats.metric.width < 8
+    assert optimize(one, 0.5, keep=["formats.metric"], **QUICK).design.formats.offset == one.formats.offset
     slow = optimize(one, 0.5, keep=FORMATS, max_latency=3, **QUICK)
     assert (slow.design, "--max-latency 3 is too low" in str(slow)) == (None, True)
 

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from itertools import groupby
 from typing import Any, NamedTuple, Protocol
 
@@ -20,6 +20,9 @@ from hwmodel.support.threads import ordered_map
 KEPT_SAMPLES = 64
 """Later passes reuse this many samples, of about 8 MiB each, and draw the others again."""
 _KEPT_BASELINES = 6
+
+_model = lru_cache(maxsize=512)(Design.model)
+"""A design meets many samples, and making its model can take as long as one of them."""
 
 Kept = dict[Chunk, Any]
 """Samples, or a cluster's handles to them."""
@@ -111,7 +114,7 @@ def _compare_formats(sample: Sample, batch: LinkBatch, cells: list[Cell]) -> Ite
     t, rates = _baseline(sample, batch, cells[0])
     golden = sample.per_channel(rates)
     for _, same_coeff in groupby(cells, _coeff):
-        models = [cell.design.model() for cell in same_coeff]
+        models = [_model(cell.design) for cell in same_coeff]
         words = models[0].quantize(batch.matrices)
         for model in models:
             fixed = batch.error_rates(model.encode_raw(words, batch.symbols).perturbation, known=(t, rates))

@@ -27,6 +27,8 @@ _HOPELESS, _NEAR = 0.4, 0.15
 _PRICE_OF_EXCESS = 1.5
 """Narrower formats turn 0.1 dB into about 15% of the cost. This only decides where descents start."""
 _PRICE_OF_BROKEN_LIMIT = 10.0
+_PRICE_OF_ORDERING = 0.01
+"""No cost includes it, but an answer should not ask for it when it saves nothing."""
 _STARTS_OF_A_KIND, _RESTARTS = 3, 2
 _TRIED_CANDIDATES = 3, 5, 7
 _FRONT_POINTS, _LEAST_GAIN = 12, 0.02
@@ -76,16 +78,14 @@ class ArchitectureSearch:
 
     def front(self, answer: Design) -> list[Design]:
         """A few designs along the trade-off of errors against cost, from the cheapest tree to the best."""
-        plain = self._plain(answer.search.norm)
+        plain = self._plain("l2")
         styles = [answer, self._space.with_all(answer, moves.wider_moves(answer))]
         for _ in range(_SPARE_BITS):  # in case the answer's formats suit only its own tree
             plain = self._space.with_all(plain, moves.coarser_moves(plain))
         styles.append(self._space.changed(plain, {f"pipeline.{k}": v for k, v in answer.pipeline}) or plain)
-        like = answer.search.candidates, answer.search.norm
-        trees = self._roughly(one for one in self._trees if (one.search.candidates, one.search.norm) == like)
-        best = min(trees.values(), default=0)
-        for tree in pareto_front(trees, lambda one: (one.nodes, max(trees[one], best + _LEAST_GAIN))):
-            for style in styles:
+        T = max(answer.search.candidates, min(_TRIED_CANDIDATES))
+        for candidates in T, T + 2:
+            for tree, style in product(self._best_trees(candidates, plain.search.norm), styles):
                 self._price(self._with_tree(style, tree))
         excess = self._roughly(one for one in self._prices if not self._limits.broken(one))
         front = pareto_front(excess, lambda one: (self._price(one), excess[one]))
@@ -126,6 +126,13 @@ class ArchitectureSearch:
             figures = {one: (one.nodes, excess.value) for one, excess in zip(seeds, excesses, strict=True)}
             seeds = [one for kind in _kinds(seeds) for one in pareto_front(kind, figures.__getitem__)]
         return seeds
+
+    def _best_trees(self, candidates: int, norm: str) -> list[Design]:
+        """Of all encoders together, up to the size where more nodes gain next to nothing."""
+        like = (one for one in self._trees if (one.search.candidates, one.search.norm) == (candidates, norm))
+        excess = self._roughly(like)
+        enough = min(excess.values(), default=0) + _LEAST_GAIN
+        return pareto_front(excess, lambda one: (one.nodes, max(excess[one], enough)))
 
     def _starts(self, trees: list[Design]) -> list[Design]:
         """The smallest trees of each kind that come near the target, the smallest first."""
@@ -168,7 +175,8 @@ class ArchitectureSearch:
             if self._cost == "bits":  # they leave the tree out, so the area settles ties
                 cost += math.log(cost_of(design, "area")) / 25
             penalty = sum(1 + math.log1p(broken.by) for broken in self._limits.broken(design))
-            self._prices[design] = math.log(max(cost, 1)) + _PRICE_OF_BROKEN_LIMIT * penalty
+            extras = _PRICE_OF_BROKEN_LIMIT * penalty + _PRICE_OF_ORDERING * design.system.ordering
+            self._prices[design] = math.log(max(cost, 1)) + extras
         return self._prices[design]
 
     def _excess(self, designs: Sequence[Design], stages: int) -> list[Estimate]:

@@ -84,8 +84,9 @@ class Limits:
                 f"--min-throughput {self.min_throughput:g} is too high, since the nearest design takes {has}"
             )
             broken.append(Broken(text, design.initiation_interval / max(longest, 1)))
+        cycles = f"cycles with pipeline.cycles_per_level = {design.pipeline.cycles_per_level}"
         for option, limit, value, unit in (
-            ("--max-latency", self.max_latency, costs.latency_cycles, "cycles"),
+            ("--max-latency", self.max_latency, costs.latency_cycles, cycles),
             ("--max-dsps", self.max_dsps, costs.dsps, "DSPs"),
         ):
             if limit is not None and value > limit:

@@ -199,7 +199,7 @@ def _other_sign(design: Design) -> Changes:
 def _tree_moves(design: Design) -> Iterator[Move]:
     """One more or one fewer at a level. The levels of a deep tree move in groups."""
     T, size = design.search.candidates, -(-design.levels // _LEVEL_GROUPS)
-    yield _set("system.ordering", not design.system.ordering, spends=True)
+    yield _set("system.ordering", not design.system.ordering, spends=not design.system.ordering)
     for step in (-1, 1):
         yield Move("tree", f"T {step:+}", partial(_reshaped, slice(0), 0, 0, 2 * step), spends=step > 0)
         if design.search.encoder == "thp" or T == 1:

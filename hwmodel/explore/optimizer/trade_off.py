@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
 
 from hwmodel.design import Design
 from hwmodel.explore.grid import value_of
@@ -195,29 +194,33 @@ def _description(point: Point) -> list[str]:
 
 
 def _plot(stem: Path, found: Architecture, link: str) -> None:
-    with figure(stem, (12.5, 6.4)) as canvas:
-        axes = canvas.add_subplot()
-        _draw(axes, found)
-        names = [f"{n}:  {_search_text(point.design)}" for n, point in enumerate(found.front, 1)]
-        key = [Line2D([], [], linestyle="none", label=name) for name in names]
-        canvas.legend(
-            handles=key, loc="outside right center", handlelength=0, title="Rows of pareto.csv", fontsize=8
-        )
-        canvas.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)
-        canvas.suptitle(f"The SNR that each cost buys\n{link}")
+    """The paper's encoders are far from the front, so it gets a panel of its own too."""
+    names = [f"{n:>2}  {_search_text(point.design)}" for n, point in enumerate(found.front, 1)]
+    key_height = 0.17 * (len(names) + 1)
+    with figure(stem, (12.5, 6 + key_height)) as canvas:
+        panels = canvas.subplot_mosaic([["all", "front"], ["key", "key"]], height_ratios=(4.2, key_height))
+        _draw(panels["all"], found, found.paper)
+        _draw(panels["front"], found, ())
+        _number_front(panels["front"], found)
+        panels["all"].set(title="With the paper's encoders", ylabel=snr_label(found.target_ber))
+        panels["front"].set(title="The front alone")
+        panels["key"].axis("off")
+        key = "\n".join(["Rows of pareto.csv:", *names])
+        panels["key"].text(0, 1, key, va="top", family="monospace", fontsize=8.5)
+        canvas.legend(*panels["all"].get_legend_handles_labels(), loc="outside lower center", ncols=5)
+        canvas.suptitle(f"The SNR needed at each cost\n{link}")
 
 
-def _draw(axes: Axes, found: Architecture) -> None:
+def _draw(axes: Axes, found: Architecture, paper_points: Sequence[Point]) -> None:
     front, paper = (
-        [(p.cost(found.cost), p.snr_db, p) for p in some if p.snr_db] for some in (found.front, found.paper)
+        [(p.cost(found.cost), p.snr_db, p) for p in some if p.snr_db] for some in (found.front, paper_points)
     )
-    style = {"color": COLORS[0], "drawstyle": "steps-post", "label": "Pareto front, with 95% intervals"}
+    style = {"color": COLORS[0], "drawstyle": "steps-post", "label": "Pareto front, 95% intervals"}
     draw_estimates(axes, [x for x, _, _ in front], [y for _, y, _ in front], **style)
-    for number, (x, y, point) in enumerate(front, 1):
-        axes.annotate(str(number), (x, y.value), (6, 5), textcoords="offset points", fontsize=8)
+    for x, y, point in front:
         if point is found.point and found.met:
             axes.plot(x, y.value, "*", markersize=15, color=COLORS[2], label="the answer", zorder=3)
-    label = "the paper's encoders, default formats"
+    label = "the paper's, default formats"
     axes.plot([x for x, _, _ in paper], [y.value for _, y, _ in paper], "s", color=COLORS[1], label=label)
     for x, y, point in paper:
         axes.annotate(
@@ -227,4 +230,14 @@ def _draw(axes: Axes, found: Architecture) -> None:
     if sphere := found.sphere_snr_db:
         axes.axhline(sphere.value, color=COLORS[3], lw=1.2, label=f"sphere encoder: {sphere.value:.2f} dB")
     label_costs(axes, found.cost, [x for x, _, _ in front + paper])
-    axes.set_ylabel(snr_label(found.target_ber))
+    axes.margins(0.08)
+
+
+def _number_front(axes: Axes, found: Architecture) -> None:
+    """Neighbours may be close, so the numbers go above and below in turn."""
+    for number, point in enumerate(found.front, 1):
+        if point.snr_db:
+            place, offset = (point.cost(found.cost), point.snr_db.value), 9 if number % 2 else -9
+            axes.annotate(
+                str(number), place, (offset, offset), textcoords="offset points", ha="center", va="center"
+            )

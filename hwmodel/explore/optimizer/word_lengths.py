@@ -8,7 +8,8 @@ from hwmodel.explore.intervals import Estimate
 from hwmodel.explore.optimizer.descent import Descent
 from hwmodel.explore.optimizer.goal import Goal
 from hwmodel.explore.optimizer.moves import Space, wider_moves, word_length_moves
-from hwmodel.explore.points import Point, cost_of
+from hwmodel.explore.points import FORMAT_KEYS, Point, cost_of
+from hwmodel.spec.node import Formats
 
 Measure = Callable[[Sequence[Design], int], list[Point]]
 """Measures designs on so many stages of the channels."""
@@ -20,6 +21,8 @@ _SAFER_SHARES = 0.5, 0.75, 1.0
 
 class FormatSearch:
     def __init__(self, space: Space, goal: Goal, measure: Measure, stages: int) -> None:
+        others = (key for name in Formats.model_fields if (key := f"formats.{name}") not in FORMAT_KEYS)
+        space = Space(space.design, [*space.kept, *others])
         self._space, self._goal, self._measure, self._stages = space, goal, measure, stages
         self.descent = Descent(space, word_length_moves, self._price, self._excess, stages, _HOPELESS)
 
