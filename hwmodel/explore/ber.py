@@ -91,7 +91,7 @@ def estimator(
         rates = fixed = batch.error_rates(t)
         if model is not None:
             fixed = batch.error_rates(model.encode(batch.matrices, batch.symbols).perturbation, (t, rates))
-        return Comparison.of(batch.per_channel(rates), batch.per_channel(fixed))
+        return Comparison.of(batch.per_channel(rates), batch.per_channel(fixed), chunk.first)
 
     return compare
 
@@ -115,7 +115,7 @@ def counter(
             return errors / np.float64(chunk.rounds * system.bits_per_channel)
 
         rates = rates_of(encoder)
-        return Comparison.of(rates, rates if model is None else rates_of(model))
+        return Comparison.of(rates, rates if model is None else rates_of(model), chunk.first)
 
     return compare
 

@@ -10,6 +10,7 @@ Every command reads its SNRs and losses with `Crossings`.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple, Self
 
@@ -28,6 +29,9 @@ _BEND = math.log(10) / 10
 """A curve's curvature over its slope, per dB, on a logarithmic BER axis. This is the value for a channel
 without fading, whose BER falls as exp(-SNR). Fading makes a curve straighter."""
 _WIDEST_STEP_DB, _NARROWEST_STEP_DB = 1.0, 0.2
+GROUPS = 32
+_GROUP_OF = np.random.default_rng(0).integers(GROUPS, size=65_521)
+"""By a channel's number. At random, since a file may be sorted."""
 
 
 class Estimate(NamedTuple):
@@ -112,15 +116,21 @@ class Comparison:
     golden: Tally = field(default_factory=Tally)
     fixed: Tally = field(default_factory=Tally)
     products: float = 0.0
+    groups: Floats = field(default_factory=lambda: np.zeros((3, GROUPS)), compare=False, repr=False)
+    """For each group of channels: how many it has, and both sums. They tie two SNRs together."""
 
     @classmethod
-    def of(cls, golden: Floats, fixed: Floats) -> "Comparison":
-        return cls(Tally.of(golden), Tally.of(fixed), _dot(golden, fixed))
+    def of(cls, golden: Floats, fixed: Floats, first: int | None = None) -> "Comparison":
+        """`first` is the number of the first channel. Without it the groups stay empty."""
+        sums = Tally.of(golden), Tally.of(fixed), _dot(golden, fixed)
+        if first is None:
+            return cls(*sums)
+        group, sizes = _groups(first, len(golden))
+        return cls(*sums, np.array([sizes, *(np.bincount(group, one, GROUPS) for one in (golden, fixed))]))
 
     def __add__(self, other: "Comparison") -> "Comparison":
-        return Comparison(
-            self.golden + other.golden, self.fixed + other.fixed, self.products + other.products
-        )
+        tallies = self.golden + other.golden, self.fixed + other.fixed
+        return Comparison(*tallies, self.products + other.products, self.groups + other.groups)
 
     @property
     def channels(self) -> int:
@@ -145,6 +155,31 @@ class Comparison:
             + 2 * golden_weight * fixed_weight * _covariance(self.golden, self.fixed, self.products)
         )
         return critical_value(self.channels) * math.sqrt(max(variance, 0.0))
+
+    def by_group(self, golden_weight: float, fixed_weight: float) -> Floats:
+        """How far each group of channels pulls the same weighted sum from its value."""
+        sizes, golden, fixed = self.groups
+        value = golden_weight * self.golden.mean + fixed_weight * self.fixed.mean
+        pulls: Floats = (golden_weight * golden + fixed_weight * fixed - value * sizes) / self.channels
+        return pulls
+
+
+@lru_cache(maxsize=16)
+def _groups(first: int, count: int) -> tuple[NDArray[np.int64], NDArray[np.intp]]:
+    group = _GROUP_OF[np.arange(first, first + count) % len(_GROUP_OF)]
+    return group, np.bincount(group, minlength=GROUPS)
+
+
+def _joint_margin(terms: list[tuple[Comparison, float, float]]) -> float:
+    """The 95% margin of a weighted sum of means at several SNRs, which share some or all of their channels.
+
+    The SNRs' own margins add up to a bound. The groups show how much of that cancels.
+    """
+    bound = sum(both.margin(golden, fixed) for both, golden, fixed in terms)
+    if any(both.groups[0].sum() != both.channels or not both.groups[0].all() for both, _, _ in terms):
+        return bound
+    pulls = np.sum([both.by_group(golden, fixed) for both, golden, fixed in terms], axis=0)
+    return min(bound, critical_value(GROUPS) * math.sqrt(_dot(pulls, pulls) * GROUPS / (GROUPS - 1)))
 
 
 def critical_value(samples: float) -> float:
@@ -281,9 +316,8 @@ def _loss(curves: Mapping[float, Comparison], golden: _Crossing, fixed: _Crossin
     loss = fixed.snr_db - golden.snr_db
     if min(golden.effective_channels, fixed.effective_channels) < MIN_EFFECTIVE_CHANNELS:
         return Estimate(loss, -math.inf, math.inf)
-    # The points' margins are added, not combined in quadrature, since the points may share their channels.
     a, b = golden.sensitivity, fixed.sensitivity
-    sampling = sum(curves[snr].margin(-a.get(snr, 0.0), b.get(snr, 0.0)) for snr in sorted(a | b))
+    sampling = _joint_margin([(curves[snr], -a.get(snr, 0.0), b.get(snr, 0.0)) for snr in sorted(a | b)])
 
     # Where hardly any t differed, that margin is nearly zero, which proves too much. The golden's margin
     # comes from K effective channels, and about 1/√K of it is what two more such channels could add.

@@ -68,7 +68,8 @@ class Sweep:
     cost : str
         "area", "luts" or "bits".
     these_channels_only : bool
-        The file has too few channels to speak for others, so the intervals cover only the symbols.
+        The file is so short that the results may not hold for other channels. The intervals then cover
+        only the symbols.
     """
 
     keys: tuple[str, ...]

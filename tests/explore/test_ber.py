@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 import tracemalloc
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -162,6 +163,15 @@ def test_a_cap_takes_channels_from_the_whole_of_a_sorted_file():
     assert (capped.points[30].comparison.channels, whole.points[30].comparison.channels) == (5000, 20_000)
     rate = capped.ber("golden")[30]
     assert rate.low < whole.ber("golden")[30].value < rate.high < 1.5 * rate.value
+
+
+def test_a_cap_works_on_a_source_of_the_users_own():
+    stored = open_channels(gaussian(600, 8, 8), DESIGN.system.golden)
+    own = SimpleNamespace(count=stored.count, take=stored.take, describe=stored.describe)
+    ours, theirs = (
+        measure_ber(DESIGN, [15], channels=one, max_channels=200, precision=0.5) for one in (stored, own)
+    )
+    assert ours.points == theirs.points
 
 
 def test_a_coarse_grid_gives_the_textbook_snr():

@@ -1,5 +1,6 @@
 """A real scheduler and its workers, each a process of its own on the loopback interface."""
 
+import itertools
 import json
 import os
 import pickle
@@ -100,6 +101,24 @@ def test_a_search_on_the_users_channels_gives_the_same_answer(cluster):
     there = optimize(one, 1, channels=channels, scheduler=cluster.address, **QUICK)
     assert there.met
     assert there == optimize(one, 1, channels=channels, **QUICK)
+
+
+def test_an_architecture_search_starts_there_and_resumes_here(cluster, tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr("hwmodel.explore.optimizer.trade_off._plot", lambda *_: None)
+    keep = [f"formats.{name}" for name in ("product", "offset", "distance", "increment", "metric")]
+    options = {"max_snr_db": 14, "channels": gaussian(3000, 2, 8), "keep": [*keep, "search.norm"], **QUICK}
+    one, tasks = design(rx_antennas=1), itertools.count()
+
+    def stop(*_):
+        if next(tasks) == 30:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        optimize(one, out=tmp_path, scheduler=cluster.address, progress=stop, **options)
+    with caplog.at_level("INFO"):
+        resumed = optimize(one, out=tmp_path, **options)
+    assert (resumed.met, "finished 31 of the tasks" in caplog.text) == (True, True)
+    assert resumed == optimize(one, **options)
 
 
 def test_a_worker_with_another_release_is_refused(cluster, monkeypatch):

@@ -70,6 +70,24 @@ def test_intervals_on_the_snr_and_the_loss_cover_those_of_a_run_200_times_as_lon
     assert loss.high - loss.low < snr.high - snr.low  # unpaired, it would be √2 times as wide
 
 
+@pytest.mark.parametrize("longer", [1, 2], ids=["the same channels", "twice as many at one SNR"])
+def test_the_interval_of_a_large_loss_is_as_wide_as_its_scatter(longer):
+    rng = np.random.default_rng(0)
+
+    def run():
+        """Both curves fall by a decade in 5 dB. They cross 1e-3 at 20.2 and 20.8 dB."""
+        fading, luck = np.sort(rng.exponential(size=2000 * longer)), rng.uniform(0.5, 1.5, 2000 * longer)
+        fading = rng.permutation(fading) if longer > 1 else fading  # a sorted file is used whole
+        curves = {}
+        for snr, count in (20, 2000), (21, 2000 * longer):
+            golden = 1e-3 * 10 ** ((20.2 - snr) / 5) * fading[:count]
+            curves[snr] = Comparison.of(golden, golden * 10 ** (0.6 / 5) * luck[:count], first=0)
+        return loss_db(curves, 1e-3)
+
+    losses = [run() for _ in range(400)]
+    assert 0.93 <= share_covering(losses, 0.6) <= 0.98
+
+
 def test_sums_merge_in_any_grouping():
     golden, fixed = np.random.default_rng(0).exponential(0.01, (2, 100))
     parts = Comparison() + Comparison.of(golden[:30], fixed[:30]) + Comparison.of(golden[30:], fixed[30:])

@@ -4,19 +4,23 @@ A run is deterministic, so it resumes by starting again and finding its tasks do
 digest of the run's settings and each result by a digest of its task, so nothing else can match them.
 """
 
-import dataclasses
+import base64
 import functools
 import hashlib
 import importlib.metadata
 import json
 import logging
 import os
+import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import astuple
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from hwmodel.explore.intervals import Comparison, Tally
+import numpy as np
+
+from hwmodel.explore.intervals import GROUPS, Comparison, Tally
 from hwmodel.explore.measure.sampling import Shuffled
 from hwmodel.explore.measure.tasks import Task
 from hwmodel.support.folders import marked_folder
@@ -44,13 +48,21 @@ class Journal:
     def read(self, task: Task) -> list[Comparison]:
         assert self._stream
         self._stream.seek(self._offsets[_name(task)])
-        rows = _record(self._stream.readline())["comparisons"]
-        return [Comparison(Tally(*golden), Tally(*fixed), products) for golden, fixed, products in rows]
+        record = _record(self._stream.readline())
+        groups = np.zeros((len(record["comparisons"]), 3, GROUPS))
+        if packed := record.get("groups"):  # release 0.1.0 wrote none
+            groups = np.frombuffer(zlib.decompress(base64.b64decode(packed)), "<f8").reshape(groups.shape)
+        return [
+            Comparison(Tally(*golden), Tally(*fixed), products, by_group)
+            for (golden, fixed, products), by_group in zip(record["comparisons"], groups, strict=True)
+        ]
 
     def write(self, task: Task, comparisons: list[Comparison]) -> None:
         if self._stream:
-            rows = [dataclasses.astuple(comparison) for comparison in comparisons]
-            text = json.dumps({"format_version": self._version, "task": _name(task), "comparisons": rows})
+            rows = [(astuple(one.golden), astuple(one.fixed), one.products) for one in comparisons]
+            groups = zlib.compress(np.array([one.groups for one in comparisons], "<f8").tobytes(), level=1)
+            results = {"comparisons": rows, "groups": base64.b64encode(groups).decode()}
+            text = json.dumps({"format_version": self._version, "task": _name(task), **results})
             # The line break comes first, to end whatever a kill cut short.
             self._stream.write(f"\n{_digest(text)} {text}".encode())
             self._stream.flush()

@@ -65,8 +65,8 @@ class Draws:
 class Sample:
     """The draws from one chunk, after block diagonalisation: all that a worker needs."""
 
-    def __init__(self, channels: int, batches: list[Draws], symbols: NDArray[np.int16]) -> None:
-        self._channels, self._symbols = channels, symbols
+    def __init__(self, chunk: Chunk, batches: list[Draws], symbols: NDArray[np.int16]) -> None:
+        self.chunk, self._symbols = chunk, symbols
         self._batches = [(draws.channels, draws.vector) for draws in batches]
         self._channel = np.concatenate([draws.channel for draws in batches])
         self._weight = np.concatenate([draws.weight for draws in batches])
@@ -78,11 +78,11 @@ class Sample:
         parts = [
             channels.search_matrices(spec, snr_db).matrices[vector] for channels, vector in self._batches
         ]
-        return LinkBatch(spec.system.golden, snr_db, self._channels, np.concatenate(parts), self._symbols)
+        return LinkBatch(spec.system.golden, snr_db, self.chunk.count, np.concatenate(parts), self._symbols)
 
     def per_channel(self, rates: Floats) -> Floats:
         """An unbiased estimate of every channel's error rate, from those of the draws."""
-        return np.asarray(np.bincount(self._channel, rates * self._weight, self._channels), np.float64)
+        return np.asarray(np.bincount(self._channel, rates * self._weight, self.chunk.count), np.float64)
 
 
 @dataclass(frozen=True)
@@ -123,7 +123,7 @@ class Sampler:
         batches = [self._thin(chunk, *span, rng) for span in _spans(0, chunk.count, size)]
         first = chunk.first * self.system.users * chunk.rounds * _MOST_DRAWS
         symbols = draw_symbols(self.system, self.seed, first, sum(len(draws.vector) for draws in batches))
-        return Sample(chunk.count, batches, symbols)
+        return Sample(chunk, batches, symbols)
 
     def _thin(self, chunk: Chunk, start: int, count: int, rng: np.random.Generator) -> Draws:
         system, users = self.system, self.system.users
@@ -185,12 +185,12 @@ def _predicted_rates(system: System, channels: EffectiveChannels, snr_db: float)
 class Shuffled:
     """A file's channels in random groups, one after the other. A group is a fair sample of a sorted file."""
 
-    source: StoredChannels
+    source: ChannelSource
     numbers: NDArray[np.int64]
 
     @classmethod
     def of(cls, source: ChannelSource, seed: int, sizes: Sequence[int]) -> Self:
-        assert isinstance(source, StoredChannels)
+        assert source.count
         order = np.random.default_rng([seed, _SHUFFLING_STREAM]).permutation(source.count)
         # Each group is sorted, so that a large file is read once for it, from start to end.
         groups = np.split(order, np.cumsum(sizes))[:-1]
@@ -201,7 +201,10 @@ class Shuffled:
         return len(self.numbers)
 
     def take(self, first: int, count: int) -> NDArray[np.complex128]:
-        return self.source.pick(self.numbers[first : first + count])
+        numbers = self.numbers[first : first + count]
+        if isinstance(self.source, StoredChannels):
+            return self.source.pick(numbers)
+        return np.concatenate([self.source.take(number, 1) for number in numbers.tolist()])
 
     def describe(self) -> dict[str, Any]:
         return self.source.describe()

@@ -119,7 +119,10 @@ def _compare_formats(sample: Sample, batch: LinkBatch, cells: list[Cell]) -> Ite
         for model in models:
             fixed = batch.error_rates(model.encode_raw(words, batch.symbols).perturbation, known=(t, rates))
             by_channel = sample.per_channel(fixed)
-            yield Comparison.of(golden if cells[0].baseline else by_channel, by_channel)
+            if cells[0].baseline:
+                yield Comparison.of(golden, by_channel, sample.chunk.first)
+            else:
+                yield Comparison.of(by_channel, by_channel)
 
 
 class Workers(Protocol):

@@ -94,6 +94,17 @@ def word_length_moves(design: Design) -> list[Move]:
     return [move for key in FORMAT_KEYS for move in _format_moves(design, key.partition(".")[2])]
 
 
+def range_moves() -> list[Move]:
+    """A saturated distance should saturate the metric too, so their integer bits also move together."""
+
+    def both(bits: int, design: Design) -> Changes:
+        return {**_resized("distance", bits, 0, design), **_resized("metric", bits, 0, design)}
+
+    return [
+        Move("distance top", f"{bits:+} with the metric", partial(both, bits), bits > 0) for bits in (-1, 1)
+    ]
+
+
 def wider_moves(design: Design) -> list[Move]:
     return [move for move in word_length_moves(design) if move.spends]
 
@@ -104,7 +115,7 @@ def coarser_moves(design: Design) -> list[Move]:
 
 def architecture_moves(design: Design, longest_interval: int | None) -> list[Move]:
     """Of the tree, the pipeline, and every format and mode."""
-    moves = [*_tree_moves(design), *pipeline_moves(design, longest_interval)]
+    moves = [*_tree_moves(design), *pipeline_moves(design, longest_interval), *range_moves()]
     other = "exact" if design.search.magnitude != "exact" else "ones_complement"
     moves += [_set("search.magnitude", other), Move("distance sign", "other sign", _other_sign)]
     for name in Formats.model_fields:

@@ -173,10 +173,9 @@ def basis_text(found: _Evidence) -> str:
         )
     else:
         text += f", and checked on {found.confirmation_channels:,} others."
-    failed = len(found.confirmed) - 1
-    return text + f" Before that, {failed} other design{'s' * (failed > 1)} failed such a check." * bool(
-        failed
-    )
+    if earlier := len(found.confirmed) - 1:
+        text += f" Before that, {earlier} other design{'s were' if earlier > 1 else ' was'} not confirmed."
+    return text
 
 
 def _advice(optimum: Optimum) -> str:

@@ -7,7 +7,7 @@ from hwmodel.design import Design
 from hwmodel.explore.intervals import Estimate
 from hwmodel.explore.optimizer.descent import Descent
 from hwmodel.explore.optimizer.goal import Goal
-from hwmodel.explore.optimizer.moves import Space, wider_moves, word_length_moves
+from hwmodel.explore.optimizer.moves import Move, Space, range_moves, wider_moves, word_length_moves
 from hwmodel.explore.points import FORMAT_KEYS, Point, cost_of
 from hwmodel.spec.node import Formats
 
@@ -19,12 +19,16 @@ _HOPELESS = 1.0
 _SAFER_SHARES = 0.5, 0.75, 1.0
 
 
+def _moves(design: Design) -> list[Move]:
+    return [*word_length_moves(design), *range_moves()]
+
+
 class FormatSearch:
     def __init__(self, space: Space, goal: Goal, measure: Measure, stages: int) -> None:
         others = (key for name in Formats.model_fields if (key := f"formats.{name}") not in FORMAT_KEYS)
         space = Space(space.design, [*space.kept, *others])
         self._space, self._goal, self._measure, self._stages = space, goal, measure, stages
-        self.descent = Descent(space, word_length_moves, self._price, self._excess, stages, _HOPELESS)
+        self.descent = Descent(space, _moves, self._price, self._excess, stages, _HOPELESS)
 
     @property
     def points(self) -> list[Point]:
