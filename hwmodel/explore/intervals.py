@@ -10,7 +10,6 @@ Every command reads its SNRs and losses with `Crossings`.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple, Self
 
@@ -125,8 +124,8 @@ class Comparison:
         sums = Tally.of(golden), Tally.of(fixed), _dot(golden, fixed)
         if first is None:
             return cls(*sums)
-        group, sizes = _groups(first, len(golden))
-        return cls(*sums, np.array([sizes, *(np.bincount(group, one, GROUPS) for one in (golden, fixed))]))
+        group = np.resize(np.roll(_GROUP_OF, -first), len(golden))
+        return cls(*sums, np.array([np.bincount(group, rates, GROUPS) for rates in (None, golden, fixed)]))
 
     def __add__(self, other: "Comparison") -> "Comparison":
         tallies = self.golden + other.golden, self.fixed + other.fixed
@@ -162,12 +161,6 @@ class Comparison:
         value = golden_weight * self.golden.mean + fixed_weight * self.fixed.mean
         pulls: Floats = (golden_weight * golden + fixed_weight * fixed - value * sizes) / self.channels
         return pulls
-
-
-@lru_cache(maxsize=16)
-def _groups(first: int, count: int) -> tuple[NDArray[np.int64], NDArray[np.intp]]:
-    group = _GROUP_OF[np.arange(first, first + count) % len(_GROUP_OF)]
-    return group, np.bincount(group, minlength=GROUPS)
 
 
 def _joint_margin(terms: list[tuple[Comparison, float, float]]) -> float:
