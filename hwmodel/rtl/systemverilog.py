@@ -4,14 +4,24 @@ Every net is a plain vector, and each operand is cut or extended to its operator
 no tool's rules on signs and widths come into play. `x_at7` is `x` delayed to cycle 7.
 """
 
+import itertools
 import re
 import textwrap
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 from hwmodel.timing.circuit import TIMELESS, Module, Net, Port, Register, Signal, Statement, hull
 
 _COLUMNS = 110
+
+
+class _FlipFlop(NamedTuple):
+    declaration: str
+    name: str = ""
+    """Empty if an instance drives it."""
+    source: str = ""
+    load: str = ""
 
 
 class ModuleText:
@@ -22,6 +32,8 @@ class ModuleText:
         self._declared: dict[str, int] = {}
         """The bits that each name has."""
         self._read: dict[str, int] = defaultdict(int)
+        self._waiting: dict[str, tuple[Net, Register, str]] = {}
+        """Registers that are not written yet, each with its declaration."""
         self.borrowed: dict[str, tuple[Net, int, int]] = {}
         """The ports for nets of outer modules: each one's net, cycle and bits."""
         for net in sorted(module.borrowed, key=lambda net: _natural_order(net.name)):
@@ -52,56 +64,68 @@ class ModuleText:
         return self.body()
 
     def body(self) -> str:
-        lines = [line for port in self.module.inputs for line in self._registers(port.inner.net)]
-        for statement in self.module.statements:
-            if statement.module:
-                lines += ["", *self._instance(statement, statement.module)]
+        """Paragraphs of logic, each after the registers that it is the first to read."""
+        for port in self.module.inputs:
+            self._declare_registers(port.inner.net)
+        paragraphs: list[list[str]] = []
+        for statements in _paragraphs(self.module.statements):
+            first = statements[0]
+            if first.module:
+                lines = self._instance(first, first.module)
+            elif first.held:
+                lines = _flip_flops([self._held(statement) for statement in statements])
             else:
-                lines += self._wire(statement)
-            lines += [line for net in statement.nets for line in self._registers(net)]
-            lines += [""] * bool(statement.module)
-        lines.append("")
-        lines += [f"assign {port.name} = {self._operand(port.inner)};" for port in self.module.outputs]
-        lines += self._unused()
-        return re.sub(r"\n{3,}", "\n\n", "\n".join(map(_wrapped, lines))).strip("\n")
+                lines = [self._wire(statement) for statement in statements]
+            paragraphs += [self._registers_due(), lines]
+        lines = [f"assign {port.name} = {self._operand(port.inner)};" for port in self.module.outputs]
+        paragraphs += [self._registers_due(), lines, self._unused()]
+        return "\n\n".join("\n".join(map(_wrapped, lines)) for lines in paragraphs if lines)
 
-    def _wire(self, statement: Statement) -> list[str]:
-        [net], operands = (
-            statement.nets,
-            [self._operand(each, statement.shift) for each in statement.operands],
-        )
-        declaration = f"{self._declare_net(net)} {net.name}".lstrip()
-        if statement.held:
-            return [f"logic {declaration};", _flip_flop(net.name, *operands)]
+    def _wire(self, statement: Statement) -> str:
+        operands = [self._operand(each, statement.shift) for each in statement.operands]
         pieces = statement.text.split("@")
         expression = "".join(piece + operand for piece, operand in zip(pieces, [*operands, ""], strict=True))
         equals = "=\n" if "\n" in expression else "= "
-        return [
-            f"wire {declaration} {equals}{expression};" + (f"  // {statement.note}" if statement.note else "")
-        ]
+        note = f"  // {statement.note}" if statement.note else ""
+        return f"wire {self._define(statement.nets[0])} {equals}{expression};{note}"
 
-    def _registers(self, net: Net | None) -> Iterator[str]:
+    def _held(self, statement: Statement) -> _FlipFlop:
+        [net], (source, load) = statement.nets, map(self._operand, statement.operands)
+        return _FlipFlop(self._define(net), net.name, source, load)
+
+    def _define(self, net: Net) -> str:
+        """Its range and its name."""
+        self._declare_registers(net)
+        return f"{self._declare_net(net)} {net.name}".lstrip()
+
+    def _declare_registers(self, net: Net | None) -> None:
         assert net
         for register in self.module.registers.get(net, ()):
-            source, name = (
-                self._bits(self._name(net, register.start), register.mask),
-                self._name(net, register.end),
-            )
-            yield f"logic {self._declare(name, net, register.mask)} {name};".replace("  ", " ")
-            yield self._register(net, register, name, source)
+            name = self._name(net, register.end)
+            self._waiting[name] = net, register, f"{self._declare(name, net, register.mask)} {name}".lstrip()
 
-    def _register(self, net: Net, register: Register, name: str, source: str) -> str:
-        cycles = register.end - register.start
-        if net.steady_for > 1 and cycles > 1:
-            return _flip_flop(name, source, self._bits("first_beat", 1 << register.end - 1))
-        if cycles == 1:
-            return _flip_flop(name, source)
-        parameters = f".WIDTH({register.mask.bit_count()}), .CYCLES({cycles})"
-        return f"vp_delay #({parameters}) u_{name} (.aclk, .advance, .d({source}), .q({name}));"
+    def _registers_due(self) -> list[str]:
+        """Those that have been read and are not written yet, and those that feed them."""
+        flip_flops, delays = list[_FlipFlop](), list[str]()
+        for name, (net, register, declaration) in reversed(list(self._waiting.items())):
+            if not self._read[name]:
+                continue
+            del self._waiting[name]
+            source = self._bits(self._name(net, register.start), register.mask)
+            cycles = register.end - register.start
+            if cycles > 1 and net.steady_for == 1:
+                parameters = f".WIDTH({register.mask.bit_count()}), .CYCLES({cycles})"
+                ports = f".aclk, .advance, .d({source}), .q({name})"
+                delays.insert(0, f"vp_delay #({parameters}) u_{name} (\n{ports});")
+                flip_flops.insert(0, _FlipFlop(declaration))
+            else:
+                load = self._bits("first_beat", 1 << register.end - 1) if cycles > 1 else ""
+                flip_flops.insert(0, _FlipFlop(declaration, name, source, load))
+        return _flip_flops(flip_flops, delays)
 
     def _instance(self, statement: Statement, inner: Module) -> list[str]:
         shift, copies = statement.shift, statement.copies
-        lines = [f"logic {self._declare_net(net)} {net.name};".replace("  ", " ") for net in statement.nets]
+        lines = [f"logic {self._define(net)};" for net in statement.nets]
 
         def connected(port: Port, text: str) -> tuple[str, str]:
             width = port.inner.width
@@ -129,7 +153,7 @@ class ModuleText:
                 run = rest & ~(rest + (rest & -rest))
                 slices.append(self._bits(name, run))
                 rest ^= run
-        return ["", f"wire unused = &{{{', '.join(slices)}}};"] if slices else []
+        return [f"wire unused = &{{{', '.join(slices)}}};"] if slices else []
 
     def _operand(self, signal: Signal, shift: int = 0) -> str:
         if signal.net is None:
@@ -170,8 +194,34 @@ def _range(low: int, width: int) -> str:
     return "" if width == 1 else f"[{low + width - 1}:{low}]"
 
 
-def _flip_flop(name: str, source: str, load: str = "") -> str:
-    return f"always_ff @(posedge aclk) if (advance{f' && {load}' if load else ''}) {name} <= {source};"
+def _paragraphs(statements: list[Statement]) -> Iterator[list[Statement]]:
+    """Each instance alone, and between two instances the wires of one cycle after another."""
+
+    def stage(statement: Statement) -> tuple[int, bool]:
+        return statement.nets[0].cycle, not statement.held
+
+    for inner, run in itertools.groupby(statements, key=lambda statement: statement.module):
+        stages = [run] if inner else (same for _, same in itertools.groupby(sorted(run, key=stage), stage))
+        yield from map(list, stages)
+
+
+def _flip_flops(registers: list[_FlipFlop], delays: Iterable[str] = ()) -> list[str]:
+    """The declarations, the instances that drive some of them, and one process for the others."""
+    names, loads = defaultdict(list), defaultdict(list)
+    for declaration, name, source, load in registers:
+        *bits, declared = declaration.split()
+        names[" ".join(["logic", *bits])].append(declared)
+        if name:
+            loads[f"advance && {load}" if load else "advance"].append(f"{name} <= {source};")
+    lines = [*(f"{kind} {', '.join(declared)};" for kind, declared in names.items()), *delays]
+    process = []
+    for load in sorted(loads, key=_natural_order):
+        first, *others = loads[load]
+        block = [f"if ({load}) begin", *(f"  {each}" for each in loads[load]), "end"]
+        process += block if others else [f"if ({load}) {first}"]
+    if len(process) > 1:
+        return [*lines, "always_ff @(posedge aclk) begin", *(f"  {line}" for line in process), "end"]
+    return lines + [f"always_ff @(posedge aclk) {line}" for line in process]
 
 
 def _wrapped(statement: str) -> str:
@@ -202,4 +252,4 @@ def _pieces(line: str) -> Iterator[str]:
 
 
 def _natural_order(name: str) -> list[str]:
-    return [part.zfill(4) if part.isdigit() else part for part in name.split("_")]
+    return [part.zfill(4) if part.isdigit() else part for part in re.split(r"(\d+)", name)]

@@ -132,10 +132,6 @@ class Spec:
         return (1, *(level.kept for level in self.tree.levels))
 
     @cached_property
-    def level_nodes(self) -> tuple[int, ...]:
-        return tuple(level.nodes for level in self.tree.levels)
-
-    @cached_property
     def nodes(self) -> int:
         """The nodes visited for each vector."""
         return self.tree.nodes

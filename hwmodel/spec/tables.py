@@ -113,16 +113,6 @@ class Search(Table):
         return self.candidates // 2
 
     @property
-    def ranked_candidates(self) -> list[int]:
-        """0, -1, +1, -2, +2, ..."""
-        return sorted(range(-self.reach, self.reach + 1), key=abs)
-
-    @property
-    def expanded_levels(self) -> int:
-        """How many levels keep every child. THP is FSE with none."""
-        return self.full_levels if self.encoder == "fse" else 0
-
-    @property
     def power(self) -> int:
         """What a distance is raised to before it joins the metric."""
         return 2 if self.norm == "l2" else 1

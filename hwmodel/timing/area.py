@@ -1,7 +1,6 @@
 """The encoder's size without running synthesis: weighted counts of the bits in its operators."""
 
 import json
-from collections import Counter
 from functools import cache
 from importlib.resources import files
 
@@ -25,12 +24,6 @@ def luts(spec: Spec) -> float:
 def dsps(spec: Spec) -> int:
     """Its DSP blocks in AMD's 7 series."""
     return pipeline_of(spec).counts.get("dsps", 0)
-
-
-def operator_bits(spec: Spec) -> Counter[str]:
-    """How many one-bit cells of each kind the encoder has."""
-    counts = pipeline_of(spec).counts
-    return Counter({kind: counts[kind] for kind in counts.keys() - {"comparators", "multipliers", "dsps"}})
 
 
 @cache

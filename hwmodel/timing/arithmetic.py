@@ -14,7 +14,7 @@ import numpy as np
 from hwmodel.fixed import Format, Rounding
 from hwmodel.timing.circuit import WIRING, Cost, Module, Net, Signal, constant, width_of
 
-LOGIC, CARRY_CHAIN, TABLE, MULTIPLIER = 1, 2, 3, 4
+LOGIC, CARRY_CHAIN, TABLE, MULTIPLIER = 1, 2, 5, 4
 """Rough delays, in levels of look-up tables."""
 TABLE_BITS = 8
 """Up to this width, a table is the smallest squarer."""
@@ -58,10 +58,14 @@ def add(module: Module, name: str, a: Number, b: Number) -> Number:
     if width <= 0:
         return Number(fine.word.within(*span), fine.frac, low, high, left)
     operands = [fine.word.above(passed), coarse.word.padded(shift - passed), *([carry] if carry else [])]
+    # Where one operand has only zeros, half adders do.
+    full = min(width if each.low < 0 else min(each.width, width) for each in operands[:2])
+    full = max(full - max(operands[0].zeros, operands[1].zeros), 0)
+    cost = Cost(carry_chain("adder", width).delay, {"adder": full, "incrementer": width - full})
     text, operands = " + ".join("@" * len(operands)), [operand.resized(width) for operand in operands]
     if passed:
         text, operands = f"{{{text}, @}}", [*operands, fine.word.resized(passed)]
-    word = module.wire(name, text, *operands, bits=span, cost=carry_chain("adder", width), note=_span(*span))
+    word = module.wire(name, text, *operands, bits=span, cost=cost, note=_span(*span))
     return Number(word, fine.frac, low, high, left)
 
 
@@ -101,7 +105,11 @@ def aligned(module: Module, name: str, x: Number, frac: int) -> Signal:
 def select(module: Module, name: str, choices: Sequence[tuple[Signal, Signal]], width: int) -> Signal:
     """The word whose flag is 1, of pairs (flag, word). At most one flag is, and none gives zeros."""
     operands = [operand for flag, word in choices for operand in (flag, word.resized(width))]
-    text = " | ".join([f"{{{width}{{@}}}} & @"] * len(choices))
+    text = (
+        " |\n".join([f"({{{width}{{@}}}} & @)"] * len(choices))
+        if len(choices) > 1
+        else f"{{{width}{{@}}}} & @"
+    )
     cost = Cost(LOGIC * (len(choices).bit_length() + 1) // 2, {"select": len(choices) * width})
     return module.wire(name, text, *operands, bits=width, cost=cost)
 
@@ -131,13 +139,16 @@ def ones_complement(module: Module, name: str, x: Signal) -> Signal:
     span = 0, max(x.high, ~x.low)
     width = width_of(*span)
     text = f"@ ^ {{{width}{{@}}}}"
-    return module.wire(name, text, x.resized(width), x.sign, bits=span, cost=logic("invert", width))
+    cost, note = logic("invert", width), "the magnitude, less 1 where the sign is set"
+    return module.wire(name, text, x.resized(width), x.sign, bits=span, cost=cost, note=note)
 
 
 def magnitude(module: Module, name: str, x: Number) -> Number:
     x = settle(module, f"{name}_source", x)
     if x.word.low >= 0:
         return x
+    if zeros := x.word.zeros:  # They stay zeros, so they need no logic here or in the squarer.
+        x = Number.of(x.word.above(zeros), x.frac - zeros)
     return Number(
         ones_complement(module, f"{name}_inverted", x.word), x.frac, 0, max(x.high, -x.low), x.word.sign
     )
@@ -321,4 +332,4 @@ def _arrival(x: Number) -> tuple[int, int]:
 
 
 def _span(low: int, high: int) -> str:
-    return f"{low} to {high}"
+    return f"from {low} to {high}"

@@ -9,6 +9,8 @@ from hwmodel.timing import arithmetic
 from hwmodel.timing.arithmetic import Number, add, aligned, carry_chain, logic, negate_if, settle, total
 from hwmodel.timing.circuit import Cost, Module, Net, Signal, constant, width_of
 
+_NEGATION = "A negation only inverts the bits, and a later adder takes the 1 as its carry."
+
 
 class Inputs(NamedTuple):
     """A vector as the levels read it."""
@@ -35,6 +37,7 @@ class Row:
         # Exact products split into c·s, which all paths share, and τ·c·t. Rounded ones do not.
         columns = range(self.path_terms if self._term_steps else 0, self.index + 1)
         comment = f"The part of level {self.index}'s offset that all paths share: coefficients times symbols."
+        comment += f" A symbol is odd, so it is a sum of +-1, +-2, +-4 and so on. {_NEGATION}"
         module = Module(f"vp_symbol_sum_{self.index}", comment, self._level.period)
         terms = []
         for j in columns:
@@ -166,7 +169,7 @@ def offset(
 ) -> Number:
     """A parent's error at t = 0, from the parts that are `known` and the t that they leave out."""
     comment = f"A parent's error at t = 0 on level {row.index}. Each t selects a multiple of its coefficient."
-    module = Module(f"vp_offset_{row.index}", comment, branch.period)
+    module = Module(f"vp_offset_{row.index}", f"{comment} {_NEGATION}", branch.period)
     terms = [part._replace(word=part.word.at(start)) for part in known]
     terms += [row.path_term(module, j, t, start) for j, t in path.items()]
     result = _finish_offset(module, row.steps, total(module, "sum", terms))
@@ -227,9 +230,8 @@ def slicer(branch: Module, row: Row, x: Number, order: Sequence[int], children: 
     if place(0) < place(-1):
         # Folding leaves a negative offset 1 short, which counts like the bits below a threshold's lowest.
         bits = [word.sign, *(word.bit(k) for k in range(finer))]
-        rest = module.wire(
-            "remainder", " || ".join("@" * len(bits)), *bits, bits=1, cost=logic("round", len(bits))
-        )
+        text, note = " || ".join("@" * len(bits)), "|offset| is more than the bits that are compared"
+        rest = module.wire("remainder", text, *bits, bits=1, cost=logic("round", len(bits)), note=note)
     negative = word.sign
     if place(1) < place(-1):
         cost = logic("overflow", word.width)
@@ -255,7 +257,8 @@ def slicer(branch: Module, row: Row, x: Number, order: Sequence[int], children: 
             operands.append(beyond)
         text += "\n" + ("@ ? " if zone is not first else "")
         if any(zone.children):
-            text += f"(@ ? {listed([-t for t in zone.children])} : {listed(zone.children)})"
+            gap = "\n    " if children > 3 else " "
+            text += f"(@ ?{gap}{listed([-t for t in zone.children])} : {listed(zone.children)})"
             operands.append(negative)
         else:
             text += listed(zone.children)
@@ -272,11 +275,20 @@ def literals(values: Sequence[int], width: int) -> str:
 
 
 def nodes(
-    branch: Module, row: Row, x: Number, candidates: Signal, parent_metric: Number | None, end: int
+    branch: Module,
+    row: Row,
+    x: Number,
+    candidates: Signal,
+    parent_metric: Number | None,
+    end: int,
+    period: int,
 ) -> tuple[Signal, int]:
     """The metric of each of a parent's children, from a register, and its cycle: `end` if it is ready."""
     chain = " -> ".join(step.name for step in _scope(row.steps, Scope.CHILD))
-    module = Module(f"vp_node_{row.index}", f"One child on level {row.index}: {chain}.", branch.period)
+    comment = (
+        f"One child on level {row.index}: {chain}. The error is the parent's offset plus the move, which"
+    )
+    module = Module(f"vp_node_{row.index}", f"{comment} is tau * diagonal * t. {_NEGATION}", period)
     children = candidates.width // row.spec.signals.perturbation.width
     cycle, _ = module.timing(logic("decode", 0), candidates, x.word)
     t = module.input("candidate", candidates.at(cycle), children) if row.spec.search.reach else None

@@ -306,9 +306,6 @@ class Module:
             registers[:0] = [Register(*pair, mask) for pair in itertools.pairwise(stops)]
             stages = len(stops) - 1 if net.steady_for > 1 else end - start
             self.counts["register"] += stages * mask.bit_count()
-            if stages > 2 and net.steady_for == 1:
-                self.counts["delay_line"] += -(-stages // 32) * mask.bit_count()
-                self.counts["delay_line_register"] += stages * mask.bit_count()
 
 
 def hull(mask: int) -> int:

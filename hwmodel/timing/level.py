@@ -1,64 +1,16 @@
-"""One level of the tree as hardware: its branches, and what keeps and passes on their paths.
-
-A folded level has fewer branches than paths. Its paths pass through them in beats, one beat in each cycle.
-"""
+"""One level of the tree as hardware: its branches, and how paths reach and leave them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
-from hwmodel.spec import Spec, TreeLevel
+from hwmodel.spec import Spec
 from hwmodel.timing import branch as parts
 from hwmodel.timing.arithmetic import Number, choose, logic
 from hwmodel.timing.branch import Inputs, Row
-from hwmodel.timing.circuit import TIMELESS, Module, Net, Signal, constant, width_of
-from hwmodel.timing.network import Sorter
-
-
-@dataclass(frozen=True)
-class Layout:
-    """How a level's nodes share its hardware."""
-
-    tree: TreeLevel
-    children: int
-    """Of each parent. Children that could never survive are not built."""
-    keep: int
-    """How many paths go on. The last level keeps only the winner."""
-    selects: bool
-    """Whether the paths that go on must be found by their metrics."""
-    ordered: bool
-    one_by_one: bool
-    """A branch takes one child in each beat, and not all children of a parent at once."""
-    branches: int
-
-    @classmethod
-    def of(cls, spec: Spec, index: int) -> Self:
-        tree, last, most = (
-            spec.tree.levels[index],
-            index == spec.levels - 1,
-            spec.pipeline.initiation_interval,
-        )
-        keep, best_first = 1 if last else tree.kept, tree.sliced and spec.monotone and not spec.tree.last_wins
-        children = min(tree.children, keep) if best_first else tree.children
-        ordered = best_first or children == 1
-        selects = (tree.sorts or last) and (tree.parents > 1 or not ordered)
-        by_parent, by_child = -(-tree.parents // most), -(-tree.parents * children // most)
-        one_by_one = not selects and by_child < by_parent * children
-        return cls(tree, children, keep, selects, ordered, one_by_one, by_child if one_by_one else by_parent)
-
-    @property
-    def turns(self) -> int:
-        """How many times a vector needs a branch."""
-        return self.tree.parents * (self.children if self.one_by_one else 1)
-
-    @property
-    def beats(self) -> int:
-        return -(-self.turns // self.branches)
-
-    @property
-    def branch_nodes(self) -> int:
-        return 1 if self.one_by_one else self.children
+from hwmodel.timing.circuit import TIMELESS, Module, Signal, width_of
+from hwmodel.timing.layout import Layout
+from hwmodel.timing.survivors import build_survivors
 
 
 class Stream(NamedTuple):
@@ -104,7 +56,7 @@ class Surroundings:
 def build_level(around: Surroundings, index: int, before: Level | None, period: int) -> Level:
     """Build a level and place it in the top module, or raise TooSlow and leave the top as it was."""
     spec, layout = around.spec, Layout.of(around.spec, index)
-    level = Module(f"vp_level_{index}", _describe(layout, index), period)
+    level = Module(f"vp_level_{index}", layout.describe(index), period)
     row = Row(level, spec, around.inputs, index)
     shared_sum = row.shared_sum()
 
@@ -115,7 +67,7 @@ def build_level(around: Surroundings, index: int, before: Level | None, period: 
         parents[name], start = stream.bus, stream.cycle if name == "paths" else start
     cycles = spec.pipeline.cycles_per_level
     if spec.pipeline.overlap:
-        if before or _slices(spec, layout):
+        if before or layout.slices:
             start = max(start, shared_sum.word.cycle + bool(before))
         else:
             cycles = 1  # Every candidate is a child, so the next level has nothing to wait for.
@@ -125,7 +77,9 @@ def build_level(around: Surroundings, index: int, before: Level | None, period: 
     lanes = layout.branches * layout.branch_nodes
     count, survivors, sorting_cycles = layout.tree.parents * layout.children, None, 0
     if layout.selects:
-        survivors, outputs, sorting_cycles = _survivors(around, level, layout, index, outputs, cycle)
+        survivors, outputs, sorting_cycles = build_survivors(
+            spec, level, layout, index, outputs, cycle, around.first_beat
+        )
         cycle = metric_cycle = cycle + sorting_cycles
         count = lanes = layout.keep
 
@@ -139,44 +93,21 @@ def build_level(around: Surroundings, index: int, before: Level | None, period: 
     return Level(layout, level, survivors, sorting_cycles, streams, builder.early_sum)
 
 
+def cuts_recurrence(spec: Spec) -> bool:
+    """Whether a register stands before the recurrence's last part: the slicer, or a sorted level's nodes.
+
+    With more than two cycles, a sorted level is faster if its registers only share the delay evenly.
+    """
+    cycles = spec.pipeline.cycles_per_level
+    return spec.pipeline.overlap and (cycles == 2 if spec.tree.levels[-1].sorts else cycles > 1)
+
+
 def sums_early(spec: Spec) -> bool:
     """Whether each level adds up, for the next, the terms whose t it was given.
 
     With fewer cycles the whole sum has one of them, and the registers for this would gain little.
     """
     return spec.pipeline.overlap and spec.pipeline.cycles_per_level > 2
-
-
-def _slices(spec: Spec, layout: Layout) -> bool:
-    return layout.tree.sliced and spec.search.candidates > 1
-
-
-def _sorter(spec: Spec, layout: Layout) -> Sorter | None:
-    """For the nodes of one beat, unless they are in order already."""
-    if not layout.selects or (layout.branches == 1 and layout.ordered):
-        return None
-    keep = min(layout.keep, layout.branches * layout.children)
-    return Sorter(
-        layout.branches, layout.children, keep, layout.ordered, spec.pipeline.sorter_layers_per_cycle
-    )
-
-
-def _describe(layout: Layout, index: int) -> str:
-    tree = layout.tree
-    children = "its nearest child" if layout.children == 1 else f"its {layout.children} nearest children"
-    sentences = [
-        f"Level {index} of the tree, which fixes t[{index}].",
-        ("The one parent" if tree.parents == 1 else f"Each of {tree.parents} parents")
-        + f" has {children if tree.sliced else 'a child for every candidate'}.",
-    ]
-    if layout.beats > 1:
-        what = "children" if layout.one_by_one else "parents"
-        sentences.append(f"The {what} pass in {layout.beats} beats of {layout.branches}.")
-    if layout.selects:
-        sentences.append(
-            "The best node goes on." if layout.keep == 1 else f"The best {layout.keep} nodes go on."
-        )
-    return " ".join([*sentences, "A path holds its t so far, with t[0] in the lowest bits."])
 
 
 class _Branch:
@@ -217,8 +148,8 @@ class _Branch:
             }
             offset = parts.offset(module, row, known, newest, self._start)
         # An overlapped recurrence has a register where its words are fewest: before its last part.
-        slices, waits_for_metric = _slices(spec, layout), layout.selects and layout.tree.sorts
-        cut = slices and spec.pipeline.overlap and spec.pipeline.cycles_per_level > 1
+        slices, waits_for_metric = layout.slices, layout.selects and layout.tree.sorts
+        cut = slices and cuts_recurrence(spec)
         if cut and not waits_for_metric:
             offset = offset._replace(word=offset.word.at(offset.word.cycle + 1))
         candidates = self._candidates(offset)
@@ -231,8 +162,11 @@ class _Branch:
         if before:
             last_step = spec.steps[row.index - 1][-1]
             metric = Number.of(own["metrics"].within(0, last_step.high), last_step.format.frac)
-        metrics, metric_cycle = parts.nodes(module, row, offset, candidates, metric, end)
-        if metric_cycle > end and (not spec.pipeline.overlap or waits_for_metric):
+        # The delays are rough, so a metric that nothing waits for keeps a margin and never sets the clock.
+        beside = spec.pipeline.overlap and not waits_for_metric
+        period = module.period - (module.period // 8 if beside else 0)
+        metrics, metric_cycle = parts.nodes(module, row, offset, candidates, metric, end, period)
+        if metric_cycle > end and not beside:
             raise TooSlow
         if layout.selects or row.index == spec.levels - 1:
             end = metric_cycle
@@ -257,7 +191,7 @@ class _Branch:
 
     def _candidates(self, offset: Number) -> Signal:
         layout, module, width = self._layout, self._module, self._t_width
-        if not _slices(self._spec, layout):
+        if not layout.slices:
             if layout.one_by_one:
                 return self._in_turn("child_candidate", layout.tree.order, width)
             order = layout.tree.order
@@ -284,7 +218,7 @@ class _Branch:
     def _outputs(self, path: list[Signal], candidates: Signal, metrics: Signal, end: int) -> None:
         """Whole paths; or, for a sorter, each parent's path in the cycle in which the survivors fetch it."""
         spec, module, index, children = self._spec, self._module, self._row.index, self._layout.branch_nodes
-        sorter = _sorter(spec, self._layout)
+        sorter = self._layout.sorter(spec)
         due = end + (len(sorter.cuts) if sorter else 0)
         inherited = _joined([t.at(due) for t in path])
         if not sorter:
@@ -366,113 +300,3 @@ def _by_beat(
     cost = logic("multiplex", (len(beats) - 1) * (width if beats[0][1] else 1))
     operands += beats[-1][1]
     return level.wire(name, text + beats[-1][0], *operands, bits=width, cost=cost, cycle=cycle).at(cycle + 1)
-
-
-def _survivors(
-    around: Surroundings, level: Module, layout: Layout, index: int, nodes: dict[str, Signal], cycle: int
-) -> tuple[Module, dict[str, Signal], int]:
-    """The best nodes, best first, and how many cycles they take to find."""
-    spec, start = around.spec, cycle
-    module = Module(f"vp_survivors_{index}", f"Keeps the best {layout.keep} of the nodes of level {index}.")
-    words = {name: module.input(f"node_{name}", bus) for name, bus in nodes.items()}
-    count, width = layout.branches * layout.children, spec.signals.metric.width
-    spare = (layout.beats * layout.branches - layout.turns) * layout.children
-    if spare:
-        # The last beat leaves branches over. A bit above the metric puts their nodes behind all others.
-        last_beat = around.first_beat.bit(cycle + layout.beats - 1)
-        flags = [constant(0)] * (count - spare) + [last_beat] * spare
-        ranks = [part for k, flag in enumerate(flags) for part in (words["metrics"].word(k, width), flag)]
-        words["metrics"] = module.join("ranks", ranks)
-
-    if sorter := _sorter(spec, layout):
-        cycle += len(sorter.cuts)
-        words, count = _sort(spec, module, index, sorter, words, cycle), sorter.keep
-        cycle += 1
-        words = {name: bus.at(cycle) for name, bus in words.items()}
-    if layout.beats > 1:
-        words = _merge(around, module, index, words, count, layout, cycle)
-        cycle += layout.beats
-    if spare:
-        metrics = [words["metrics"].part(k * (width + 1), width) for k in range(layout.keep)]
-        words["metrics"] = module.join("best_metrics_alone", metrics)
-    for name, bus in words.items():
-        module.output(f"kept_{name}", bus)
-    kept = level.place(module, "survivors")
-    return module, {name: kept[f"kept_{name}"] for name in words}, cycle - start
-
-
-def _sort(
-    spec: Spec, module: Module, index: int, sorter: Sorter, words: dict[str, Signal], cycle: int
-) -> dict[str, Signal]:
-    """The best nodes of one beat. Only short keys are sorted; each then fetches the rest from its parent."""
-    t_width = spec.signals.perturbation.width
-    metric_width = words["metrics"].width // (sorter.parents * sorter.children)
-    wider = "_wide" if metric_width > spec.signals.metric.width else ""
-    network = Module(f"vp_sorter_{sorter.parents}x{sorter.children}_to_{sorter.keep}{wider}", "")
-    network.template = "sorter", {"sorter": sorter, "metric_width": metric_width}
-    network.counts.update(_sorter_counts(sorter, metric_width, t_width))
-    network.input("metrics", words["metrics"])
-    network.input("candidates", words["candidates"])
-    for name, width in (("metrics", metric_width), ("parents", sorter.parent_width), ("candidates", t_width)):
-        if width:
-            network.output(f"sorted_{name}", Net(name, sorter.keep * width, cycle).signal())
-    best = module.place(network, "sorter")
-
-    fetch = Module(f"vp_fetch_{index}", "A survivor takes what it inherits from its parent.")
-    parent = fetch.input("parent", best["sorted_parents"], sorter.keep) if sorter.parents > 1 else None
-
-    def inherited(name: str) -> Signal:
-        choices = [words[name].word(k, words[name].width // sorter.parents) for k in range(sorter.parents)]
-        return choose(fetch, f"parent_{name[:-1]}", parent, choices) if parent else choices[0]
-
-    path = [inherited("paths")] if "paths" in words else []
-    fetch.output(
-        "paths", fetch.join("path", [*path, fetch.input("candidate", best["sorted_candidates"], sorter.keep)])
-    )
-    if "early_sums" in words:
-        fetch.output("early_sums", inherited("early_sums"))
-    return {**module.place(fetch, "fetch", sorter.keep), "metrics": best["sorted_metrics"]}
-
-
-@lru_cache(maxsize=1024)
-def _sorter_counts(sorter: Sorter, metric_width: int, t_width: int) -> dict[str, int]:
-    network, tag_width = sorter.network, sorter.parent_width + sorter.position_width
-    key_width = metric_width + tag_width + t_width
-    tagged = sum(layer.count(False) for layer in network.in_order)
-    # A comparator has one multiplexer, and a second unless its worse key leaves the network there.
-    multiplexers = 2 * network.size - (len(network.live[0]) - sorter.keep)
-    return {
-        "comparators": network.size,
-        "compare": network.size * metric_width + tagged * tag_width,
-        "multiplex": multiplexers * key_width,
-        "register": sum(len(network.live[cut]) for cut in sorter.cuts) * key_width,
-    }
-
-
-def _merge(
-    around: Surroundings,
-    module: Module,
-    index: int,
-    words: dict[str, Signal],
-    count: int,
-    layout: Layout,
-    cycle: int,
-) -> dict[str, Signal]:
-    """The best of all beats. Each beat's `count` nodes are in order, and join those kept so far."""
-    widths, keep = {name: bus.width // count for name, bus in words.items()}, layout.keep
-    merger = Module(f"vp_merger_{index}", "")
-    merger.template = "merger", {"arriving": count, "keep": keep, "widths": widths}
-    pairs = sum(keep - new for new in range(count))
-    moves = pairs + sum(min(keep - kept, count + 1) for kept in range(keep))
-    merger.counts.update(
-        comparators=pairs,
-        compare=pairs * widths["metrics"],
-        select=moves * sum(widths.values()),
-        register=keep * (sum(widths.values()) + 1),
-    )
-    merger.input("first_beat", around.first_beat.bit(cycle))
-    for name, bus in words.items():
-        merger.input(name, bus)
-        merger.output(f"best_{name}", Net(name, keep * widths[name], cycle + layout.beats).signal())
-    best = module.place(merger, "merger")
-    return {name: best[f"best_{name}"] for name in words}

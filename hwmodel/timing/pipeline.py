@@ -8,7 +8,8 @@ from hwmodel.spec import Spec
 from hwmodel.timing.arithmetic import CARRY_CHAIN
 from hwmodel.timing.branch import Inputs, delays
 from hwmodel.timing.circuit import TIMELESS, Module, Net, Signal
-from hwmodel.timing.level import Layout, Level, Surroundings, TooSlow, build_level, sums_early
+from hwmodel.timing.layout import Layout
+from hwmodel.timing.level import Level, Surroundings, TooSlow, build_level, cuts_recurrence, sums_early
 
 TOP = "vp_encoder"
 
@@ -53,12 +54,10 @@ def _even_period(spec: Spec, inputs: Inputs) -> int:
     cycles, terms = spec.pipeline.cycles_per_level, spec.levels - 1
     offset, slicer, child = delays(spec, inputs, min(terms, 1) if sums_early(spec) else terms)
     first, last = (offset + slicer, child) if spec.tree.levels[-1].sorts else (offset, slicer)
-    if not spec.pipeline.overlap:
-        period = -(-(offset + slicer + child) // cycles)
-    elif cycles == 1:
-        period = first + last
-    else:
+    if cuts_recurrence(spec):
         period = min(max(-(-first // some), -(-last // (cycles - some))) for some in range(1, cycles))
+    else:
+        period = -(-(first + last if spec.pipeline.overlap else offset + slicer + child) // cycles)
     return max(period, CARRY_CHAIN)
 
 

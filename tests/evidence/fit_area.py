@@ -1,9 +1,9 @@
-"""Fit the area model to Yosys.
+"""Fit the models of gates and LUTs to Yosys.
 
     python -m tests.evidence.fit_area              fit the stored measurements, and show the errors
-    python -m tests.evidence.fit_area --measure    synthesise every design first (about 10 minutes of CPU)
+    python -m tests.evidence.fit_area --measure    first synthesise each design that has no measurement
 
-Measure again whenever the generated RTL changes.
+When the generated circuit changes, delete area_measurements.jsonl and measure again (20 minutes of CPU).
 """
 
 import argparse
@@ -11,103 +11,154 @@ import json
 import random
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from scipy.optimize import nnls
+from scipy.optimize import lsq_linear
 
-from hwmodel import Design, synthesize
+from hwmodel import synthesize
 from hwmodel.fixed import Rounding
 from hwmodel.timing import area
+from hwmodel.timing.pipeline import pipeline_of
+from tests.helpers.designs import design
 
 MEASUREMENTS = Path(__file__).with_name("area_measurements.jsonl")
-FITTED_DESIGNS = 36
+FITTED_DESIGNS = 30
+MODELS = {"gates": area.area, "luts": area.luts}
 
-Keys = dict[str, Any]
+# The gates and LUTs of one bit of each kind, on paper. The fit stays near them, so that nothing is free.
+ON_PAPER = {
+    "adder": (11, 1),
+    "compare": (5, 0.7),
+    "decode": (1.5, 0.3),
+    "dsp_product": (10, 0),
+    "incrementer": (4.5, 0.3),
+    "invert": (3.5, 0.5),
+    "multiplex": (3, 1),
+    "order": (1, 0.3),
+    "overflow": (1, 0.2),
+    "product": (10, 1),
+    "register": (8, 0),
+    "round": (1.5, 0.2),
+    "saturate": (1.5, 0.7),
+    "select": (2, 0.4),
+    "table": (1.5, 0.2),
+}
+PULL = 0.1
+"""A weight that doubles costs the fit as much as an error of this share on one design."""
 
+LEAN = {"overlap": True, "cycles_per_level": 2, "use_dsp": False}
 # What users build, and mostly larger than the designs of the fit, which must be quick to synthesise.
-HELD_OUT: list[Keys] = [
+HELD_OUT = [
     {},
-    {"search.encoder": "qrdm"},
-    {"search.encoder": "thp"},
-    {"formats.coeff": "s7/6", "formats.distance": "u6/4", "formats.metric": "u8/5"},
-    {"system.users": 1, "system.rx_antennas": 8, "search.candidates": 5},
-    {"system.rx_antennas": 2, "system.qam": 64, "search.encoder": "qrdm", "search.candidates": 9},
-    {"system.rx_antennas": 3, "search.candidates": 3, "search.full_levels": 3, "search.norm": "l1"},
-    {
-        "system.rx_antennas": 2,
-        "formats.coeff": "s18/17",
-        "formats.distance": "u18/14",
-        "formats.metric": "u36/28",
-    },
-    {"search.encoder": "qrdm", "search.candidates": 3, "formats.metric": "u12/7 floor wrap"},
-    {"system.qam": 16, "formats.distance": "u7/4 floor", "pipeline.cycles_per_level": 8},
+    {"encoder": "thp"},
+    LEAN,
+    {**LEAN, "initiation_interval": 7},
+    {**LEAN, "encoder": "qrdm", "initiation_interval": 7},
+    {"rx_antennas": 3, "encoder": "qrdm", "candidates": 3, "children": 2, "survivors": 3},
+    {"children": [3, 1], "coeff": "s7/6", "distance": "s7/4 floor", "magnitude": "ones_complement"},
+    {"rx_antennas": 2, "candidates": 3, "coeff": "s18/17", "distance": "u20/16", "metric": "u36/28"},
+    {"rx_antennas": 2, "candidates": 3, "full_levels": 2, "norm": "l1", "product": "s12/7", "overlap": True},
+    {"rx_antennas": 2, "qam": 64, "encoder": "qrdm", "candidates": 5, "survivors": 3, "use_dsp": False},
 ]
 
 
-def small_design(rng: random.Random) -> Keys:
-    def unsigned(width: int, integer_bits: int) -> str:
-        overflow = rng.choice(["saturate"] * 5 + ["wrap"])
-        return (
-            f"u{width}/{max(width - integer_bits, 0)} {rng.choice(['floor', 'floor', *Rounding])} {overflow}"
-        )
+def small_design(rng):
+    def word(sign, width, integer_bits):
+        overflow = rng.choice(["saturate"] * 4 + ["wrap"])
+        rounding = rng.choice(["floor", "floor", *Rounding])
+        return f"{sign}{width}/{max(width - integer_bits, 0)} {rounding} {overflow}"
 
-    encoder, coeff = rng.choice(["thp", "fse", "fse", "qrdm", "qrdm"]), rng.randint(5, 16)
-    return {
-        "system.rx_antennas": rng.choice([1, 2, 3] if encoder == "thp" else [1, 2, 2]),
-        "system.qam": rng.choice([4, 4, 16, 64, 256]),
-        "search.encoder": encoder,
-        "search.candidates": rng.choice([3, 5, 7, 9]),
-        "search.full_levels": rng.choice([1, 1, 2]),
-        "search.survivors": rng.randint(2, 10),
-        "search.norm": rng.choice(["l2", "l2", "l1"]),
-        "formats.coeff": f"s{coeff}/{coeff - 1}",
-        "formats.distance": unsigned(rng.randint(4, 14), rng.randint(1, 4)),
-        "formats.metric": unsigned(rng.randint(6, 24), rng.randint(2, 7)),
-        "pipeline.cycles_per_level": rng.choice([1, 2, 3, 4, 6]),
-        "pipeline.sorter_layers_per_cycle": rng.choice([1, 2, 4]),
+    coeff, candidates = rng.randint(6, 14), rng.choice([3, 3, 5, 7, 7, 9])
+    keys = {
+        "encoder": rng.choice(["thp", "fse", "fse", "qrdm", "qrdm"]),
+        "rx_antennas": rng.choice([1, 2, 2, 3, 3, 4]),
+        "qam": rng.choice([4, 4, 4, 16, 64]),
+        "candidates": candidates,
+        "survivors": rng.randint(2, 6),
+        "norm": rng.choice(["l2", "l2", "l2", "l1"]),
+        "coeff": f"s{coeff}/{coeff - 1}",
+        "distance": word(rng.choice("uus"), rng.randint(4, 12), rng.randint(2, 4)),
+        "metric": word("u", rng.randint(6, 18), rng.randint(2, 6)),
+        "cycles_per_level": rng.choice([1, 2, 2, 3, 4, 4, 6]),
+        "sorter_layers_per_cycle": rng.choice([1, 2, 4]),
+        "overlap": rng.random() < 0.5,
+        "use_dsp": rng.random() < 0.5,
+        "initiation_interval": rng.choice([1, 1, 1, 2, 4, 9]),
     }
+    rare = {
+        "children": [rng.randint(2, candidates), 2, 1],
+        "magnitude": "ones_complement",
+        "product": word("s", coeff + 1, 4),
+        "offset": word("s", coeff + 2, 5),
+    }
+    return keys | {key: value for key, value in rare.items() if rng.random() < 0.2}
 
 
-def measure() -> None:
-    rng, lines = random.Random(0), []
-    for number, keys in enumerate([*(small_design(rng) for _ in range(FITTED_DESIGNS)), *HELD_OUT]):
-        result = synthesize(Design.from_dict(keys), "gates")
-        gates, tool = result.counts["gates"], result.tools["yosys"]
-        row = {"held_out": number >= FITTED_DESIGNS, "gates": gates, "tool": tool, "design": keys}
-        lines.append(json.dumps(row) + "\n")
-        print(lines[-1], end="", flush=True)
-    MEASUREMENTS.write_text("".join(lines), encoding="ascii")
+def fitted_designs():
+    rng, found = random.Random(0), []
+    while len(found) < FITTED_DESIGNS:
+        keys = small_design(rng)
+        if 600 <= pipeline_of(design(**keys)).counts["register"] <= 2500 and design(**keys).nodes <= 60:
+            found.append(keys)
+    return found
 
 
-def measurements(held_out: bool) -> list[tuple[Design, float]]:
-    rows = map(json.loads, MEASUREMENTS.read_text(encoding="ascii").splitlines())
-    return [(Design.from_dict(row["design"]), row["gates"]) for row in rows if row["held_out"] == held_out]
+def _rows():
+    text = MEASUREMENTS.read_text(encoding="ascii") if MEASUREMENTS.exists() else ""
+    return [json.loads(line) for line in text.splitlines()]
 
 
-def fit() -> dict[str, float]:
-    """The least relative error with no negative weight, so that more hardware never costs less."""
-    measured = [(area.operator_bits(design), gates) for design, gates in measurements(held_out=False)]
-    kinds = sorted({kind for bits, _ in measured for kind in bits})
-    shares = np.array([[bits[kind] / gates for kind in kinds] for bits, gates in measured])
-    weights, _ = nnls(shares, np.ones(len(measured)))
-    return {kind: round(float(weight), 3) for kind, weight in zip(kinds, weights, strict=True)}
+def measure():
+    done = [row["design"] for row in _rows()]
+    for keys in [*fitted_designs(), *HELD_OUT]:
+        if keys not in done:
+            gates, mapped = (synthesize(design(**keys), target) for target in ("gates", "xilinx"))
+            row = {"gates": gates.counts["gates"], **mapped.counts, **mapped.tools, "design": keys}
+            with MEASUREMENTS.open("a", encoding="ascii") as file:
+                print(json.dumps(row), file=file)
 
 
-def show_errors() -> None:
-    worst = max(abs(area.area(design) / gates - 1) for design, gates in measurements(held_out=False))
-    print(f"Worst error in the fit: {worst:.1%}. Held out:")
-    for design, gates in measurements(held_out=True):
-        formats = ", ".join(design.to_dict()["formats"].values())
-        estimate = area.area(design)
-        print(
-            f"| {design.title} | {formats} | {gates:,.0f} | {estimate:,.0f} | {estimate / gates - 1:+.1%} |"
-        )
+def measurements(held_out):
+    """Each design with what Yosys counted."""
+    return [(design(**row["design"]), row) for row in _rows() if (row["design"] in HELD_OUT) == held_out]
 
 
-def main() -> None:
+def fit():
+    """The weights with the least relative error, none below a quarter of its value on paper."""
+    measured, weights = measurements(held_out=False), {}
+    for column, unit in enumerate(MODELS):
+        paper = {kind: costs[column] for kind, costs in ON_PAPER.items() if costs[column]}
+        shares = [
+            [cost * pipeline_of(hardware).counts.get(kind, 0) / row[unit] for kind, cost in paper.items()]
+            for hardware, row in measured
+        ]
+        system = np.vstack([shares, PULL * np.eye(len(paper))])
+        factors = lsq_linear(system, [1] * len(shares) + [PULL] * len(paper), bounds=(0.25, np.inf)).x
+        weights[unit] = {
+            kind: round(float(paper[kind] * x), 3) for kind, x in zip(paper, factors, strict=True)
+        }
+    return weights
+
+
+def show_errors():
+    for held_out in (False, True):
+        print("Held out:" if held_out else "In the fit:")
+        for hardware, row in measurements(held_out):
+            errors = [
+                f"{row[unit]:9,} {unit} {model(hardware) / row[unit] - 1:+6.1%}"
+                for unit, model in MODELS.items()
+            ]
+            print(
+                *errors,
+                f"{row['dsps']:3} DSPs {area.dsps(hardware) - row['dsps']:+}",
+                hardware.title,
+                sep="  ",
+            )
+
+
+def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--measure", action="store_true", help="run Yosys again")
+    parser.add_argument("--measure", action="store_true", help="run Yosys")
     if parser.parse_args().measure:
         measure()
     target = Path(str(files("hwmodel.timing") / area.WEIGHTS_FILE))

@@ -1,6 +1,11 @@
 """Small designs that between them take every branch of the RTL generator."""
 
-from tests.helpers.designs import design
+import subprocess
+
+from hypothesis import strategies as st
+
+from hwmodel.rtl.generate import write_encoder
+from tests.helpers.designs import design, family
 
 
 def _hardware(encoder, levels, candidates, cycles, layers=2, **keys):
@@ -70,3 +75,23 @@ FAMILY = {
     "folded-qrdm-wrap": _new("qrdm", 4, 3, 1, 4, survivors=4, metric="u6/4 wrap", increment="u8/6 floor"),
 }
 VARIED = RELEASED | FAMILY
+
+
+@st.composite
+def pipelined(draw, most_nodes):
+    """Any design of the family, with any `[pipeline]`."""
+    keys = {
+        "cycles_per_level": st.integers(1, 8),
+        "sorter_layers_per_cycle": st.integers(1, 5),
+        "overlap": st.booleans(),
+        "use_dsp": st.booleans(),
+        "initiation_interval": st.just(1) | st.integers(2, 9) | st.just(100),
+    }
+    hardware = draw(family(most_nodes=most_nodes))
+    return hardware.replace({f"pipeline.{key}": draw(values) for key, values in keys.items()})
+
+
+def lint(hardware, folder):
+    files = write_encoder(hardware, folder)
+    done = subprocess.run(["verilator", "--lint-only", "-Wall", *files], capture_output=True, text=True)
+    return done.returncode, done.stderr

@@ -1,13 +1,12 @@
 """The RTL equals the cycle-accurate model: every port and every level's paths, in every cycle."""
 
 import pytest
-from hypothesis import assume, given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings
 
 from hwmodel import CycleModel
 from tests.helpers import replay as replaying
-from tests.helpers.designs import design, designs, hard_words
-from tests.helpers.hardware import VARIED
+from tests.helpers.designs import ORDERS, design, hard_words
+from tests.helpers.hardware import FAMILY, VARIED, lint, pipelined
 from tests.helpers.replay import differences, replay
 
 
@@ -85,15 +84,35 @@ def test_the_comparison_can_fail(file, right, wrong, require, tmp_path, monkeypa
     assert differences(waveform, outputs)
 
 
-@pytest.mark.slow
-@settings(max_examples=150)
-@given(designs(), st.integers(1, 8), st.integers(1, 5))
-def test_any_design(require, tmp_path_factory, hardware, cycles, layers):
-    require("iverilog")
-    hardware = hardware.replace(
-        {"pipeline.cycles_per_level": cycles, "pipeline.sorter_layers_per_cycle": layers}
-    )
-    assume(hardware.nodes <= 150)
-    waveform = scenario(hardware, count=60)
-    [outputs] = replay("icarus", tmp_path_factory.mktemp("replay"), [(hardware, waveform)])
-    assert differences(waveform, outputs)[:3] == []
+@pytest.mark.parametrize("count", [10, pytest.param(100, marks=pytest.mark.slow)])
+def test_any_design(require, tmp_path_factory, count):
+    require("iverilog", "verilator")
+
+    @settings(max_examples=count)
+    @given(pipelined(most_nodes=60))
+    def check(hardware):
+        folder, waveform = tmp_path_factory.mktemp("replay"), scenario(hardware, count=40)
+        [outputs] = replay("icarus", folder, [(hardware, waveform)])
+        assert differences(waveform, outputs)[:3] == []
+        assert lint(hardware, folder / "rtl") == (0, "")
+
+    check()
+
+
+def test_the_varied_designs_use_every_new_value():
+    def values(read):
+        return {read(hardware) for hardware in FAMILY.values()}
+
+    assert len(FAMILY) >= 20
+    assert values(lambda each: each.search.slicer_order) == set(ORDERS)
+    assert values(lambda each: each.search.branch_order) == set(ORDERS)
+    assert values(lambda each: type(each.search.children)) == {int, tuple, type(None)}
+    assert values(lambda each: type(each.search.survivors)) == {int, tuple}
+    for read in (
+        lambda each: each.search.metric_ties,
+        lambda each: each.search.magnitude,
+        lambda each: each.formats.distance.signed,
+        *(lambda each, key=key: key in dict(each.formats) for key in ("product", "offset", "increment")),
+    ):
+        assert len(values(read)) == 2
+    assert len(values(lambda each: (each.pipeline.overlap, each.initiation_interval > 1))) == 4

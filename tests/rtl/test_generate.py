@@ -1,5 +1,4 @@
 import re
-import subprocess
 
 import pytest
 
@@ -7,16 +6,10 @@ from hwmodel import synthesize
 from hwmodel.rtl.generate import encoder_sources, write_encoder
 from tests.helpers import yosys
 from tests.helpers.designs import design
-from tests.helpers.hardware import VARIED
+from tests.helpers.hardware import VARIED, lint
 
 DESIGNS = {"default-fse": design(), "default-qrdm": design(encoder="qrdm"), **VARIED}
 each_design = pytest.mark.parametrize("hardware", DESIGNS.values(), ids=DESIGNS)
-
-
-def lint(hardware, folder):
-    files = write_encoder(hardware, folder)
-    done = subprocess.run(["verilator", "--lint-only", "-Wall", *files], capture_output=True, text=True)
-    return done.returncode, done.stderr
 
 
 @each_design

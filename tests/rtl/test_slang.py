@@ -6,6 +6,7 @@ from pyslang.ast import Compilation
 from pyslang.syntax import SyntaxTree
 
 from hwmodel import write_rtl, write_vectors
+from hwmodel.rtl.generate import write_encoder
 from tests.helpers.designs import design
 from tests.helpers.hardware import VARIED
 
@@ -14,14 +15,14 @@ DESIGNS = VARIED | {
 }
 
 
-def complaints(files):
-    """The errors, as text. Each file is a unit of its own."""
+def complaints(files, warnings=False):
+    """The errors, and perhaps the warnings, as text. Each file is a unit of its own."""
     sources, compilation = SourceManager(), Compilation()
     for folder in {file.parent for file in files}:
         sources.addUserDirectories(str(folder))
     for file in files:
         compilation.addSyntaxTree(SyntaxTree.fromFile(str(file), sources))
-    errors = [each for each in compilation.getAllDiagnostics() if each.isError()]
+    errors = [each for each in compilation.getAllDiagnostics() if warnings or each.isError()]
     return DiagnosticEngine.reportAll(sources, errors)
 
 
@@ -34,6 +35,11 @@ def test_all_that_rtl_writes(hardware, tmp_path):
     files = verilog_in(write_rtl(hardware, tmp_path / "out"))
     assert {"vp_encoder.sv", "vp_constants_pkg.sv", "tb_vp_encoder.sv"} < {file.name for file in files}
     assert complaints(files) == ""
+
+
+@pytest.mark.parametrize("hardware", VARIED.values(), ids=VARIED)
+def test_the_encoder_draws_no_warning(hardware, tmp_path):
+    assert complaints(write_encoder(hardware, tmp_path), warnings=True) == ""
 
 
 def test_all_that_vectors_writes(tmp_path):

@@ -5,7 +5,8 @@ import sys
 import pytest
 from hypothesis import given, settings
 
-from tests.helpers.designs import design, designs
+from tests.helpers.designs import design
+from tests.helpers.hardware import pipelined
 
 
 def test_the_default_designs_figures(hwmodel):
@@ -40,7 +41,7 @@ def test_markdown_has_whole_tables():
 
 
 @settings(max_examples=40)
-@given(designs())
+@given(pipelined(most_nodes=1000))
 def test_stages_add_up_for_any_design(hardware):
     report = json.loads(json.dumps(hardware.report().to_dict()))
     assert sum(stage["cycles"] for stage in report["stages"]) == hardware.latency_cycles

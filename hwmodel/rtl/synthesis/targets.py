@@ -86,7 +86,12 @@ TARGETS = {
         f"synth_ecp5 -top {ecp5.HARNESS} -run :check; blackbox =A:whitebox",
         _count_ecp5,
     ),
-    "xilinx": Target("AMD 7 series", "synth_xilinx -flatten -noiopad -noclkbuf", _count_xilinx),
+    # The logic depth is counted in one module, so the squarers' tables are flattened in the end.
+    "xilinx": Target(
+        "AMD 7 series",
+        "synth_xilinx -flatten -noiopad -noclkbuf; setattr -mod -unset keep_hierarchy; flatten",
+        _count_xilinx,
+    ),
     # Only the delays are flattened. So each kind of module is synthesised once, which is many times quicker.
     "gates": Target(
         "NAND, NOR, NOT and flip-flops with an enable",
