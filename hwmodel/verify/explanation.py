@@ -19,6 +19,8 @@ _ONE_KEY = Effort(most_keys=1, patience=2, seconds=6.0)
 _CONVINCING_VECTORS = 8
 """A key may explain fewer wrong vectors by chance."""
 _TIES_TRIED = 32
+_MOST_NODES_FOR_SITES = 5000
+"""Each fault is simulated on the whole tree, so a larger one would hold the verdict back for minutes."""
 
 
 def explained(verdict: Verdict, vectors: VectorSet, files: dict[str, DumpFile]) -> Verdict:
@@ -59,6 +61,11 @@ def _as_a_fault(verdict: Verdict, fitter: Fitter, wrong: Sample) -> list[str]:
             f"{tried} are what the search gives if it breaks ties in another way. If that is intended, "
             "write the set with --no-ties: --allow-ties accepts only ties that end on the same metric"
         )
+    if design.nodes > _MOST_NODES_FOR_SITES:
+        return [
+            *lines,
+            "This tree is too large to search for the site of a fault; check --trace finds its level",
+        ]
     answers = (sample.answers.get(name) for name in ("perturbation", "metric"))
     if sites := suspects(design, sample.coeff, sample.symbols, *answers):
         lines += ["A fault at one of these sites would give such responses, the likeliest first:"]

@@ -86,7 +86,7 @@ class Fitter:
     def fit(self, search: bool = True) -> tuple[Changes, Outcome]:
         """The simplest design found that gives the responses, or else the nearest."""
         changes: Changes = frozenset()
-        outcome = self.responses.compare(self.family.base)
+        unchanged = outcome = self.responses.compare(self.family.base)
         while search and outcome.compared:
             self.sample += outcome.examples[~np.isin(outcome.examples.numbers, self.sample.numbers)]
             changes = self._fit_sample(changes)
@@ -94,7 +94,7 @@ class Fitter:
             # It goes on only if the design fits the sample, and fails on other vectors.
             search = bool(outcome.wrong) and not np.isin(outcome.examples.numbers, self.sample.numbers).any()
             search &= not self.out_of_time
-        return changes, outcome
+        return (frozenset(), unchanged) if outcome.wrong > unchanged.wrong else (changes, outcome)
 
     def equals(self, changes: Changes, key: str) -> Iterator[Changes]:
         """The designs that fit the sample too with another value of `key`, the simplest first."""
@@ -117,10 +117,11 @@ class Fitter:
         """The best design, after the share of the sample that it gets wrong."""
         tiers: list[Moves] = [(TREE_KEYS, False), (NODE_KEYS, False), (TREE_KEYS, True), (NODE_KEYS, True)]
         if len(self.sample.answers) > 1:
-            end = (self._seconds + 3 * deadline) / 4
-            start, misfit = self._search(start, self._along_path(start), tiers[1::2], end)
+            along_path = self._along_path(start)
+            start, misfit = self._search(start, along_path, tiers[1::2], (self._seconds + 3 * deadline) / 4)
             if misfit.size and self._most_keys == 1:
                 return 1.0, start
+            start = self._simplest(start, along_path)
         else:
             tiers[:2] = [((*TREE_KEYS, *NODE_KEYS), False)]
         measure = self._measure(start)
@@ -131,12 +132,14 @@ class Fitter:
         """How far a design's whole responses are from the sample's."""
         near = self.family.design(start)
         along_path = self._along_path(start) if len(self.sample.answers) > 1 else None
-        best = along_path(near).size if along_path else 0
+        best = along_path(near) if along_path else _NO_FIT
 
         def measure(design: Design) -> Misfit:
-            if along_path and _node_of(design) != _node_of(near) and along_path(design).size > best:
+            if along_path and _node_of(design) != _node_of(near) and along_path(design).size > best.size:
                 return _NO_FIT
             misfit = _misfit(self.sample.errors(design))
+            if best.wrong <= _STRAY:  # the arithmetic fits, so the metric of another t is only noise
+                misfit = misfit._replace(size=misfit.wrong)
             if not self.responses.fits_width_of(design):
                 return Misfit(misfit.size + 1, 1.0, misfit.pattern + 1)
             return misfit
@@ -153,7 +156,12 @@ class Fitter:
         spread = np.linspace(0, len(self.sample) - 1, count).astype(np.int64)
         few = _PathMetric(self.sample[np.union1d(spread, failing[:: 1 + 4 * len(failing) // count])])
 
+        large = np.quantile(self.sample.answers["metric"], 1 - _STRAY, method="lower")
+
         def measure(design: Design) -> Misfit:
+            # A metric that is always small would be near to small words, without explaining any.
+            if design.formats.metric.max_word < min(large, self.family.base.formats.metric.max_word):
+                return _NO_FIT
             if (misfit := _misfit({"metric": few.errors(design)})).size:
                 return misfit
             misfit = _misfit({"metric": whole.errors(design)})
@@ -205,12 +213,13 @@ class Fitter:
 
     def _simplest(self, changes: Changes, measure: Measure) -> Changes:
         """Take out what hardly helps, and bring each value as near to the set's as it can be."""
-        size, complexity = measure(self.family.design(changes)).size, self.family.complexity
+        now, complexity = measure(self.family.design(changes)), self.family.complexity
         while True:
-            for other in self._neighbours(changes, (sorted(_keys(changes)), False)):
-                allowed = size * _WORTH_A_KEY ** (len(changes) - len(other))
-                if complexity(other) < complexity(changes) and self._timed(measure, other).size <= allowed:
-                    changes, size = other, measure(self.family.design(other)).size
+            others = self._neighbours(changes, (sorted(_keys(changes)), False))
+            for other in (other for other in others if complexity(other) < complexity(changes)):
+                misfit, fewer = self._timed(measure, other), len(changes) - len(other)
+                if misfit.size <= now.size * _WORTH_A_KEY**fewer or misfit.wrong <= now.wrong <= _STRAY:
+                    changes, now = other, misfit
                     break
             else:
                 return changes
@@ -261,12 +270,10 @@ class _PathMetric:
 
 
 def _misfit(errors: dict[str, Words]) -> Misfit:
-    """Each vector counts 1 if its t differs, and the bits of its metric that are in doubt."""
-    sizes = [
-        np.log2(1 + np.abs(words[:, 0])) if name == "metric" else words.any(axis=1)
-        for name, words in errors.items()
-    ]
-    total = np.sum(sizes, axis=0)
+    """Each vector counts 1 for each port that differs, and the bits of its metric that are in doubt."""
+    total = np.sum([words.any(axis=1) for words in errors.values()], axis=0, dtype=float)
+    if "metric" in errors:
+        total += np.log2(1 + np.abs(errors["metric"][:, 0]))
     pattern = hash(tuple(words.tobytes() for words in errors.values()))
     return Misfit(float(total.mean()), float((total > 0).mean()), pattern)
 

@@ -1,5 +1,6 @@
 """What some hardware answered, read without trusting the formats of the set's design."""
 
+import functools
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -79,6 +80,7 @@ class Responses:
     def __init__(self, vectors: VectorSet, files: dict[str, DumpFile]) -> None:
         self.vectors, signals = vectors, port_signals(vectors.design)
         self.t_widths = set(range(1, _WIDEST_T.width + 1))
+        self.compare = functools.lru_cache(8)(self._compare)
         self.dumps: dict[str, Dump] = {}
         if "perturbation" in files:
             self.dumps["perturbation"] = self._read_t(files["perturbation"], signals["perturbation"])
@@ -119,7 +121,7 @@ class Responses:
             lines.append(f"{count - compared:,} of {count:,} responses are missing, or have unknown bits")
         return [f"{line}; `hwmodel check` says where" for line in lines]
 
-    def compare(self, design: Design) -> Outcome:
+    def _compare(self, design: Design) -> Outcome:
         compared, wrong, examples = 0, 0, None
         for block in self.blocks():
             failing = block[block.wrong(design)]
@@ -134,15 +136,18 @@ class Responses:
         def read(width: int, most_tokens: int = 0) -> Dump:
             return file.read(replace(signal, format=Format(True, width)), most_tokens)
 
-        count = min(self.vectors.count, _PROBED_VECTORS)
+        usual, count = signal.format.width, min(self.vectors.count, _PROBED_VECTORS)
         expected, starts = self.vectors.read("perturbation", 0, count), {}
-        for width in dict.fromkeys([signal.format.width, *self.t_widths]):
+        for width in dict.fromkeys([usual, *self.t_widths]):
             with suppress(ValueError):
                 words = read(width, count * signal.words).vectors(0, count).astype(np.int64)
                 starts[width] = np.where(Format(True, width).overflows(words), 2 * MAX_CANDIDATES, words)
-        best = min(
-            starts, key=lambda width: np.abs(starts[width] - expected).sum(), default=signal.format.width
-        )
+
+        def distance(width: int) -> float:
+            # In two bits, a rare +2 reads as -2, which may be nearer by chance. So it must be much nearer.
+            return float(np.abs(starts[width] - expected).sum() * 1.25 ** max(usual - width, 0))
+
+        best = min(starts, key=distance, default=usual)
         self.t_widths = {width for width, words in starts.items() if np.array_equal(words, starts[best])}
         dump = read(best)
         if dump.has_wide_words and (widest := max(self.t_widths)) > best:  # after the start

@@ -4,6 +4,7 @@ import gzip
 import logging
 import tempfile
 import zlib
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -19,6 +20,8 @@ MAX_TOKEN_BYTES = 1 << 20
 MAX_SCOPE_DEPTH = 256
 MAX_VARIABLES = 100_000
 """With the name of a port. Other variables are not kept."""
+MAX_NAME_CHARACTERS = 1 << 25
+"""In the full names of those variables together."""
 MAX_PORT_BITS = 4096
 
 CONTROLS = {
@@ -129,8 +132,9 @@ def _token_lists(path: Path) -> Iterator[list[bytes]]:
 
 def _declarations(path: Path, tokens: Iterator[bytes], names: set[str]) -> tuple[dict[Scope, Wire], str]:
     """The signals that have one of `names`, by their full paths, and the unit of time."""
-    wires: dict[Scope, Wire] = {}
-    scope, timescale, count = list[str](), "", 0
+    wires: dict[Scope, dict[int, _Variable]] = {}
+    bits = Counter[Scope]()
+    scope, timescale, count, characters = list[str](), "", 0, 0
     for keyword in tokens:
         if not keyword.startswith(b"$"):
             break
@@ -141,7 +145,8 @@ def _declarations(path: Path, tokens: Iterator[bytes], names: set[str]) -> tuple
             fields += [token[:1024]] * (len(fields) < 8)
         words = [field.decode("latin-1").lower() for field in fields]
         if keyword == b"$enddefinitions":
-            return wires, timescale if timescale[:1].isdigit() and len(timescale) < 8 else ""
+            whole = {full: [parts[n] for n in sorted(parts, reverse=True)] for full, parts in wires.items()}
+            return whole, timescale if timescale[:1].isdigit() and len(timescale) < 8 else ""
         if keyword == b"$timescale":
             timescale = "".join(words)
         elif keyword == b"$scope":
@@ -158,11 +163,20 @@ def _declarations(path: Path, tokens: Iterator[bytes], names: set[str]) -> tuple
                 raise ValueError(f"{path}: {name} has {words[1][:20]} bits; the limit is {MAX_PORT_BITS:,}")
             if (count := count + 1) > MAX_VARIABLES:
                 raise ValueError(f"{path} declares the ports more often than the limit of {MAX_VARIABLES:,}")
+            if (
+                characters := characters + sum(map(len, scope)) + len(scope) + len(name)
+            ) > MAX_NAME_CHARACTERS:
+                raise ValueError(
+                    f"{path} has port names past the limit of {MAX_NAME_CHARACTERS:,} characters"
+                )
             index = indices.partition("]")[0].rpartition(":")[2]
             part = _Variable(fields[2], int(words[1]), int(index) if index.isdecimal() else 0)
-            parts = wires.setdefault((*scope, *name.split(".")), [])
-            if all(other.lowest != part.lowest for other in parts):  # Icarus may declare a signal twice
-                parts.append(part)
+            full = (*scope, *name.split("."))
+            if part.lowest not in (parts := wires.setdefault(full, {})):  # Icarus may declare a signal twice
+                parts[part.lowest] = part
+                bits[full] += part.bits
+            if bits[full] > MAX_PORT_BITS:
+                raise ValueError(f"{path}: the parts of {name} have more than {MAX_PORT_BITS:,} bits")
     raise ValueError(f"{path} is not a VCD file: it has no header that ends in $enddefinitions")
 
 
@@ -180,7 +194,10 @@ def _ports(
         found = {role: [each for each in paths[role] if each in wires] for role in names}
         return {role: each[0] for role, each in found.items() if each}
 
-    everywhere = dict.fromkeys(full[:depth] for full in wires for depth in range(len(full)))
+    ends = set(map(_split, chain(*names.values())))
+    everywhere = dict.fromkeys(
+        full[: -len(end)] for full in wires for end in ends if full[-len(end) :] == end
+    )
     wanted = _split(scope or "")
     scopes = {where: within(where) for where in everywhere if where[len(where) - len(wanted) :] == wanted}
     complete = [where for where, found in scopes.items() if required <= found.keys()]
@@ -203,7 +220,7 @@ def _ports(
         raise ValueError(f"{path} has the ports in several scopes: {listed}; choose one with --scope")
     if scope is None and others:
         logger.info("%s: read the ports in %s; --scope chooses another scope", path, ".".join(outer))
-    found = {role: sorted(wires[full], key=lambda part: -part.lowest) for role, full in scopes[outer].items()}
+    found = {role: wires[full] for role, full in scopes[outer].items()}
     for role in CONTROLS.keys() & found.keys():
         if (bits := sum(part.bits for part in found[role])) != 1:
             raise ValueError(f"{path}: {scopes[outer][role][-1]} has {bits} bits, and the {role} must have 1")
@@ -252,6 +269,8 @@ def _changes(
                 changes[code] = token[1:].translate(_LEVELS)
                 if changes[code].strip(b"01xz") or not changes[code]:
                     raise ValueError(f"{path}: a port has the value {token[:40]!r}, which is not bits")
+                if len(changes[code]) > MAX_PORT_BITS:
+                    raise ValueError(f"{path}: a port has a value of more than {MAX_PORT_BITS:,} bits")
         elif kind in b"#":
             if not token[1:].isdigit() or len(token) > 30:
                 raise ValueError(f"{path} is not a VCD file: {token[:40]!r} is not a time")

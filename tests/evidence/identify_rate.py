@@ -1,19 +1,21 @@
 """How often `identify` finds a random design that differs from a set's in up to three keys.
 
-python -m tests.evidence.identify_rate FIRST_SEED COUNT [--no-metric]
+python -m tests.evidence.identify_rate FOLDER FIRST_SEED COUNT [--no-metric] [--wrong-bit]
+
+FOLDER keeps the sets for the next run. With --wrong-bit, one bit of each dump is flipped, so none may match.
 """
 
 import sys
-import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
 
-from hwmodel import Format, write_vectors
+from hwmodel import Format, VectorSet, identify, write_vectors
+from hwmodel.coverage import raw_stimulus
 from hwmodel.fixed import Rounding
-from hwmodel.verify.identification import identify
 from tests.helpers.designs import ORDERS, design
+from tests.helpers.dumps import write_dumps
 
 BASES = [
     {},
@@ -21,7 +23,8 @@ BASES = [
     {"rx_antennas": 2, "qam": 16},
     {"rx_antennas": 3, "encoder": "qrdm", "survivors": 4},
 ]
-STIMULI = ["random", "raw", "random"]
+STIMULI = ["random", "raw", "directed"]
+UNSEEN_VECTORS = 20_000
 
 
 def random_changes(base, random):
@@ -71,30 +74,46 @@ def random_design(base, random):
             return changed, changes
 
 
-def main(first, count, with_metric):
-    found, times = 0, []
-    with tempfile.TemporaryDirectory() as scratch:
-        sets = [
-            write_vectors(design(**keys), Path(scratch, f"{n} {stimulus}"), 2000, stimulus=stimulus)
-            for n, keys in enumerate(BASES)
-            for stimulus in STIMULI
-        ]
-        for seed in range(first, first + count):
-            vectors, dumps = sets[seed % len(sets)], [Path(scratch, "t.hex"), Path(scratch, "m.hex")]
-            hardware, changes = random_design(vectors.design, np.random.default_rng(seed))
-            response = hardware.model().encode_raw(vectors.read("coeff"), vectors.read("symbol"))
-            np.savetxt(dumps[0], response.perturbation & hardware.signals.perturbation.mask, "%x")
-            np.savetxt(dumps[1], response.metric, "%x")
-            start = time.process_time()
-            result = identify(vectors, *dumps[: 1 + with_metric])
-            times.append(time.process_time() - start)
-            found += result.passed and times[-1] < 60
-            outcome = "found" if result else f"MISSED {result.count - result.matched}"
-            print(
-                seed, vectors.folder.name, f"{times[-1]:.1f} s", outcome, changes, result.changes, flush=True
-            )
-    print(f"{found} of {count}; CPU time: median {np.median(times):.1f} s, longest {max(times):.1f} s")
+def open_or_write(folder, keys, stimulus):
+    if folder.exists():
+        return VectorSet.open(folder)
+    return write_vectors(design(**keys), folder, None if stimulus == "directed" else 2000, stimulus=stimulus)
+
+
+def same_hardware(one, other):
+    """On raw words that the search never saw."""
+    inputs = raw_stimulus(one, 1, 0, UNSEEN_VECTORS)
+    a, b = (each.model().encode_raw(*inputs) for each in (one, other))
+    return np.array_equal(a.perturbation, b.perturbation) and np.array_equal(a.metric, b.metric)
+
+
+def main(folder, first, count, with_metric, wrong_bit):
+    sets = [
+        open_or_write(folder / f"{n}-{stimulus}", keys, stimulus)
+        for n, keys in enumerate(BASES)
+        for stimulus in STIMULI
+    ]
+    found, same, times = 0, 0, []
+    for seed in range(first, first + count):
+        vectors, random = sets[seed % len(sets)], np.random.default_rng(seed)
+        hardware, changes = random_design(vectors.design, random)
+        response = hardware.model().encode_raw(vectors.read("coeff"), vectors.read("symbol"))
+        if wrong_bit:
+            name = random.choice(["perturbation", "metric"][: 1 + with_metric])
+            words, bits = getattr(response, name), hardware.ports[name].format.width
+            words.flat[random.integers(words.size)] ^= 1 << int(random.integers(bits))
+        dumps = write_dumps(folder, hardware, response.perturbation, response.metric)
+        start = time.process_time()
+        result = identify(vectors, *dumps[: 1 + with_metric])
+        times.append(time.process_time() - start)
+        found += result.passed and times[-1] < 60
+        same += (is_same := result.passed and same_hardware(hardware, result.design))
+        outcome = "same" if is_same else "match" if result else f"NO MATCH ({result.count - result.matched})"
+        print(seed, vectors.folder.name, f"{times[-1]:.1f} s", outcome, changes, result.changes, flush=True)
+    print(f"{found} of {count} match within a minute; {same} also match on unseen raw words")
+    print(f"CPU time: median {np.median(times):.1f} s, longest {max(times):.1f} s")
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]), int(sys.argv[2]), "--no-metric" not in sys.argv)
+    flags = "--no-metric" not in sys.argv, "--wrong-bit" in sys.argv
+    main(Path(sys.argv[1]), int(sys.argv[2]), int(sys.argv[3]), *flags)

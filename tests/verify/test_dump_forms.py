@@ -29,7 +29,7 @@ def checked(hwmodel, small_set, tmp_path, monkeypatch):
 
     def run(text, options):
         (tmp_path / options.split()[1].partition(":")[0]).write_text(text)
-        return hwmodel("check", small_set, *options.split())
+        return hwmodel("check", small_set, *options.split(), "--no-explain")
 
     return run
 
@@ -65,6 +65,13 @@ RIGHT = {
         "--metric i.csv:dut/d[9:0]",
         lambda m: f"{ILA}dut/d[9:0]\nRadix - UNSIGNED,UNSIGNED,UNSIGNED,HEX\n" + rows("{n},{n},0,{m:03x}", m),
     ),
+    "ILA, retyped": (
+        "--metric i.csv",
+        lambda m: (
+            f"{ILA}metric\nRadix\u00a0\u2013 UNSIGNED,UNSIGNED,UNSIGNED,HEX\n" + rows("{n},{n},0,{m:x}", m)
+        ),
+    ),
+    "a label with a bit range": ("--metric l.txt", lambda m: rows("n={n} dut.metric[9:0]={m:03x}", m)),
     "ILA with stalls": (
         "--metric i.csv --perturbation i.csv",
         lambda m: (

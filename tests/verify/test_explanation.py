@@ -4,6 +4,7 @@ import pytest
 
 from hwmodel import check
 from hwmodel.datapath.reference import Reference
+from hwmodel.verify import explanation
 from tests.helpers.dumps import answers_of, dumps_of, write_dumps
 
 
@@ -47,6 +48,14 @@ def test_a_fault_is_traced_to_its_level(raw_sets, tmp_path):
     response = LosesABitAtLevel2(vectors.design).encode_raw(vectors.read("coeff"), vectors.read("symbol"))
     verdict = check(vectors, *write_dumps(tmp_path, vectors.design, response.perturbation, response.metric))
     assert "level 2" in str(verdict).partition("the likeliest first:\n")[2].splitlines()[0].lower()
+
+
+def test_a_large_tree_is_not_searched_for_sites(raw_sets, tmp_path, monkeypatch):
+    vectors = raw_sets["fse"]
+    monkeypatch.setattr(explanation, "_MOST_NODES_FOR_SITES", vectors.design.nodes - 1)
+    t, metric = answers_of(vectors.design, vectors)
+    verdict = check(vectors, *write_dumps(tmp_path, vectors.design, t, metric ^ 1))
+    assert "too large to search" in str(verdict)
 
 
 def test_the_first_wrong_vector_is_shown_whole(hwmodel, example_design, tmp_path):

@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 
 from hwmodel import Design, check, identify, write_vectors, write_words
+from hwmodel.vectorset.dumps import DumpFile
+from hwmodel.verify.responses import Responses
 from tests.helpers.designs import design
 from tests.helpers.dumps import answers_of, dumps_of, write_dumps
 from tests.helpers.sets import is_refusal
@@ -31,6 +33,27 @@ def test_the_design_found_is_the_same_hardware_on_other_stimulus(raw_sets, tmp_p
     unseen = write_vectors(found.design, tmp_path / "unseen", 300, stimulus="raw", seed=1)
     hardware = vectors.design.replace(changes)
     assert check(unseen, *write_dumps(tmp_path, hardware, *answers_of(hardware, unseen)))
+
+
+def test_a_rare_plus_2_is_not_read_as_minus_2(tmp_path):
+    """The only hex 2 is where the set has -1, so in two bits the dump would be nearer to the set."""
+    vectors = write_vectors(design(rx_antennas=1), tmp_path / "set", 50)
+    t, metric = answers_of(vectors.design, vectors)
+    t = np.clip(t, -1, 1)
+    t.flat[(t == -1).argmax()] = 2
+    dump, _ = write_dumps(tmp_path, vectors.design, t, metric)
+    responses = Responses(vectors, {"perturbation": DumpFile(dump)})
+    assert np.array_equal(responses.dumps["perturbation"].vectors(0, 50), t)
+
+
+@pytest.mark.parametrize("candidates", [3, 9])
+def test_a_packed_dump_may_have_words_of_another_width(raw_sets, tmp_path, candidates):
+    vectors, changes = raw_sets["fse"], {"search.candidates": candidates}
+    hardware = vectors.design.replace(changes)
+    word, (t, _) = hardware.signals.perturbation, answers_of(hardware, vectors)
+    np.savetxt(tmp_path / "t", ((t & word.mask) << word.width * np.arange(4)).sum(axis=1), "%x")
+    found = identify(vectors, tmp_path / "t", packed=True)
+    assert (found.passed, found.changes) == (True, changes)
 
 
 def test_t_alone_is_enough(raw_sets, tmp_path):
@@ -62,7 +85,17 @@ def test_one_wrong_bit_leaves_the_nearest_design(hwmodel, raw_sets, tmp_path, si
     answers = answers_of(hardware, vectors)
     answers[signal][417] ^= 1 if signal else np.array([0, 0, 1, 0], np.int16)
     t, metric = write_dumps(tmp_path, hardware, *answers)
-    options = "--perturbation", t, "--metric", metric, "--json", "--out", tmp_path / "near.toml"
+    options = (
+        "--perturbation",
+        t,
+        "--metric",
+        metric,
+        "--seconds",
+        3,
+        "--json",
+        "--out",
+        tmp_path / "near.toml",
+    )
     outcome = hwmodel("identify", vectors.folder, *options)
     result = json.loads(outcome.out)
     assert (outcome.status, result["matched"], result["unexplained"]) == (1, 599, [417])

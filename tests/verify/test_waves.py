@@ -232,6 +232,9 @@ def test_what_is_past_a_limit_is_refused_under_a_cap_on_memory(two, tmp_path):
         "limit of 256": b"$scope module a $end ",
         "limit is 4,096": b"$var wire 99999999999 ! m_axis_metric $end ",
         "limit of 100,000": b"$var wire 1 ! aclk $end ",
+        "limit of 33,554,432": b"$scope module %b $end $var wire 1 ! aclk $end $upscope $end "
+        % (b"a" * 1000),
+        "parts of aclk": b"".join(b"$var wire 1 ! aclk [%d] $end " % bit for bit in range(5000)),
     }
     for number, text in enumerate(floods.values()):
         (tmp_path / str(number)).write_bytes(gzip.compress(text * (2**20 // len(text))) * 1000)

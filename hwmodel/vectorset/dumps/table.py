@@ -17,7 +17,7 @@ from hwmodel.vectorset.layout import Signal
 MAX_TITLE_LINES = 100
 
 _DELIMITERS = ",;\t|"
-_LABEL = re.compile(r"(?<![\w'])([A-Za-z_][\w.\[\]/]*)[ \t]*[=:]")
+_LABEL = re.compile(r"(?<![\w'])([A-Za-z_](?:[\w./]|\[\d+(?::\d+)?\])*)[ \t]*[=:]")
 _BITS = re.compile(r"\s*[\[(](\d+)(?:(?::|\.\.| downto )(\d+))?[\])]$")
 _RULER = re.compile(r"[-=_*+~|,;:\s]+")
 _NO_VALUE = re.compile(r"-?(nan|inf(inity)?|n/?a|null|#\S+)", re.IGNORECASE)
@@ -25,6 +25,7 @@ _DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}")
 _NUMBERS = re.compile(r"(\d{1,6})(?:-(\d{1,6}))?")
 _CLOCK = re.compile(r"(\w+_)?a?(clk|clock)(_i)?")
 _BIT_PREFIX = re.compile(r"^(1'[bhd]|st|0x(?=.))")
+_RADIX_CELL = re.compile(r"(radix\W+)?(hex|binary|octal|(un)?signed|ascii)", re.IGNORECASE)
 _INPUT_SIDE = re.compile(r"(s|in|i|input)(\d*_|$)")
 
 
@@ -154,8 +155,8 @@ class Table:
         else:
             rows = [self._cells(title) for title in titles if not _RULER.fullmatch(title)]
         radixes: list[str | None] = [None] * self.width
-        if rows and any(cell.strip().lower().startswith("radix -") for cell in rows[-1]):  # Vivado's ILA
-            radixes = [*(cell.rpartition("-")[2].strip() for cell in rows.pop()), *radixes]
+        if rows and _is_radix_row(rows[-1]):
+            radixes = [*("".join(cell.split()[-1:]) for cell in rows.pop()), *radixes]
         if not rows or len(rows[-1]) != self.width:
             self._is_export = False
             return
@@ -258,6 +259,12 @@ def _column(heading: str, radix: str | None = None) -> Column:
     except ValueError:
         radix = None
     return Column(re.split(r"[/.|]", text)[-1], index, bits, radix)
+
+
+def _is_radix_row(cells: list[str]) -> bool:
+    """As Vivado's ILA writes below its header: Radix - UNSIGNED, UNSIGNED, HEX."""
+    found = [_RADIX_CELL.fullmatch(cell.strip()) for cell in cells]
+    return any(each and each[1] for each in found) or (len(cells) > 2 and all(found[1:]))
 
 
 def _level(cell: str) -> str:
