@@ -84,6 +84,37 @@ class Builder:
             )
         return inputs
 
+    def finish(self, inputs: Words, n: int, paths: NDArray[np.int8], gap: Words) -> Words:
+        """The vectors with new rows after level n. One row decides, and the rest are empty.
+
+        It lets the two `paths` of each vector win, and costs the second about `gap`, so that they may tie.
+        """
+        spec, inputs, tau, top = self.spec, inputs.copy(), self.spec.system.tau, self.top
+        if n == spec.levels - 1:
+            return inputs
+        first, second = paths[:, :, : n + 1].astype(np.int64).swapaxes(0, 1)
+        t = np.column_stack([first, self.rng.choice(spec.tree.levels[n + 1].order, self.count)])
+        perturbed, apart = inputs[:, spec.coeff_words :][:, : n + 2] + tau * t, np.abs(first - second)
+
+        # Large words, in the columns that the two share, push the other paths away.
+        scale = self._one_of(top, top, top // 2)[:, None]
+        row = self.rng.integers(scale // 2, scale + 1, t.shape) * self.rng.choice([-1, 1], t.shape)
+        row[:, :-1] *= apart == 0
+        # A zero diagonal keeps them away, but a short row needs the diagonal to cancel its other words.
+        row[:, -1] = self._one_of(0, self._sized(top), 0 if n > 1 else self._between(0, top)).clip(0, top)
+
+        cost = (gap + self.rng.uniform(-0.5, 0.5, self.count)) * (gap > 0) / 2**spec.formats.metric.frac
+        error = (np.sqrt(cost) if spec.search.norm == "l2" else cost) * 2**spec.formats.coeff.frac
+        column = (apart * self.rng.random(apart.shape)).argmax(axis=1)
+        word = np.rint(error / tau / apart[self.vectors, column].clip(1))
+        row[self.vectors, column] += word.clip(0, top).astype(np.int64)
+
+        row = self._solved(row, perturbed, np.zeros(self.count, np.int64), apart == 0)
+        inputs[:, row_start(n + 1) : spec.coeff_words] = 0
+        # A path that is already the best wins without help.
+        inputs[:, row_start(n + 1) : row_start(n + 2)] = _either(self._chance(0.2), 0, row)
+        return inputs
+
     def _symbols(self) -> Words:
         """Many are ±1, with which a row can be solved exactly, and many are the largest."""
         largest, shape = self.spec.system.largest_symbol, (self.count, self.spec.levels)
@@ -121,7 +152,9 @@ class Builder:
     def _extreme_error(self, n: int) -> Words:
         spec = self.spec
         largest = (n + 1) * self.top * (spec.system.largest_symbol + spec.system.tau * spec.search.reach)
-        return self._either_sign(self._one_of(largest, self._between(0, largest)))
+        top_bit = 1 << (largest.bit_length() - 1 - self._between(0, 1)).clip(0)
+        beyond = top_bit + self._between(0, self.loudest // 2)
+        return self._either_sign(self._one_of(largest, self._between(0, largest), beyond, beyond))
 
     def _steering_row(self, perturbed: Words, diagonal: Words, error: Words) -> Words:
         """Large words, which cancel on the favoured path and push the others away."""

@@ -1,13 +1,13 @@
 """The directed set: of many candidate vectors, those that expose a fault which no other has exposed."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hwmodel.coverage.builder import Builder, Goals
 from hwmodel.coverage.faults import faults_of
-from hwmodel.coverage.program import Edit, Table
+from hwmodel.coverage.program import Edit, Mode, Table
 from hwmodel.coverage.raw import raw_stimulus
 from hwmodel.coverage.sequences import build_sequences
 from hwmodel.coverage.simulator import NEVER, Simulator
@@ -21,12 +21,14 @@ USUAL_VECTORS = 2000
 MOST_VECTORS = 5000
 _MOST_WORK = 1_200_000_000
 """In the simulator's own measure, so that the set does not depend on the machine's speed."""
+_BUILDER_WORK = 500
+"""For each row, in the same measure."""
+_PATIENCE = 4
+"""The search ends early after this many rounds in a row that find nothing."""
 _COMMON = 100
 """A fault is rare if none of this many first candidates exposes it."""
-_TIMES = 3
-"""How many vectors the search looks for, for a rare fault."""
-_CANDIDATES_PER_FAULT = 3
-_BUILDER_WORK = 500
+_MANY_FAULTS = 50_000
+"""With fewer faults the set has room to spare, so the search looks for three vectors for each rare one."""
 
 
 def directed_stimulus(
@@ -62,19 +64,19 @@ def directed_stimulus(
     simulator, rng, faults = Simulator(design), np.random.default_rng(seed), faults_of(design)
     search = _Search(simulator, faults, rng)
     search.run(seed, wanted, progress)
-    pool, exposed, rare = search.pool, search.times > 0, search.rare
-    if not len(pool):
-        return split(pool)
-    sequences = build_sequences(simulator, pool, rng, wanted)
-    chosen, pool = _cover(simulator, pool, faults[exposed])
+    if not len(search.pool):
+        return split(search.pool)
+    sequences = build_sequences(simulator, search.pool, rng, wanted)
+    chosen, pool = search.cover()
     room = (USUAL_VECTORS if len(chosen) + len(sequences) <= USUAL_VECTORS else MOST_VECTORS) - len(sequences)
     # Spare room goes to more vectors for the rare faults, which helps with faults that are not listed.
     while len(chosen) < room and len(pool):
-        again, pool = _cover(simulator, pool, faults[rare])
-        if not len(again):
-            again, pool = pool, again
-        chosen = np.vstack([chosen, again])
-    return split(np.insert(chosen[:room], min(len(sequences), len(chosen)), sequences, axis=0))
+        first = simulator.expose(pool[::-1], faults[search.rare]).vector
+        counts = np.bincount(first[first != NEVER], minlength=len(pool))[::-1]
+        taken = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts) or len(pool)]
+        chosen, pool = np.vstack([chosen, pool[taken]]), np.delete(pool, taken, axis=0)
+    before, after = np.split(chosen[:room], [len(sequences)])
+    return split(np.vstack([before, sequences, after]))
 
 
 class _Search:
@@ -84,29 +86,54 @@ class _Search:
         self.simulator, self.spec, self.faults, self.rng = simulator, simulator.spec, faults, rng
         self.pool = np.zeros((0, self.spec.coeff_words + self.spec.levels), np.int64)
         self.times = np.zeros(len(faults), np.int64)
-        """How many batches exposed each fault."""
+        """How many batches exposed each fault on the winning path."""
+        self.witness = np.full(len(faults), NEVER)
+        """The vector of the pool that exposed each fault off the winning path."""
         self.rare = np.zeros(len(faults), bool)
+        self._times_wanted = 3 if len(faults) < _MANY_FAULTS else 1
         self._kind = _numbered(faults["step"], faults["edit"], faults["argument"], faults["detail"])
         self._words = np.zeros((3, len(faults)), np.int64)
         """The t, the diagonal and the error that last exposed each fault."""
 
+    @property
+    def hidden(self) -> Flags:
+        return np.asarray((self.times == 0) & (self.witness == NEVER))
+
     def run(self, seed: int, wanted: Callable[[Words], Flags], progress: Progress) -> None:
-        spec = self.spec
+        spec, drawn, idle = self.spec, 0, 0
         size = min(max(400_000 // spec.nodes, 16), 1024)
         builder = Builder(self.simulator, self.rng, size)
-        for turn in range(max(_CANDIDATES_PER_FAULT * len(self.faults), 3 * USUAL_VECTORS) // size):
-            if turn % 3 == 2:
-                batch = np.hstack(raw_stimulus(spec, seed, turn // 3 * 2 * size, 2 * size))
-            else:
-                batch = builder.batch(self._goals())
-                self.simulator.work += size * _BUILDER_WORK * spec.levels
+        while self.simulator.work < _MOST_WORK and idle < _PATIENCE:
+            before = self.hidden.sum()
+            batch = np.vstack(
+                [builder.batch(self._goals()), np.hstack(raw_stimulus(spec, seed, drawn, size))]
+            )
+            self.simulator.work += size * _BUILDER_WORK * spec.levels
             self._try(batch[wanted(batch)])
-            progress(int(np.count_nonzero(self.times)), len(self.faults))
-            if self.simulator.work > _MOST_WORK:
-                break
+            # A finished vector serves few faults, so they wait until fresh vectors find little.
+            if before - self.hidden.sum() < size // 5:
+                for n, finished in self._finished(self.rng.permutation(batch)):
+                    self._try_finished(finished[wanted(finished)], n)
+            drawn, idle = drawn + size, idle + 1 if self.hidden.sum() == before else 0
+            progress(int((~self.hidden).sum()), len(self.faults))
+
+    def cover(self) -> tuple[Words, Words]:
+        """Few vectors that expose what the pool does, those that expose most first; and the rest of the pool.
+
+        Late finds expose rare faults and many common ones too, so in reverse most early ones are needless.
+        """
+        aside = (self.times == 0) & (self.witness != NEVER)
+        order = np.unique(self.witness[aside])[::-1]
+        needed = order[self.simulator.expose(self.pool[order], self.faults[aside], Mode.LAST_ROWS).vector]
+        order = np.argsort(np.isin(np.arange(len(self.pool)), needed), kind="stable")[::-1]
+        for _ in range(2):
+            first = self.simulator.expose(self.pool[order], self.faults[self.times > 0]).vector
+            counts = np.bincount(np.append(order[first], needed), minlength=len(self.pool))
+            order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+        return self.pool[order], self.pool[counts == 0]
 
     def _try(self, batch: Words) -> None:
-        live = np.flatnonzero((self.times == 0) | (self.rare & (self.times < _TIMES)))
+        live = np.flatnonzero((self.times == 0) | (self.rare & (self.times < self._times_wanted)))
         found = self.simulator.expose(batch, self.faults[live])
         exposed, vector, t, error = (array[found.vector != NEVER] for array in (live, *found))
         self.times[exposed] += 1
@@ -118,15 +145,42 @@ class _Search:
             [self.pool, batch if len(self.pool) < USUAL_VECTORS else batch[np.unique(vector)]]
         )
 
+    def _try_finished(self, batch: Words, n: int) -> None:
+        self._try(batch)
+        live = np.flatnonzero(self.hidden & (self.faults["level"] == n))
+        vector = self.simulator.expose(batch, self.faults[live], Mode.LAST_ROWS).vector
+        useful, place = np.unique(vector[vector != NEVER], return_inverse=True)
+        self.witness[live[vector != NEVER]] = len(self.pool) + place
+        self.pool = np.vstack([self.pool, batch[useful]])
+
+    def _finished(self, batch: Words) -> Iterator[tuple[int, Words]]:
+        """Where a hidden fault changes a path that goes on to lose, new later rows let that path win."""
+        hopeful = self.rng.random(len(self.faults)) < 0.1 + self._share()
+        faults = self.faults[self.hidden & hopeful & (self.faults["edit"] < Edit.INPUT_AT_0)]
+        vector, paths, gap = self.simulator.activate(batch, faults)
+        for n in np.unique(faults["level"][vector != NEVER]).tolist():
+            at = np.flatnonzero((vector != NEVER) & (faults["level"] == n))
+            # Many faults may ask for the same vector. Each request gets two tries.
+            requests = np.column_stack([vector[at], paths[at].reshape(len(at), -1)])
+            at = np.tile(at[np.unique(requests, axis=0, return_index=True)[1]], 2)
+            builder = Builder(self.simulator, self.rng, len(at))
+            yield n, builder.finish(batch[vector[at]], n, paths[at], gap[at])
+
+    def _share(self) -> NDArray[np.float64]:
+        """Of the sites that have each fault, the share at which it is exposed.
+
+        The larger it is, the likelier that some input exposes the fault at the other sites too.
+        """
+        return (np.bincount(self._kind, self.times > 0) / np.bincount(self._kind))[self._kind]
+
     def _goals(self) -> Goals:
         """For each hidden fault, the words that exposed the same fault at another site."""
         faults, kind, levels = self.faults, self._kind, self.spec.tree.levels
         exposed = self.rng.permutation(np.flatnonzero(self.times))
         example = np.zeros(len(faults), np.int64)
         example[kind[exposed]] = exposed
-        # The more sites a kind is exposed at, the likelier it is that some input exposes it at the others.
-        share = (np.bincount(kind, self.times > 0) / np.bincount(kind))[kind]
-        hidden = np.flatnonzero((self.times == 0) & (share > 0) & (faults["edit"] < Edit.SWAPPED))
+        share = self._share()
+        hidden = np.flatnonzero(self.hidden & (share > 0) & (faults["edit"] < Edit.SWAPPED))
         t, diagonal, error = self._words[:, example[kind[hidden]]]
 
         n, of_child = faults["level"][hidden], faults["step"][hidden] >= self.simulator.first_child
@@ -144,13 +198,3 @@ def _numbered(*columns: Words) -> Words:
     spans = [np.ptp(column) + 1 for column in columns]
     keys = np.ravel_multi_index([column - column.min() for column in columns], spans)
     return np.unique(keys, return_inverse=True)[1]
-
-
-def _cover(simulator: Simulator, pool: Words, faults: Table) -> tuple[Words, Words]:
-    """Few vectors that expose what the pool does, those that expose most first; and the rest of the pool.
-
-    Late finds expose the rare faults and many common ones too, so in reverse most early ones are needless.
-    """
-    first = simulator.expose(pool[::-1], faults).vector
-    exposed = np.bincount(first[first != NEVER], minlength=len(pool))[::-1]
-    return pool[np.argsort(-exposed, kind="stable")[: np.count_nonzero(exposed)]], pool[exposed == 0]

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from itertools import permutations, product
+from itertools import product
 
 import numpy as np
 
-from hwmodel.coverage.program import ANY, FAULT, Edit, Table
+from hwmodel.coverage.program import ANY, FAULT, Edit, Table, in_order, network, useful_children
 from hwmodel.datapath.coefficients import row_start
 from hwmodel.fixed import Words
 from hwmodel.spec import Operation, Scope, Spec, Step
@@ -16,6 +16,10 @@ Change = tuple[int, int, int]
 
 _MOST_NODES = 400
 """A larger tree has faults at an even sample of about this many nodes."""
+_MOST_COMPARATORS = 128
+"""A larger sorter has faults at an even sample of its comparators."""
+_MOST_FAULTS_BY_NODES = 100_000_000
+"""Each fault costs a search, so a very large tree keeps a random sample of its faults."""
 _MOST_TERMS = 8
 """A longer row has faults at an even sample of its words."""
 
@@ -23,13 +27,15 @@ _MOST_TERMS = 8
 def faults_of(spec: Spec) -> Table:
     """Every fault, site by site."""
     faults = np.concatenate([table for n in range(spec.levels) for table in _level_faults(spec, n)])
+    if len(faults) > (most := _MOST_FAULTS_BY_NODES // spec.nodes):
+        faults = faults[np.sort(np.random.default_rng(0).permutation(len(faults))[:most])]
     return faults[np.lexsort((faults["unit"], faults["level"]))]
 
 
 def is_sampled(spec: Spec) -> bool:
     """Whether some sites have no faults, because there are too many."""
-    parents_left_out = any(len(sampled_parents(spec, n)) < spec.paths[n] for n in range(spec.levels))
-    return parents_left_out or spec.levels > _MOST_TERMS
+    large_sorter = any(network(spec, n).size > _MOST_COMPARATORS for n in range(spec.levels))
+    return spec.nodes > _MOST_NODES or large_sorter or spec.levels > _MOST_TERMS
 
 
 def sampled_parents(spec: Spec, n: int) -> list[int]:
@@ -38,7 +44,7 @@ def sampled_parents(spec: Spec, n: int) -> list[int]:
     if spec.nodes <= _MOST_NODES:
         return list(range(levels[n].parents))
     if levels[n].sorts:
-        return _spread(levels[n].parents, _MOST_NODES // spec.levels // _useful_children(spec, n))
+        return _spread(levels[n].parents, _MOST_NODES // spec.levels // useful_children(spec, n))
     branches = levels[-1].nodes
     return sorted(
         {branch * levels[n].parents // branches for branch in _spread(branches, _MOST_NODES // spec.levels)}
@@ -50,19 +56,11 @@ def _spread(count: int, most: int) -> list[int]:
     return sorted(set(np.linspace(0, count - 1, max(min(most, count), 2)).round().astype(int).tolist()))
 
 
-def _useful_children(spec: Spec, n: int) -> int:
-    """A child cannot go on if more siblings are sure to be ahead of it than the level keeps."""
-    level = spec.tree.levels[n]
-    if level.sliced and spec.monotone and not spec.tree.last_wins:
-        return min(level.children, level.kept if n < spec.levels - 1 else 1)
-    return level.children
-
-
 def _sampled_nodes(spec: Spec, n: int) -> list[int]:
     level = spec.tree.levels[n]
     if not level.sorts and n < spec.levels - 1:
         return sampled_parents(spec, n + 1)
-    children = range(_useful_children(spec, n))
+    children = range(useful_children(spec, n))
     return [parent * level.children + child for parent in sampled_parents(spec, n) for child in children]
 
 
@@ -97,10 +95,25 @@ def _level_faults(spec: Spec, n: int) -> Iterator[Table]:
             yield at(parents[:1], k, [n], _step_changes(spec.steps[0][k], None))
         else:
             yield at(parents if step.scope is Scope.PARENT else nodes, k, [ANY], changes)
+    total = [step.scope for step in steps].index(Scope.PARENT)
+    for terms in (2, 3, 4):
+        width = (terms * max(steps[total - 1].high, ~steps[total - 1].low)).bit_length()
+        yield at(
+            parents, total, [j for j in earlier if j + terms <= n], [(Edit.PARTIAL_SUM, terms, max(width, 1))]
+        )
     for parent, j in product(parents, earlier):
-        yield at([parent], 0, [j], [(Edit.WRONG_MULTIPLE, t, 0) for t in _candidates(spec, n, parent, j)])
+        yield at([parent], 0, [j], [(Edit.WRONG_MULTIPLE, t, t + 1) for t in _candidates(spec, n, parent, j)])
+    error = [step.operation for step in steps].index(Operation.ADD_CANDIDATE)
+    move_bits = (spec.search.reach * spec.formats.coeff.max_word).bit_length()
+    yield at(nodes, error, [ANY], _stuck(Edit.MOVE_AT_0, move_bits, False))
     if level.sliced:
-        yield at(parents, ANY, [ANY], _slicer_changes(spec, _useful_children(spec, n)))
+        for t in level.order:
+            # At most this many candidates can be nearer than t.
+            reached = [node for node in nodes if node % level.children <= spec.search.reach + abs(t)]
+            yield at(
+                reached, error, [ANY], [(Edit.WRONG_MULTIPLE, t, wrong) for wrong in sorted({t + 1, 0} - {t})]
+            )
+        yield at(parents, ANY, [ANY], _slicer_changes(spec, useful_children(spec, n)))
 
     slots = [0] if last else sampled_parents(spec, n + 1)
     for slot, j in product(slots, columns):
@@ -113,36 +126,33 @@ def _level_faults(spec: Spec, n: int) -> Iterator[Table]:
             [c for c in changes if any(t >> c[1] & 1 == (c[0] == Edit.PATH_AT_0) for t in values)],
         )
 
-    # `column` holds 0 for a tie, and else how many low bits of the two metrics differ.
-    differences = range(steps[-1].bits + 1)
-    if last and len(nodes) > 1:
-        few = _spread(len(nodes), 8)
-        pairs = {(nodes[a], nodes[b]) for a, b in permutations(few, 2)} | {*permutations(nodes[:2])}
-        yield at(
-            [0], ANY, [0], [(Edit.SWAPPED, a, b) for a, b in sorted(pairs) if (a > b) == spec.tree.last_wins]
-        )
-        yield at([0], ANY, differences[1:], [(Edit.SWAPPED, node, ANY) for node in nodes])
-        yield at([0], ANY, differences[1:], [(Edit.SWAPPED, ANY, node) for node in nodes])
-    elif level.sorts and not last:
+    if level.sorts and not last:
         yield at(slots, ANY, [n + 1], _stuck(Edit.PATH_AT_0, steps[-1].bits, False))
-        yield at([slot for slot in slots if slot + 1 < level.nodes], ANY, [0], [(Edit.SWAPPED, ANY, ANY)])
+        yield at([slot for slot in slots if slot + 1 < level.nodes], ANY, [0], [(Edit.SWAPPED, ANY, 0)])
         if level.nodes > level.kept:
-            cut = [level.kept - 1]
-            yield at(cut, ANY, differences[1:], [(Edit.SWAPPED, ANY, ANY)])
-            yield at(
-                cut,
-                ANY,
-                [0],
-                [
-                    (Edit.SWAPPED, node, ANY)
-                    for node in nodes
-                    if node != (0 if spec.tree.last_wins else level.nodes - 1)
-                ],
-            )
-        in_order = _useful_children(spec, n) if spec.monotone and not spec.tree.last_wins else 0
+            cut, never_ahead = [level.kept - 1], 0 if spec.tree.last_wins else level.nodes - 1
+            yield at(cut, ANY, range(1, steps[-1].bits + 1), [(Edit.SWAPPED, ANY, 0)])
+            yield at(cut, ANY, [0], [(Edit.SWAPPED, node, 0) for node in nodes if node != never_ahead])
         for slot in slots:
-            arrive = [node for node in nodes if not in_order or node % level.children <= slot]
-            yield at([slot], ANY, [ANY], [(Edit.LOST, node, ANY) for node in arrive])
+            arrive = [node for node in nodes if not in_order(spec, n) or node % level.children <= slot]
+            yield at([slot], ANY, [ANY], [(Edit.LOST, node, 0) for node in arrive])
+    for comparator, changes in _comparator_changes(spec, n):
+        yield at([ANY], ANY, [comparator], changes)
+
+
+def _comparator_changes(spec: Spec, n: int) -> Iterator[tuple[int, list[Change]]]:
+    """Most of these faults need a vector each. So a large sorter is blind only in its low and its top bit."""
+    sorter, width = network(spec, n), spec.steps[n][-1].bits
+    passes_worse = [high in sorter.live[k + 1] for k, layer in enumerate(sorter.layers) for _, high in layer]
+    few = sorter.size * (1 if n == spec.levels - 1 else spec.levels) <= _MOST_COMPARATORS
+    blind = product(range(width), (0, 1)) if few else product({0, width - 1}, [ANY])
+    changes: list[Change] = [
+        (Edit.COMPARATOR_TIE, 0, ANY),
+        *((Edit.COMPARATOR_BLIND, *case) for case in blind),
+    ]
+    for comparator in _spread(sorter.size, _MOST_COMPARATORS) if sorter.size else ():
+        routes = product(range(1 + passes_worse[comparator]), (0, 1))
+        yield comparator, changes + [(Edit.COMPARATOR_LOSES, *route) for route in routes]
 
 
 def _candidates(spec: Spec, n: int, parent: int, j: int) -> tuple[int, ...]:
@@ -222,6 +232,7 @@ def _slicer_changes(spec: Spec, children: int) -> list[Change]:
     thresholds = {-(t + u) for t in candidates for u in candidates if 0 < u - t <= children}
     decisive = {-(2 * t + children) for t in candidates if t + children in candidates}
     changes: list[Change] = [(Edit.ZERO_DIAGONAL, sign, 0) for sign in (-1, 0, 1) if thresholds]
+    changes += [(Edit.FALSE_ZERO, bit, 0) for bit in range(spec.formats.coeff.width - 1) if thresholds]
     zones = range(-2 * spec.search.reach, 2 * spec.search.reach)
     changes += [(Edit.WRONG_CHILD, zone, child) for zone in zones for child in range(children)]
     for h in sorted(thresholds):

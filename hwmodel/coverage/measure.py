@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from hwmodel.coverage.faults import faults_of, is_sampled
 from hwmodel.coverage.names import part_names, parts_of
-from hwmodel.coverage.program import Table
+from hwmodel.coverage.program import Mode, Table
 from hwmodel.coverage.sequences import exposed_sequences, sequence_names
 from hwmodel.coverage.simulator import NEVER, Simulator
 from hwmodel.fixed import Words
 from hwmodel.spec import Spec
 
-_THOROUGH_WORK = 1_500_000_000
-_THOROUGH_BATCH = 16
+_MOST_WORK = 200_000_000
+"""For the faults off the winning path, which are slow to try."""
 
 
 @dataclass(frozen=True)
@@ -64,11 +64,7 @@ class Coverage:
         rows = [["Level", *(part_names(self.design)[part] for part in parts)], ["---"] * (len(parts) + 1)]
         for level, (exposed, faults) in enumerate(zip(self.exposed, self.faults, strict=True)):
             rows.append([str(level), *(f"{exposed[p]} of {faults[p]}" if faults[p] else "" for p in parts)])
-        sample = (
-            " The tree is large, so they sit at an even sample of its sites."
-            if is_sampled(self.design)
-            else ""
-        )
+        sample = " The tree is large, so they are a sample." if is_sampled(self.design) else ""
         lines = [
             "## Coverage",
             "",
@@ -83,23 +79,20 @@ class Coverage:
         return "\n".join(lines) + "\n"
 
 
-def measure_coverage(design: Spec, coeff: ArrayLike, symbols: ArrayLike, thorough: bool = False) -> Coverage:
+def measure_coverage(design: Spec, coeff: ArrayLike, symbols: ArrayLike) -> Coverage:
     """Runs every fault on the vectors. Without vectors it only counts the faults, and compiles nothing.
 
     Parameters
     ----------
     coeff : (batch, N(N+1)/2) raw words
     symbols : (batch, N) points of the constellation
-    thorough
-        Also look for the faults that show only by lifting a losing path, for up to about ten seconds.
-        The directed set does not rely on those.
     """
     inputs, faults, names = np.hstack([coeff, symbols]), faults_of(design), sequence_names(design)
     exposed, sequences = np.zeros(len(faults), bool), np.zeros(len(names), bool)
     if len(inputs):
         simulator = Simulator(design)
         sequences = exposed_sequences(design, inputs, simulator.responses(inputs)).sum(axis=0) > 0
-        exposed = _exposed(simulator, inputs, faults, thorough)
+        exposed = _exposed(simulator, inputs, faults)
     counts = np.zeros((2, design.levels, len(part_names(design))), np.int64)
     np.add.at(counts, (exposed.astype(int), faults["level"], parts_of(design, faults)), 1)
     return Coverage(
@@ -107,12 +100,11 @@ def measure_coverage(design: Spec, coeff: ArrayLike, symbols: ArrayLike, thoroug
     )
 
 
-def _exposed(simulator: Simulator, inputs: Words, faults: Table, thorough: bool) -> NDArray[np.bool_]:
+def _exposed(simulator: Simulator, inputs: Words, faults: Table) -> NDArray[np.bool_]:
     exposed = np.asarray(simulator.expose(inputs, faults).vector != NEVER)
-    limit = simulator.work + thorough * _THOROUGH_WORK
-    for first in range(0, len(inputs), _THOROUGH_BATCH):
-        if simulator.work >= limit:
-            break
-        batch = inputs[first : first + _THOROUGH_BATCH]
-        exposed[~exposed] = simulator.expose(batch, faults[~exposed], quick=False).vector != NEVER
+    limit, batch = simulator.work + _MOST_WORK, max(40_000 // simulator.spec.nodes, 1)
+    for first in range(0, len(inputs), batch):
+        if simulator.work < limit:
+            found = simulator.expose(inputs[first : first + batch], faults[~exposed], Mode.LAST_ROWS)
+            exposed[~exposed] = found.vector != NEVER
     return exposed

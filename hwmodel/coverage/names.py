@@ -19,15 +19,22 @@ _EDITS = {
     Edit.OVERFLOW_UNSEEN: "the overflow test of {word} misses bit {argument}",
     Edit.OTHER_OVERFLOW: "{word} {overflow}",
     Edit.SATURATES_SHORT: "{word} saturates one short of its limit",
+    Edit.PARTIAL_SUM: "a sum of {argument} terms is cut to {detail} bits",
     Edit.WRONG_MULTIPLE: "{word} is wrong for t = {argument}",
+    Edit.MOVE_AT_0: "bit {argument} of |t|·c is stuck at 0",
+    Edit.MOVE_AT_1: "bit {argument} of |t|·c is stuck at 1",
     Edit.THRESHOLD_TIE: "the tie at offset = {threshold} goes the other way",
     Edit.THRESHOLD_MOVED: "the threshold at offset = {threshold} is off by one",
     Edit.THRESHOLD_BIT_0: "the threshold at |offset| = {threshold} takes bit {detail} of c as 0",
     Edit.THRESHOLD_BIT_1: "the threshold at |offset| = {threshold} takes bit {detail} of c as 1",
     Edit.ZERO_DIAGONAL: "a zero on the diagonal gives the wrong t",
+    Edit.FALSE_ZERO: "the test for a zero on the diagonal misses bit {argument}",
     Edit.WRONG_CHILD: "child {detail} gets the wrong t for an offset just above {threshold}",
     Edit.SWAPPED: "{metrics} are taken in the wrong order",
     Edit.LOST: "node {argument} is lost",
+    Edit.COMPARATOR_TIE: "a comparator takes equal metrics in the wrong order",
+    Edit.COMPARATOR_BLIND: "a comparator misses bit {argument} of the metrics",
+    Edit.COMPARATOR_LOSES: "a comparator loses a node",
     Edit.PATH_AT_0: "bit {argument} of {carried} is stuck at 0",
     Edit.PATH_AT_1: "bit {argument} of {carried} is stuck at 1",
     Edit.INPUT_AT_0: "bit {argument} of {input} is stuck at 0",
@@ -54,14 +61,12 @@ def site_text(spec: Spec, fault: Any) -> str:
     level = spec.tree.levels[n]
     if edit >= Edit.INPUT_AT_0:
         place = "inputs"
+    elif edit >= Edit.SWAPPED and n == spec.levels - 1:
+        place = "choice of the winner"
     elif unit == ANY:
-        place = "every path"
+        place = "sorter" if edit >= Edit.SWAPPED else "every path"
     elif edit >= Edit.SWAPPED:
-        place = (
-            "choice of the winner"
-            if n == spec.levels - 1
-            else f"{'sorter slot' if level.sorts else 'outgoing path'} {unit}"
-        )
+        place = f"{'sorter slot' if level.sorts else 'outgoing path'} {unit}"
     elif fault["step"] == ANY:
         place = f"slicer of path {unit}"
     elif spec.steps[n][fault["step"]].scope is Scope.CHILD and level.children > 1:

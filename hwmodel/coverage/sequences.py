@@ -9,7 +9,8 @@ from hwmodel.coverage.simulator import Simulator
 from hwmodel.fixed import Words
 from hwmodel.spec import Spec
 
-_TRIES = 64
+_MOST_NODES = 50_000_000
+"""Over all tries, which leaves a large design fewer for each run."""
 _HELD_FOR = (2, 3, 5, 18)
 """The longest run outlasts a short pipeline, and a counter of four bits."""
 
@@ -46,16 +47,17 @@ def build_sequences(
 def _tries(spec: Spec, pool: Words, rng: np.random.Generator) -> Iterator[Words]:
     """(try, vector, word) for each run: held channels, held symbols, and two neighbours for each word."""
     words, largest, coeff = spec.coeff_words, spec.system.largest_symbol, spec.formats.coeff
+    count = min(max(_MOST_NODES // (spec.nodes * words), 4), 64)
 
     def held(length: int) -> Words:
-        return pool[rng.integers(len(pool), size=(_TRIES, 1)).repeat(length, axis=1)]
+        return pool[rng.integers(len(pool), size=(count, 1)).repeat(length, axis=1)]
 
     for length in _HELD_FOR:
         tries = held(length)
-        tries[:, 1:, words:] = 2 * rng.integers(largest + 1, size=(_TRIES, length - 1, spec.levels)) - largest
+        tries[:, 1:, words:] = 2 * rng.integers(largest + 1, size=(count, length - 1, spec.levels)) - largest
         yield tries
     tries = held(3)
-    tries[:, 1:, :words] = pool[rng.integers(len(pool), size=(_TRIES, 2)), :words]
+    tries[:, 1:, :words] = pool[rng.integers(len(pool), size=(count, 2)), :words]
     yield tries
 
     rows, columns = np.tril_indices(spec.levels)
@@ -65,10 +67,10 @@ def _tries(spec: Spec, pool: Words, rng: np.random.Generator) -> Iterator[Words]
             masks = 1 << np.arange(coeff.width)
             masks[-1] = coeff.min_word if rows[word] != columns[word] else 0
             mask = np.where(
-                np.arange(_TRIES) < _TRIES // 2, masks[word % coeff.width], rng.choice(masks, _TRIES)
+                np.arange(count) < count // 2, masks[word % coeff.width], rng.choice(masks, count)
             )
         else:
-            mask = np.full(_TRIES, -2)  # negates an odd number
+            mask = np.full(count, -2)  # negates an odd number
         tries = held(2)
         tries[:, 1, word] ^= mask
         yield tries

@@ -5,7 +5,18 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hwmodel.coverage.program import ANY, FAULT, PLACE_BITS, PLACES, Edit, Table, level_table, step_table
+from hwmodel.coverage.program import (
+    ANY,
+    FAULT,
+    PLACE_BITS,
+    PLACES,
+    Edit,
+    Mode,
+    Table,
+    level_table,
+    network_tables,
+    step_table,
+)
 from hwmodel.fixed import Words
 from hwmodel.spec import Scope, Spec
 
@@ -38,21 +49,35 @@ class Exposed(NamedTuple):
     """In that vector, at the fault's own node. For a fault outside the nodes, on the winning path."""
 
 
+class Activated(NamedTuple):
+    """One entry for each fault."""
+
+    vector: NDArray[np.int32]
+    """Or NEVER."""
+    paths: NDArray[np.int8]
+    """(fault, 2, N): a path that the fault changes, twice; or two that it swaps, the worse one first."""
+    gap: Words
+    """Between the metrics of the two."""
+
+
 class Simulator:
     """`inputs` is always (vector, word): the coefficient words, and then the symbols. Not for two threads."""
 
     def __init__(self, spec: Spec) -> None:
-        from hwmodel.coverage import kernel  # Numba is slow to import
+        from hwmodel.coverage import kernel, search  # Numba is slow to import
 
         self.spec, self.work, self._kernel = spec, 0, kernel
         steps, tree, depth = spec.steps[-1], spec.tree, spec.levels
         scopes = [step.scope for step in steps]
         self.first_child = scopes.index(Scope.CHILD)
         nodes, slots = max(level.nodes for level in tree.levels), max(spec.paths) + 1
-        self._machine = kernel.Machine(
+        comparators, survivor_wires = network_tables(spec)
+        self._machine = search.Machine(
             steps=step_table(spec),
             levels=level_table(spec),
             orders=np.array([level.order for level in tree.levels], np.int64),
+            comparators=comparators,
+            survivor_wires=survivor_wires,
             first_sum=scopes.index(Scope.PARENT),
             first_child=self.first_child,
             tau=spec.system.tau,
@@ -63,6 +88,8 @@ class Simulator:
             keys=np.zeros((2, depth + 1, slots), np.int64),
             paths=np.zeros((2, depth + 1, slots, depth), np.int8),
             winner=np.zeros((depth + 1, 2), np.int64),
+            wires=np.zeros(nodes, np.int64),
+            met=np.zeros_like(comparators),
             ranks=np.zeros(spec.search.candidates + 1, np.int64),
         )
 
@@ -85,14 +112,18 @@ class Simulator:
         self.work += self._kernel.simulate(self._machine, job)
         return np.column_stack([job.paths[:, 0], job.keys >> PLACE_BITS])
 
-    def expose(self, inputs: Words, faults: Table, quick: bool = True) -> Exposed:
-        """Finds for each fault the first vector whose response it changes.
-
-        A `quick` run mostly tries the faults on the winning path. What it finds is true, but it misses some.
-        """
-        job = self._job(inputs, faults)._replace(quick=quick)
+    def expose(self, inputs: Words, faults: Table, mode: Mode = Mode.ON_WINNER) -> Exposed:
+        """Finds for each fault the first vector whose response it changes."""
+        job = self._job(inputs, faults)._replace(mode=int(mode))
         self.work += self._kernel.simulate(self._machine, job)
         return Exposed(job.exposed_by[1:], job.site_t[1:], job.site_error[1:])
+
+    def activate(self, inputs: Words, faults: Table) -> Activated:
+        """Finds for each fault the first vector in which it changes what its own level passes on."""
+        paths = np.zeros((len(faults) + 1, 2, self.spec.levels), np.int8)
+        job = self._job(inputs, faults)._replace(mode=int(Mode.OWN_LEVEL), changed_paths=paths)
+        self.work += self._kernel.simulate(self._machine, job)
+        return Activated(job.exposed_by[1:], paths[1:], job.gap[1:])
 
     def outcomes(self, inputs: Words, faults: Table, observed: Words, compared: Words) -> NDArray[np.int8]:
         """(vector, fault): UNCHANGED, CHANGED, or changed to be AS_OBSERVED, in the `compared` words."""
@@ -116,11 +147,13 @@ class Simulator:
             keys=np.zeros((count, slots), np.int64),
             paths=np.zeros((count, slots, depth), np.int8),
             faults=faults,
-            quick=False,
+            mode=int(Mode.ALL),
             site_ends=ends.repeat(np.diff(ends, prepend=-1)),
             exposed_by=np.full(len(faults), NEVER, np.int32),
             site_t=np.zeros(len(faults), np.int64),
             site_error=np.zeros(len(faults), np.int64),
+            changed_paths=np.zeros((0, 2, depth), np.int8),
+            gap=np.zeros(len(faults), np.int64),
             outcomes=np.zeros((0, 0), np.int8),
             observed_t=np.zeros((count, depth), np.int8),
             observed_metric=np.zeros(count, np.int64),

@@ -1,6 +1,7 @@
 """The directed set, and its place in a vector set."""
 
 from functools import cache
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -15,6 +16,12 @@ SMALL = design(rx_antennas=2, candidates=3)
 small_set = cache(lambda: directed_stimulus(SMALL))
 
 
+@pytest.fixture(autouse=True, scope="module")
+def short_search():
+    with mock.patch("hwmodel.coverage.directed._MOST_WORK", 60_000_000):
+        yield
+
+
 @settings(phases=[Phase.generate], max_examples=8, deadline=None)
 @given(family(most_nodes=40).filter(lambda design: design.levels <= 4))
 def test_any_design_gets_a_set_that_exposes_more_than_raw_words_do(design):
@@ -23,6 +30,12 @@ def test_any_design_gets_a_set_that_exposes_more_than_raw_words_do(design):
     design.reference().encode_raw(coeff, symbols)  # refuses a word that the ports cannot carry
     raw = measure_coverage(design, *raw_stimulus(design, 1, 0, len(coeff)))
     assert measure_coverage(design, coeff, symbols).hit >= raw.hit
+
+
+def test_the_words_of_a_large_matrix_change_alone_too():
+    large = design(tx_antennas=32, rx_antennas=16, encoder="thp", candidates=3)
+    changes = np.diff(np.hstack(directed_stimulus(large)), axis=0) != 0
+    assert changes[changes.sum(axis=1) == 1].any(axis=0).mean() > 0.9
 
 
 def test_each_input_word_changes_alone_and_the_response_with_it():
@@ -96,3 +109,13 @@ def test_the_report_and_the_manifest_give_the_same_counts(tmp_path):
     missed = [1 if line.startswith("sequence") else int(line.split()[-3]) for line in coverage["missed"]]
     assert sum(missed) == coverage["bins"] - coverage["hit"]
     assert "sequence: held channel" in coverage["missed"]
+
+
+def test_the_command_measures_random_vectors_only_when_asked(hwmodel, tmp_path):
+    def coverage(*options):
+        assert hwmodel("vectors", "--out", tmp_path, "--count", 20, *options).status == 0
+        return VectorSet.open(tmp_path).manifest["coverage"]
+
+    assert coverage().items() >= {"vectors": 0, "missed": ["not measured"]}.items()
+    assert "Coverage: not measured; add --coverage" in (tmp_path / "report.md").read_text(encoding="utf-8")
+    assert coverage("--coverage")["hit"] > 1000

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
+from hwmodel.coverage import kernel, raw_stimulus
+from hwmodel.coverage.builder import Builder
 from hwmodel.coverage.faults import faults_of
 from hwmodel.coverage.names import edit_text, site_text
-from hwmodel.coverage.program import ANY, AS_OBSERVED, FAULT, UNCHANGED, Edit
+from hwmodel.coverage.program import ANY, AS_OBSERVED, FAULT, UNCHANGED, Edit, Mode
 from hwmodel.coverage.simulator import NEVER, Simulator
 from tests.helpers import exact
 from tests.helpers.designs import design, family, hard_words
@@ -36,9 +38,34 @@ def test_the_short_cuts_claim_only_what_a_whole_search_shows(design):
     unpruned._machine = unpruned._machine._replace(metric_grows=False)
     truth = changed(unpruned, inputs, faults)
     assert np.array_equal(changed(simulator, inputs, faults), truth)
-    first = simulator.expose(inputs, faults).vector
-    found = np.flatnonzero(first != NEVER)
-    assert truth[first[found], found].all()
+    for mode in (Mode.ON_WINNER, Mode.LAST_ROWS):
+        first = simulator.expose(inputs, faults, mode).vector
+        found = np.flatnonzero(first != NEVER)
+        assert truth[first[found], found].all()
+
+
+@settings(max_examples=40, deadline=None)
+@given(family(most_nodes=200))
+def test_the_comparators_give_the_same_winner_as_the_plain_sort(design):
+    simulator, inputs = Simulator(design), np.hstack(hard_words(design, 8))
+    # With faults to try, the search without a fault goes through the comparators.
+    job = simulator._job(inputs, faults_of(design)[:1])
+    kernel.simulate(simulator._machine, job)
+    assert np.array_equal(job.paths[:, 0], simulator.responses(inputs)[:, :-1])
+
+
+@pytest.mark.parametrize("keys", [{}, {"encoder": "qrdm"}, {"full_levels": 2}])
+def test_new_later_rows_show_most_faults_that_change_a_losing_path(keys):
+    spec = design(rx_antennas=3, candidates=3, **keys)
+    simulator, inputs, faults = Simulator(spec), np.hstack(raw_stimulus(spec, 0, 0, 20)), faults_of(spec)
+    faults = faults[(faults["level"] == 3) & (faults["edit"] < Edit.SWAPPED)]
+    faults = faults[~changed(simulator, inputs, faults).any(axis=0)]
+    vector, paths, gap = simulator.activate(inputs, faults)
+    at = vector != NEVER
+    finished = Builder(simulator, np.random.default_rng(0), at.sum()).finish(
+        inputs[vector[at]], 3, paths[at], gap[at]
+    )
+    assert changed(simulator, finished, faults[at]).any(axis=0).sum() > at.sum() / 2 > 10
 
 
 @pytest.mark.parametrize("encoder", ["fse", "qrdm"])
