@@ -53,6 +53,9 @@ def vectors(
     no_ties: Annotated[
         bool, typer.Option("--no-ties", help="Leave out vectors whose response depends on a tie.")
     ] = False,
+    coverage: Annotated[
+        bool, typer.Option("--coverage", help="Count the faults exposed. A directed set always does.")
+    ] = False,
     formats: Formats = None,
     channels: Channels = None,
     variable: Variable = None,
@@ -89,6 +92,7 @@ def vectors(
         if stimulus != "raw":
             source = channel_source(design, seed, channels, variable, axes, normalize, select)
         write = partial(write_vectors, design, out, seed=seed, channels=source, stimulus=stimulus, hold=hold)
+    write = partial(write, coverage=coverage or stimulus == "directed")
     with progress("faults, then vectors" if stimulus == "directed" else "vectors") as show:
         written = write(count=count, trace=trace, no_ties=no_ties, formats=formats or (), progress=show)
     say(f"Wrote {written.count:,} vector{'s' * (written.count != 1)} to {out}")

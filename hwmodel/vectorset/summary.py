@@ -66,8 +66,10 @@ def summary(vectors: VectorSet) -> list[str]:
     return [
         *lines,
         f"t differs from floating point{scope}: {differing}",
-        f"Faults exposed{_scope(coverage['vectors'], vectors.count)}: "
-        f"{coverage['hit']:,} of {coverage['bins']:,}",
+        f"Coverage{_scope(coverage['vectors'], vectors.count)}: "
+        f"{coverage['hit']:,} of {coverage['bins']:,} faults exposed"
+        if coverage["vectors"]
+        else "Coverage: not measured; add --coverage",
     ]
 
 

@@ -50,6 +50,7 @@ def write_vectors(
     trace: bool = False,
     no_ties: bool = False,
     formats: Iterable[str] = (),
+    coverage: bool = True,
     progress: Progress = silent,
 ) -> VectorSet:
     """Write a set of vectors, by default from Rayleigh channels and random symbols.
@@ -76,6 +77,8 @@ def write_vectors(
         Leave out the vectors whose response depends on how a tie is broken.
     formats
         Further files, from "mem", "coe", "mif", "olo_fix", "csv", "npz", "mat", "sv" and "vhdl".
+    coverage
+        Count the faults that the vectors expose. The first use compiles the fault simulator.
     progress
         Called with the vectors done and their total. For directed vectors it first counts the faults exposed.
     """
@@ -84,7 +87,7 @@ def write_vectors(
     check_choice("stimulus", stimulus, ("random", "directed", "raw"))
     if stimulus == "raw" and channels is not None:
         raise ValueError('channels cannot be used with the stimulus "raw", which makes the words itself')
-    request = _Request(design, count, int(seed), trace, no_ties, chosen_exports(formats), progress)
+    request = _Request(design, count, int(seed), trace, no_ties, chosen_exports(formats), coverage, progress)
     with replace_folder(out, written_files) as scratch:
         drawn = MixedRawWords(design, seed) if stimulus == "raw" else FromChannels(design, channels, seed)
         source: Stimulus = drawn if hold == 1 else Held(drawn, int(hold))
@@ -104,10 +107,11 @@ def write_words(
     trace: bool = False,
     no_ties: bool = False,
     formats: Iterable[str] = (),
+    coverage: bool = True,
     progress: Progress = silent,
 ) -> VectorSet:
     """As `write_vectors`, from raw words: `coeff` is (vectors, N(N+1)/2) and `symbols` is (vectors, N)."""
-    request = _Request(design, count, 0, trace, no_ties, chosen_exports(formats), progress)
+    request = _Request(design, count, 0, trace, no_ties, chosen_exports(formats), coverage, progress)
     with replace_folder(out, written_files) as scratch:
         vectors = request.write(scratch, FromWords(design, coeff, symbols))
     return replace(vectors, folder=Path(out))
@@ -123,10 +127,11 @@ def write_matrices(
     trace: bool = False,
     no_ties: bool = False,
     formats: Iterable[str] = (),
+    coverage: bool = True,
     progress: Progress = silent,
 ) -> VectorSet:
     """As `write_vectors`, from real search matrices (vectors, N, N) and their symbols (vectors, N)."""
-    request = _Request(design, count, 0, trace, no_ties, chosen_exports(formats), progress)
+    request = _Request(design, count, 0, trace, no_ties, chosen_exports(formats), coverage, progress)
     with replace_folder(out, written_files) as scratch:
         vectors = request.write(scratch, FromMatrices(design, L, s))
     return replace(vectors, folder=Path(out))
@@ -140,6 +145,7 @@ class _Request:
     trace: bool
     no_ties: bool
     exports: list[Export]
+    coverage: bool
     progress: Progress
 
     def __post_init__(self) -> None:
@@ -155,7 +161,8 @@ class _Request:
         _check_room(folder, wanted, size + sum(export.size(signals, wanted) for export in exports))
 
         written = files.write(folder, wanted, most_drawn, sample_size(design), self.progress)
-        coverage = measure_coverage(design, written.sample.coeff, written.sample.symbols)
+        measured = slice(None if self.coverage else 0)
+        coverage = measure_coverage(design, written.sample.coeff[measured], written.sample.symbols[measured])
         manifest: Manifest = {
             "format_version": design.format_version,
             "count": written.count,

@@ -152,7 +152,7 @@ def test_the_same_channels_give_the_same_bytes_whatever_holds_them(hwmodel, tmp_
     channels = Rayleigh(DEFAULT.system.golden, 9).take(0, 5)
     np.save(tmp_path / "a.npy", channels)
     scipy.io.savemat(tmp_path / "b.mat", {"run": {"H": channels.transpose(1, 2, 0)}})
-    write_vectors(DEFAULT, tmp_path / "array", channels=channels)
+    write_vectors(DEFAULT, tmp_path / "array", channels=channels, coverage=False)
     hwmodel("vectors", "--out", tmp_path / "npy", "--channels", tmp_path / "a.npy")
     hwmodel("vectors", "--out", tmp_path / "mat", "--channels", tmp_path / "b.mat", "--axes", "rx,tx,batch")
     assert snapshot(tmp_path / "array") == snapshot(tmp_path / "npy") == snapshot(tmp_path / "mat")
