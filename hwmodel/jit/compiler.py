@@ -119,8 +119,8 @@ class _StopBetweenPasses(event.Listener):
 
     def __init__(self) -> None:
         self._depth = 0
-        self._handlers: dict[int, Any] = {}
-        self._pending: list[int] = []
+        self._held: list[signal.Signals] = []
+        self._pending = False
 
     def on_start(self, _: Any) -> None:
         if is_abandoned():
@@ -128,9 +128,12 @@ class _StopBetweenPasses(event.Listener):
         if threading.current_thread() is not threading.main_thread():
             return
         if self._depth == 0:
-            self._handlers = {stop: old for stop in _STOP_SIGNALS if callable(old := signal.getsignal(stop))}
-            for stop in self._handlers:
-                signal.signal(stop, lambda number, frame: self._pending.append(number))
+            # Only Python's own handler is replaced. One that a library set from C could not be put back.
+            self._held = [
+                stop for stop in _STOP_SIGNALS if signal.getsignal(stop) is signal.default_int_handler
+            ]
+            for stop in self._held:
+                signal.signal(stop, lambda *_: setattr(self, "_pending", True))
         else:
             self._deliver()
         self._depth += 1
@@ -139,14 +142,14 @@ class _StopBetweenPasses(event.Listener):
         if threading.current_thread() is threading.main_thread() and self._depth:
             self._depth -= 1
             if self._depth == 0:
-                for stop, handler in self._handlers.items():
-                    signal.signal(stop, handler)
+                for stop in self._held:
+                    signal.signal(stop, signal.default_int_handler)
                 self._deliver()
 
     def _deliver(self) -> None:
-        pending, self._pending = self._pending, []
-        for stop in pending:
-            self._handlers[stop](stop, None)
+        if self._pending:
+            self._pending = False
+            raise KeyboardInterrupt
 
 
 event.register("numba:compiler_lock", _StopBetweenPasses())

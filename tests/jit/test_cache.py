@@ -162,6 +162,19 @@ def test_ctrl_c_inside_llvms_callback_stops_the_run(package):
     assert run(package.parent, CTRL_C_INSIDE_LLVM)[0] == "stopped 11 True"
 
 
+def test_ctrl_c_still_works_after_compiling_where_a_library_handles_it_in_c(package):
+    program = """
+import signal, cysignals
+from package.entry import entry
+entry(10)
+try:
+    signal.raise_signal(signal.SIGINT)
+except KeyboardInterrupt:
+    print("stopped")
+"""
+    assert run(package.parent, program)[0] == "stopped"
+
+
 def test_a_worker_stops_compiling_once_nobody_waits_for_it(package):
     program = """
 import threading, time
