@@ -71,22 +71,26 @@ def test_a_shift_by_the_whole_lane_moves_to_a_wider_one():
     assert shifted.model().encode_raw([[255, 0, 255]], [[1, 1]]).metric.tolist() == [0]
 
 
-def has_avx2():
+def has(feature):
     from llvmlite.binding import get_host_cpu_features
 
-    return get_host_cpu_features().get("avx2", False)
+    return get_host_cpu_features().get(feature, False)
 
 
 @pytest.mark.parametrize(
     "environment",
     [
-        pytest.param({"NUMBA_CPU_NAME": "generic"}, id="generic"),
+        pytest.param(
+            {"NUMBA_CPU_NAME": "generic", "NUMBA_BOUNDSCHECK": "1"}, id="generic with bounds checks"
+        ),
         pytest.param(
             {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2"},
-            marks=pytest.mark.skipif(not has_avx2(), reason="this processor has no AVX2"),
+            # Where AVX2 is the widest that the processor has, all other tests run on it.
+            marks=[pytest.mark.skipif(not has("avx2"), reason="this processor has no AVX2")]
+            + [pytest.mark.slow] * (not has("avx512bw")),
             id="avx2",
         ),
-        pytest.param({"NUMBA_BOUNDSCHECK": "1"}, id="boundscheck"),
+        pytest.param({"NUMBA_BOUNDSCHECK": "1"}, id="bounds checks", marks=pytest.mark.slow),
     ],
 )
 def test_the_datapath_is_exact_on_other_builds(environment):
