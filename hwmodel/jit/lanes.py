@@ -1,8 +1,8 @@
 """A SIMD register as a Numba value, with one test vector in each lane.
 
 `Lanes` lowers to an LLVM vector, which LLVM maps to AVX-512, AVX2, SSE2 or NEON, so a kernel stays
-ordinary arithmetic. The left operand is always lanes; a Python integer on the right is spread over
-them. Arithmetic wraps. A comparison is signed, and gives -1 in the lanes where it holds and 0 elsewhere.
+ordinary arithmetic. The left operand is always lanes; a Python integer on the right is copied to
+every lane. Arithmetic wraps. A comparison is signed, and gives -1 where it holds and 0 elsewhere.
 `>>`, `minimum` and `maximum` are unsigned, which lets a magnitude use the top bit.
 """
 
@@ -141,8 +141,8 @@ def any_lane(typing: Any, lanes: LanesType) -> Any:
 def do_not_unroll(typing: Any) -> Any:
     """An empty instruction that keeps LLVM from unrolling its loop.
 
-    A kernel's loops are a few turns long. Unrolled, they take longer to enter and to compile, and LLVM no
-    longer alternates between the processor's registers that hold one value.
+    A kernel's loops are a few iterations long. Unrolled, they take longer to enter and to compile, and LLVM
+    no longer alternates between the processor's registers that hold one value.
     """
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> None:

@@ -59,7 +59,7 @@ def read(typing: Any, like: RegistersType, memory: Any, itemsize: Any, first: An
 
 @intrinsic
 def prefetch(typing: Any, memory: Any, item: Any) -> Any:
-    """Ask for an item of a contiguous array now, so that it is there when it is read. It never faults."""
+    """Start to load an item of a contiguous array into the cache. It never faults."""
 
     def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> None:
         data = context.make_array(memory)(context, builder, values[0]).data
@@ -73,7 +73,7 @@ def prefetch(typing: Any, memory: Any, item: Any) -> Any:
 
 @inline
 def prefetch_part(memory: Bytes, part: int, part_bytes: int) -> None:
-    """Ask for one part of a byte array. Asking for much at once stalls the processor as reading it would."""
+    """Prefetch one part of a byte array. A large prefetch would stall the processor, as a read does."""
     for byte in range(part * part_bytes, min((part + 1) * part_bytes, len(memory)), ALIGNMENT):
         do_not_unroll()
         prefetch(memory, byte)
@@ -113,7 +113,7 @@ def to_lanes(typing: Any, staged: RegistersType, words: Any, first: Any, target:
 
 @intrinsic
 def from_lanes(typing: Any, staged: RegistersType, words: Any, first: Any, source: RegistersType) -> Any:
-    """The inverse of `to_lanes`. A block that passes a vector's end spills over the next one's start."""
+    """The inverse of `to_lanes`. A block past a vector's end overwrites the next vector's start."""
     block = _block(staged.lanes)
 
     def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> None:

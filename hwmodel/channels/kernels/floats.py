@@ -116,7 +116,7 @@ def from_integers(typing: Any, words: Any, first: Any) -> Any:
     """The upper and the lower halves of `words[first : first + LANES]`, each as a signed 32-bit number."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer = _stretch(context, builder, words, arguments[0], arguments[1], _WORDS)
+        pointer = _block_pointer(context, builder, words, arguments[0], arguments[1], _WORDS)
         whole = builder.load(pointer, typ=_WORDS, align=8)
         halves = builder.ashr(whole, _WORDS([32] * LANES)), whole
         values = [builder.sitofp(builder.trunc(half, _HALVES), _VECTOR) for half in halves]
@@ -146,7 +146,7 @@ def store_complex(typing: Any, values: Any, first: Any, real: Any, imaginary: An
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         array, start, re, im = arguments
         pairs = _shuffle(builder, re, im, [n // 2 + n % 2 * LANES for n in range(2 * LANES)])
-        builder.store(pairs, _stretch(context, builder, values, array, start, pairs.type), align=8)
+        builder.store(pairs, _block_pointer(context, builder, values, array, start, pairs.type), align=8)
 
     return types.void(values, types.intp, _floats, _floats), lower
 
@@ -188,7 +188,7 @@ def _entry(context: Any, builder: Any, kind: Any, value: Any, row: Any, column: 
     return builder.bitcast(pointer, _VECTOR.as_pointer())
 
 
-def _stretch(context: Any, builder: Any, kind: Any, value: Any, first: Any, vector: Any) -> Any:
+def _block_pointer(context: Any, builder: Any, kind: Any, value: Any, first: Any, vector: Any) -> Any:
     array = context.make_array(kind)(context, builder, value)
     _pointer(context, builder, kind, array, [builder.add(first, cgutils.intp_t(LANES - 1))])  # its bounds
     return builder.bitcast(_pointer(context, builder, kind, array, [first]), vector.as_pointer())

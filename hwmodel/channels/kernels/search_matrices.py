@@ -70,7 +70,7 @@ def effective_grams(
         Receives the lower triangles: for each block of LANES channels, those of each user in turn.
     condition : (blocks, 1, LANES)
         Receives Σ K_ii·(K⁻¹)_ii for K = HHᴴ. That is the condition number of K, within a factor of its
-        size, once every row of H has the same power; and rows of unequal power do Cholesky no harm.
+        size, after each row of H is scaled to the same power. That scaling does not affect Cholesky's error.
     H, whole, own : (n_U·n_R, 2·n_T, LANES), (n_U·N, at least n_U·N, LANES), (N, N, LANES)
         Scratch.
     """
@@ -83,7 +83,7 @@ def effective_grams(
                 store(H, row, 2 * antenna, real)
                 store(H, row, 2 * antenna + 1, imaginary)
         _real_gram(H, levels // 2, whole)
-        for row in range(size):  # H has served, so it can keep K's diagonal
+        for row in range(size):  # H is no longer needed, so it stores K's diagonal
             store(H, row // 2, row % 2, load(whole, row, row))
         invert_factor(whole)
         total = broadcast(0.0)
@@ -122,7 +122,7 @@ def _real_gram(H: Array, rx_antennas: int, whole: Array) -> None:
 def _write_inverse(own: Array, grams: Array, matrix: int) -> None:
     """Write the lower triangle of the inverse whose factor is in `own`.
 
-    The real form holds each number twice, and rounding has parted the copies. Their mean restores the exact
+    The real form holds each number twice, and rounding makes the copies differ. Their mean restores the exact
     ties that ordering expects. Taking one copy would square the condition number again.
     """
     half = len(own) // 2

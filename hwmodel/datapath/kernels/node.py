@@ -26,7 +26,7 @@ def prepare_levels(plan: Plan, coeff: Registers, symbols: Registers, constants: 
             base = _product(plan, base)
         step = coeff[row + level] * plan.tau
         constants[level, BASE], constants[level, STEP] = base, step
-        # A zero step has no midpoints, so its first one is put out of range.
+        # A zero step ties all candidates. It gets the largest midpoint, so that the slicer gives t = 0.
         constants[level, MIDPOINT] = (step | (step == 0)) >> 1
 
 
@@ -55,7 +55,7 @@ def offset_of(
 
 @inline
 def slicer(plan: Plan, offset: Lanes, step: Lanes, midpoint: Lanes) -> tuple[Lanes, Lanes]:
-    """The nearest mirrored candidate, and the |offset| that it was found for, with ties settled."""
+    """The nearest mirrored candidate, and |offset|, less 1 where a tie must go the other way."""
     size = abs(offset)
     if plan.reordered:
         size -= ((offset > 0) & plan.ties_by_sign) ^ plan.ties_outward
@@ -71,8 +71,8 @@ def slicer(plan: Plan, offset: Lanes, step: Lanes, midpoint: Lanes) -> tuple[Lan
 def sibling(plan: Plan, nearest: Lanes, upward: Lanes, position: Lanes) -> Lanes:
     """The mirrored candidate at a position among its siblings.
 
-    They alternate around the nearest one, first upward or first downward, until the top of the set is
-    used. From then on they only descend.
+    They alternate around the nearest one, first upward or first downward, until the largest candidate
+    is used. From then on they only descend.
     """
     zigzag = (position >> 1) ^ -(position & 1)  # 0, -1, +1, -2, ...
     alternating = nearest + ((zigzag ^ upward) - upward)

@@ -34,7 +34,7 @@ class Resize(NamedTuple):
 
     @classmethod
     def of(cls, step: Step, largest: int) -> Self:
-        """For a step that saturates at a magnitude of `largest` if its format does not do so before."""
+        """The step saturates at the magnitude `largest`, or at its format's limit if that is smaller."""
         format, wraps = step.format, _wraps(step)
         left, right = max(-step.dropped_bits, 0), max(step.dropped_bits, 0)
         bias = format.rounding.bias(right) if right else 0
@@ -57,7 +57,7 @@ class Resize(NamedTuple):
 
 
 class Plan(NamedTuple):
-    """The kernels get it as a record of integers, so that no value here makes Numba compile again."""
+    """The kernels get it as a record of integers, so another value does not make Numba compile again."""
 
     lane_bits: int
     levels: int
@@ -70,9 +70,9 @@ class Plan(NamedTuple):
     exact_products: bool
     """Then a parent's offset splits as Σ c·s + τ·Σ c·t = base + τ·drift, with one base for all paths."""
     sum_limit: int
-    """A magnitude of the drift, or else of the sum of products, beyond which no response changes."""
+    """Where the drift, or the sum of rounded products, can be saturated without changing any response."""
     offset_shift: int
-    """From the offset's binary point to that of `coeff`."""
+    """The left shift from the offset's binary point to that of `coeff`."""
     ones_complement: bool
     squared: bool
     plain: bool
@@ -89,12 +89,12 @@ class Plan(NamedTuple):
     ties_outward: int
     """A mask: for a negative offset, of two candidates with equal |e| the outer one goes first."""
     ties_by_sign: int
-    """A mask: for a positive offset it is the other one."""
+    """A mask: for a positive offset, the rule of `ties_outward` is reversed."""
     last_wins: bool
     metric_grows: bool
     """No child has a smaller metric than its parent."""
-    patience: int
-    """After so many siblings in a row have lost, all later ones lose too. Zero if that is never so."""
+    losses_to_stop: int
+    """If this many siblings in a row miss the survivors, all later ones miss too. Zero turns that off."""
     position_bits: int
     slot_bits: int
 
@@ -107,7 +107,8 @@ class Plan(NamedTuple):
         ranges, child = _Ranges(spec), [step for step in steps if step.scope is Scope.CHILD]
         needed = max(ranges.bits, steps[-1].bits + max(slot_bits + position_bits, 2))
         orders = {level.sliced: list(level.order) for level in levels}
-        # Siblings on one side of the nearest have errors of one sign. Two in a row stand for both sides.
+        # Without a wrap, the metric grows on each side of the nearest child. Siblings alternate between the
+        # sides, so two losses in a row rule out both.
         saturating = not any(map(_wraps, child))
         return cls(
             lane_bits=next(bits for bits in (16, 32, 64) if bits >= needed),
@@ -134,7 +135,7 @@ class Plan(NamedTuple):
             ties_by_sign=-(search.slicer_order in ("ascending", "descending")),
             last_wins=spec.tree.last_wins,
             metric_grows=not _wraps(steps[-1]),
-            patience=1 if spec.monotone else 2 * saturating,
+            losses_to_stop=1 if spec.monotone else 2 * saturating,
             position_bits=position_bits,
             slot_bits=slot_bits,
         )
@@ -150,10 +151,10 @@ class _Ranges:
     def __init__(self, spec: Spec) -> None:
         system, coeff, steps = spec.system, spec.formats.coeff, spec.steps[-1]
         move = system.tau * coeff.max_word * spec.search.reach
-        enough = _enough(steps, move)
+        limits = _saturation_limits(steps, move)
         self.bits, self.resizes = 0, dict[str, Resize]()
         self.exact_products = not any(step.quantizes for step in steps if step.scope is Scope.TERM)
-        self._hold(system.tau * coeff.largest_magnitude, signed=True)
+        self._require_bits(system.tau * coeff.largest_magnitude, signed=True)
         size = 0
         for step in steps:
             largest = max(step.high, -step.low)
@@ -163,44 +164,46 @@ class _Ranges:
                 case Operation.SUM if self.exact_products:
                     base = spec.levels * coeff.largest_magnitude * system.largest_symbol
                     drift = (spec.levels - 1) * coeff.largest_magnitude * spec.search.reach
-                    self._hold(drift, signed=True)
-                    self.sum_limit = min((enough[step.name] + base) // system.tau + 1, drift)
+                    self._require_bits(drift, signed=True)
+                    self.sum_limit = min((limits[step.name] + base) // system.tau + 1, drift)
                     size = base + system.tau * self.sum_limit
                 case Operation.SUM:
-                    self._hold(largest, signed=True)
-                    size = self.sum_limit = min(enough[step.name], largest)
+                    self._require_bits(largest, signed=True)
+                    size = self.sum_limit = min(limits[step.name], largest)
                 case Operation.ADD_CANDIDATE if step.source:
                     self.offset_shift = coeff.frac - step.source.format.frac
-                    size = (size << self.offset_shift) + move + 1  # the slicer settles ties with the 1
+                    size = (size << self.offset_shift) + move + 1  # the slicer adds 1 to break ties
                 case Operation.SQUARE:
                     size *= size
                 case Operation.QUANTIZE | Operation.ACCUMULATE:
-                    size = self._resize(step, size, min(largest, enough[step.name]))
-            self._hold(size, signed=step.format.signed)
+                    size = self._resize(step, size, min(largest, limits[step.name]))
+            self._require_bits(size, signed=step.format.signed)
 
     def _resize(self, step: Step, size: int, largest: int) -> int:
-        """Make room for the step's work on words up to `size`, and return the size of its result."""
+        """Widen the lane for this step on words up to `size`, and return the size of its result."""
         if step.operation is Operation.QUANTIZE and not _wraps(step):
             largest = min(largest, _shifted_up(size, -step.dropped_bits))
         resize = self.resizes[step.name] = Resize.of(
             step, max(step.high, -step.low) if _wraps(step) else largest
         )
         biased = size + max(resize.bias, resize.bias + resize.negative_bias) + resize.odd
-        self._hold(max(biased, 1 << resize.right, 1 << resize.left), resize.signed)
+        self._require_bits(max(biased, 1 << resize.right, 1 << resize.left), resize.signed)
         if not resize.wraps:  # the bits that a wrap drops may leave the lane
             rounded = resize.limit << resize.left if resize.left else biased >> resize.right
-            self._hold(rounded + resize.ceiling * (step.operation is Operation.ACCUMULATE), resize.signed)
+            self._require_bits(
+                rounded + resize.ceiling * (step.operation is Operation.ACCUMULATE), resize.signed
+            )
         return max(resize.ceiling, -resize.floor)
 
-    def _hold(self, magnitude: int, signed: bool) -> None:
+    def _require_bits(self, magnitude: int, signed: bool) -> None:
         self.bits = max(self.bits, magnitude.bit_length() + signed)
 
 
-def _enough(steps: tuple[Step, ...], move: int) -> dict[str, int]:
-    """For each step, a magnitude from which on only the sign of its word matters to the response."""
-    enough, size = {}, _NO_LIMIT
+def _saturation_limits(steps: tuple[Step, ...], move: int) -> dict[str, int]:
+    """For each step, the magnitude at which its word can be saturated without changing the response."""
+    limits, size = {}, _NO_LIMIT
     for step in reversed(steps):
-        enough[step.name] = size
+        limits[step.name] = size
         match step.operation:
             case Operation.QUANTIZE | Operation.ACCUMULATE:
                 saturated = _shifted_up(min(size, step.format.largest_magnitude), step.dropped_bits)
@@ -210,11 +213,11 @@ def _enough(steps: tuple[Step, ...], move: int) -> dict[str, int]:
             case Operation.ONES_COMPLEMENT:
                 size += 1
             case Operation.ADD_CANDIDATE if step.source:
-                # Out of every candidate's reach, the children keep their order however far the offset is.
+                # Once the offset is beyond the outermost candidate, the children's order no longer changes.
                 size = _shifted_up(size + move, step.source.format.frac - step.format.frac)
             case Operation.SUM:  # large terms may cancel
                 size = _NO_LIMIT
-    return enough
+    return limits
 
 
 def _wraps(step: Step) -> bool:

@@ -7,7 +7,8 @@ from hwmodel.jit.lanes import Lanes, any_lane, do_not_unroll, full_like, maximum
 from hwmodel.jit.registers import Registers, registers
 from hwmodel.jit.transfer import Bytes, prefetch_part
 
-# The columns of a family: all that a parent's children are made from. The step has the mirror's sign.
+# The columns of `families`, which has a row for each parent: the inputs from which its children are computed.
+# The step is negated where the slicer mirrors the candidates.
 _METRIC, _OFFSET, _STEP, _NEAREST, _UPWARD = range(5)
 # The columns of a path, which each survivor copies from its parent: what the slicer found at this level,
 # and then the t + a of the earlier levels, four to a word.
@@ -62,7 +63,7 @@ def _unpack(plan: Plan, paths: Registers, slot: int, levels: int, t: Registers) 
 def _sort_children(
     plan: Plan, families: Registers, parents: int, children: int, keys: Registers, kept: int
 ) -> None:
-    """Fill `keys` with the best children. Every first child goes first, so that the rest lose early."""
+    """Fill `keys` with the best children. The nearest children go first, so most others can be skipped."""
     for slot in range(kept):
         do_not_unroll()
         keys[slot] = -1
@@ -70,12 +71,12 @@ def _sort_children(
     reverse = ((1 << place_bits) - 1) * plan.last_wins
     # Where the last wins, a later sibling with the same metric has a smaller key.
     best_position = ~(((1 << plan.position_bits) - 1) * plan.last_wins)
-    in_order = plan.patience == 1 and not plan.last_wins
-    inserted, lost_before, given_up = 0, 0, 0  # the latter two have a bit for each parent
+    in_order = plan.losses_to_stop == 1 and not plan.last_wins
+    inserted, lost_before, finished = 0, 0, 0  # the latter two have a bit for each parent
     for position in range(min(children, kept) if in_order else children):
         lost = 0
         for parent in range(parents):
-            if (given_up >> parent) & 1:
+            if (finished >> parent) & 1:
                 continue
             t = families[parent, _NEAREST]
             if position:
@@ -92,8 +93,8 @@ def _sort_children(
             for slot in range(position if in_order else 0, min(inserted, kept)):
                 do_not_unroll()
                 keys[slot], key = minimum(keys[slot], key), maximum(keys[slot], key)
-        if plan.patience:
-            given_up |= lost if plan.patience == 1 else lost & lost_before
+        if plan.losses_to_stop:
+            finished |= lost if plan.losses_to_stop == 1 else lost & lost_before
         lost_before = lost
 
 
@@ -101,7 +102,7 @@ def _sort_children(
 def _inherit(
     plan: Plan, place: Lanes, paths: Registers, parents: int, columns: int, next_paths: Registers, slot: int
 ) -> None:
-    """Fill a slot with the path of the parent that a key names."""
+    """Fill a slot with the path of the parent in a sort key."""
     chosen = (place >> plan.position_bits) & ((1 << plan.slot_bits) - 1)
     # Two columns at a time share each comparison.
     for high in range(columns - 1, -1, -2):
@@ -117,7 +118,7 @@ def _inherit(
 
 @inline
 def _candidate(plan: Plan, place: Lanes, sliced: Lanes, step: Lanes, zero_step: bool) -> Lanes:
-    """The t of the child that a key names."""
+    """The t of the child in a sort key."""
     position, mirrored = place & ((1 << plan.position_bits) - 1), -(sliced & 1)
     t = (sibling(plan, sliced >> 2, (sliced & 2) > 0, position) ^ mirrored) - mirrored
     if zero_step:  # in some lane, where all children tie

@@ -15,7 +15,7 @@ from hwmodel.jit import inline, kernel
 from hwmodel.jit.transfer import prefetch
 
 WORDS_IN_A_BLOCK = 1024
-"""What is held between the passes. It fits the first-level cache, and holds the largest matrix."""
+"""The values scaled before any is rounded. They fit the L1 cache, and hold the largest matrix."""
 
 _PREFETCH_ENTRIES = 512
 # Without its sign, the upper half of a double is in the order of its magnitude, with infinity and NaN on top.
@@ -47,7 +47,8 @@ class Rule(NamedTuple):
 def layout(levels: int) -> tuple[NDArray[np.uint32], NDArray[np.uint32]]:
     """The places of the words in a flat matrix, and two masks over the halves of its doubles.
 
-    The first mask leaves the magnitudes of the words, and the second what should be zero.
+    The first mask keeps the magnitudes of the lower triangle. The second keeps what must be zero: the upper
+    triangle and the signs of the diagonal.
     """
     lower, diagonal = np.tri(levels, dtype=bool).ravel(), np.eye(levels, dtype=bool).ravel()
     masks = np.zeros((2, levels**2, 2), np.uint32)
@@ -66,7 +67,7 @@ def quantize(
     exponents: NDArray[np.int32],
     values: NDArray[np.float64],
 ) -> bool:
-    """Fill the flat `words`, and `exponents`. False if some matrix may be one that the encoders refuse.
+    """Fill the flat `words`, and `exponents`. False if a matrix may be invalid and needs the full check.
 
     `matrices` is (batch, N²), `halves` is a view of it, and `values` is scratch for a block.
     """
@@ -76,20 +77,20 @@ def quantize(
         for vector in range(first, min(first + block, count)):
             for entry in range(0, entries, 8):
                 prefetch(matrices, vector * entries + entry + _PREFETCH_ENTRIES)
-            largest = stray = np.uint32(0)
+            largest = largest_invalid = np.uint32(0)
             for half in range(2 * entries):
                 largest = max(largest, np.uint32(halves[vector, half] & masks[0, half]))
-                stray = max(stray, np.uint32(halves[vector, half] & masks[1, half]))
+                largest_invalid = max(largest_invalid, np.uint32(halves[vector, half] & masks[1, half]))
             exponent = np.int64(largest >> _FRACTION_BITS) - _BIAS + 1
             ordinary = abs(exponent) < _USUAL_EXPONENT
-            usual &= bool(ordinary & (np.int64(stray) + (_NOISE_BITS << _FRACTION_BITS) < largest))
+            usual &= bool(ordinary & (np.int64(largest_invalid) + (_NOISE_BITS << _FRACTION_BITS) < largest))
 
-            careful = rule.noise_floor or not ordinary
-            factor = 1.0 if careful else np.int64((_BIAS + rule.frac + 1 - exponent) << 52).view(np.float64)
+            slow_path = rule.noise_floor or not ordinary
+            factor = 1.0 if slow_path else np.int64((_BIAS + rule.frac + 1 - exponent) << 52).view(np.float64)
             for word in range(len(places)):  # in halves of the lowest bit
                 values[filled + np.uint64(word)] = matrices[vector, places[word]] * factor
-            if careful:
-                exponent = np.int64(_scale_with_care(values[filled:][: len(places)], rule))
+            if slow_path:
+                exponent = np.int64(_scale_any_size(values[filled:][: len(places)], rule))
             exponents[vector] = exponent
             filled += np.uint64(len(places))
 
@@ -103,7 +104,7 @@ def quantize(
 
 
 @inline
-def _scale_with_care(values: NDArray[np.float64], rule: Rule) -> int:
+def _scale_any_size(values: NDArray[np.float64], rule: Rule) -> int:
     """Scale one matrix's values of any size, and turn its noise into zero. Returns their exponent."""
     largest = 0.0
     for word in range(len(values)):

@@ -58,7 +58,7 @@ def _search_tiles(
 ) -> bool:
     """Fill in the responses of at least one tile; False if some word is not allowed.
 
-    Only the type of `lane` counts.
+    The type of `lane` sets the lane width. Its value is not used.
     """
     words, count = plan.levels * (plan.levels + 1) >> 1, len(metric)
     coeff, symbols = registers(lane, words + _SPARE), registers(lane, plan.levels + _SPARE)
@@ -72,7 +72,7 @@ def _search_tiles(
         if not _allowed(plan, coeff, symbols):
             return False
         prepare_levels(plan, coeff, symbols, constants)
-        # The search asks for the next tile's coefficients bit by bit, so that they arrive while it works.
+        # The search prefetches the next tile's coefficients in small parts while it works.
         upcoming = coeff_bytes[(first + lanes) * words * coeff_size :][: lanes * words * coeff_size]
         prefetch_part(symbol_bytes, first // lanes + 1, lanes * plan.levels * symbol_size)
         write(metric, first, search(plan, coeff, symbols, constants, best, upcoming))
@@ -84,7 +84,7 @@ def _search_tiles(
 
 @inline
 def _allowed(plan: Plan, coeff: Registers, symbols: Registers) -> bool:
-    # Both ranges are powers of two, so a word moved to the bottom of its range has no bit outside a mask.
+    # Both ranges are powers of two, so a valid word minus the lowest one has no bit outside a mask.
     coeff_bits = symbol_bits = diagonal_bits = full_like(coeff[0], 0)
     for word in range(plan.levels * (plan.levels + 1) >> 1):
         do_not_unroll()
@@ -93,15 +93,17 @@ def _allowed(plan: Plan, coeff: Registers, symbols: Registers) -> bool:
         do_not_unroll()
         symbol_bits |= symbols[level] + (plan.tau // 2 - 1)
         diagonal_bits |= coeff[level * (level + 3) >> 1]
-    stray = coeff_bits & ~(2 * plan.coeff_magnitude - 1) | symbol_bits & ~(plan.tau - 2) | (diagonal_bits < 0)
-    return not any_lane(stray)
+    invalid = (
+        coeff_bits & ~(2 * plan.coeff_magnitude - 1) | symbol_bits & ~(plan.tau - 2) | (diagonal_bits < 0)
+    )
+    return not any_lane(invalid)
 
 
 @inline
 def _store(source: Registers, first: int, words: int, memory: NDArray[np.int16]) -> None:
     staged = registers(source, words + 1)
     block = block_size(staged)
-    # Backwards, so that what the last block spills is overwritten.
+    # Backwards: the last block writes past each vector's end, and the first block then overwrites that.
     for word in range((words - 1) // block * block, -1, -block):
         do_not_unroll()
         from_lanes(staged, words, word, source)
