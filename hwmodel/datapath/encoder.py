@@ -62,11 +62,11 @@ class FixedPointEncoder(ABC):
 
     @abstractmethod
     def _quantize(self, matrices: NDArray[np.floating]) -> tuple[Integers, NDArray[np.int32]]:
-        """The words, and the power of two taken out of each matrix. It has yet to pass `checked_matrices`."""
+        """The words, and each matrix's scaling exponent. It must validate as `checked_matrices` does."""
 
     @abstractmethod
     def _search(self, coeff: Integers, symbols: Integers) -> Result:
-        """`encode_raw`, for arrays whose values have yet to pass `_check_values`."""
+        """`encode_raw` on arrays of the right shape. It must validate as `_check_values` does."""
 
     def _matrices(self, L: ArrayLike) -> NDArray[np.floating]:
         matrices, levels = np.asarray(_values(L)), self.spec.levels

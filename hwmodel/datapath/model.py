@@ -52,7 +52,7 @@ class Model(FixedPointEncoder):
         return words, exponents
 
     def _search(self, coeff: Integers, symbols: Integers) -> Result:
-        if coeff.dtype.kind == "u":  # the largest would turn negative, and so look valid, as signed words
+        if coeff.dtype.kind == "u":  # the largest uint64 words would turn negative in int64, and look valid
             self._check_values(coeff, symbols)
         count, room = len(coeff), max(len(coeff), self._tile)
         perturbation = np.empty((room, symbols.shape[1]), np.int16)
@@ -62,7 +62,7 @@ class Model(FixedPointEncoder):
             words = _bytes(coeff[part]), _bytes(symbols[part])
             return self._kernel(self._plan, self._lane, *words, perturbation[part], metric[part], nodes[part])
 
-        if count < room:  # a scoreboard's call, where every microsecond shows
+        if count < room:  # a scoreboard calls with one vector, so this path avoids all overhead
             words = _repeated(coeff, room), _repeated(symbols, room)
             allowed = not count or self._kernel(self._plan, self._lane, *words, perturbation, metric, nodes)
         else:
@@ -96,4 +96,7 @@ def _repeated(words: Integers, vectors: int) -> NDArray[np.uint8]:
 
 def _signed(words: Integers) -> Integers:
     """In one of the types that the kernels read, and in this machine's byte order."""
-    return words if words.dtype in _KERNEL_TYPES else words.astype(f"i{max(words.itemsize, 2)}")
+    if words.dtype in _KERNEL_TYPES:
+        return words
+    size = words.itemsize * (2 if words.dtype.kind == "u" else 1)  # an unsigned word needs a sign bit too
+    return words.astype(f"i{min(max(size, 2), 8)}")

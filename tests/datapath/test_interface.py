@@ -46,6 +46,13 @@ def test_any_integer_type_and_layout(chosen, dtype):
         assert_array_equal(result.metric, expected.metric)
 
 
+@pytest.mark.parametrize("count", [1, 70])
+def test_an_unsigned_word_with_its_top_bit_set_stays_positive(count):
+    wide = design(rx_antennas=1, candidates=1, norm="l1", coeff="s18/0", distance="u18/0", metric="u20/0")
+    coeff = np.array([[1, 40_000, 2]] * count, np.uint16)
+    assert wide.model().encode_raw(coeff, [[1, 1]] * count).metric.tolist() == [1 + 40_002] * count
+
+
 def test_the_callers_arrays_stay_writable_and_read_only_ones_are_taken():
     coeff, symbols = (words.astype(np.int16) for words in hard_words(design(), 100))
     L, _ = matrices(3)
