@@ -66,3 +66,6 @@ def pytest_terminal_summary(terminalreporter):
         bound = f"at least {ratio.at_least}" if ratio.at_least else f"at most {ratio.at_most}"
         verdict = "" if bound == "at most inf" else f"{bound}: {'met' if met else 'MISSED'}"
         terminalreporter.line(f"{ratio.title:<52}{value:>12,.2f}  {verdict}")
+    # A skipped or renamed benchmark must not make its target vanish unnoticed.
+    if unmeasured := [ratio.title for ratio in RATIOS if ratio not in [each for each, _, _ in outcomes()]]:
+        terminalreporter.line(f"NOT MEASURED: {'; '.join(unmeasured)}")

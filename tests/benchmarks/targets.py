@@ -29,6 +29,7 @@ _KEYS = {
     "offset": {"offset": "s14/9 wrap"},
     "increment": {"increment": "u8/6 floor"},
 }
+_KEYS["all of these"] = {key: value for keys in _KEYS.values() for key, value in keys.items()}
 FAMILY = {
     **{
         f"{encoder}, {name}": {"encoder": encoder, **keys}
