@@ -1,4 +1,4 @@
-"""The public face of a design: its tables, and the encoders and figures that follow from them."""
+"""The public `Design` class: its tables, and the encoders and figures that follow from them."""
 
 import os
 from dataclasses import fields

@@ -27,9 +27,11 @@ def ber(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the tables and the plot.")],
     design_file: DesignArgument = None,
     overrides: Overrides = None,
-    target_ber: Annotated[float, typer.Option(help="Where to read the loss.")] = defaults.TARGET_BER,
+    target_ber: Annotated[
+        float, typer.Option(help="The BER at which the loss is read.")
+    ] = defaults.TARGET_BER,
     precision: Annotated[
-        float, typer.Option(help="A point stops when its 95% interval is within this share of its BER.")
+        float, typer.Option(help="Stop a point when its 95% interval is within this fraction of its BER.")
     ] = defaults.PRECISION,
     max_channels: Annotated[
         int,

@@ -14,7 +14,8 @@ Metric = Annotated[Path | None, typer.Option(metavar="FILE[:COLUMN]", help="The 
 Radix = Annotated[
     str | None,
     typer.Option(
-        metavar="RADIX", help="Of the dumps: hex, bin, dec, signed or oct. hex if omitted, dec for a .csv."
+        metavar="RADIX",
+        help="The dumps' radix: hex, bin, dec, signed or oct. Default: hex, or dec for a .csv.",
     ),
 ]
 Packed = Annotated[

@@ -28,8 +28,8 @@ _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
 def prepare_process() -> None:
-    """Make every way of stopping a command end cleanly, every text printable, and batches cheap."""
-    # A scheduler's polite kill or a closed terminal then cleans up as Ctrl-C does, except under nohup.
+    """Set up signals, the encoding of stdout and the memory allocator."""
+    # SIGTERM and SIGHUP then clean up as Ctrl-C does, except under nohup.
     for stop in signal.Signals:
         if stop.name in ("SIGTERM", "SIGHUP") and signal.getsignal(stop) is not signal.SIG_IGN:
             signal.signal(stop, signal.default_int_handler)
@@ -68,7 +68,7 @@ def note(label: str, message: str) -> None:
 
 
 def printable(text: str) -> str:
-    """One line that cannot steer the terminal, whatever file names it quotes."""
+    """The text with its control characters escaped, since a file name may have some."""
     return _CONTROLS.sub(lambda match: ascii(match[0])[1:-1], text)
 
 

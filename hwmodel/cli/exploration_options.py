@@ -21,8 +21,8 @@ TargetBer = Annotated[float, typer.Option(help="The BER at which SNRs and losses
 Count = Annotated[
     int | None,
     typer.Option(
-        help="The vectors that each design sees; 100 over the target BER if omitted. "
-        "Four times as many halve an interval."
+        help="How many vectors to simulate for each design; 100 / target BER if omitted. "
+        "Four times as many halve the confidence interval."
     ),
 ]
 Scheduler = Annotated[

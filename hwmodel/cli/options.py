@@ -19,14 +19,14 @@ Overrides = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in search.encoder=qrdm. Repeatable."),
 ]
-Seed = Annotated[int, typer.Option(min=0, help="Seeds whatever is random.")]
+Seed = Annotated[int, typer.Option(min=0, help="The random seed.")]
 
 _L1_LOSS_DB = {4: "0.2 to 0.35", 16: "up to about 0.1"}
 """With the default formats, by QAM order. At 64-QAM it is 0.02 dB, which needs no note."""
 
 
 def load_design(path: Path | None, overrides: list[str] | None) -> "Design":
-    """The file and the overrides are validated together, so that each may complete the other."""
+    """The file and the overrides are validated together, since either may be invalid alone."""
     from hwmodel.design import Design
     from hwmodel.spec.file import read_tables
     from hwmodel.spec.keys import flatten

@@ -12,7 +12,7 @@ from hwmodel.cli.options import Seed
 def reproduce(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the figures and tables.")],
     quick: Annotated[
-        bool, typer.Option("--quick", help="Seconds in place of minutes, with wider intervals.")
+        bool, typer.Option("--quick", help="Run in seconds, with wider confidence intervals.")
     ] = False,
     seed: Seed = 0,
 ) -> None:

@@ -15,15 +15,15 @@ class SeveralFiles(TyperCommand):
     """Reads `--dut a.sv b.sv` as `--dut a.sv --dut b.sv`. An option or a folder ends the list."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        spelt: list[str] = []
+        expanded: list[str] = []
         for argument in args:
-            follows_a_file = spelt[-2:-1] == ["--dut"] or any(
-                last.startswith("--dut=") for last in spelt[-1:]
+            follows_a_file = expanded[-2:-1] == ["--dut"] or any(
+                last.startswith("--dut=") for last in expanded[-1:]
             )
             if follows_a_file and not argument.startswith("-") and not Path(argument).is_dir():
-                spelt.append("--dut")
-            spelt.append(argument)
-        return super().parse_args(ctx, spelt)
+                expanded.append("--dut")
+            expanded.append(argument)
+        return super().parse_args(ctx, expanded)
 
 
 def simulate(

@@ -98,7 +98,7 @@ class Operation(StrEnum):
 
 
 class Scope(StrEnum):
-    """What a level has one copy of a step for."""
+    """How often a step occurs in a level: once for each term, parent or child."""
 
     TERM = "term"
     """Each parent, and each word of the row."""

@@ -16,7 +16,7 @@ MAX_LEVELS = 32
 MAX_CANDIDATES = 15
 MAX_TX_ANTENNAS = 1024
 STEPS_PER_LEVEL = 8
-"""A register beyond one after each step would cut no logic."""
+"""With a register after each step, more registers would not shorten any path."""
 
 
 class Table(BaseModel):

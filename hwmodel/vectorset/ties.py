@@ -21,8 +21,8 @@ from hwmodel.spec import Spec
 Flags = NDArray[np.bool_]
 
 MOST_TRIES = 2_000
-"""Ways to break the ties of one vector. Rows of zeros can give more than anyone could try."""
-_QUICK_RULES = 24
+"""The most ways to break ties that are tried for one vector. Rows of zeros give too many to try all."""
+_FIXED_RULES = 24
 """Fixed ways to break ties, which are tried first because they run on many vectors at once."""
 _NODES_AT_ONCE = 1 << 17
 
@@ -47,13 +47,13 @@ class Ties(Reference):
     def reachable(self, coeff: Words, symbols: Words, perturbation: Words) -> Flags:
         """Where the search gives this t for some way of breaking its ties.
 
-        True is always proven. So is False, unless a vector has more than `MOST_TRIES` ways.
+        True is certain. False is certain too, unless a vector has more than `MOST_TRIES` ways.
         """
         found = np.zeros(len(coeff), bool)
         unsettled = np.flatnonzero(self._passes_the_slicers(coeff, symbols, perturbation))
         widest = max(level.parents for level in self.spec.tree.levels) * self.spec.search.candidates
         step = max(1, _NODES_AT_ONCE // widest)
-        for rule in range(_QUICK_RULES):
+        for rule in range(_FIXED_RULES):
             for first in range(0, len(unsettled), step):
                 rows = unsettled[first : first + step]
                 found[rows] = self._wins_every_tie(coeff[rows], symbols[rows], perturbation[rows], rule)
@@ -206,7 +206,7 @@ class _TieSearch:
             yield sure + chosen
 
     def _weakest_first(self, nodes: list[_Path]) -> list[_Path]:
-        """The rivals that are least likely to push the goal out, as each one's best child tells."""
+        """Sort tied nodes by the metric of their best child, worst first: those least threaten the goal."""
         if len(nodes[0].t) == self._spec.levels:
             return sorted(nodes, key=lambda node: -node.metric)
         self._expand(tuple(nodes))

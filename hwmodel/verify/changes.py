@@ -39,7 +39,7 @@ TREE_KEYS = tuple(key for key in (*CHOICES, *BY_LEVEL) if key not in NODE_KEYS)
 _UNSIGNED_ROUNDINGS = Rounding.HALF_UP, Rounding.FLOOR, Rounding.CEIL, Rounding.HALF_DOWN, Rounding.HALF_EVEN
 _USUAL_SURVIVORS = (*range(1, 11), 12, 16, 24, 32, 48, MAX_SURVIVORS)
 _MOST_BITS_AWAY = 8
-"""Of a binary point or a top bit, in one move."""
+"""How far one move may shift a binary point or a top bit."""
 
 
 class Family:
@@ -65,7 +65,7 @@ class Family:
         return sorted((each for each in found if each != changes), key=self.complexity)
 
     def count(self, changes: Changes) -> int:
-        """Its keys. M does not count where it follows T, as it does by default."""
+        """How many keys differ. M does not count where it follows T, as it does by default."""
         follows = self.base.search.survivors == self.base.search.candidates
         T = dict(changes).get("search.candidates")
         return len(changes) - (follows and ("search.survivors", T) in changes)
@@ -88,7 +88,7 @@ class Family:
     def settings(self, changes: Changes) -> dict[str, Any]:
         """As a design file or `--set` takes them, in the order of the file."""
         order = [f"search.{name}" for name in Search.model_fields] + list(FORMAT_KEYS)
-        return {key: spelt(key, dict(changes)[key]) for key in order if key in dict(changes)}
+        return {key: file_value(key, dict(changes)[key]) for key in order if key in dict(changes)}
 
     def _design(self, changes: Changes) -> Design:
         """As `Design.replace`, but it checks only the tables that changed, which is ten times faster."""
@@ -118,13 +118,13 @@ class Family:
             yield from ({key: counts} for counts in self._counts(key, changes, far))
         else:
             yield from ({key: value} for value in CHOICES[key])
-            # Another shape of tree may need another count beside it.
+            # A new tree shape may also need `children` or `survivors` to change.
             children, T = design.search.children, design.search.candidates
             if key in ("search.encoder", "search.candidates", "search.full_levels") and children:
                 yield from ({key: value, "search.children": None} for value in CHOICES[key])
             if key == "search.candidates":
                 yield from ({key: value, "search.survivors": value} for value in CHOICES[key])
-            if key == "search.norm":  # with the metric's binary point, it sets the size of the words
+            if key == "search.norm":  # another norm usually comes with another binary point of the metric
                 metric, other = design.formats.metric, "l1" if design.search.norm == "l2" else "l2"
                 for frac in range(min(metric.frac + 4, metric.width + 1)):
                     yield {key: other, "formats.metric": replace(metric, frac=frac)}
@@ -195,7 +195,7 @@ class Family:
         return Format(signed, min(signed + max(_top(exact), 0) + exact.frac, 32), min(exact.frac, 24))
 
 
-def spelt(key: str, value: Any) -> Any:
+def file_value(key: str, value: Any) -> Any:
     """A key's value as a design file holds it."""
     return plain_value(value) if value is not None else "exact" if key in FORMAT_KEYS else "default"
 
@@ -227,9 +227,11 @@ def in_words(key: str, value: Any) -> str:
     return {
         "encoder": f"the search is {str(value).upper().replace('QRDM', 'QRDM-E')}",
         "candidates": f"each word of t has {value} candidates",
-        "full_levels": f"the levels that keep every child are the first {value}",
-        "survivors": f"the paths that a level keeps are {counts}",
-        "children": f"the children that a parent visits are {counts}",
+        "full_levels": f"the first {value} levels keep every child"
+        if value != 1
+        else "only the first level keeps every child",
+        "survivors": f"the number of surviving paths is {counts}",
+        "children": f"the number of children visited for each parent is {counts}",
         "norm": "the metric adds "
         + ("the squares of the distances" if value == "l2" else "the distances, not squared"),
         "slicer_order": f"of candidates with equal |e|, the first in {value} order goes ahead",

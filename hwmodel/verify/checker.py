@@ -159,7 +159,7 @@ class _Failures:
 
 
 class _Run:
-    """Compares on construction, in blocks of bounded size."""
+    """One check. The constructor compares the dumps, in blocks of bounded size."""
 
     def __init__(self, vectors: VectorSet, files: dict[str, DumpFile]) -> None:
         self._vectors, design = vectors, vectors.design
@@ -187,12 +187,11 @@ class _Run:
         misread, misplaced = False, False
         for comparison in [] if passed else comparisons:
             misplacement = comparison.misplacement()
-            if misreading := None if misplacement else comparison.misreading():
-                findings.append(misreading)
-            else:
-                findings += [*comparison.length_findings(partial), *[misplacement or ""] * bool(misplacement)]
+            misreading = None if misplacement else comparison.misreading()
+            findings += [misreading] if misreading else comparison.length_findings(partial)
+            findings += [misplacement] if misplacement else []
             misread, misplaced = misread or bool(misreading), misplaced or bool(misplacement)
-        if tied.count > wrong.count and not allow_ties:  # fewer are the chance hits of some other fault
+        if tied.count > wrong.count and not allow_ties:  # another fault also gives a few ties, by chance
             findings.append(
                 f"A tie is another t of equal metric; the first is vector {tied.listed[0].vector}. "
                 "Accept ties with --allow-ties, or write the set with --no-ties"
@@ -229,7 +228,7 @@ class _Run:
                 self._vectors.read(name, *span)[rows] for name in ("coeff", "symbol", "metric")
             )
             ties, found = Ties(design), response.found[rows].astype(np.int64)
-            # The set's own t is tried too: beside one that was edited, the right t would pass for a tie.
+            # Check the set's own t too. If it was edited, the hardware's right t would count as a tie.
             metrics = [ties.metric_of(coeff, symbols, t) for t in (response.expected[rows], found)]
             equal = np.equal(metrics, metric[:, 0]).all(axis=0)
             tied[rows[equal]] = ties.reachable(coeff[equal], symbols[equal], found[equal])

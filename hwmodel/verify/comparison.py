@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hwmodel.fixed import Words
-from hwmodel.vectorset.dumps import DumpFile
+from hwmodel.vectorset.dumps import DumpFile, Layout
 from hwmodel.vectorset.layout import Signal, spans
 from hwmodel.vectorset.ties import Flags
 from hwmodel.verify.hints import advice, better_reading, misplacement
@@ -67,9 +67,9 @@ class Comparison:
         if fault := self.dump.fault(code):
             got = f"{fault.text}, {'which has unknown bits' if fault.unknown else misfit}"
         else:
-            got = f"{code}, {misfit}" if code > format.max_word else self._spelt(code)
+            got = f"{code}, {misfit}" if code > format.max_word else self._with_hex(code)
         actual = code if format.min_word <= code <= format.max_word else None
-        text = f"expected {self._spelt(expected)}, got {got}"
+        text = f"expected {self._with_hex(expected)}, got {got}"
         return Mismatch(self._first + row, self.signal.name, word, expected, actual, text)
 
     def length_findings(self, partial: bool) -> list[str]:
@@ -101,11 +101,29 @@ class Comparison:
                 f"{self.file} has only comments. If it is a transcript, in which Questa starts each line "
                 "with #, write the words to a file of their own with $fdisplay"
             )
-        return self._other_reading(read=True) if self.wrong or self._extra else None
+        if not (self.wrong or self._extra):
+            return None
+        return self._other_reading(read=True) or self._other_columns()
+
+    def _other_columns(self) -> str | None:
+        """For a table with a row for each vector, whose rows do not have the signal's length."""
+        file, signal = self.file, self.signal
+        if file.label or file.columns or self.complete or self.dump.layout is not Layout.WORDS:
+            return None
+        cells, rest = divmod(self.dump.size, self._count)
+        rows_compared = min(self._count, self.dump.size // signal.words)
+        # The row may also have an index or an address, which was not read as a word.
+        if rest or cells < 2 or file.table().width - cells not in (0, 1) or 2 * self.wrong <= rows_compared:
+            return None
+        words = f"{signal.words} word{'s' * (signal.words != 1)}"
+        return (
+            f"{file} has {cells} numbers for each vector, but the {signal.name} has {words}, and no column "
+            f"matches it. Check that the file holds the {signal.name}, and give its column as {file}:COLUMN"
+        )
 
     def _other_reading(self, read: bool) -> str | None:
         file, signal = self.file, self.signal
-        if file.label:  # written by a program of ours, so its form is known
+        if file.label:  # hwmodel wrote it, so its layout is known
             return None
         if not (
             other := better_reading(file, signal, self._start(), self._count, self.dump if read else None)
@@ -128,5 +146,5 @@ class Comparison:
     def _start(self) -> Words:
         return self._expected(0, int(np.clip(_HINTED_WORDS // self.signal.words, 1, self._count)))
 
-    def _spelt(self, value: int) -> str:
+    def _with_hex(self, value: int) -> str:
         return f"{value} (hex {value & self.signal.format.mask:0{self.signal.digits}x})"

@@ -20,7 +20,7 @@ _CONVINCING_VECTORS = 8
 """A key may explain fewer wrong vectors by chance."""
 _TIES_TRIED = 32
 _MOST_NODES_FOR_SITES = 5000
-"""Each fault is simulated on the whole tree, so a larger one would hold the verdict back for minutes."""
+"""Each fault is simulated on the whole tree, so a larger one would delay the verdict by minutes."""
 
 
 def explained(verdict: Verdict, vectors: VectorSet, files: dict[str, DumpFile]) -> Verdict:

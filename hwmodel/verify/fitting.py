@@ -34,14 +34,14 @@ class Misfit(NamedTuple):
 
 Measure = Callable[[Design], Misfit]
 Moves = tuple[Sequence[str], bool]
-"""The keys to change, and whether far."""
+"""The keys to change, and whether to try the larger moves too."""
 
 _SAMPLED_NODES = 1 << 21
 _SCREENED_NODES = 1 << 10
 _USUAL_KEYS = 4
-_STRAY = 0.01
-"""So small a share of wrong vectors is more likely a fault than a key, and the search should say so soon."""
-_WORTH_A_KEY = 1.25
+_FAULT_SHARE = 0.01
+"""Up to this share of wrong vectors, a fault is more likely than a key, so the search gives up sooner."""
+_GAIN_PER_KEY = 1.25
 """Where no design fits, a further key must shrink the misfit by this factor, or it only fits noise."""
 _NO_FIT = Misfit(float("inf"), 1.0, 0)
 
@@ -53,11 +53,11 @@ class Effort:
     Attributes
     ----------
     most_keys
-        In which a design may differ from the set's.
+        The most keys in which a design may differ from the set's.
     patience
-        The designs that it moves on from without progress before it gives up.
+        How many designs it expands without progress before it gives up.
     seconds
-        Of processor time.
+        The limit on CPU time.
     """
 
     most_keys: int
@@ -104,17 +104,17 @@ class Fitter:
                 yield other
 
     def _fit_sample(self, start: Changes) -> Changes:
-        """A search that may change many keys can lose its way among them, so the first may change few."""
+        """Search with few changed keys first, since a search over many often misses the answer."""
         found = []
         for most in sorted({min(_USUAL_KEYS, self._effort.most_keys), self._effort.most_keys}):
             self._most_keys, share = most, 1.0 if most == self._effort.most_keys else 0.6
             found.append(self._fit_within(start, self._seconds + share * self._seconds_left))
-            if found[-1][0] <= _STRAY:
+            if found[-1][0] <= _FAULT_SHARE:
                 break
-        return min(found, key=lambda each: each[0] * _WORTH_A_KEY ** len(each[1]))[1]
+        return min(found, key=lambda each: each[0] * _GAIN_PER_KEY ** len(each[1]))[1]
 
     def _fit_within(self, start: Changes, deadline: float) -> tuple[float, Changes]:
-        """The best design, after the share of the sample that it gets wrong."""
+        """The share of the sample that the best design gets wrong, and that design."""
         tiers: list[Moves] = [(TREE_KEYS, False), (NODE_KEYS, False), (TREE_KEYS, True), (NODE_KEYS, True)]
         if len(self.sample.answers) > 1:
             along_path = self._along_path(start)
@@ -138,7 +138,7 @@ class Fitter:
             if along_path and _node_of(design) != _node_of(near) and along_path(design).size > best.size:
                 return _NO_FIT
             misfit = _misfit(self.sample.errors(design))
-            if best.wrong <= _STRAY:  # the arithmetic fits, so the metric of another t is only noise
+            if best.wrong <= _FAULT_SHARE:  # the arithmetic fits, so the metric of another t is only noise
                 misfit = misfit._replace(size=misfit.wrong)
             if not self.responses.fits_width_of(design):
                 return Misfit(misfit.size + 1, 1.0, misfit.pattern + 1)
@@ -156,10 +156,10 @@ class Fitter:
         spread = np.linspace(0, len(self.sample) - 1, count).astype(np.int64)
         few = _PathMetric(self.sample[np.union1d(spread, failing[:: 1 + 4 * len(failing) // count])])
 
-        large = np.quantile(self.sample.answers["metric"], 1 - _STRAY, method="lower")
+        large = np.quantile(self.sample.answers["metric"], 1 - _FAULT_SHARE, method="lower")
 
         def measure(design: Design) -> Misfit:
-            # A metric that is always small would be near to small words, without explaining any.
+            # Refuse a metric too narrow for the dumped words. It could score well and explain nothing.
             if design.formats.metric.max_word < min(large, self.family.base.formats.metric.max_word):
                 return _NO_FIT
             if (misfit := _misfit({"metric": few.errors(design)})).size:
@@ -172,7 +172,7 @@ class Fitter:
     def _search(
         self, start: Changes, measure: Measure, tiers: list[Moves], deadline: float
     ) -> tuple[Changes, Misfit]:
-        """The best design found. It moves on from a design in each tier of moves in turn."""
+        """The best design found. Each design is expanded with one tier of moves after another."""
         best, lowest = start, self._timed(measure, start)
         order, visits = itertools.count(), Counter[frozenset[str]]()
         queue = [(0.0, next(order), start, lowest.size, 0, 0)]
@@ -209,16 +209,19 @@ class Fitter:
         return best, lowest
 
     def _patience(self, lowest: Misfit) -> int:
-        return self._effort.patience if lowest.wrong > _STRAY else min(self._effort.patience, 12)
+        return self._effort.patience if lowest.wrong > _FAULT_SHARE else min(self._effort.patience, 12)
 
     def _simplest(self, changes: Changes, measure: Measure) -> Changes:
-        """Take out what hardly helps, and bring each value as near to the set's as it can be."""
+        """Drop the keys that hardly help, and bring each value as near to the set's as it can be."""
         now, complexity = measure(self.family.design(changes)), self.family.complexity
         while True:
             others = self._neighbours(changes, (sorted(_keys(changes)), False))
             for other in (other for other in others if complexity(other) < complexity(changes)):
                 misfit, fewer = self._timed(measure, other), len(changes) - len(other)
-                if misfit.size <= now.size * _WORTH_A_KEY**fewer or misfit.wrong <= now.wrong <= _STRAY:
+                if (
+                    misfit.size <= now.size * _GAIN_PER_KEY**fewer
+                    or misfit.wrong <= now.wrong <= _FAULT_SHARE
+                ):
                     changes, now = other, misfit
                     break
             else:
@@ -270,7 +273,7 @@ class _PathMetric:
 
 
 def _misfit(errors: dict[str, Words]) -> Misfit:
-    """Each vector counts 1 for each port that differs, and the bits of its metric that are in doubt."""
+    """Each vector counts 1 for each port that differs, plus the bit length of its metric's error."""
     total = np.sum([words.any(axis=1) for words in errors.values()], axis=0, dtype=float)
     if "metric" in errors:
         total += np.log2(1 + np.abs(errors["metric"][:, 0]))

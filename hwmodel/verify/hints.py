@@ -44,10 +44,10 @@ def better_reading(
 
     `count` is the set's, and `dump` what the file gave as it stands, if it could be read.
     """
-    best, most = None, 0 if dump is None else _likeness(file, signal, expected)
+    best, most = None, 0 if dump is None else _matching_vectors(file, signal, expected)
     for other in _readings(file, signal, count, dump):
-        if (likeness := _likeness(other, signal, expected)) > most:
-            best, most = other, likeness
+        if (matching := _matching_vectors(other, signal, expected)) > most:
+            best, most = other, matching
     return best
 
 
@@ -71,14 +71,16 @@ def advice(other: DumpFile, file: DumpFile, outcome: str) -> str:
 def _readings(file: DumpFile, signal: Signal, count: int, dump: Dump | None) -> Iterator[DumpFile]:
     """The other ways to read the file that its length allows, the nearest to the given one first."""
     try:
-        width = file.table().width
+        table = file.table()
     except ValueError:
         return
-    words, columns, layouts = signal.words, [file.columns], [file.layout]
+    width, words, columns, layouts = table.width, signal.words, [file.columns], [file.layout]
     has_the_length = dump is not None and dump.size == count * words
     if not has_the_length and file.columns is None and 1 < width <= _MOST_COLUMNS:
-        columns += [f"{first}-{first + words - 1}" for first in range(1, width - words + 2) if words > 1]
-        columns += [str(number) for number in range(1, width + 1)]
+        expected = {number for number, column in enumerate(table.columns, 1) if column.is_expected}
+        starts = [n for n in range(1, width - words + 2) if expected.isdisjoint(range(n, n + words))]
+        columns += [f"{first}-{first + words - 1}" for first in starts if words > 1]
+        columns += [str(number) for number in range(1, width + 1) if number not in expected]
     if words > 1:
         layouts += [each for each in Layout if each.packs and (file.layout.packs or not has_the_length)]
         layouts += [Layout.WORDS, *[Layout.TRANSPOSED] * (width == count)]
@@ -87,15 +89,15 @@ def _readings(file: DumpFile, signal: Signal, count: int, dump: Dump | None) -> 
         yield replace(file, columns=picked, radix=radix, layout=layout)
 
 
-def _likeness(file: DumpFile, signal: Signal, expected: Words) -> int:
-    """The right vectors at the file's start, if nearly all are right. Zeros would fit too many readings."""
+def _matching_vectors(file: DumpFile, signal: Signal, expected: Words) -> int:
+    """How many of the first vectors are right, or 0 unless most of those that are not all zeros are."""
     with suppress(ValueError):
         dump = file.read(signal, most_tokens=_PROBE_WORDS)
         held = min(dump.size // signal.words, len(expected), _PROBE_WORDS // 4)
         right = (dump.vectors(0, held) == expected[:held]).all(axis=1)
-        telling = expected[:held].any(axis=1)
-        if right[telling].sum() >= 0.75 * telling.sum() and right.sum() >= 0.75 * held:
-            return int(right.sum()) * bool(telling.any())
+        nonzero = expected[:held].any(axis=1)
+        if right[nonzero].sum() >= 0.75 * nonzero.sum() and right.sum() >= 0.75 * held:
+            return int(right.sum()) * bool(nonzero.any())
     return 0
 
 

@@ -12,7 +12,7 @@ from hwmodel.design import Design
 from hwmodel.support.progress import Progress, silent
 from hwmodel.vectorset.dumps import DumpFile
 from hwmodel.vectorset.reader import VectorSet
-from hwmodel.verify.changes import NODE_KEYS, TREE_KEYS, Changes, as_options, in_words, spelt
+from hwmodel.verify.changes import NODE_KEYS, TREE_KEYS, Changes, as_options, file_value, in_words
 from hwmodel.verify.checker import File, check, response_files
 from hwmodel.verify.fitting import Effort, Fitter
 from hwmodel.verify.responses import Responses, Sample
@@ -38,7 +38,7 @@ class Identification:
     count, matched
         The vectors in the set, and those for which the design gives the dumped response.
     unexplained
-        The first of the vectors whose response is another.
+        The first vectors for which the design gives another response.
     findings
         Missing, unknown and extra words, and what else may be wrong with the dumps.
     signals
@@ -123,16 +123,16 @@ def identify(
         responses = Responses(vectors, files)
 
     fitter = Fitter(responses, Effort(most_keys=8, patience=40, seconds=seconds), progress)
-    hopeless = verdict.misplaced or (verdict.misread and not responses.has_other_formats)
-    changes, outcome = fitter.fit(search=not hopeless)
+    bad_dump = verdict.misplaced or (verdict.misread and not responses.has_other_formats)
+    changes, outcome = fitter.fit(search=not bad_dump)
     design = vectors.design.replace(settings := fitter.family.settings(changes))
     if changes:  # the verdict is on the design that the user gets, built as a design file builds it
         outcome = responses.compare(design)
-    findings = list(verdict.findings) if hopeless else responses.gaps(outcome.compared)
+    findings = list(verdict.findings) if bad_dump else responses.gaps(outcome.compared)
     if not responses.fits_width_of(design):
         findings.append(f"The words of t in the dump are not of this design's {design.signals.perturbation}")
     passed = not outcome.wrong and not findings
-    if outcome.wrong and not hopeless:
+    if outcome.wrong and not bad_dump:
         findings.append(
             "The search ran out of time; --seconds gives it longer"
             if fitter.out_of_time
@@ -156,22 +156,22 @@ def identify(
 
 def _difference(fitter: Fitter, changes: Changes, key: str) -> str:
     value, usual = fitter.family.value(key, changes), fitter.family.value(key)
-    return f"{key} = {spelt(key, value)}, not {spelt(key, usual)}: {in_words(key, value)}"
+    return f"{key} = {file_value(key, value)}, not {file_value(key, usual)}: {in_words(key, value)}"
 
 
 def _alternatives(fitter: Fitter, changes: Changes) -> list[Changes]:
-    """For each key, the nearest other value that matches too and is not the same hardware in other words."""
+    """For each key, the nearest other value that matches too, but differs on other stimulus."""
     design = fitter.family.design(changes)
     coeff, symbols = raw_stimulus(design, 0, 0, _PROBED_VECTORS)
     response = design.model().encode_raw(coeff, symbols)
     answers = {"perturbation": response.perturbation.astype(np.int64), "metric": response.metric[:, None]}
     probe = Sample(np.arange(_PROBED_VECTORS), coeff, symbols, answers)
 
-    def is_another(other: Changes) -> bool:
+    def is_alternative(other: Changes) -> bool:
         candidate = fitter.family.design(other)
         return bool(probe.wrong(candidate).any()) and not fitter.responses.compare(candidate).wrong
 
-    # A format or a list that is left out could always be given with room to spare.
+    # Skip the keys that are left out: a wide enough format or list would always match.
     keys = [key for key in (*TREE_KEYS, *NODE_KEYS) if fitter.family.value(key, changes) is not None]
-    found = (next(filter(is_another, fitter.equals(changes, key)), None) for key in keys)
+    found = (next(filter(is_alternative, fitter.equals(changes, key)), None) for key in keys)
     return list(dict.fromkeys(other for other in found if other is not None))

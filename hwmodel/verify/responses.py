@@ -1,4 +1,4 @@
-"""What some hardware answered, read without trusting the formats of the set's design."""
+"""The hardware's responses, which may have other widths than the set's design."""
 
 import functools
 from collections.abc import Iterator
@@ -74,7 +74,7 @@ class Responses:
     Attributes
     ----------
     t_widths
-        The widths of t with which its dump reads as it was read here.
+        The widths of t that all give the same values for its dump.
     """
 
     def __init__(self, vectors: VectorSet, files: dict[str, DumpFile]) -> None:
@@ -113,7 +113,7 @@ class Responses:
             ]
 
     def gaps(self, compared: int) -> list[str]:
-        """What keeps the dumps from being exactly one response for each vector."""
+        """Messages about missing, unknown or extra responses."""
         count = self.vectors.count
         extra = [name for name, dump in self.dumps.items() if dump.extra(count)]
         lines = [f"The dump of the {name} has more words than the set" for name in extra]

@@ -29,7 +29,7 @@ class Verdict:
     count
         The vectors in the set.
     wrong
-        The vectors with a wrong or unknown word, ties apart.
+        The vectors with a wrong or unknown word, not counting ties.
     tied
         The vectors with another t of the same metric, which another way of breaking ties would give.
     mismatches
@@ -83,7 +83,7 @@ class Verdict:
             ties = f", {self.tied:,} of them by another t of equal metric (a tie)" if self.tied else ""
             return f"PASS: all {self.count:,} vectors match{ties}. Compared: {', '.join(names)}"
         if self.misread:
-            return "FAIL: a dump is not in the form that it was read in, so the hardware was not judged"
+            return "FAIL: a dump has unexpected columns, radix or layout, so the hardware was not judged"
         if self.wrong:
             ties = f", and {self.tied:,} more differ only by a tie" if self.tied else ""
             return f"FAIL: {self.wrong:,} of {self.count:,} vectors are wrong{ties}"

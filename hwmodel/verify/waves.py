@@ -2,6 +2,7 @@
 
 import gzip
 import logging
+import re
 import tempfile
 import zlib
 from collections import Counter
@@ -19,7 +20,7 @@ from hwmodel.vectorset.dumps import DumpFile, Layout
 MAX_TOKEN_BYTES = 1 << 20
 MAX_SCOPE_DEPTH = 256
 MAX_VARIABLES = 100_000
-"""With the name of a port. Other variables are not kept."""
+"""Only variables with the name of a port count. The others are not kept."""
 MAX_NAME_CHARACTERS = 1 << 25
 """In the full names of those variables together."""
 MAX_PORT_BITS = 4096
@@ -30,7 +31,7 @@ CONTROLS = {
     "valid": ("m_axis_tvalid",),
     "ready": ("m_axis_tready",),
 }
-"""The usual names for each role, the first that is there."""
+"""The usual names for each role. The first that the waveform has is used."""
 
 _BLOCK_BYTES = 1 << 18
 _OTHER_FORMATS = {
@@ -93,7 +94,7 @@ def record(path: Path, spec: Spec, scope: str | None, ports: Mapping[str, str]) 
             files = [
                 stack.enter_context(file.open("wb")) for file in [Path(scratch, "time"), *paths.values()]
             ]
-            reset_level = b"0" if label.get("reset", "").endswith(("n", "_b", "_ni", "_l")) else b"1"
+            reset_level = b"0" if _is_active_low(label.get("reset", "")) else b"1"
             for response in _responses(path, tokens, found, list(paths), reset_level):
                 for file, text in zip(files, response, strict=True):
                     file.write(text + b"\n")
@@ -103,6 +104,12 @@ def record(path: Path, spec: Spec, scope: str | None, ports: Mapping[str, str]) 
             layout = Layout.BYTES if bits[name] == 8 * spec.ports[name].words else Layout.PACKED
             dumps[name] = DumpFile(file_path, None, "bin", layout, label=f"{label[name]} in {path}")
         yield Recording(dumps, bits, Path(scratch, "time"), timescale)
+
+
+def _is_active_low(reset: str) -> bool:
+    """By its name, without a suffix for the direction: `rst_n_i` is active low, and `rst_in` is not."""
+    name = re.sub(r"_(i|in)$", "", reset.rpartition(".")[2])
+    return bool(re.search(r"(n|_b|_ni|_l)$|(^|_)n_?(rst|reset)", name))
 
 
 def _tokens(path: Path) -> Iterator[bytes]:
@@ -213,7 +220,7 @@ def _ports(
             f"{path} lacks {listed}. Responses are read at handshakes, so record these signals too, "
             f"or give your own names, as in --port {missing[0]}=NAME"
         )
-    # A testbench and the module inside it show the same ports. The testbench sees what the receiver sees.
+    # A testbench and the module inside it show the same ports. Prefer the outer scope.
     outer, *others = sorted(complete, key=lambda where: (-len(scopes[where]), len(where)))
     if rivals := [where for where in others if where[: len(outer)] != outer and outer[: len(where)] != where]:
         listed = ", ".join(".".join(where) for where in [outer, *rivals[:4]])
@@ -251,7 +258,7 @@ def _responses(
             flags = values[valid], values[ready] if ready else b"1"
             if flags == (b"1", b"1"):
                 yield [time, *(b"".join(map(bits, wires[name])) for name in data)]
-            elif started and b"0" not in flags:  # nobody can tell whether a response was taken
+            elif started and b"0" not in flags:  # valid or ready is unknown, which must fail
                 yield [time, *(b"x" for _ in data)]
             started |= values[valid] in b"01"
         values.update(changes)

@@ -1,9 +1,11 @@
 import subprocess
+import tracemalloc
 
 import numpy as np
 import pytest
 
 from hwmodel import check, write_vectors, write_words
+from hwmodel.vectorset import layout
 from tests.helpers.sets import is_refusal
 
 
@@ -225,3 +227,20 @@ def test_dumps_of_ghdl(require, own_set, monkeypatch):
     for radix in ("hex", "bin", "dec"):
         assert check(".", f"t.{radix}", radix=radix)
     assert check(".", "t.unset", radix="bin").wrong == 200
+
+
+def test_memory_does_not_grow_with_the_dumps(example_design, tmp_path, monkeypatch):
+    monkeypatch.setattr(layout, "_WORDS_AT_ONCE", 1 << 14)
+    monkeypatch.setattr("hwmodel.vectorset.dumps.store._BYTES_IN_MEMORY", 1 << 14)
+
+    def peak(count):
+        vectors = write_vectors(example_design, tmp_path / str(count), count, coverage=False)
+        tracemalloc.start()
+        try:
+            assert check(vectors, vectors.folder / "perturbation.hex", vectors.folder / "metric.hex")
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    # Kept in memory, even as int16, the further words would take 1.2 MB.
+    assert peak(250_000) < peak(50_000) + 300_000

@@ -112,6 +112,14 @@ RIGHT = {
         "--metric l.log --perturbation l.log:t --radix dec",
         lambda m: "Starting\n" + rows("time={time} t = {c} metric: {m}", m) + "Done\n",
     ),
+    "labels with a valid": (
+        "--metric l.log",
+        lambda m: rows("valid=0 metric=3ff\nvalid=1, ready=0, metric={m:x}\nvalid=1 ready=1 metric={m:x}", m),
+    ),
+    "beside the expected value": (
+        "--metric m.csv",
+        lambda m: "exp_metric,dut_metric\n" + "".join(f"{a},{b}\n" for a, b in zip(M, m, strict=True)),
+    ),
     "coe": (
         "--metric m.coe",
         lambda m: (
@@ -214,6 +222,22 @@ def test_the_column_is_named_even_if_a_word_in_it_is_wrong(checked):
     assert "column 2 would fit better if given as m.txt:2: then 1 of 6 vectors are wrong" in outcome.out
 
 
+@pytest.mark.parametrize("header", ["expected_metric,got", ",ref_metric,got", "golden,got"])
+def test_a_column_of_expected_values_is_neither_read_nor_offered(checked, header):
+    text = f"{header}\n" + rows("{n}," * header.startswith(",") + "{m},7")
+    outcome = checked(text, "--metric m.csv")
+    assert is_refusal(outcome, "as m.csv:NAME")
+    assert "would match" not in outcome.err
+    assert checked(text, "--metric m.csv:got").out.startswith("FAIL: 6 of 6 vectors are wrong")
+
+
+@pytest.mark.parametrize("header", ["", "word0,word1,word2,word3\n", "t0,t1,t2,t3,metric\n"])
+def test_rows_without_the_metric_are_not_blamed_on_the_hardware(checked, header):
+    outcome = checked(header + rows("{c}"), "--metric m.csv")
+    assert (outcome.status, "wrong" in outcome.out) == (1, False)
+    assert "has 4 numbers for each vector, but the metric has 1 word, and no column" in outcome.out
+
+
 def test_padding_is_not_masked(checked):
     outcome = checked(BYTES.replace("ff", "7f"), "--perturbation t --layout bytes")
     assert "vector 2, perturbation[0]: expected -1 (hex 7), got '0000007f', which does not fit" in outcome.out
@@ -244,6 +268,10 @@ def test_a_real_file_comes_before_a_column(checked, hwmodel, small_set, tmp_path
         (f"{ILA}probe0[9:0]\n0,0,0,1\n", "--metric m", "as m:NAME"),
         ("time,metric\n100,NaN\n110,58\n", "--metric m.csv", "line 2 has 'NaN'"),
         ("t0,t1,t2,t3\nNA,0,0,0\n0,0,0,0\n", "--perturbation t.csv", "line 2 has 'NA'"),
+        ("t0,t1,t2,t3\n" + rows("{c}"), "--metric m.csv", "no column called metric, only t0, t1, t2, t3"),
+        (",t0,t1,t2,t3\n" + rows("{n},{c}"), "--metric m.csv", "no column called metric"),
+        ("perturbation\n" + rows("{p}"), "--metric m.csv", "no column called metric"),
+        ("time,metric\n" + rows("{time},{m}"), "--perturbation t.csv", "no column called perturbation"),
         ("1 2 3", "--perturbation t --layout transposed", "not 4 equal rows"),
         ("1", "--metric m --layout rows", "words, packed, bytes"),
         ("1", "--metric m --layout words --packed", "contradicts"),

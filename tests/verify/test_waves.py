@@ -168,6 +168,14 @@ def test_nothing_is_taken_during_a_reset(checked, name, on, off):
     assert checked(scope("tb", *USUAL, f"1 z {name}"), f"{on}z 1v 1r", f"{off}z 0v", *RIGHT[1:]).status == 0
 
 
+@pytest.mark.parametrize(("name", "on"), [("rst_in", 1), ("rst_n_i", 0), ("rst_ni", 0), ("nreset", 0)])
+def test_the_level_of_a_reset_follows_its_name(checked, name, on):
+    cycles = f"{on}z 1v 1r", f"{1 - on}z 0v", *RIGHT[1:]
+    assert (
+        checked(scope("tb", *USUAL, f"1 z {name}"), *cycles, options=["--port", f"reset={name}"]).status == 0
+    )
+
+
 def test_a_bus_that_is_declared_bit_by_bit(checked):
     bits = (f"1 t{n} m_axis_perturbation [{n}]" for n in (3, 0, 2, 1))
     cycles = "1r 1v 1t0 1t1 0t2 0t3 {first}", "0t0 0t1 {second}"

@@ -1,7 +1,7 @@
 """From a dump's file to its words.
 
-A dump has few different tokens, so each is parsed once and then looked up. What is no value (a word that is
-missing, unknown or too wide) is held as a code below every value, and so equals no expected word.
+A dump has few different tokens, so each is parsed once and then looked up. A word that is missing,
+unknown or too wide is stored as a code below every value, and so equals no expected word.
 """
 
 import logging
@@ -22,7 +22,7 @@ from hwmodel.vectorset.dumps.tokens import RADIXES, Fault, Layout, NoWordError, 
 from hwmodel.vectorset.layout import Signal, narrowest_dtype
 
 _ADDRESS, _FIRST_FAULT = 1, 2
-"""Counted from the code of a missing word."""
+"""Offsets from the code of a missing word."""
 _MOST_FAULTS = 4096
 _MOST_REMEMBERED = 1 << 16
 

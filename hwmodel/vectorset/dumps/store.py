@@ -1,4 +1,4 @@
-"""Where a dump's words wait to be compared: in a temporary file, so that a long dump takes no more memory."""
+"""Stores a dump's words in a temporary file, so that a long dump takes no more memory than a short one."""
 
 import tempfile
 import weakref
@@ -52,7 +52,7 @@ class Addresses:
     """The `@address` lines or `address:` rows of one file. An item is what one number holds."""
 
     def __init__(self, row_radix: int | None) -> None:
-        # Without a header, rows may count in either radix. The one in which they join up is right.
+        # Without a header, rows may count in either radix. The right one leaves no gaps.
         self._readings = {radix: Store(np.int64) for radix in ([row_radix] if row_radix else [10, 16])}
         self._starts = Store(np.int64)
 

@@ -27,6 +27,8 @@ _CLOCK = re.compile(r"(\w+_)?a?(clk|clock)(_i)?")
 _BIT_PREFIX = re.compile(r"^(1'[bhd]|st|0x(?=.))")
 _RADIX_CELL = re.compile(r"(radix\W+)?(hex|binary|octal|(un)?signed|ascii)", re.IGNORECASE)
 _INPUT_SIDE = re.compile(r"(s|in|i|input)(\d*_|$)")
+_EXPECTED = re.compile(r"(^|_)(exp|expect|expected|ref|reference|gold|golden|model|want|wanted)(_|\d*$)")
+_RESPONSES = re.compile(r"(\w+_)?(?:(?P<metric>metric)|(?P<perturbation>perturbation|t_?\d+))")
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,11 @@ class Column:
     """The 10 of `metric[9:0]`."""
     radix: str | None = None
 
+    @property
+    def is_expected(self) -> bool:
+        """Whether its name says that it holds expected values. They would pass whatever the hardware did."""
+        return bool(_EXPECTED.search(self.name))
+
 
 @dataclass(frozen=True)
 class Choice:
@@ -54,7 +61,7 @@ class Choice:
 
 
 class Table:
-    """Learns a file's form from its first piece, and then takes the words of one signal from every piece.
+    """Finds a file's titles and columns in its first piece, and then takes one signal from every piece.
 
     Attributes
     ----------
@@ -78,7 +85,7 @@ class Table:
         self._delimiter = next((mark for mark in _DELIMITERS if mark in row.strip().rstrip(",;")), None)
         self.columns: list[Column] = []
         self.width = len(self._cells(row))
-        self._is_export, self._clock_was_low = False, False
+        self._has_header, self._clock_was_low = False, False
         if self._labelled:
             labels = (_column(label) for line in texts[first:] for label in _LABEL.findall(line))
             self.columns = list(dict.fromkeys(labels))
@@ -92,18 +99,26 @@ class Table:
         names = [column.name for column in self.columns]
         if selector is not None:
             return self._chosen(self._selected(selector), signal)
-        if not (self._is_export or self._labelled):
+        if not (self._has_header or self._labelled):
             return None
-        own = {name for name in names if name == signal.name or name.endswith(f"_{signal.name}")}
+        actual = [column.name for column in self.columns if not column.is_expected]
+        own = {name for name in actual if name == signal.name or name.endswith(f"_{signal.name}")}
         if len(own) == 1:
             return self._chosen(self._named(own.pop()), signal)
         if signal.name == "perturbation" and len(numbered := self._numbered("t")) == signal.words:
             return self._chosen(numbered, signal)
+        held = {found.lastgroup for name in actual if (found := _RESPONSES.fullmatch(name))}
+        if signal.name in _RESPONSES.groupindex and held and signal.name not in held:
+            raise ValueError(
+                f"{self._path} has no column called {signal.name}, only {', '.join(filter(None, names))}; "
+                f"dump the {signal.name} too, or give its column as {self._path}:NAME"
+            )
         if self.width == 1:
             return self._chosen([0], signal)
-        if not names[0]:  # pandas and R put each row's index below an empty corner
+        has_expected = len(actual) < len(names)
+        if not names[0] and not has_expected:  # pandas and R put each row's index below an empty corner
             return Choice(list(range(1, self.width)))
-        if self._labelled or any(column.radix or column.bits for column in self.columns):
+        if self._labelled or has_expected or any(column.radix or column.bits for column in self.columns):
             raise ValueError(
                 f"{self._path} has the columns {', '.join(dict.fromkeys(names))}; "
                 f"give the one that holds the {signal.name} as {self._path}:NAME"
@@ -112,7 +127,7 @@ class Table:
 
     def handshake(self) -> list[int]:
         """The columns that must all be 1 in a row that holds a response: valid, and then ready."""
-        names = [] if self._labelled else [column.name for column in self.columns]
+        names = [column.name for column in self.columns]
         valid = [name for name in names if re.search(r"(valid|vld)(_o|_out)?$", name)]
         valid = [name for name in valid if not _INPUT_SIDE.match(name)]
         if len(set(valid)) != 1:
@@ -151,14 +166,14 @@ class Table:
             # Questa's list staggers its names over lines. Each ends where its column ends.
             paths = [found for title in titles for found in re.finditer(r"\S*/\S+", title)]
             rows = [["time", "delta", *(found[0] for found in sorted(paths, key=lambda found: found.end()))]]
-            self._is_export = True
+            self._has_header = True
         else:
             rows = [self._cells(title) for title in titles if not _RULER.fullmatch(title)]
         radixes: list[str | None] = [None] * self.width
         if rows and _is_radix_row(rows[-1]):
             radixes = [*("".join(cell.split()[-1:]) for cell in rows.pop()), *radixes]
         if not rows or len(rows[-1]) != self.width:
-            self._is_export = False
+            self._has_header = False
             return
         # SignalTap lists each bus above the data, with its radix last.
         groups = {row[0].rstrip(" ="): row[-1].split()[0] for row in rows[:-1] if row[0].endswith("=")}
@@ -166,11 +181,11 @@ class Table:
             _column(heading, radix or groups.get(heading.strip()))
             for heading, radix in zip(rows[-1], radixes, strict=False)
         ]
-        # Words between spaces may be a sentence that happens to be as long as a row.
-        self._is_export |= self._delimiter is not None or self.width == 1
+        # A title without delimiters may be a sentence with as many words as a row has cells.
+        self._has_header |= self._delimiter is not None or self.width == 1
 
     def _clock_columns(self, rows: list[list[str]]) -> list[int]:
-        """The first column that is a clock by its name and its values. It may also count cycles, or be 1."""
+        """The first column with a clock's name whose values are 0 and 1. Others count cycles or stay 1."""
         for n, column in enumerate(self.columns):
             levels = {_level(row[n]) for row in rows if n < len(row)} - {"x"}
             if _CLOCK.fullmatch(column.name) and levels == {"0", "1"} and len(rows) > 2:
@@ -201,7 +216,7 @@ class Table:
         if not found:
             known = dict.fromkeys(column.name for column in columns if column.name)
             raise ValueError(f"{self._path} has no column {name!r}; {suggestion(wanted.name, known)}")
-        found = [n for n in found if columns[n].index is None] or found  # a bus goes before its single bits
+        found = [n for n in found if columns[n].index is None] or found  # prefer a bus to its single bits
         if len({columns[n].index for n in found}) < len(found):
             numbers = " and ".join(str(n + 1) for n in found)
             raise ValueError(f"{self._path}: the columns {numbers} are called {name}; give one by its number")
@@ -240,9 +255,12 @@ class Table:
 
     def _by_label(self, lines: list[str], choice: Choice) -> Iterator[str]:
         wanted, glue = [self.columns[n] for n in choice.columns], "" if choice.bits else " "
+        handshake = [self.columns[n] for n in self.handshake()]
         for line in lines:
             _, *parts = _LABEL.split(line)
             fields = list(zip(map(_column, parts[::2]), parts[1::2], strict=True))
+            if not all(_is_high("".join(_tokens(text)[:1])) for label, text in fields if label in handshake):
+                fields = []
             yield glue.join(text.strip() for column in wanted for label, text in fields if label == column)
 
 
@@ -301,7 +319,7 @@ def _is_title(line: str, after_title: bool) -> bool:
     tokens = _tokens(line)
     text = [token for token in tokens if not is_number(token)]
     # pandas numbers its columns, after the name of its index or an empty corner.
-    if _counts(tokens[1:] if tokens[0] in text else tokens if line[0] in ",;" else []):
+    if _counts_from_zero(tokens[1:] if tokens[0] in text else tokens if line[0] in ",;" else []):
         return True
     if not text or _DATE.match(tokens[0]):
         return bool(text)
@@ -313,7 +331,7 @@ def _is_title(line: str, after_title: bool) -> bool:
     return len(text) >= len(tokens) / 4
 
 
-def _counts(tokens: list[str]) -> bool:
+def _counts_from_zero(tokens: list[str]) -> bool:
     """Whether they are 0, 1, 2 and so on."""
     with suppress(ValueError):
         return bool(tokens) and [float(token.strip('"')) for token in tokens] == list(range(len(tokens)))

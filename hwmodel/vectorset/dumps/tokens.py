@@ -88,7 +88,7 @@ class Spelling(NamedTuple):
     """Whether negative words stop at their width here. One more bit, as in 7ff, is then a fault."""
 
     def learnt_from(self, tokens: list[str]) -> Self:
-        """With the habits that a file's first words show."""
+        """With `prefixed` and `unextended` set from a file's first words."""
         prefix, format = _PREFIXES.get(self.radix), self.format
         starts = all(len(token) > 2 and token[:2].lower() == prefix for token in tokens)
         # 0x1 and 0x2 may be three digits each, of which the second is stuck at x.
@@ -101,7 +101,7 @@ class Spelling(NamedTuple):
         return spelling._replace(unextended=any(format.max_word < bits <= format.mask for bits in patterns))
 
     def word(self, token: str) -> int | Fault:
-        """A token's value. That of a decimal may be a bit pattern, which only the whole file can tell."""
+        """A token's value. A decimal may still be a bit pattern; `Dump` decides that for the whole file."""
         negative, digits, radix = self._parts(token)
         if digits.strip(_DIGITS[radix]):
             return Fault(token, unknown=True)
