@@ -12,6 +12,9 @@ from hwmodel.timing.circuit import TIMELESS, Module, Signal, width_of
 from hwmodel.timing.layout import Layout
 from hwmodel.timing.survivors import build_survivors
 
+_LONGEST_CHAIN = 512
+"""Of ? : operators in one expression. slang refuses about 1,000, and Icarus about 2,000."""
+
 
 class Stream(NamedTuple):
     """A word for each of the `paths`, on a bus that carries `lanes` of them in each cycle from `cycle` on.
@@ -295,7 +298,11 @@ def _by_beat(
     """A register that takes an expression for each beat in turn, from `cycle` on."""
     text, operands = "", []
     for beat, (expression, words) in enumerate(beats[:-1]):
-        text += f"@ ? {expression} :\n"
+        if beat % _LONGEST_CHAIN == 0 and beat + _LONGEST_CHAIN < len(beats):
+            text += "(|@) ? (\n"
+            operands.append(first_beat.part(cycle + beat, _LONGEST_CHAIN))
+        ends_chain = (beat + 1) % _LONGEST_CHAIN == 0
+        text += f"@ ? {expression} :" + (" '0) :\n" if ends_chain else "\n")
         operands += [first_beat.bit(cycle + beat), *words]
     cost = logic("multiplex", (len(beats) - 1) * (width if beats[0][1] else 1))
     operands += beats[-1][1]

@@ -42,6 +42,11 @@ def test_the_encoder_draws_no_warning(hardware, tmp_path):
     assert complaints(write_encoder(hardware, tmp_path), warnings=True) == ""
 
 
+def test_an_interval_of_over_a_thousand_clocks_is_not_nested_too_deeply(tmp_path):
+    hardware = design(rx_antennas=2, candidates=11, full_levels=3, initiation_interval=1331)
+    assert complaints(write_encoder(hardware, tmp_path), warnings=True) == ""
+
+
 def test_all_that_vectors_writes(tmp_path):
     vectors = write_vectors(VARIED["fse"], tmp_path / "set", count=1, formats=["sv"])
     assert (files := verilog_in(vectors.folder))

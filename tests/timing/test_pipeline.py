@@ -81,6 +81,13 @@ def test_folding_shares_the_hardware_and_keeps_within_the_interval(keys, most, i
     assert (report["multipliers"], report["nodes"]) == (squarers, design(**keys).nodes)
 
 
+@pytest.mark.parametrize(("use_dsp", "squarers"), [(True, 56), (False, 0)])
+def test_the_overlapped_fse_keeps_its_latency_and_dsp_budgets(use_dsp, squarers):
+    report = design(overlap=True, cycles_per_level=2, use_dsp=use_dsp).report().to_dict()
+    assert report["latency_cycles"] <= 22
+    assert report["multipliers"] == report["estimates"]["dsps"] == squarers
+
+
 def test_more_cycles_than_steps_are_refused():
     with pytest.raises(ValueError, match="cycles_per_level must be a whole number from 1 to 8, got 9"):
         design(cycles_per_level=9)

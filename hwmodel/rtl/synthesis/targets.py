@@ -21,6 +21,7 @@ from hwmodel.support.progress import Progress, silent
 DEFAULT_PART = "LFE5U-85F"
 LARGEST_SEED = 2**31 - 1
 
+_LOG_HEADING = "hwmodel synth log:"
 # Transistors in static CMOS. A two-input NAND, the unit of area, has four.
 _TRANSISTORS = {"$_NOT_": 2, "$_NAND_": 4, "$_NOR_": 4, "$_DFFE_PP_": 32}
 # The lines with which the tools begin each stage of their work, in order.
@@ -123,7 +124,7 @@ def synthesize(
     seed
         The placer's seed.
     log
-        A file for all that the tools print.
+        A file for the tools' output. An existing file is refused unless it is empty or an earlier log.
     progress
         Called with the stages finished so far and their total.
 
@@ -134,6 +135,8 @@ def synthesize(
     """
     target = target.lower()
     part = _checked_options(target, part, seed)
+    if log:
+        _check_log(Path(log))
     routed, sources = target == "ecp5", encoder_sources(design)
     if routed:
         sources[f"{ecp5.HARNESS}.sv"] = ecp5.harness(design)
@@ -143,6 +146,8 @@ def synthesize(
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="hwmodel-")))
         file = stack.enter_context(Path(log).open("w", encoding="utf-8", buffering=1)) if log else None
+        if file:
+            print(_LOG_HEADING, design.title, file=file)
         follow = _Follower(_YOSYS_STAGES + (_NEXTPNR_STAGES if routed else ()), progress, file)
         versions = {tool.name: tool.version(folder) for tool in tools}
 
@@ -171,6 +176,16 @@ def _checked_options(target: str, part: str | None, seed: int) -> str:
     if name not in ecp5.PARTS:
         raise ValueError(f"the part must be one of {', '.join(ecp5.PARTS)}, got {part!r}")
     return name
+
+
+def _check_log(path: Path) -> None:
+    """A slip such as `synth --log design.toml` must not destroy a file of the user's."""
+    if path.is_file():
+        with path.open(encoding="utf-8", errors="replace") as file:
+            if file.read(len(_LOG_HEADING)) not in ("", _LOG_HEADING):
+                raise ValueError(
+                    f"--log would overwrite {path}, which is not a log of hwmodel synth; choose another name"
+                )
 
 
 class _Follower:

@@ -126,6 +126,31 @@ def test_the_path_comes_first_and_a_failure_is_quoted(script, message, hwmodel, 
 
 
 @pytest.mark.parametrize(
+    "arguments",
+    [["design.toml", "--log=design.toml"], ["design.toml", "--log=link"], ["--log", "design.toml"]],
+    ids=["the-design", "a-link-to-it", "log-name-forgotten"],
+)
+def test_the_log_never_replaces_a_design(arguments, hwmodel, path_folder, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    design(**TINY).save(file := tmp_path / "design.toml")
+    (tmp_path / "link").hardlink_to(file)
+    before = file.read_bytes()
+    status, _, err = hwmodel("synth", "--target=gates", *arguments)
+    assert (status, file.read_bytes()) == (2, before)
+    assert "which is not a log of hwmodel synth" in err
+
+
+@pytest.mark.skipif(os.name == "nt" or not shutil.which("sh"), reason="needs a shell")
+def test_the_log_replaces_an_empty_file_or_an_earlier_log(hwmodel, path_folder, tmp_path):
+    (log := tmp_path / "run.log").touch()
+    for run in ("first", "second"):
+        (path_folder / "yosys").write_text(f'#!/bin/sh\necho {run}\n[ "$1" = -V ]\n')
+        (path_folder / "yosys").chmod(0o755)
+        hwmodel("synth", *TINY_OPTIONS, "--target=gates", "--log", log)
+        assert log.read_text().splitlines()[1:] == [run]
+
+
+@pytest.mark.parametrize(
     ("options", "message"),
     [
         (["--target=intel"], "one of ecp5, xilinx, gates, got 'intel'"),
