@@ -21,7 +21,7 @@ COCOTB_BENCH = ("test_vp_encoder.py", "run_cocotb.py")
 
 
 class Plan(NamedTuple):
-    """What the benches have in common, so that one seed gives the same cycles in each."""
+    """What the testbenches have in common, so that one seed gives the same cycles in each."""
 
     stall: int = 25
     """The chance in percent that a side begins a stall, in each cycle."""

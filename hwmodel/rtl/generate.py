@@ -19,7 +19,7 @@ from hwmodel.timing.pipeline import pipeline_of
 MAX_OPERATORS = 50_000
 """Multipliers and comparators together: several times what the largest FPGA holds."""
 MAX_BRANCHES = 1024
-"""Verilator unrolls no longer a generate loop unless it is told to."""
+"""The longest generate loop that Verilator unrolls by default."""
 
 
 def write_encoder(design: Spec, folder: str | os.PathLike[str]) -> list[Path]:
@@ -68,7 +68,7 @@ def check_size(design: Spec) -> None:
 
 
 def _inner_modules(module: Module) -> Iterator[tuple[Module, int]]:
-    """Each before its user, and with the cycles by which it was moved."""
+    """The submodules in compile order, each with the cycles by which it was scheduled later."""
     for statement in module.statements:
         if statement.module:
             yield from _inner_modules(statement.module)
@@ -116,7 +116,7 @@ class _Comparator(NamedTuple):
     in_order: bool
     best: str
     other: str | None
-    """None where the worse key has lost for good."""
+    """None if no later comparator or output needs the worse key."""
 
 
 class _Layer(NamedTuple):

@@ -21,7 +21,7 @@ def run_tool(
     command: list[str],
     scratch: Path,
     read: Callable[[str], bool],
-    patience: float | None = None,
+    watchdog: float | None = None,
     cwd: Path | None = None,
 ) -> int | None:
     """Run a command to its end and return its exit status, or None if it had to be killed.
@@ -31,9 +31,9 @@ def run_tool(
     scratch
         A folder for its temporary files, which a killed tool cannot remove.
     read
-        Takes each line of output, and says whether it is a sign of life.
-    patience
-        The seconds that may pass without one.
+        Takes each line of output, and says whether it shows progress.
+    watchdog
+        The seconds that may pass without progress before the tool is killed.
     """
     lines = queue.Queue[bytes](_QUEUED_LINES)
     # A group of its own, because Verilator, make and GHDL have children.
@@ -49,7 +49,7 @@ def run_tool(
         pump = threading.Thread(target=_pump, args=(process.stdout, lines), daemon=True)
         try:
             pump.start()
-            return process.wait() if _follow(lines, read, patience) else None
+            return process.wait() if _follow(lines, read, watchdog) else None
         finally:
             _kill(process)
             while pump.is_alive():
@@ -63,10 +63,10 @@ def _pump(stream: IO[bytes], lines: "queue.Queue[bytes]") -> None:
     lines.put(b"")
 
 
-def _follow(lines: "queue.Queue[bytes]", read: Callable[[str], bool], patience: float | None) -> bool:
-    """Read to the end of the output, unless patience runs out first."""
+def _follow(lines: "queue.Queue[bytes]", read: Callable[[str], bool], watchdog: float | None) -> bool:
+    """Read to the end of the output, unless `watchdog` seconds pass without progress."""
     waited = 0.0
-    for seconds in _laps():
+    for seconds in _intervals():
         with suppress(queue.Empty):
             if not (line := lines.get(timeout=_TICK_SECONDS)):
                 return True
@@ -74,12 +74,12 @@ def _follow(lines: "queue.Queue[bytes]", read: Callable[[str], bool], patience: 
                 waited = 0
                 continue
         waited += seconds
-        if patience is not None and waited > patience:
+        if watchdog is not None and waited > watchdog:
             break
     return False
 
 
-def _laps() -> Iterator[float]:
+def _intervals() -> Iterator[float]:
     """The time between calls. A longer gap than a tick means that we were suspended, which is no hang."""
     then = time.monotonic()
     while True:

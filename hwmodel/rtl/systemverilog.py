@@ -11,7 +11,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from hwmodel.timing.circuit import TIMELESS, Module, Net, Port, Register, Signal, Statement, hull
+from hwmodel.timing.circuit import TIMELESS, Module, Net, Port, Register, Signal, Statement, fill_gaps
 
 _COLUMNS = 110
 
@@ -39,7 +39,7 @@ class ModuleText:
         for net in sorted(module.borrowed, key=lambda net: _natural_order(net.name)):
             for cycle, mask in sorted(module.uses[net].items()):
                 name = self._name(net, cycle)
-                mask = hull(mask | self.borrowed.get(name, (net, 0, 0))[2])
+                mask = fill_gaps(mask | self.borrowed.get(name, (net, 0, 0))[2])
                 self.borrowed[name] = net, cycle if cycle == TIMELESS else cycle + shift, mask
 
     def header(self) -> str:
@@ -105,7 +105,7 @@ class ModuleText:
             self._waiting[name] = net, register, f"{self._declare(name, net, register.mask)} {name}".lstrip()
 
     def _registers_due(self) -> list[str]:
-        """Those that have been read and are not written yet, and those that feed them."""
+        """The text of the registers that are read but not yet declared, and of those that feed them."""
         flip_flops, delays = list[_FlipFlop](), list[str]()
         for name, (net, register, declaration) in reversed(list(self._waiting.items())):
             if not self._read[name]:
@@ -195,7 +195,7 @@ def _range(low: int, width: int) -> str:
 
 
 def _paragraphs(statements: list[Statement]) -> Iterator[list[Statement]]:
-    """Each instance alone, and between two instances the wires of one cycle after another."""
+    """Group the statements: each instance alone, and the wires between two instances by cycle."""
 
     def stage(statement: Statement) -> tuple[int, bool]:
         return statement.nets[0].cycle, not statement.held

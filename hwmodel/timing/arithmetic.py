@@ -43,7 +43,7 @@ def carry_chain(kind: str, bits: int, **more: int) -> Cost:
 
 
 def add(module: Module, name: str, a: Number, b: Number) -> Number:
-    """One adder. It takes one of the two carries, and low bits that only one operand has pass it by."""
+    """One adder, with one of the two carries as its carry input. Low bits of just one operand bypass it."""
     fine, coarse = (a, b) if a.frac >= b.frac else (b, a)
     shift = fine.frac - coarse.frac
     low, high = fine.low + (coarse.low << shift), fine.high + (coarse.high << shift)
@@ -81,7 +81,7 @@ def total(module: Module, name: str, terms: Sequence[Number]) -> Number:
 
 
 def settle(module: Module, name: str, x: Number) -> Number:
-    """With its carry added."""
+    """The same number, with the pending carry added into its word."""
     if not x.carry:
         return x
     width = width_of(x.low, x.high)
@@ -98,12 +98,12 @@ def settle(module: Module, name: str, x: Number) -> Number:
 
 
 def aligned(module: Module, name: str, x: Number, frac: int) -> Signal:
-    """As a plain word with at least as many fractional bits as it has."""
+    """The number as a word with `frac` fractional bits, which must be at least `x.frac`."""
     return settle(module, name, x).word.padded(frac - x.frac)
 
 
 def select(module: Module, name: str, choices: Sequence[tuple[Signal, Signal]], width: int) -> Signal:
-    """The word whose flag is 1, of pairs (flag, word). At most one flag is, and none gives zeros."""
+    """A one-hot multiplexer over pairs (flag, word). If no flag is 1, the result is zero."""
     operands = [operand for flag, word in choices for operand in (flag, word.resized(width))]
     text = (
         " |\n".join([f"({{{width}{{@}}}} & @)"] * len(choices))
@@ -115,7 +115,7 @@ def select(module: Module, name: str, choices: Sequence[tuple[Signal, Signal]], 
 
 
 def choose(module: Module, name: str, index: Signal, words: Sequence[Signal]) -> Signal:
-    """The word that `index` numbers."""
+    """A multiplexer: `words[index]`."""
     flags = ", ".join(f"@ == {index.width}'d{number}" for number in reversed(range(len(words))))
     cost = logic("decode", len(words) * index.width)
     chosen = module.wire(f"{name}_is", f"{{{flags}}}", *[index] * len(words), bits=len(words), cost=cost)
@@ -173,7 +173,7 @@ def quantize(module: Module, name: str, x: Number, format: Format, addend: Numbe
 
 
 def _round(module: Module, name: str, x: Number, format: Format) -> Number:
-    """The bits that are kept, and as their carry whether the dropped ones round them up."""
+    """The bits that are kept, with a carry that is 1 when the dropped bits round them up."""
     dropped = x.frac - format.frac
     if dropped <= 0:
         return x
@@ -315,7 +315,7 @@ def square_by_table(module: Module, name: str, x: Number, formats: tuple[Format,
 
 @lru_cache(maxsize=1024)
 def _squares(width: int, frac: int, formats: tuple[Format, ...]) -> tuple[tuple[int, ...], int]:
-    """The table, and the multiplexers that are left of it when equal parts are shared."""
+    """The table, and its size in 2:1 multiplexers when equal sub-tables are shared."""
     words, frac = np.arange(1 << width, dtype=np.int64) ** 2, 2 * frac
     for format in formats:
         words, frac = format.fit(format.align(words, frac)), format.frac

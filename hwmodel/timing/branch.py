@@ -33,7 +33,7 @@ class Row:
         """How many words of the row are multiplied by a parent's t."""
 
     def shared_sum(self) -> Number:
-        """The part of the offset that no t changes. Where that is all of it, the offset itself."""
+        """The part of the offset that depends on no t. On a level without path terms, the whole offset."""
         # Exact products split into c·s, which all paths share, and τ·c·t. Rounded ones do not.
         columns = range(self.path_terms if self._term_steps else 0, self.index + 1)
         comment = f"The part of level {self.index}'s offset that all paths share: coefficients times symbols."
@@ -53,7 +53,7 @@ class Row:
             return result._replace(word=self._level.place(module, "symbol_sum")["symbol_sum"])
 
     def path_term(self, module: Module, j: int, t: Signal | Number, earliest: int) -> Number:
-        """What a parent's t of level j adds to the shared sum. A number stands for τ·c·t itself."""
+        """What a parent's t of level j adds to the shared sum. If `t` is a Number, it is τ·c·t already."""
         product = (
             t if isinstance(t, Number) else self.times_candidate(module, f"path_term_{j}", j, t, earliest)
         )
@@ -87,7 +87,7 @@ class Row:
         return negate_if(module, name, sign, selected, self._frac - self._tau_shift)
 
     def times_constants(self, branch: Module, j: int, values: Sequence[int], cycle: int) -> Number:
-        """As `times_candidate`, where each branch has a t of its own: wires, and no choice to make."""
+        """As `times_candidate` when each branch's t is a constant, so that no multiplexer is needed."""
         largest = self.multiple(j, self.spec.search.reach)
         width, words = width_of(largest.low, largest.high), list[Signal]()
         for t in reversed(values):
@@ -123,7 +123,7 @@ class Row:
         """A multiple of τ/2 times the diagonal."""
         return Number.of(self.multiple(self.index, half_steps), self._frac - self._tau_shift + 1)
 
-    def flat(self) -> Signal:
+    def diagonal_is_zero(self) -> Signal:
         diagonal = self._coeffs[self.index]
         with self._level.late():
             cost = logic("overflow", diagonal.width)
@@ -144,7 +144,7 @@ class Row:
 def early_sum(
     branch: Module, row: Row, path: Sequence[Signal], start: int, cycles: int
 ) -> tuple[Signal, Number]:
-    """The terms of the next level's row whose t are known already, as a word and as the number in it."""
+    """The sum of the next level's terms whose t are known: the packed word, and the number it holds."""
     comment = f"The terms of level {row.index}'s offset that do not wait for t[{len(path)}]."
     module = Module(f"vp_early_sum_{row.index}", comment, branch.period)
     # Terms that join the sum a few in each cycle need one register between cycles, where a tree needs many.
@@ -228,7 +228,7 @@ def slicer(branch: Module, row: Row, x: Number, order: Sequence[int], children: 
         size = settle(module, "size", Number(size, 0, 0, max(word.high, -word.low), word.sign)).word
     rest = constant(1)
     if place(0) < place(-1):
-        # Folding leaves a negative offset 1 short, which counts like the bits below a threshold's lowest.
+        # A negative offset's one's complement is 1 too small, so its sign joins the uncompared low bits.
         bits = [word.sign, *(word.bit(k) for k in range(finer))]
         text, note = " || ".join("@" * len(bits)), "|offset| is more than the bits that are compared"
         rest = module.wire("remainder", text, *bits, bits=1, cost=logic("round", len(bits)), note=note)
@@ -242,7 +242,7 @@ def slicer(branch: Module, row: Row, x: Number, order: Sequence[int], children: 
     def listed(candidates: Sequence[int]) -> str:
         return literals(candidates, width)
 
-    text, operands = f"@ ? {listed(order[:children])} :", [row.flat()]
+    text, operands = f"@ ? {listed(order[:children])} :", [row.diagonal_is_zero()]
     for zone in [*reversed(others), first]:
         if zone is not first:
             limit = row.threshold(zone.threshold).word
@@ -283,7 +283,7 @@ def nodes(
     end: int,
     period: int,
 ) -> tuple[Signal, int]:
-    """The metric of each of a parent's children, from a register, and its cycle: `end` if it is ready."""
+    """The registered metrics of a parent's children, and their cycle: `end`, or later if need be."""
     chain = " -> ".join(step.name for step in _scope(row.steps, Scope.CHILD))
     comment = (
         f"One child on level {row.index}: {chain}. The error is the parent's offset plus the move, which"
@@ -309,7 +309,7 @@ def _child(
 
 
 def delays(spec: Spec, inputs: Inputs, terms: int) -> tuple[int, int, int]:
-    """How long the last level's offset takes with that many path terms, then its slicer, and then a child."""
+    """The logic delays of the last level's offset (with that many path terms), slicer and child node."""
     scratch, cycle = Module("", ""), 2
     row, signals, tree = Row(scratch, spec, inputs, spec.levels - 1), spec.signals, spec.tree.levels[-1]
     t = Net("t", signals.perturbation.width, cycle).signal()
@@ -336,7 +336,7 @@ def _run(
     addend: Number | None = None,
     use_dsp: bool = False,
 ) -> Number:
-    """Steps that each take one word."""
+    """Build the logic of these steps in order, starting from `x`."""
     for place, step in enumerate(steps):
         name, following = step.name + suffix, steps[place + 1 :]
         match step.operation:
@@ -363,7 +363,7 @@ def _run(
 
 
 def _square(module: Module, name: str, x: Number, following: Steps, use_dsp: bool) -> Number:
-    """Without the high bits that a later step wraps away."""
+    """x², without the high bits that a later wrapping step would drop."""
     width = width_of(0, x.high**2)
     limit = next((step.format for step in following if step.can_overflow), None)
     if limit and not limit.saturates:

@@ -30,7 +30,7 @@ class Net:
     cycle: int
     """Counted from the cycle in which the vector is taken."""
     steady_for: int = 1
-    """For how many cycles it keeps a vector's value, and so for how long one register can delay it."""
+    """The cycles for which it keeps a vector's value. One register with an enable can delay it that long."""
 
     def signal(self, low: int = 0, high: int | None = None, depth: int = 0) -> "Signal":
         high = (1 << self.width) - 1 if high is None else high
@@ -51,7 +51,7 @@ class Signal(NamedTuple):
     high: int
     cycle: int
     depth: int
-    """The delay of the logic before it in its cycle."""
+    """The logic delay since the last register, in levels of look-up tables."""
 
     @property
     def sign(self) -> "Signal":
@@ -63,7 +63,7 @@ class Signal(NamedTuple):
         return Signal(*self[:7], TIMELESS, 0)
 
     def at(self, cycle: int) -> "Signal":
-        """After as many registers as bring it to `cycle`."""
+        """The signal delayed by registers until `cycle`."""
         return Signal(*self[:7], cycle, 0) if TIMELESS < self.cycle < cycle else self
 
     def bit(self, index: int) -> "Signal":
@@ -131,7 +131,7 @@ class Port(NamedTuple):
 
 
 class Register(NamedTuple):
-    """Takes the bits `mask` of a net from the cycle `start` to the cycle `end`."""
+    """Delays the bits `mask` of a net from the cycle `start` to the cycle `end`."""
 
     start: int
     end: int
@@ -236,7 +236,7 @@ class Module:
 
     @contextmanager
     def late(self) -> Iterator[None]:
-        """What is built inside runs as late as it can. Only its last result may be used outside."""
+        """Schedule the block's logic as late as possible. Only its last result may be used outside it."""
         before, self._group = self._group, object()
         yield
         self._group = before
@@ -254,7 +254,7 @@ class Module:
         return {output: port.outer for output, port in zip(inner._results, inner.outputs, strict=True)}
 
     def close(self) -> None:
-        """Work back from the outputs: drop what nothing reads, move what is late, and add the registers."""
+        """Work back from the outputs: drop unused logic, schedule the `late` blocks, and add registers."""
         if self.template:
             return
         self._read(tuple(self._results.values()), 0)
@@ -301,13 +301,13 @@ class Module:
         taps = sorted(cycle for cycle in uses if cycle > net.cycle)
         mask = 0
         for start, end in reversed(list(itertools.pairwise([net.cycle, *taps]))):
-            mask = hull(mask | uses[end])
+            mask = fill_gaps(mask | uses[end])
             stops = [*range(start, end, net.steady_for), end] if net.steady_for > 1 else [start, end]
             registers[:0] = [Register(*pair, mask) for pair in itertools.pairwise(stops)]
             stages = len(stops) - 1 if net.steady_for > 1 else end - start
             self.counts["register"] += stages * mask.bit_count()
 
 
-def hull(mask: int) -> int:
-    """With the gaps between its bits filled."""
+def fill_gaps(mask: int) -> int:
+    """The mask with every bit set from its lowest 1 to its highest."""
     return (1 << mask.bit_length()) - (mask & -mask)

@@ -152,7 +152,7 @@ class CycleModel:
         return {**stimulus, "perturbation": levels["paths", last], "metric": levels["metrics", last]}, levels
 
     def _probe(self, name: str, stream: Stream, words: Words, run: "_Run") -> Probe:
-        """A level's bus. A last beat that does not fill it is left out."""
+        """The values on a level's bus. They are None in a last beat that does not fill the bus."""
         signals, lanes = self._spec.signals, stream.lanes
         width = (signals.perturbation if name == "paths" else signals.metric).width
         values: list[int | None] = [None] * run.cycle
@@ -194,7 +194,7 @@ class _Run:
         # The sender keeps an offer up until it is taken, and is silent in a reset and for one cycle after.
         if reset:
             self._offered = None
-        elif self._offered is None and self._awake and not idle and len(self.accepted) < self._count:
+        elif self._offered is None and self._out_of_reset and not idle and len(self.accepted) < self._count:
             self._offered = len(self.accepted)
         shown = self._entered[-self._latency] if self._held is None else self._held
         takes = self._advance and self._empty(self._interval - 1)
@@ -212,7 +212,7 @@ class _Run:
         self._entered += [None] * self._latency
         self._held: int | None = None
         self._offered = None
-        self._advance = self._awake = False
+        self._advance = self._out_of_reset = False
 
     def _step(self, takes: bool, shown: int | None, ready: bool) -> None:
         if self._advance:
@@ -222,7 +222,7 @@ class _Run:
         if shown is not None and ready:
             self.delivered[shown] = self.cycle
         self._held = None if ready else shown
-        self._advance, self._awake = self._held is None, True
+        self._advance, self._out_of_reset = self._held is None, True
 
     def _record(self, reset: bool, takes: bool, shown: int | None, ready: bool) -> None:
         bits = {

@@ -22,6 +22,7 @@ class Layout:
     selects: bool
     """Whether the paths that go on must be found by their metrics."""
     ordered: bool
+    """Whether each parent's children arrive best first."""
     one_by_one: bool
     """A branch takes one child in each beat, and not all children of a parent at once."""
     branches: int
@@ -56,7 +57,7 @@ class Layout:
         return self.tree.sliced and len(self.tree.order) > 1
 
     def sorter(self, spec: Spec) -> Sorter | None:
-        """For the nodes of one beat, unless they are in order already."""
+        """The sorter for the nodes of one beat, or None if they need no sorting."""
         if not self.selects or (self.branches == 1 and self.ordered):
             return None
         keep = min(self.keep, self.branches * self.children)

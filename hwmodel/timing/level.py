@@ -38,7 +38,7 @@ class Level(NamedTuple):
     streams: dict[str, Stream]
     """What it passes on: `paths`, `metrics` and perhaps `early_sums`."""
     early_sum: Number | None
-    """What a word of `early_sums` stands for."""
+    """The range and the binary point of a word of `early_sums`."""
 
 
 class TooSlow(Exception):
@@ -46,8 +46,8 @@ class TooSlow(Exception):
 
 
 @dataclass(frozen=True)
-class Surroundings:
-    """What every level is given by the top module."""
+class TopContext:
+    """What the top module gives to every level."""
 
     spec: Spec
     top: Module
@@ -56,17 +56,17 @@ class Surroundings:
     """Bit c is 1 while a vector's first beat is in cycle c."""
 
 
-def build_level(around: Surroundings, index: int, before: Level | None, period: int) -> Level:
+def build_level(context: TopContext, index: int, before: Level | None, period: int) -> Level:
     """Build a level and place it in the top module, or raise TooSlow and leave the top as it was."""
-    spec, layout = around.spec, Layout.of(around.spec, index)
+    spec, layout = context.spec, Layout.of(context.spec, index)
     level = Module(f"vp_level_{index}", layout.describe(index), period)
-    row = Row(level, spec, around.inputs, index)
+    row = Row(level, spec, context.inputs, index)
     shared_sum = row.shared_sum()
 
-    start, parents = around.inputs.symbols[0].cycle, dict[str, Signal]()
+    start, parents = context.inputs.symbols[0].cycle, dict[str, Signal]()
     for name, stream in before.streams.items() if before else ():
         stream = stream._replace(bus=level.input(f"parent_{name}", stream.bus))
-        stream = _deal(level, f"dealt_{name}", stream, layout, around.first_beat)
+        stream = _distribute(level, f"dealt_{name}", stream, layout, context.first_beat)
         parents[name], start = stream.bus, stream.cycle if name == "paths" else start
     cycles = spec.pipeline.cycles_per_level
     if spec.pipeline.overlap:
@@ -75,20 +75,20 @@ def build_level(around: Surroundings, index: int, before: Level | None, period: 
         else:
             cycles = 1  # Every candidate is a child, so the next level has nothing to wait for.
 
-    builder = _Branch(around, level, layout, row, start, start + cycles)
+    builder = _Branch(context, level, layout, row, start, start + cycles)
     outputs, cycle, metric_cycle = builder.build(shared_sum, parents, before)
     lanes = layout.branches * layout.branch_nodes
     count, survivors, sorting_cycles = layout.tree.parents * layout.children, None, 0
     if layout.selects:
         survivors, outputs, sorting_cycles = build_survivors(
-            spec, level, layout, index, outputs, cycle, around.first_beat
+            spec, level, layout, index, outputs, cycle, context.first_beat
         )
         cycle = metric_cycle = cycle + sorting_cycles
         count = lanes = layout.keep
 
     for name, bus in outputs.items():
         level.output(f"{name}_{index}", bus)
-    buses = around.top.place(level, f"level_{index}")
+    buses = context.top.place(level, f"level_{index}")
     streams = {
         name: Stream(buses[f"{name}_{index}"], count, lanes, metric_cycle if name == "metrics" else cycle)
         for name in outputs
@@ -117,9 +117,9 @@ class _Branch:
     """Builds the module that takes a parent to its children. The next level's paths are due in `end`."""
 
     def __init__(
-        self, around: Surroundings, level: Module, layout: Layout, row: Row, start: int, end: int
+        self, context: TopContext, level: Module, layout: Layout, row: Row, start: int, end: int
     ) -> None:
-        self._around, self._spec, self._level, self._layout = around, around.spec, level, layout
+        self._context, self._spec, self._level, self._layout = context, context.spec, level, layout
         self._row, self._start, self._end = row, start, end
         self._t_width = self._spec.signals.perturbation.width
         what = "one child" if layout.branch_nodes == 1 else f"{layout.branch_nodes} children"
@@ -177,7 +177,7 @@ class _Branch:
         return self._level.place(module, "branch", layout.branches), end, metric_cycle
 
     def _path(self, word: Signal) -> list[Signal]:
-        """Each t. Those of the first levels are constants while no level slices, sorts or takes turns."""
+        """Each t of a path. They are constants up to the first level that slices, unless folded."""
         spec, path, fixed = self._spec, [], True
         for j in range(self._row.index):
             tree = spec.tree.levels[j]
@@ -208,18 +208,18 @@ class _Branch:
         return choose(module, "chosen", position, [nearest.word(k, width) for k in range(layout.children)])
 
     def _in_turn(self, name: str, values: Sequence[int], width: int) -> Signal:
-        """A constant for each child, on the branch and in the beat that take that child."""
+        """Give each branch, in each beat, the constant of the child that it computes then."""
         layout, beats = self._layout, []
         for first in range(0, layout.turns, layout.branches):
             words = [values[turn % len(values)] for turn in range(first, first + layout.branches)]
             beats.append((parts.literals(words, width), list[Signal]()))
         bus = _by_beat(
-            self._level, f"{name}s", beats, layout.branches * width, self._start - 1, self._around.first_beat
+            self._level, f"{name}s", beats, layout.branches * width, self._start - 1, self._context.first_beat
         )
         return self._module.input(name, bus, layout.branches)
 
     def _outputs(self, path: list[Signal], candidates: Signal, metrics: Signal, end: int) -> None:
-        """Whole paths; or, for a sorter, each parent's path in the cycle in which the survivors fetch it."""
+        """Output each child's whole path. Before a sorter, output only the parent's path and the new t."""
         spec, module, index, children = self._spec, self._module, self._row.index, self._layout.branch_nodes
         sorter = self._layout.sorter(spec)
         due = end + (len(sorter.cuts) if sorter else 0)
@@ -234,7 +234,7 @@ class _Branch:
             if path:
                 module.output("paths", module.join("inherited", inherited))
         if sums_early(spec) and self._row.path_terms and index < spec.levels - 1:
-            next_row = Row(self._level, spec, self._around.inputs, index + 1)
+            next_row = Row(self._level, spec, self._context.inputs, index + 1)
             word, self.early_sum = parts.early_sum(module, next_row, path, self._start, due - self._start)
             if word.cycle >= due:
                 raise TooSlow
@@ -245,7 +245,7 @@ class _Branch:
 
 
 def _joined(path: list[Signal]) -> list[Signal]:
-    """The same bits in as few slices as possible: the constant t, and the others."""
+    """The same bits in as few slices as possible: one for the constant t, and one for the others."""
     slices: list[Signal] = []
     for t in path:
         if slices and slices[-1].cycle == t.cycle:
@@ -256,8 +256,8 @@ def _joined(path: list[Signal]) -> list[Signal]:
     return slices
 
 
-def _deal(level: Module, name: str, stream: Stream, layout: Layout, first_beat: Signal) -> Stream:
-    """The parents' words in the beats and on the branches that take them. Early ones wait in registers."""
+def _distribute(level: Module, name: str, stream: Stream, layout: Layout, first_beat: Signal) -> Stream:
+    """Route each parent's word to its branch in its beat. Words that arrive early wait in registers."""
     repeats = layout.turns // stream.paths
     if stream.lanes == layout.branches and repeats == 1:
         return stream

@@ -90,7 +90,7 @@ class Sorter:
 def best_of(runs: int, length: int, keep: int) -> Network:
     """A network that sorts the `keep` smallest keys out of `runs` runs, each of `length` keys in order.
 
-    Runs of one key ask nothing of the input.
+    With `length` = 1, the input may be in any order.
 
     Examples
     --------
@@ -118,7 +118,7 @@ def _merge(left: list[int], right: list[int], comparators: list[Comparator]) -> 
         return left + right
     even = _merge(left[::2], right[::2], comparators)
     odd = _merge(left[1::2], right[1::2], comparators)
-    # Interleaved, the two halves are in order but for neighbours.
+    # Once the two halves are interleaved, only neighbours can be out of order.
     pairs = [Comparator(*wires) for wires in zip(odd, even[1:], strict=False)]
     comparators += pairs
     return [even[0], *(wire for pair in pairs for wire in pair), *odd[len(pairs) :], *even[len(pairs) + 1 :]]

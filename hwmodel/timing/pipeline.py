@@ -9,7 +9,7 @@ from hwmodel.timing.arithmetic import CARRY_CHAIN
 from hwmodel.timing.branch import Inputs, delays
 from hwmodel.timing.circuit import TIMELESS, Module, Net, Signal
 from hwmodel.timing.layout import Layout
-from hwmodel.timing.level import Level, Surroundings, TooSlow, build_level, cuts_recurrence, sums_early
+from hwmodel.timing.level import Level, TooSlow, TopContext, build_level, cuts_recurrence, sums_early
 
 TOP = "vp_encoder"
 
@@ -34,19 +34,19 @@ def initiation_interval(spec: Spec) -> int:
 def pipeline_of(spec: Spec) -> Pipeline:
     """The circuit of a design.
 
-    All levels are cut for one clock period, so that none has more registers than the slowest makes useful.
+    All levels are pipelined for the same clock period: more registers in a fast level would gain nothing.
     """
     interval = initiation_interval(spec)
-    around = _surroundings(spec, interval)
-    period = _even_period(spec, around.inputs)
+    context = _top_context(spec, interval)
+    period = _even_period(spec, context.inputs)
     while True:
         levels: list[Level] = []
         try:
             for index in range(spec.levels):
-                levels.append(build_level(around, index, levels[-1] if levels else None, period))
-            return _finished(around, levels, interval)
+                levels.append(build_level(context, index, levels[-1] if levels else None, period))
+            return _finished(context, levels, interval)
         except TooSlow:
-            around, period = _surroundings(spec, interval), period + 1
+            context, period = _top_context(spec, interval), period + 1
 
 
 def _even_period(spec: Spec, inputs: Inputs) -> int:
@@ -61,7 +61,7 @@ def _even_period(spec: Spec, inputs: Inputs) -> int:
     return max(period, CARRY_CHAIN)
 
 
-def _surroundings(spec: Spec, interval: int) -> Surroundings:
+def _top_context(spec: Spec, interval: int) -> TopContext:
     top = Module(TOP, "")
     # The template defines these nets. The length of `first_beat` is not known yet.
     first_beat = Net("first_beat", 1, TIMELESS)
@@ -88,19 +88,19 @@ def _surroundings(spec: Spec, interval: int) -> Surroundings:
     ]
     width = spec.signals.symbol.width
     symbols = [word(f"symbol_{n}", symbol.word(n, width).above(1), 0, largest) for n in range(spec.levels)]
-    return Surroundings(spec, top, Inputs(rows, symbols), control)
+    return TopContext(spec, top, Inputs(rows, symbols), control)
 
 
-def _finished(around: Surroundings, levels: list[Level], interval: int) -> Pipeline:
-    top, winner = around.top, levels[-1].streams
+def _finished(context: TopContext, levels: list[Level], interval: int) -> Pipeline:
+    top, winner = context.top, levels[-1].streams
     latency = winner["metrics"].cycle
     for name in ("paths", "metrics"):
         top.output(name, winner[name].bus)
     top.close()
-    assert around.first_beat.net
-    around.first_beat.net.width = latency + 1
+    assert context.first_beat.net
+    context.first_beat.net.width = latency + 1
     counts = dict(top.counts)
-    counts["register"] = counts.get("register", 0) + handshake_bits(around.spec, latency)
+    counts["register"] = counts.get("register", 0) + handshake_bits(context.spec, latency)
     return Pipeline(top, levels, latency, interval, counts)
 
 

@@ -25,7 +25,7 @@ def build_survivors(
     count, width = layout.branches * layout.children, spec.signals.metric.width
     spare = (layout.beats * layout.branches - layout.turns) * layout.children
     if spare:
-        # The last beat leaves branches over. A bit above the metric puts their nodes behind all others.
+        # Some branches are idle in the last beat. An extra top bit on the metric makes their nodes lose.
         last_beat = first_beat.bit(cycle + layout.beats - 1)
         flags = [constant(0)] * (count - spare) + [last_beat] * spare
         ranks = [part for k, flag in enumerate(flags) for part in (words["metrics"].word(k, width), flag)]

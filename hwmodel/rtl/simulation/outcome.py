@@ -20,7 +20,7 @@ _TIMING = re.compile(r"\btb: without stalls, latency (\d+) cycles, and (\d+) mor
 _COMPARED = re.compile(r"\btb: compared \d+ vectors in (\d+) cycles")
 _RESET = re.compile(r"\btb: reset in mid-stream")
 _VERDICT = re.compile(r"\btb: (PASS|FAIL|ERROR): (.*)")
-_OURS = re.compile(
+_TESTBENCH_OUTPUT = re.compile(
     r"\btb: |tb_vp_encoder\.sv:\d+|^ +Time: \d+ +Scope: |^VCD info|^Aborting|^simulation \w+ @"
 )
 
@@ -117,9 +117,9 @@ class Transcript:
     progress: Progress
     error_pattern: re.Pattern[str]
     lines: list[str] = field(default_factory=list)
-    """All but the heartbeats, up to a limit."""
+    """Every line except the progress lines, up to a limit."""
     others: list[str] = field(default_factory=list)
-    """Those of the module and of the simulator."""
+    """The lines that the module or the simulator printed."""
     error: str | None = None
     """The first of them that reports an error."""
     received: int = 0
@@ -159,7 +159,7 @@ class Transcript:
             self.was_reset = True
         elif (verdict := _VERDICT.search(line)) and not self.verdict:
             self.verdict, self.cause = verdict.groups()
-        foreign = bool(line) and not self.verdict and not _OURS.search(line)
+        foreign = bool(line) and not self.verdict and not _TESTBENCH_OUTPUT.search(line)
         if foreign and self.error is None and self.error_pattern.match(line):
             self.error = line
         if len(self.lines) < _MOST_LINES:
@@ -203,7 +203,7 @@ def fault_of(transcript: Transcript, verdict: Verdict) -> str | None:
 def with_second_run(first: Simulation, second: Simulation, is_longer: bool) -> Simulation:
     """`first`, and what a run without stalls adds to it.
 
-    Only stalls can break a handshake, and they hide a shifted word among the data of idle cycles.
+    A handshake fault shows only with stalls. A word that is a cycle late is easier to see without them.
     A run that `is_longer` has more evidence, so its diagnoses replace those of the first.
     """
     verdict, hints = first.verdict, []

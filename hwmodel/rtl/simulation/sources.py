@@ -21,8 +21,8 @@ _BYTE_ORDER_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 _IDENTIFIER = re.compile(r"[A-Za-z_]\w*", re.ASCII)
 _PLAIN_PATH = re.compile(r"([A-Za-z]:(?=/))?[\w./][\w./~-]*", re.ASCII)
 _INCLUDE = re.compile(r'`include\s*"([^"\n]+)"')
-_VERILOG_NOISE = re.compile(r'"(?:\\.|[^"\\\n])*"|//[^\n]*|/\*.*?\*/', re.DOTALL)
-_VHDL_NOISE = re.compile(r'"[^"\n]*"|--[^\n]*|/\*.*?\*/', re.DOTALL)
+_VERILOG_NON_CODE = re.compile(r'"(?:\\.|[^"\\\n])*"|//[^\n]*|/\*.*?\*/', re.DOTALL)
+_VHDL_NON_CODE = re.compile(r'"[^"\n]*"|--[^\n]*|/\*.*?\*/', re.DOTALL)
 _UNIT = re.compile(r"\b(?:module|package|entity)\s+(?:(?:automatic|static|body)\s+)?(\w+)", re.IGNORECASE)
 
 
@@ -45,7 +45,7 @@ class Module:
                 raise ValueError(f"--dut needs files, and {file} {cause}")
         for folder in self.include:
             if not folder.is_dir():
-                raise ValueError(f"--include needs a folder, and {folder} is none")
+                raise ValueError(f"--include needs a folder, and {folder} is not one")
         for macro in self.defines:
             _check_name(macro.partition("=")[0], "a macro")
             if not macro.isprintable():
@@ -63,7 +63,7 @@ class Source:
     @classmethod
     def read(cls, path: Path) -> "Source":
         text = read_text(path)
-        code = _VHDL_NOISE.sub(" ", text.lower()) if is_vhdl(path) else _VERILOG_NOISE.sub(" ", text)
+        code = _VHDL_NON_CODE.sub(" ", text.lower()) if is_vhdl(path) else _VERILOG_NON_CODE.sub(" ", text)
         return cls(path, frozenset(_UNIT.findall(code)), frozenset(re.findall(r"\b(\w+)\s*::", code)))
 
 
@@ -108,7 +108,7 @@ def read_sources(files: Iterable[Path]) -> list[Source]:
 
 
 def _with_needs(source: Source, needs: dict[Source, list[Source]]) -> list[Source]:
-    """Files move no further than they must: a file of macros stays ahead of those that followed it."""
+    """The source after the packages that it imports. Other files, such as macros, keep their order."""
     return [*dict.fromkeys(each for need in needs[source] for each in _with_needs(need, needs)), source]
 
 

@@ -30,11 +30,11 @@ _log = logging.getLogger(__name__)
 
 @contextmanager
 def work_folder(keep: File | None, waves: File | None) -> Iterator[Path]:
-    """A temporary folder with a plain name. `keep` gets a copy, also when the module does not compile."""
+    """A temporary folder that all tools accept. `keep` gets a copy, even after a compile error."""
     if waves:
         _check_waves(Path(waves))
     with tempfile.TemporaryDirectory(
-        prefix="hwmodel-", dir=_plain_place(), ignore_cleanup_errors=True
+        prefix="hwmodel-", dir=_temporary_parent(), ignore_cleanup_errors=True
     ) as name:
         work, refusal = Path(name), None
         with marked_folder(keep, "simulation") if keep else nullcontext() as kept:
@@ -54,8 +54,8 @@ def work_folder(keep: File | None, waves: File | None) -> Iterator[Path]:
                 shutil.move(work / WAVES, scratch)
 
 
-def _plain_place() -> Path:
-    """The usual temporary folder, unless its name is not plain, as under a Windows user name with a space."""
+def _temporary_parent() -> Path:
+    """The system's temporary folder, or another if its path has a space or other special character."""
     usual = Path(os.path.realpath(tempfile.gettempdir()))
     shared = map(os.environ.get, ("PUBLIC", "PROGRAMDATA")) if sys.platform == "win32" else ["/tmp"]
     places = [usual, *(Path(name) for name in shared if name)]
@@ -67,7 +67,7 @@ def _check_waves(path: Path) -> None:
         raise ValueError(f"--waves needs the name of a .vcd file, got {path}")
     place = next(parent for parent in path.absolute().parents if parent.exists())
     if not (place.is_dir() and os.access(place, os.W_OK)):
-        raise ValueError(f"--waves cannot write {path}, because {place} is no folder that you can write to")
+        raise ValueError(f"--waves cannot write {path}, because {place} is not a writable folder")
 
 
 def stage_set(origin: Path, work: Path) -> VectorSet:
@@ -99,9 +99,9 @@ def _edited_copy(origin: Path, folder: Path) -> VectorSet:
     for name, signal in port_signals(design).items():
         source, copy, entry = origin / signal.file, folder / signal.file, manifest["signals"][name]
         if not (source.is_file() and source.resolve().is_relative_to(origin.resolve())):
-            raise ValueError(f"{source} is no file of the set")
+            raise ValueError(f"{source} is not a file of the set")
         if design.ports[name].direction == "out":
-            copy.write_bytes(text := _respelt(source, signal))
+            copy.write_bytes(text := _normalised_hex(source, signal))
             entries[name] = entry | {"sha256": hashlib.sha256(text).hexdigest()}
             changed += [source] * (entries[name] != entry)
         else:
@@ -116,9 +116,9 @@ def _edited_copy(origin: Path, folder: Path) -> VectorSet:
     return vectors
 
 
-def _respelt(file: Path, signal: Signal) -> bytes:
-    """An editor or a script may lose a leading zero or the final newline."""
+def _normalised_hex(file: Path, signal: Signal) -> bytes:
+    """The file in standard form. An editor or a script may lose a leading zero or the final newline."""
     words = read_dump(file, signal).words
     if ((words < signal.format.min_word) | (words > signal.format.max_word)).any():
-        raise ValueError(f"{file} has a line that is no word")
+        raise ValueError(f"{file} has a value outside its format")
     return to_lines(words.reshape(-1, signal.words), signal).tobytes()

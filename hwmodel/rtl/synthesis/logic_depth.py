@@ -7,7 +7,7 @@ Cell = dict[str, Any]
 """As Yosys's `write_json` describes it."""
 
 _CLOCKED = ("FD", "SRL")
-# The registers, any of which ends a path that enters a DSP by this port before its adder.
+# For each input of a DSP, the optional registers between it and the adder. Any of them ends a path.
 _DSP_INPUTS = {
     "A": ("AREG", "MREG"),
     "ACIN": ("AREG", "MREG"),

@@ -148,7 +148,7 @@ def synthesize(
         file = stack.enter_context(Path(log).open("w", encoding="utf-8", buffering=1)) if log else None
         if file:
             print(_LOG_HEADING, design.title, file=file)
-        follow = _Follower(_YOSYS_STAGES + (_NEXTPNR_STAGES if routed else ()), progress, file)
+        follow = _OutputReader(_YOSYS_STAGES + (_NEXTPNR_STAGES if routed else ()), progress, file)
         versions = {tool.name: tool.version(folder) for tool in tools}
 
         logger.info("synthesising with Yosys %s", versions["yosys"])
@@ -188,7 +188,7 @@ def _check_log(path: Path) -> None:
                 )
 
 
-class _Follower:
+class _OutputReader:
     """Turns the tools' output into progress, and copies it to the log."""
 
     def __init__(self, stages: tuple[str, ...], progress: Progress, log: TextIO | None) -> None:
