@@ -51,7 +51,7 @@ def file_digest(path: Path, *, as_lf: bool = False) -> str:
 @contextmanager
 def protect_inputs(paths: Iterable[str]) -> Iterator[None]:
     """Within the block, a result that would replace one of these files keeps it as NAME.kept."""
-    token = _inputs.set(tuple(paths))
+    token = _inputs.set((*_inputs.get(), *paths))
     try:
         yield
     finally:

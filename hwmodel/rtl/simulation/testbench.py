@@ -29,6 +29,7 @@ from hwmodel.rtl.simulation.sources import (
     read_sources,
 )
 from hwmodel.rtl.simulation.staging import LOG, VECTORS, WAVES, File, stage_set, work_folder
+from hwmodel.support.folders import protect_inputs
 from hwmodel.support.progress import Progress, silent
 from hwmodel.vectorset import VectorSet
 from hwmodel.vectorset.constants import PACKAGE, systemverilog_package, vhdl_package
@@ -119,7 +120,7 @@ def simulate(
         raise ValueError(f"--compare must be {' or '.join(_UNCONNECTED)}, got {compare!r}")
     tool = _simulator(simulator, module.files)
 
-    with work_folder(keep, waves) as work:
+    with protect_inputs(map(str, module.files)), work_folder(keep, waves) as work:
         staged = stage_set(vectors.folder if isinstance(vectors, VectorSet) else Path(vectors), work)
         build = partial(Bench, module, staged, work, bool(waves), _UNCONNECTED[compare])
         bench = build(tool) if simulator or module.files else _fastest_testbench(build, staged)

@@ -117,3 +117,13 @@ def test_bad_input(hwmodel, vectors, tmp_path, monkeypatch, options, phrase):
 def test_a_missing_simulator_says_how_to_install_it(hwmodel, vectors, monkeypatch, options, package):
     monkeypatch.setenv("PATH", str(vectors))
     assert is_refusal(hwmodel("simulate", vectors, *options), "not on the PATH", f"apt-get install {package}")
+
+
+def test_sources_inside_the_keep_folder_are_not_lost(tmp_path):
+    vectors = write_vectors(design(encoder="thp", rx_antennas=1), tmp_path / "set", count=3, coverage=False)
+    keep = tmp_path / "kept"
+    assert simulate(vectors, keep=keep)
+    sources = {file.name: file.read_bytes() for file in keep.glob("rtl/*.sv")}
+    assert "vp_encoder.sv" in sources
+    assert simulate(vectors, dut=keep / "rtl" / "*.sv", keep=keep)
+    assert {file.stem: file.read_bytes() for file in keep.glob("rtl/*.kept")} == sources
