@@ -7,7 +7,14 @@ from hwmodel.design import Design
 from hwmodel.explore.intervals import Estimate
 from hwmodel.explore.optimizer.descent import Descent
 from hwmodel.explore.optimizer.goal import Goal
-from hwmodel.explore.optimizer.moves import Move, Space, range_moves, wider_moves, word_length_moves
+from hwmodel.explore.optimizer.moves import (
+    Move,
+    Space,
+    coarser_moves,
+    range_moves,
+    wider_moves,
+    word_length_moves,
+)
 from hwmodel.explore.points import FORMAT_KEYS, Point, cost_of
 from hwmodel.spec.node import Formats
 
@@ -50,6 +57,9 @@ class FormatSearch:
         """Safer designs: those with more bits, and the cheapest that lose only a share of the budget."""
         goal, points = self._goal, self.points
         designs = [*self._space.each(design, wider_moves(design)), self._much_wider(design), points[0].design]
+        # Saturation fails on rare channels, which the search may have missed. Fewer fractional bits can pay.
+        for roomy in self._space.each(design, (move for move in range_moves() if move.spends)):
+            designs += [roomy, *self._space.each(roomy, coarser_moves(roomy))]
         for share in _SAFER_SHARES:
             safer = goal.front(point for point in points if goal.of(point).high <= share * goal.limit_db)
             designs += [point.design for point in safer[:2]]
