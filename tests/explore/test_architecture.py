@@ -4,7 +4,7 @@ import itertools
 
 import pytest
 
-from hwmodel import Design, measure_ber, optimize, sweep
+from hwmodel import Design, measure_ber, optimize, sweep, synthesize
 from hwmodel.explore.optimizer import moves
 from hwmodel.timing.area import area, dsps, luts
 from tests.helpers.designs import design
@@ -177,3 +177,13 @@ def test_the_answer_is_as_cheap_as_the_best_of_a_larger_space(max_snr_db, trees)
     ratio = whole_space(max_snr_db, trees, widths, count=100_000)
     print(f"the answer costs {ratio:.3f} times the best")
     assert ratio <= 1.1
+
+
+@pytest.mark.slow
+def test_the_default_system_reaches_21_15_db_in_110_000_gates(tmp_path, require):
+    require("yosys")
+    found = optimize(Design.from_dict({}), out=tmp_path, max_snr_db=21.15)
+    gates = synthesize(found.design, "gates").counts["gates"]
+    print(found, f"{gates:,} gates in Yosys", sep="\n")
+    assert (found.design.initiation_interval, gates <= 110_000) == (1, True)
+    assert sweep(found.design, {}, seed=7, count=4_000_000).points[0].snr_db.high <= 21.15

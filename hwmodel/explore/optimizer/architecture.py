@@ -31,7 +31,7 @@ _PRICE_OF_ORDERING = 0.01
 """No cost includes it, but an answer should not ask for it when it saves nothing."""
 _STARTS_OF_A_KIND, _RESTARTS = 3, 2
 _TRIED_CANDIDATES = 3, 5, 7
-_FRONT_POINTS, _LEAST_GAIN = 12, 0.02
+_FRONT_POINTS, _LEAST_GAIN, _LARGE_GAIN = 12, 0.02, 0.15
 _SPARE_BITS = 2
 """Of the default formats' fractional bits, this many can go for a few hundredths of a dB."""
 _SAFER_EXCESSES = -0.015, -0.03, -0.06, -0.12
@@ -93,7 +93,8 @@ class ArchitectureSearch:
         chosen = front[:1]
         for one in front[1:]:
             gain = excess[chosen[-1]] - excess[one]
-            if self._price(one) - self._price(chosen[-1]) >= spacing and gain >= _LEAST_GAIN:
+            far = self._price(one) - self._price(chosen[-1]) >= spacing
+            if gain >= (_LEAST_GAIN if far else _LARGE_GAIN * (1 + max(excess[one], 0))):
                 chosen.append(one)
         return chosen
 
