@@ -37,7 +37,7 @@ def test_the_directed_set_catches_a_fault(vectors, tmp_path, fault):
 
 @pytest.mark.slow
 def test_a_random_set_of_the_same_size_catches_fewer(vectors, tmp_path):
-    """With `-s` it prints the first wrong vector of each fault, from which docs/coverage.md counts."""
+    """With `-s` it prints the first wrong vector of each fault."""
     for name, design in DESIGNS.items():
         for stimulus in ("directed", "random"):
             whole = vectors(name, stimulus, 2000)
