@@ -8,7 +8,7 @@ demo: .venv/.product
 	$(BIN)/hwmodel vectors --out build/demo --trace
 
 test: .venv/.dev
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto --dist worksteal
 
 test-slow: .venv/.dev
 	$(BIN)/pytest -m slow
@@ -21,6 +21,7 @@ lint: .venv/.dev
 
 vectors: .venv/.product
 	for set in vectors/*/; do $(BIN)/hwmodel vectors $$set/design.toml --out $$set --count 100 || exit; done
+	rm -f vectors/*/design.toml.kept
 
 BENCH := $(BIN)/pytest --benchmark-columns=min,median,rounds --benchmark-sort=name --benchmark-warmup=on \
 	--benchmark-warmup-iterations=1
