@@ -276,7 +276,8 @@ def square_by_multiplier(module: Module, name: str, x: Signal, width: int) -> Si
     """The low `width` bits of x²."""
     # A DSP48E1 multiplies 24 x 17 unsigned bits, and synthesis leaves results of under 9 bits to logic.
     dsps = 0 if width < 9 else 1 if x.width <= 17 else 2
-    products = sum(min(x.width, width - row) for row in range(x.width))
+    # In gates, the bit products along the array's four edges cost next to nothing.
+    products = max(sum(min(x.width, width - row) for row in range(x.width)) - 4 * (x.width - 1), 1)
     kind = "dsp_product" if dsps else "product"
     cost = Cost(MULTIPLIER * max(dsps, 1), {kind: products, "multipliers": 1, "dsps": dsps})
     span = 0, min(x.high**2, (1 << width) - 1)

@@ -304,6 +304,6 @@ def _by_beat(
         ends_chain = (beat + 1) % _LONGEST_CHAIN == 0
         text += f"@ ? {expression} :" + (" '0) :\n" if ends_chain else "\n")
         operands += [first_beat.bit(cycle + beat), *words]
-    cost = logic("multiplex", (len(beats) - 1) * (width if beats[0][1] else 1))
+    cost = logic("select", len(beats) * (width if beats[0][1] else 1))
     operands += beats[-1][1]
     return level.wire(name, text + beats[-1][0], *operands, bits=width, cost=cost, cycle=cycle).at(cycle + 1)

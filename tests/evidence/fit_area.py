@@ -3,7 +3,7 @@
     python -m tests.evidence.fit_area              fit the stored measurements, and show the errors
     python -m tests.evidence.fit_area --measure    first synthesise each design that has no measurement
 
-When the generated circuit changes, delete area_measurements.jsonl and measure again (20 minutes of CPU).
+When the generated circuit changes, delete area_measurements.jsonl and measure again (25 minutes of CPU).
 """
 
 import argparse
@@ -22,7 +22,7 @@ from hwmodel.timing.pipeline import pipeline_of
 from tests.helpers.designs import design
 
 MEASUREMENTS = Path(__file__).with_name("area_measurements.jsonl")
-FITTED_DESIGNS = 30
+RANDOM_DESIGNS = 30
 MODELS = {"gates": area.area, "luts": area.luts}
 
 # The gates and LUTs of one bit of each kind, on paper. The fit stays near them, so that nothing is free.
@@ -30,13 +30,13 @@ ON_PAPER = {
     "adder": (11, 1),
     "compare": (5, 0.7),
     "decode": (1.5, 0.3),
-    "dsp_product": (10, 0),
+    "dsp_product": (14, 0),
     "incrementer": (4.5, 0.3),
     "invert": (3.5, 0.5),
     "multiplex": (3, 1),
     "order": (1, 0.3),
     "overflow": (1, 0.2),
-    "product": (10, 1),
+    "product": (14, 2),
     "register": (8, 0),
     "round": (1.5, 0.2),
     "saturate": (1.5, 0.7),
@@ -46,6 +46,16 @@ ON_PAPER = {
 PULL = 0.1
 """A weight that doubles costs the fit as much as an error of this share on one design."""
 
+# Few random designs that are small enough have much of a sorter, and none has wide words.
+WIDE = {"rx_antennas": 2, "candidates": 3, "coeff": "s18/17", "distance": "u20/16", "metric": "u36/28"}
+SORTING = [
+    {"encoder": "qrdm", "rx_antennas": 2, "candidates": 3, "survivors": 6, "coeff": "s7/6", **keys}
+    for keys in (
+        {"distance": "u6/4", "metric": "u8/6"},
+        {"norm": "l1", "metric": "u9/6 wrap", "cycles_per_level": 2},
+        {"candidates": 5, "survivors": 4, "metric_ties": "last", "sorter_layers_per_cycle": 1},
+    )
+]
 LEAN = {"overlap": True, "cycles_per_level": 2, "use_dsp": False}
 # What users build, and mostly larger than the designs of the fit, which must be quick to synthesise.
 HELD_OUT = [
@@ -56,7 +66,7 @@ HELD_OUT = [
     {**LEAN, "encoder": "qrdm", "initiation_interval": 7},
     {"rx_antennas": 3, "encoder": "qrdm", "candidates": 3, "children": 2, "survivors": 3},
     {"children": [3, 1], "coeff": "s7/6", "distance": "s7/4 floor", "magnitude": "ones_complement"},
-    {"rx_antennas": 2, "candidates": 3, "coeff": "s18/17", "distance": "u20/16", "metric": "u36/28"},
+    {"rx_antennas": 2, "candidates": 5, "coeff": "s16/15", "distance": "u18/15", "metric": "u30/24"},
     {"rx_antennas": 2, "candidates": 3, "full_levels": 2, "norm": "l1", "product": "s12/7", "overlap": True},
     {"rx_antennas": 2, "qam": 64, "encoder": "qrdm", "candidates": 5, "survivors": 3, "use_dsp": False},
 ]
@@ -96,11 +106,11 @@ def small_design(rng):
 
 def fitted_designs():
     rng, found = random.Random(0), []
-    while len(found) < FITTED_DESIGNS:
+    while len(found) < RANDOM_DESIGNS:
         keys = small_design(rng)
         if 600 <= pipeline_of(design(**keys)).counts["register"] <= 2500 and design(**keys).nodes <= 60:
             found.append(keys)
-    return found
+    return [*found, *SORTING, WIDE]
 
 
 def _rows():
