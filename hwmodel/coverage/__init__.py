@@ -1,4 +1,4 @@
-"""Faults that hardware may have, stimulus that exposes them, and finding the one that it does have."""
+"""A model of hardware faults, stimulus that exposes them, and the location of a fault from its responses."""
 
 from hwmodel.coverage.directed import directed_stimulus
 from hwmodel.coverage.locate import Suspect, suspects

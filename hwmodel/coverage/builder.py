@@ -1,4 +1,4 @@
-"""Aimed vectors. Each row is solved inside a running search, to give one favoured path a chosen error.
+"""Targeted vectors. Each row is solved inside a running search, to give one favoured path a chosen error.
 
 Random words seldom let an unusual path win, and a fault shows mostly on the path that wins.
 """
@@ -36,7 +36,7 @@ class Builder:
         self.simulator, self.spec, self.rng, self.count = simulator, simulator.spec, rng, count
         self.vectors = np.arange(count)
         self.bottom, self.top = self.spec.formats.coeff.min_word, self.spec.formats.coeff.max_word
-        self.loudest = _largest_useful_error(self.spec)
+        self.largest_error = _largest_useful_error(self.spec)
 
     def batch(self, goals: Goals) -> Words:
         """(count, words): the coefficients and then the symbols."""
@@ -46,8 +46,8 @@ class Builder:
         # At its key level a vector tries something rare. Other rows may be empty, which keeps ties.
         key = self.rng.integers(depth, size=self.count)
         empty_before, empty_after = self._one_of(0, 0, 0, 0, 0, 0.9), self._chance(0.2)
-        crowds, extreme, duels = self._chance(0.25), self._chance(0.08), self._chance(0.2)
-        unit = self._sized(self.loudest // (2 * spec.system.tau))
+        fills_sorter, extreme, makes_tie = self._chance(0.25), self._chance(0.08), self._chance(0.2)
+        unit = self._sized(self.largest_error // (2 * spec.system.tau))
         branch = self.rng.choice(sampled_parents(spec, depth - 1), self.count)
 
         paths, slot = self.simulator.root(self.count), np.zeros(self.count, np.int64)
@@ -56,10 +56,10 @@ class Builder:
                 anywhere = self._one_of(
                     self.rng.choice(sampled_parents(spec, n), self.count), level.parents - 1
                 )
-                slot = np.where(crowds & (n == key + 1), anywhere, slot)
+                slot = np.where(fills_sorter & (n == key + 1), anywhere, slot)
             t, diagonal, error = self._target(n, slot, key == n, goals)
-            spent = paths.metric[self.vectors, slot] > 0.7 * spec.formats.metric.max_word
-            error *= ~spent | (n == key)
+            nearly_saturated = paths.metric[self.vectors, slot] > 0.7 * spec.formats.metric.max_word
+            error *= ~nearly_saturated | (n == key)
             t = np.where(extreme & (n < key), spec.search.reach * np.sign(symbols[:, n]), t)
             error = np.where(extreme & (n <= key), self._extreme_error(n) * (n == key), error)
             if not level.sliced and n < depth - 1:
@@ -70,11 +70,13 @@ class Builder:
 
             row = self._steering_row(perturbed, diagonal, error)
             if level.sorts:
-                crowding = crowds & (n <= key) & (n >= key - 2)
+                crowding = fills_sorter & (n <= key) & (n >= key - 2)
                 row = _either(crowding, self._crowding_row(perturbed, unit), row)
             if level.parents > 1:
-                row = _either(duels & (n == key + 1), self._tying_row(perturbed, paths, slot), row)
-            empty = np.where(n < key, self._chance(empty_before), (n > key + duels) & (empty_after | duels))
+                row = _either(makes_tie & (n == key + 1), self._tying_row(perturbed, paths, slot), row)
+            empty = np.where(
+                n < key, self._chance(empty_before), (n > key + makes_tie) & (empty_after | makes_tie)
+            )
             inputs[:, row_start(n) : row_start(n + 1)] = _either(empty, 0, row)
 
             paths = self.simulator.advance(inputs, n, paths)
@@ -124,18 +126,22 @@ class Builder:
 
     def _target(self, n: int, slot: Words, key: Flags, goals: Goals) -> tuple[Words, Words, Words]:
         """A t, a diagonal and an error for the favoured path. Only the key level's error may be large."""
-        spec, top, loudest, level = self.spec, self.top, self.loudest, self.spec.tree.levels[n]
-        half_step, quiet = spec.system.tau // 2, loudest // math.isqrt(2 * spec.levels)
-        # With a small diagonal all of the favourite's children are cheap, and any of them can go on.
-        small = self._between(1, max(quiet // (2 * half_step * level.children), 1))
+        spec, top, largest_error, level = self.spec, self.top, self.largest_error, self.spec.tree.levels[n]
+        half_step, small_error = spec.system.tau // 2, largest_error // math.isqrt(2 * spec.levels)
+        # With a small diagonal all of the favoured path's children are cheap, and any of them can go on.
+        small = self._between(1, max(small_error // (2 * half_step * level.children), 1))
         large = self._one_of(self._sized(top), self._between(0, top))
         diagonal = np.where(self._chance(np.where(key, 0.4, 0.05)), large, self._one_of(0, 1, small, small))
         threshold = self._between(0, level.children) * half_step * diagonal + self._one_of(0, 0, -1, 1)
         sliced = self._between(0, level.children * half_step * diagonal)
-        usual = self._one_of(0, self._between(0, quiet), self._corner(quiet), threshold, sliced, sliced)
+        usual = self._one_of(
+            0, self._between(0, small_error), self._corner(small_error), threshold, sliced, sliced
+        )
         far = self._power_of_two(2 * (n + 1) * top * half_step * spec.search.candidates)
-        far += self._one_of(0, -1, self._between(-quiet, quiet))
-        rare = self._one_of(self._corner(2 * loudest), self._between(0, loudest), threshold, threshold, far)
+        far += self._one_of(0, -1, self._between(-small_error, small_error))
+        rare = self._one_of(
+            self._corner(2 * largest_error), self._between(0, largest_error), threshold, threshold, far
+        )
         t, error = self.rng.choice(level.order, self.count), self._either_sign(np.where(key, rare, usual))
 
         at = np.flatnonzero(goals.level == n)
@@ -144,7 +150,7 @@ class Builder:
         total = np.append(0, goals.weight[at].cumsum())
         low, high = (total[np.searchsorted(goals.parent[at], slot, side)] for side in ("left", "right"))
         goal = at[np.searchsorted(total[1:-1], self.rng.uniform(low, high), "right")]
-        taken = (high > low) & self._chance(0.6) & (key | (np.abs(goals.error[goal]) < 2 * quiet))
+        taken = (high > low) & self._chance(0.6) & (key | (np.abs(goals.error[goal]) < 2 * small_error))
         wanted = goals.t[goal], goals.diagonal[goal], goals.error[goal]
         t, diagonal, error = np.where(taken, wanted, (t, diagonal, error))
         return t, diagonal, error
@@ -153,7 +159,7 @@ class Builder:
         spec = self.spec
         largest = (n + 1) * self.top * (spec.system.largest_symbol + spec.system.tau * spec.search.reach)
         top_bit = 1 << (largest.bit_length() - 1 - self._between(0, 1)).clip(0)
-        beyond = top_bit + self._between(0, self.loudest // 2)
+        beyond = top_bit + self._between(0, self.largest_error // 2)
         return self._either_sign(self._one_of(largest, self._between(0, largest), beyond, beyond))
 
     def _steering_row(self, perturbed: Words, diagonal: Words, error: Words) -> Words:
@@ -190,7 +196,7 @@ class Builder:
         row = self.rng.integers(-unit[:, None], unit[:, None] + 1, perturbed.shape)
         row[:, :n] *= apart == 0
         row[self.vectors, column], row[:, n] = self._either_sign(unit), unit * steps
-        error = self._either_sign(self._one_of(0, self._sized(self.loudest)))
+        error = self._either_sign(self._one_of(0, self._sized(self.largest_error)))
         return self._solved(row.clip(self.bottom, self.top), perturbed, error, apart == 0)
 
     def _solved(self, row: Words, perturbed: Words, error: Words, free: Flags) -> Words:

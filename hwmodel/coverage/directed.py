@@ -110,7 +110,7 @@ class _Search:
             )
             self.simulator.work += size * _BUILDER_WORK * spec.levels
             self._try(batch[wanted(batch)])
-            # A finished vector serves few faults, so they wait until fresh vectors find little.
+            # A vector with new later rows exposes few faults, so these wait until fresh vectors find little.
             if before - self.hidden.sum() < size // 5:
                 for n, finished in self._finished(self.rng.permutation(batch)):
                     self._try_finished(finished[wanted(finished)], n)
@@ -120,7 +120,7 @@ class _Search:
     def cover(self) -> tuple[Words, Words]:
         """Few vectors that expose what the pool does, those that expose most first; and the rest of the pool.
 
-        Late finds expose rare faults and many common ones too, so in reverse most early ones are needless.
+        Late finds expose rare faults and many common ones too, so in reverse order most early ones can go.
         """
         aside = (self.times == 0) & (self.witness != NEVER)
         order = np.unique(self.witness[aside])[::-1]

@@ -141,7 +141,7 @@ def _level_faults(spec: Spec, n: int) -> Iterator[Table]:
 
 
 def _comparator_changes(spec: Spec, n: int) -> Iterator[tuple[int, list[Change]]]:
-    """Most of these faults need a vector each. So a large sorter is blind only in its low and its top bit."""
+    """Most of these faults need a vector each. So a large sorter misses only its lowest or its top bit."""
     sorter, width = network(spec, n), spec.steps[n][-1].bits
     passes_worse = [high in sorter.live[k + 1] for k, layer in enumerate(sorter.layers) for _, high in layer]
     few = sorter.size * (1 if n == spec.levels - 1 else spec.levels) <= _MOST_COMPARATORS

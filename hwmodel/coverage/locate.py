@@ -16,9 +16,9 @@ _FIRST_WRONG, _MOST_WRONG, _MOST_RIGHT = 8, 48, 400
 """Every fault is tried on the first few wrong vectors, and those that explain one on the others."""
 _MOST_FAULTS = 1500
 _MOST_SUSPECTS = 5
-_WORTH = 7.0
+_MATCH_LOG_ODDS = 7.0
 """The log of the odds against reproducing a wrong response by chance."""
-_COST = 3.0
+_EDIT_LOG_ODDS = 3.0
 """The log of the odds against each further edit that a site needs to explain its responses."""
 
 
@@ -76,10 +76,10 @@ def suspects(
     faults = _with_shared_faults(faults_of(design))
     matches = (outcomes(_spread(wrong, _FIRST_WRONG), faults) == AS_OBSERVED).sum(axis=0)
     faults = faults[np.argsort(-matches, kind="stable")[: min(np.count_nonzero(matches), _MOST_FAULTS)]]
-    on_wrong, alarms = outcomes(wrong, faults), (outcomes(right, faults) == CHANGED).sum(axis=0)
+    on_wrong, false_alarms = outcomes(wrong, faults), (outcomes(right, faults) == CHANGED).sum(axis=0)
     # How often each fault would have acted and did not, in a sample as dense as that of the wrong vectors.
     density = (len(wrong) / fails.sum()) * ((~fails).sum() / max(len(right), 1))
-    refuted = (on_wrong == CHANGED).sum(axis=0) + alarms * density
+    refuted = (on_wrong == CHANGED).sum(axis=0) + false_alarms * density
 
     sites, ranked = _sites(design, faults), []
     for site in np.unique(sites):
@@ -120,15 +120,15 @@ def _sites(spec: Spec, faults: Table) -> Words:
 def _explain(matches: NDArray[np.bool_], refuted: NDArray[np.float64]) -> tuple[float, int, int]:
     """A site's log likelihood, its best fault, and how many responses it explains.
 
-    The real fault is seldom one of ours. So ours may act only part of the time, and several may join in.
+    The real fault is seldom in our list. So a listed fault may act only at times, and several may combine.
     """
     total = matches.sum(axis=0)
     share = total / (total + refuted)
     score, chosen, left = 0.0, [], np.ones(len(matches), bool)
     while left.any():
         count = matches[left].sum(axis=0)
-        silences = refuted * np.log(np.maximum(1 - share, 1e-9)) * count / total
-        gains = count * (_WORTH + np.log(share)) + silences - _COST
+        missed = refuted * np.log(np.maximum(1 - share, 1e-9)) * count / total
+        gains = count * (_MATCH_LOG_ODDS + np.log(share)) + missed - _EDIT_LOG_ODDS
         if gains.max() <= 0:
             break
         chosen.append(int(gains.argmax()))
