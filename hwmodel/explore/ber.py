@@ -29,7 +29,7 @@ Compare = Callable[[float, Chunk], Comparison]
 _MIN_VECTORS = 8_000
 """An interval from fewer is not trusted to stop a point."""
 _FILE_VECTORS = 2_000
-"""Over the precision squared: the vectors that go through a file, so that the symbols' luck averages out."""
+"""Over the precision squared: the vectors that go through a file, so that the symbols average out."""
 _LINK_STREAM = 0x11AC  # keeps the counted link's bits and noise apart from the channels of the same seed
 
 logger = logging.getLogger(__name__)

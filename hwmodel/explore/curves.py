@@ -251,7 +251,7 @@ def finish_axes(axes: Axes, points: Iterable[BerPoint], target_ber: float | None
 
 
 def model_key() -> list[Line2D]:
-    """Legend entries for a plot whose colours say something else."""
+    """Legend entries for the two models, in a plot whose colours show something else."""
     labels = {"golden": "floating point", "fixed": "fixed point"}
     return [Line2D([], [], color="black", label=label, **_LINES[model]) for model, label in labels.items()]
 

@@ -110,13 +110,13 @@ class Tally:
 
 @dataclass(frozen=True)
 class Comparison:
-    """The tallies of two encoders on the same channels and symbols, and what ties them together."""
+    """The tallies of two encoders on the same channels and symbols, and their correlation."""
 
     golden: Tally = field(default_factory=Tally)
     fixed: Tally = field(default_factory=Tally)
     products: float = 0.0
     groups: Floats = field(default_factory=lambda: np.zeros((3, GROUPS)), compare=False, repr=False)
-    """For each group of channels: how many it has, and both sums. They tie two SNRs together."""
+    """For each group of channels: how many it has, and both sums. They give the covariance of two SNRs."""
 
     @classmethod
     def of(cls, golden: Floats, fixed: Floats, first: int | None = None) -> "Comparison":
@@ -145,7 +145,7 @@ class Comparison:
         return max((self.fixed.worst - self.fixed.mean) - (self.golden.worst - self.golden.mean), 0.0)
 
     def margin(self, golden_weight: float, fixed_weight: float) -> float:
-        """The 95% margin of a weighted sum of the two means, in which the luck of the draw may cancel."""
+        """The 95% margin of a weighted sum of the two means, whose sampling errors may cancel."""
         if self.channels < 2:
             return math.inf
         variance = (
@@ -312,13 +312,13 @@ def _loss(curves: Mapping[float, Comparison], golden: _Crossing, fixed: _Crossin
     a, b = golden.sensitivity, fixed.sensitivity
     sampling = _joint_margin([(curves[snr], -a.get(snr, 0.0), b.get(snr, 0.0)) for snr in sorted(a | b)])
 
-    # Where hardly any t differed, that margin is nearly zero, which proves too much. The golden's margin
+    # Where hardly any t differed, that margin is nearly zero, which is too confident. The golden's margin
     # comes from K effective channels, and about 1/√K of it is what two more such channels could add.
     _, low, high = golden.estimate()
     nearest = curves[min(a, key=lambda snr: abs(snr - golden.snr_db))].golden
     unseen = (high - low) / 2 / math.sqrt(nearest.effective_channels)
 
-    # The two interpolations err alike as far as the curves lie together.
+    # The closer the two curves are, the more their interpolation errors cancel.
     ratios = (curves[snr].fixed.mean / curves[snr].golden.mean for snr in a)
     apart_db = max(abs(math.log(ratio)) if ratio else math.inf for ratio in ratios) * golden.db_per_neper
     unlike = golden.bend / 2 * (golden.right - golden.left) * apart_db

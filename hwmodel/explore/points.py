@@ -59,7 +59,7 @@ class Point:
     ----------
     status : str
         "ok"; "never_reaches_target" or "golden_never_reaches_target", up to `highest_snr_db`; or
-        "too_few_channels", when so few made the errors that the loss has no interval.
+        "too_few_channels", when so few channels cause the errors that the loss has no interval.
     loss_db : Estimate or None
         The SNR that the design needs beyond its own floating-point encoder, at the target.
     snr_db, golden_snr_db : Estimate or None

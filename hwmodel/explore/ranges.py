@@ -191,15 +191,15 @@ def _measure(design: Design, stimulus: FromChannels, count: int, progress: Progr
         ),
     )
 
-    def work(first: int) -> list[Sighting]:
+    def work(first: int) -> list[SignalCounts]:
         return list(observe(design, stimulus.take(first, min(step, count - first))))
 
     all_nodes: dict[str, Observed] = defaultdict(Observed)
     winning_path: dict[str, Observed] = defaultdict(Observed)
-    for batches, sightings in enumerate(ordered_map(work, range(0, count, step)), 1):
-        for sighting in sightings:
-            all_nodes[sighting.signal] += sighting.all_nodes
-            winning_path[sighting.signal] += sighting.winning_path
+    for batches, batch_counts in enumerate(ordered_map(work, range(0, count, step)), 1):
+        for counts in batch_counts:
+            all_nodes[counts.signal] += counts.all_nodes
+            winning_path[counts.signal] += counts.winning_path
         progress(min(batches * step, count), count)
     signals = {
         name: SignalRange(getattr(design.signals, name), worst, all_nodes[name], winning_path[name])
@@ -241,13 +241,13 @@ def _largest_offered(step: Step) -> float:
     return math.ldexp(max(source.high, -source.low), -source.format.frac)
 
 
-class Sighting(NamedTuple):
+class SignalCounts(NamedTuple):
     signal: str
     all_nodes: Observed
     winning_path: Observed
 
 
-def observe(design: Design, batch: Inputs) -> Iterator[Sighting]:
+def observe(design: Design, batch: Inputs) -> Iterator[SignalCounts]:
     """Each input once, and each other signal once for every level."""
     coeff, scaled = design.formats.coeff, batch.scaled_values()
     words = coeff.round(scaled)
@@ -256,7 +256,7 @@ def observe(design: Design, batch: Inputs) -> Iterator[Sighting]:
         "symbol": Values.exact(batch.symbols),
     }
     for name, values in inputs.items():
-        yield Sighting(name, seen := Observed.of(values), seen)
+        yield SignalCounts(name, seen := Observed.of(values), seen)
 
     trace = design.reference().trace(batch.coeff, batch.symbols)
     winners, _ = trace.winning_path()
@@ -267,7 +267,7 @@ def observe(design: Design, batch: Inputs) -> Iterator[Sighting]:
         parent = level.parent[np.arange(len(batch)), winner]
         for name, scope, values in _level_values(design, steps, level, symbol[:, None], metrics):
             winning = values.at(winner if scope is Scope.CHILD else parent)
-            yield Sighting(name, Observed.of(values), Observed.of(winning))
+            yield SignalCounts(name, Observed.of(values), Observed.of(winning))
         metrics = level.of_kept(level.metric)
 
 

@@ -84,14 +84,14 @@ class Sweep:
         rivals: dict[System, list[tuple[float, float, Point]]] = {}
         for point in self.points:
             if point.snr_db:
-                rivals.setdefault(service(point), []).append(
+                rivals.setdefault(_compared_system(point), []).append(
                     (point.cost(self.cost), point.snr_db.value, point)
                 )
         return tuple(entry[2] for group in rivals.values() for entry in pareto_front(group, lambda e: e[:2]))
 
 
-def service(point: Point) -> System:
-    """What a design must deliver. The precoder, like the encoder, is a means."""
+def _compared_system(point: Point) -> System:
+    """The antennas and the QAM order. Points that share them are compared, whatever their precoder."""
     system = point.design.system
     return System(system.tx_antennas, system.users, system.rx_antennas, system.qam)
 
@@ -208,15 +208,22 @@ def summary(sweep: Sweep) -> str:
 
 def _write_points(path: Path, sweep: Sweep, points: Iterable[Point]) -> None:
     keys, front = [key for key in sweep.keys if key not in FORMAT_KEYS], set(sweep.pareto)
+    place = len(keys) + POINT_COLUMNS.index("luts")  # where version 1 had "pareto", before the newer columns
+
+    def with_pareto(cells: list[Any], pareto: object) -> list[Any]:
+        return [*cells[:place], pareto, *cells[place:]]
+
     rows = (
-        [*(value_of(point.design, key) for key in keys), *point_cells(point), int(point in front)]
+        with_pareto(
+            [*(value_of(point.design, key) for key in keys), *point_cells(point)], int(point in front)
+        )
         for point in points
     )
-    write_csv(path, [*keys, *POINT_COLUMNS, "pareto"], rows)
+    write_csv(path, with_pareto([*keys, *POINT_COLUMNS], "pareto"), rows)
 
 
 def plot_pareto(stem: Path, sweep: Sweep, title: str) -> None:
-    """Against one floating-point encoder the loss says most; among several, only the SNR compares."""
+    """Plots the loss if all points share one floating-point encoder, and otherwise the SNR."""
     by_loss = not any(key.startswith(("system.", "search.")) for key in sweep.keys)
     height = {p: found for p in sweep.points if (found := p.loss_db if by_loss else p.snr_db)}
     shown = list(height)
@@ -224,7 +231,7 @@ def plot_pareto(stem: Path, sweep: Sweep, title: str) -> None:
     with figure(stem, (11, 6.4)) as canvas:
         axes = canvas.add_subplot()
         axes.plot(costs, heights, ".", color=GREY, label="other points")
-        fronts = [(name, list(points)) for name, points in itertools.groupby(sweep.pareto, service)]
+        fronts = [(name, list(points)) for name, points in itertools.groupby(sweep.pareto, _compared_system)]
         for (system, front), color in zip(fronts, itertools.cycle(COLORS)):
             name = f"{system_name(system)}, {system.qam}-QAM" if len(fronts) > 1 else "95% intervals"
             x, y = [point.cost(sweep.cost) for point in front], [height[point] for point in front]
@@ -297,5 +304,5 @@ def _name(point: Point, keys: tuple[str, ...]) -> str:
 def _omissions(sweep: Sweep) -> str:
     missing = sum(point.snr_db is None for point in sweep.points)
     notes = [f"Not shown: {missing:,} of {len(sweep.points):,} points, never at the target"] * bool(missing)
-    notes += ["For these very channels: the intervals cover only the symbols"] * sweep.these_channels_only
+    notes += ["For these channels only: the intervals cover only the symbols"] * sweep.these_channels_only
     return ". ".join(notes)

@@ -7,6 +7,7 @@ import pytest
 from hwmodel import Design, measure_ber, optimize, sweep, synthesize
 from hwmodel.explore.optimizer import moves
 from hwmodel.timing.area import area, dsps, luts
+from tests.helpers.channel_files import gaussian
 from tests.helpers.designs import design
 
 SMALL = {"tx_antennas": 4, "users": 2, "rx_antennas": 2}
@@ -125,6 +126,20 @@ def test_the_moves_reach_every_searched_key_and_no_other():
 def test_a_kept_number_of_survivors_does_not_follow_the_candidates():
     space = moves.Space(design(encoder="qrdm"), ["search.survivors"])
     assert space.changed(space.design, {"search.candidates": 3}).search.survivors == 7
+
+
+def test_kept_full_levels_are_not_overridden_by_children():
+    space = moves.Space(design(full_levels=2, candidates=3), ["search.full_levels"])
+    trees = filter(None, (space.changed(space.design, tree) for tree in moves.seed_trees(8, 3)))
+    assert {one.paths for one in trees if one.search.encoder == "fse"} == {(1, 3, *[9] * 7)}
+
+
+def test_a_short_file_gets_the_answers_snr_on_rayleigh_channels():
+    keep = [*ONLY_THE_TREE, "search.encoder", "pipeline.overlap", "pipeline.use_dsp"]
+    one, channels = design(**SMALL, encoder="thp"), gaussian(20, 4, 4)
+    found = optimize(one, max_snr_db=30, keep=keep, channels=channels, target_ber=1e-2, count=2000)
+    elsewhere = sweep(found.design, {}, target_ber=1e-2, count=2000).points[0].snr_db
+    assert f"Its SNR in dB on Rayleigh channels, for comparison: {elsewhere.value:.2f}" in str(found)
 
 
 def brute_force(base, vary, max_snr_db, **effort):

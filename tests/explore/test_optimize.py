@@ -7,7 +7,7 @@ from hwmodel import Design, measure_ber, optimize, sweep
 from hwmodel.channels import open_channels
 from hwmodel.explore.intervals import Estimate
 from hwmodel.explore.measure.tasks import Threads
-from hwmodel.explore.optimizer.goal import Goal, confirm
+from hwmodel.explore.optimizer.goal import Broken, Goal, Limits, confirm
 from hwmodel.explore.optimizer.moves import Space
 from hwmodel.explore.optimizer.word_lengths import FormatSearch
 from hwmodel.explore.points import Point
@@ -51,6 +51,33 @@ def test_the_search_finds_what_brute_force_does(budget):
     sizes = np.indices((13,) * 5)
     fewest = (sizes.sum(axis=0) + 1)[smooth_loss(*sizes.astype(float), floor=True) + 0.004 <= budget].min()
     assert answer(budget, made_up(loss_of)).bits == fewest
+
+
+def test_a_biased_rounding_mode_does_not_hold_on_to_a_bit():
+    def loss(formats):
+        coeff = formats.coeff
+        if (formats.distance, formats.metric) != (design().formats.distance, design().formats.metric):
+            return 1
+        return {9: 0.05, 8: 0.04 * (coeff.rounding != "floor"), 7: 0.05 + (coeff.rounding != "half_up")}.get(
+            coeff.frac, 1
+        )
+
+    search = FormatSearch(Space(design()), Goal("loss_db", 0.1, "bits"), made_up(loss), 3)
+    assert str(search.descent.run(design(coeff="s9/8 floor"), thorough=True).formats.coeff) == "s8/7"
+
+
+def test_a_limit_on_the_hardware_steers_the_word_lengths():
+    class WideDistance(Limits):
+        def broken(self, design):
+            return [Broken("", 1)] * (design.formats.distance.width < 8)
+
+    goal = Goal("loss_db", 0.1, "bits")
+    free, limited = (
+        FormatSearch(Space(design()), goal, made_up(loss_of), 3, one) for one in (Limits(), WideDistance())
+    )
+    best = limited.run()
+    assert free.run().formats.distance.width < 8
+    assert min(one.formats.distance.width for one in [best, *limited.backups(best)]) == 8
 
 
 def test_only_close_cases_are_measured_on_all_channels():
@@ -111,7 +138,7 @@ def test_the_answer_holds_and_no_cheaper_neighbour_is_confirmed(hwmodel, tmp_pat
     assert float(answer["loss_db_high"]) <= 0.3
     assert int(answer["bits"]) < 18
     neighbours = out.partition("over the budget, or not proven to be within it:")[2].splitlines()[2:-1]
-    assert len(neighbours) >= 3
+    assert len(neighbours) == sum(row["role"] == "neighbour" for row in checked) >= 3
     assert {line.split()[-1] for line in neighbours} <= {"over", "unproven"}
 
     snr_db = float(answer["snr_db"])

@@ -24,6 +24,10 @@ def test_the_files_of_a_sweep(hwmodel, tmp_path, rows):
     }
     assert json.loads((out / "settings.json").read_text())["format_version"] == 1
 
+    assert list(rows(out / "sweep.csv")[0])[13:] == [  # the released columns keep their places
+        *("bits", "area", "latency_cycles", "status", "lowest_ber", "highest_snr_db", "pareto"),
+        *("luts", "dsps", "vectors_per_second"),
+    ]
     table = {(row["search.encoder"], row["formats.metric"]): row for row in rows(out / "sweep.csv")}
     assert list(table) == [(name, m) for name in ("fse", "qrdm") for m in ("u3/3 wrap", "u4/2", "u10/7")]
     for (encoder, metric), row in table.items():

@@ -1,6 +1,6 @@
 """Importance sampling: symbols are spent on the channels where the errors are.
 
-At a low error rate a few per cent of the channels make nearly all the errors. So every channel is screened
+At a low error rate a few per cent of the channels cause nearly all the errors. So every channel is screened
 by a prediction of its error rate; a bad one gets many draws of symbols, and a good one rarely gets one. Each
 draw is weighted by the inverse of that, which leaves the error rate unbiased however poor the prediction.
 The prediction knows the link and nothing of the encoder, so every design sees the same vectors.
@@ -119,7 +119,7 @@ class Sampler:
         rng = np.random.default_rng([self.seed, _THINNING_STREAM, chunk.first])
         size = channels_per_batch(self.system)
         if self.source.count and self.source.count <= _SHORT_FILE_BATCHES * size:
-            size = chunk.count  # a short file that goes round is screened only once
+            size = chunk.count  # a short file that is repeated is screened only once
         batches = [self._thin(chunk, *span, rng) for span in _spans(0, chunk.count, size)]
         first = chunk.first * self.system.users * chunk.rounds * _MOST_DRAWS
         symbols = draw_symbols(self.system, self.seed, first, sum(len(draws.vector) for draws in batches))

@@ -108,7 +108,9 @@ def _goal(design: Design, max_loss_db: float | None, max_snr_db: float | None, c
 def _word_lengths(session: Session, settings: Settings, space: Space, goal: Goal, limits: Limits) -> Optimum:
     scope, stages, sets = settings.scope(settings.design.system.golden).split()
     meter, reach_db = Meter(session, scope, stages), _FOLLOWED_BUDGETS * goal.limit_db
-    search = FormatSearch(space, goal, lambda designs, n: meter.measure(designs, reach_db, n), meter.stages)
+    search = FormatSearch(
+        space, goal, lambda designs, n: meter.measure(designs, reach_db, n), meter.stages, limits
+    )
     best = search.run()
 
     logger.info("confirming the best of %d designs, on vectors new to the search", len(search.descent.tried))
@@ -174,7 +176,7 @@ def _search_architectures(
     *_, point = attempts = confirm(best, goal, judges if hopeful else judges[:1], search.backups)
     binding = _binding(point, goal, limits, space)
 
-    # The verdict is in, so the last set of channels is free for the figures of the other designs.
+    # The answer is chosen, so the other designs may now be measured on the last set of channels.
     others, paper = [one for one in search.front(point.design) if one != point.design], _paper(point.design)
     logger.info("measuring %d designs along the trade-off", len(others) + len(paper))
     measured = meter.on(sets[-1:]).measure([*others, *paper])

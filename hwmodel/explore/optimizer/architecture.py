@@ -26,7 +26,6 @@ Rates = Callable[[Sequence[Design], int], list[Tally]]
 _HOPELESS, _NEAR = 0.4, 0.15
 _PRICE_OF_EXCESS = 1.5
 """Narrower formats turn 0.1 dB into about 15% of the cost. This only decides where descents start."""
-_PRICE_OF_BROKEN_LIMIT = 10.0
 _PRICE_OF_ORDERING = 0.01
 """No cost includes it, but an answer should not ask for it when it saves nothing."""
 _STARTS_OF_A_KIND, _RESTARTS = 3, 2
@@ -173,10 +172,9 @@ class ArchitectureSearch:
     def _price(self, design: Design) -> float:
         if design not in self._prices:
             cost = cost_of(design, self._cost)
-            if self._cost == "bits":  # they leave the tree out, so the area settles ties
+            if self._cost == "bits":  # bits do not depend on the tree, so the area breaks ties
                 cost += math.log(cost_of(design, "area")) / 25
-            penalty = sum(1 + math.log1p(broken.by) for broken in self._limits.broken(design))
-            extras = _PRICE_OF_BROKEN_LIMIT * penalty + _PRICE_OF_ORDERING * design.system.ordering
+            extras = self._limits.penalty(design) + _PRICE_OF_ORDERING * design.system.ordering
             self._prices[design] = math.log(max(cost, 1)) + extras
         return self._prices[design]
 

@@ -1,6 +1,6 @@
 """A local search for the cheapest design that meets a requirement.
 
-Each step measures what every single move saves and what it adds to the errors. Both add up, near enough, so
+Each step measures what every single move saves and what it adds to the errors. Both roughly add up, so
 the best sets of moves are a knapsack problem. Those sets are measured in turn, and the best one is made.
 
 Measuring a design on few channels takes far less time than working out its cost. So hopeless moves are
@@ -39,7 +39,10 @@ class Offer(NamedTuple):
 
 
 class Descent:
-    """`price` is the logarithm of a design's cost. No move can make up for an excess above `hopeless`."""
+    """`price` is the logarithm of a design's cost. No move can make up for an excess above `hopeless`.
+
+    `last_moves` are tried only when a thorough search stalls.
+    """
 
     def __init__(
         self,
@@ -49,9 +52,10 @@ class Descent:
         excess: Excess,
         stages: int,
         hopeless: float,
+        last_moves: Callable[[Design], list[Move]] = lambda _: [],
     ) -> None:
         self._space, self._moves, self._price, self._excess = space, moves, price, excess
-        self._stages, self._hopeless = stages, hopeless
+        self._stages, self._hopeless, self._last_moves = stages, hopeless, last_moves
         self._savings: dict[tuple[str, ...], float] = {}
         self.tried: set[Design] = set()
         self.finalists: dict[Design, Estimate] = {}
@@ -112,8 +116,9 @@ class Descent:
         return nearest if 0 < self.finalists[nearest].high < missed - (high - value) / 10 else None
 
     def _offers(self, design: Design, stages: int, fresh: bool, noise: float) -> list[Offer]:
-        """`noise` is charged for each move, since the best of many look better than they are."""
-        moves, offers = self._space.each(design, self._moves(design)), []
+        """`noise` is added to each move's excess, since the best of many measurements is too optimistic."""
+        listed = self._moves(design) + (self._last_moves(design) if fresh else [])
+        moves, offers = self._space.each(design, listed), []
         for one, added in self._added(design, list(moves), stages).items():
             move = moves[one]
             if move.spends and added > -noise:
@@ -125,7 +130,7 @@ class Descent:
         return offers
 
     def _added(self, design: Design, others: list[Design], stages: int) -> dict[Design, float]:
-        """What each of the others adds to the design's excess. On the same vectors, most luck cancels."""
+        """What each of the others adds to the design's excess. On the same vectors, most noise cancels."""
         room, added = self._hopeless - min(self.finalists[design].value, 0), {}
         for stage in range(1, stages + 1):
             base, *excesses = self.measure([design, *others], stage)

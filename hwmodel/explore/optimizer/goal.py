@@ -14,6 +14,7 @@ from hwmodel.explore.points import Point, costs_of, pareto_front
 Judge = Callable[[Sequence[Design]], list[Point]]
 """Measures designs on one set of channels."""
 
+_PRICE_OF_BROKEN_LIMIT = 10.0
 _NEXT_INTERVAL = 1.5
 """A later attempt has fewer channels, and so an interval about this many times as wide."""
 
@@ -73,6 +74,10 @@ class Limits:
         if self.min_throughput is None:
             return None
         return math.floor(design.pipeline.clock_mhz * 1e6 / self.min_throughput * (1 + 1e-12))
+
+    def penalty(self, design: Design) -> float:
+        """Added to the logarithm of the cost, so that a search leaves the designs that break a limit."""
+        return _PRICE_OF_BROKEN_LIMIT * sum(1 + math.log1p(broken.by) for broken in self.broken(design))
 
     def broken(self, design: Design) -> list[Broken]:
         if self == Limits():

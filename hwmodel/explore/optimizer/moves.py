@@ -55,6 +55,9 @@ class Space:
         """With those changes that leave the kept keys alone. None if that is no design of the space."""
         with suppress(ValueError):
             design = design.replace({key: value for key, value in changes.items() if key not in self.kept})
+            if "search.full_levels" in self.kept and design.search.encoder == "fse":
+                # A list of children would override the kept number of full levels.
+                design = design.replace({"search.children": self.design.search.children})
             if all(value_of(design, key) == value for key, value in self.kept.items()):
                 return design
         return None
@@ -102,6 +105,20 @@ def range_moves() -> list[Move]:
 
     return [
         Move("distance top", f"{bits:+} with the metric", partial(both, bits), bits > 0) for bits in (-1, 1)
+    ]
+
+
+def nearest_rounding_moves(design: Design) -> list[Move]:
+    """One fractional bit fewer, rounded to nearest. A biased mode may do no harm until that bit is gone."""
+
+    def changes(name: str, design: Design) -> Changes:
+        key, resized = f"formats.{name}", _resized(name, 0, -1, design)
+        return {**resized, key: dataclasses.replace(resized[key], rounding=Rounding.HALF_UP)}
+
+    return [
+        Move(f"{name} bottom", "-1 to nearest", partial(changes, name))
+        for name, format in design.formats
+        if f"formats.{name}" in FORMAT_KEYS and format.rounding is not Rounding.HALF_UP
     ]
 
 

@@ -49,7 +49,7 @@ class Optimum:
     these_channels_only : bool
         The file has too few channels to hold some back. Both stages saw all of them, with other symbols.
     on_rayleigh : Point or None
-        For such a file, the answer on Rayleigh channels: a large loss shows it to be fitted to the file.
+        For such a file, the answer on Rayleigh channels: a large loss means that it suits only the file.
     tried : int
         How many designs the search measured, most of them on few channels.
     binding : str or None
@@ -80,7 +80,7 @@ class Optimum:
         return _summary(self)
 
     def role(self, point: Point) -> str:
-        """Why a confirmed design was tried: "answer", "nearest_miss", "neighbour" or "candidate"."""
+        """Why a design is in `confirmation.csv`: "answer", "nearest_miss", "neighbour" or "candidate"."""
         if point is self.point:
             return "answer" if self.met else "nearest_miss"
         return "neighbour" if any(point is one for one in self.neighbours) else "candidate"
@@ -104,7 +104,10 @@ def write_files(folder: Path, optimum: Optimum, settings: Settings) -> None:
     optimum.point.design.save(folder / design_file(optimum.met))
     (folder / "summary.txt").write_text(f"{optimum}\n", encoding="utf-8", newline="\n")
     write_csv(folder / "search.csv", POINT_COLUMNS, map(point_cells, optimum.searched))
-    rows = ([optimum.role(p), optimum.verdict(p), *point_cells(p)] for p in optimum.confirmed)
+    rows = (
+        [optimum.role(p), optimum.verdict(p), *point_cells(p)]
+        for p in dict.fromkeys(optimum.confirmed + optimum.neighbours)
+    )
     write_csv(folder / "confirmation.csv", ("role", "verdict", *POINT_COLUMNS), rows)
     plot_evidence(folder / "evidence", optimum, heading([settings.design], settings.channels.describe()))
 
@@ -168,8 +171,8 @@ def basis_text(found: _Evidence) -> str:
     text = f"Searched {designs:,} design{'s' * (designs != 1)} on {channels:,} channel{'s' * (channels != 1)}"
     if found.these_channels_only:
         text += (
-            ", and checked on the same with new symbols. They are too few to hold\n"
-            "some back, so this says nothing of other channels from the same environment."
+            ", and checked on the same with new symbols. They are too few to set\n"
+            "some aside, so this says nothing of other channels from the same environment."
         )
     else:
         text += f", and checked on {found.confirmation_channels:,} others."
@@ -192,7 +195,7 @@ def _advice(optimum: Optimum) -> str:
     if point.status == "too_few_channels":
         return "The errors came from too few channels: use more, or raise the target."
     if optimum.verdict(point) == "over":
-        return "Even the widest formats lose too much: raise the budget, or use saturation."
+        return "Even the widest formats lose too much: raise the budget, use saturation, or --keep less."
     return "More channels (a larger count, or a longer file) narrow the interval, though never to zero."
 
 

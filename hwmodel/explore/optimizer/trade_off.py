@@ -109,9 +109,9 @@ class Architecture:
                 "To do without, set system.ordering = false and add --keep system.ordering."
             )
         lines.append(basis_text(self))
-        if self.on_rayleigh:
+        if self.on_rayleigh:  # the tree too may suit only the file, and a loss would not show that
             lines.append(
-                f"Its loss in dB on Rayleigh channels, for comparison: {loss_text(self.on_rayleigh)}."
+                f"Its SNR in dB on Rayleigh channels, for comparison: {_snr_text(self.on_rayleigh)}."
             )
         lines += ["", "The trade-off, and the paper's encoders:", *(f"  {line}" for line in self._table())]
         cheaper = [p for p in self.front if p.cost(self.cost) < self.point.cost(self.cost)]
@@ -129,7 +129,7 @@ class Architecture:
             [
                 name,
                 round(p.cost(self.cost)),
-                decibels(p.snr_db, 2) if p.snr_db else loss_text(p),
+                _snr_text(p),
                 _search_text(p.design),
             ]
             for name, p in [*named, *(("paper", point) for point in self.paper)]
@@ -167,6 +167,10 @@ def _keys(design: Design) -> list[object]:
 
 def _encoder(point: Point) -> str:
     return ENCODER_NAMES[point.design.search.encoder]
+
+
+def _snr_text(point: Point) -> str:
+    return decibels(point.snr_db, 2) if point.snr_db else loss_text(point)
 
 
 def _search_text(design: Design) -> str:

@@ -6,11 +6,12 @@ from collections.abc import Callable, Sequence
 from hwmodel.design import Design
 from hwmodel.explore.intervals import Estimate
 from hwmodel.explore.optimizer.descent import Descent
-from hwmodel.explore.optimizer.goal import Goal
+from hwmodel.explore.optimizer.goal import Goal, Limits
 from hwmodel.explore.optimizer.moves import (
     Move,
     Space,
     coarser_moves,
+    nearest_rounding_moves,
     range_moves,
     wider_moves,
     word_length_moves,
@@ -24,6 +25,7 @@ Measure = Callable[[Sequence[Design], int], list[Point]]
 _HOPELESS = 1.0
 """An excess is a share of the budget."""
 _SAFER_SHARES = 0.5, 0.75, 1.0
+_NO_LIMITS = Limits()
 
 
 def _moves(design: Design) -> list[Move]:
@@ -31,11 +33,16 @@ def _moves(design: Design) -> list[Move]:
 
 
 class FormatSearch:
-    def __init__(self, space: Space, goal: Goal, measure: Measure, stages: int) -> None:
+    def __init__(
+        self, space: Space, goal: Goal, measure: Measure, stages: int, limits: Limits = _NO_LIMITS
+    ) -> None:
         others = (key for name in Formats.model_fields if (key := f"formats.{name}") not in FORMAT_KEYS)
         space = Space(space.design, [*space.kept, *others])
         self._space, self._goal, self._measure, self._stages = space, goal, measure, stages
-        self.descent = Descent(space, _moves, self._price, self._excess, stages, _HOPELESS)
+        self._limits = limits
+        self.descent = Descent(
+            space, _moves, self._price, self._excess, stages, _HOPELESS, nearest_rounding_moves
+        )
 
     @property
     def points(self) -> list[Point]:
@@ -57,13 +64,13 @@ class FormatSearch:
         """Safer designs: those with more bits, and the cheapest that lose only a share of the budget."""
         goal, points = self._goal, self.points
         designs = [*self._space.each(design, wider_moves(design)), self._much_wider(design), points[0].design]
-        # Saturation fails on rare channels, which the search may have missed. Fewer fractional bits can pay.
+        # Saturation fails on rare channels, which the search may have missed. So trade fraction for range.
         for roomy in self._space.each(design, (move for move in range_moves() if move.spends)):
             designs += [roomy, *self._space.each(roomy, coarser_moves(roomy))]
         for share in _SAFER_SHARES:
             safer = goal.front(point for point in points if goal.of(point).high <= share * goal.limit_db)
             designs += [point.design for point in safer[:2]]
-        return list(dict.fromkeys(designs))
+        return [one for one in dict.fromkeys(designs) if not self._limits.broken(one)]
 
     def cheaper_neighbours(self, design: Design) -> list[Point]:
         """With one bit less, or with a cheaper rounding mode."""
@@ -74,7 +81,7 @@ class FormatSearch:
         return self._space.with_all(design, wider_moves(design))
 
     def _price(self, design: Design) -> float:
-        return math.log(cost_of(design, self._goal.cost))
+        return math.log(cost_of(design, self._goal.cost)) + self._limits.penalty(design)
 
     def _excess(self, designs: Sequence[Design], stages: int) -> list[Estimate]:
         losses = map(self._goal.of, self._measure(designs, stages))

@@ -20,7 +20,7 @@ from hwmodel.support.threads import ordered_map
 
 _FIRST_SNR_DB, _LAST_SNR_DB, _LAST_LINEAR_SNR_DB = 6, 80, 34
 _FLOOR_SNRS_DB = (25.0, 30.0, 35.0, 45.0, 55.0)
-_LOWEST_FLOOR = 1e-6  # the cap on channels can tell no lower one
+_LOWEST_FLOOR = 1e-6  # a lower BER needs more channels than the cap
 
 
 @dataclass(frozen=True)
