@@ -226,7 +226,7 @@ def with_explanation(
     found = explained(evidence, vectors, dumps)
     lines = found.explanation
     if lines and not found.changes:
-        lines += ("  It takes the dumps in DIR/responses, which a run with --keep DIR leaves",)
+        lines += ("  Give it the two dumps that simulate --keep DIR saves in DIR/responses",)
     return replace(result, verdict=replace(result.verdict, explanation=lines, changes=found.changes))
 
 
