@@ -35,7 +35,8 @@ def faults_of(spec: Spec) -> Table:
 def is_sampled(spec: Spec) -> bool:
     """Whether some sites have no faults, because there are too many."""
     large_sorter = any(network(spec, n).size > _MOST_COMPARATORS for n in range(spec.levels))
-    return spec.nodes > _MOST_NODES or large_sorter or spec.levels > _MOST_TERMS
+    large_tree = spec.nodes > _MOST_NODES or spec.levels > _MOST_TERMS
+    return large_tree or large_sorter or len(faults_of(spec)) == _MOST_FAULTS_BY_NODES // spec.nodes
 
 
 def sampled_parents(spec: Spec, n: int) -> list[int]:

@@ -59,7 +59,7 @@ class Architecture:
     paper : tuple of Point
         THP, FSE and QRDM-E as the paper has them, with the default formats.
     sphere_snr_db : Estimate or None
-        What the sphere encoder needs, which no search can beat. None where it is too slow to measure.
+        What the sphere encoder, the exact search, needs. None where it is too slow to measure.
     confirmed : tuple of Point
         Each attempt at a confirmation.
     tried : int
@@ -119,7 +119,7 @@ class Architecture:
             lines.append("A cheaper design may be good enough too; a larger --count could prove it.")
         if self.sphere_snr_db:
             lines.append(
-                f"The sphere encoder, which no search can beat, needs {decibels(self.sphere_snr_db, 2)} dB."
+                f"The sphere encoder, which searches exactly, needs {decibels(self.sphere_snr_db, 2)} dB."
             )
         return "\n".join(lines)
 
