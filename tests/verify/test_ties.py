@@ -162,7 +162,7 @@ def test_against_every_way_of_breaking_ties(tree, node, count, monkeypatch):
     paths = list(itertools.product(range(-tiny.search.reach, tiny.search.reach + 1), repeat=tiny.levels))
     every = coeff.repeat(len(paths), 0), symbols.repeat(len(paths), 0), np.tile(paths, (count, 1))
     reachable = Ties(tiny).reachable(*every).reshape(count, -1)
-    monkeypatch.setattr(ties, "_QUICK_RULES", 0)
+    monkeypatch.setattr(ties, "_FIXED_RULES", 0)
     assert (Ties(tiny).reachable(*every) == reachable.ravel()).all(), "the full search, without its short cut"
     metrics = Ties(tiny).metric_of(*every).reshape(count, -1)
     outcomes = [
