@@ -51,7 +51,7 @@ def read(typing: Any, like: RegistersType, memory: Any, itemsize: Any, first: An
             with builder.if_then(builder.icmp_signed("==", size, size.type(bits // 8))):
                 stored = ir.VectorType(ir.IntType(bits), lanes.count)
                 pointer = _pointer(context, builder, memory, array, builder.mul(word, size), stored)
-                builder.store(_saturated(builder, builder.load(pointer, align=1), lanes), result)
+                builder.store(_saturated(context, builder, builder.load(pointer, align=1), lanes), result)
         return builder.load(result)
 
     return lanes(like, memory, types.intp, types.intp), emit
@@ -168,33 +168,33 @@ def _shuffle(builder: ir.IRBuilder, a: ir.Value, b: ir.Value, picks: Any) -> ir.
     return builder.shuffle_vector(a, b, ir.VectorType(_I32, len(picks))([_I32(pick) for pick in picks]))
 
 
-def _saturated(builder: ir.IRBuilder, words: ir.Value, lanes: LanesType) -> ir.Value:
+def _saturated(context: Any, builder: ir.IRBuilder, words: ir.Value, lanes: LanesType) -> ir.Value:
     """Words in the lane's width. One that does not fit stays outside every format that the lane can hold."""
-    width, count = words.type.element.width, words.type.count
+    width, top = words.type.element.width, 1 << lanes.bits - 1
     if width <= lanes.bits:
         return words if width == lanes.bits else builder.sext(words, lanes.llvm)
-    if width == 2 * lanes.bits:
-        return _halved(builder, words)
-    # AVX2 cannot saturate 64 bits, so the halves are saturated: a small word stays, and a large one is still
-    # large. It packs within 128 bits, so the words are left in that order, and put back once at the end.
-    order = list(range(count))
-    for pieces in (2 * count, count):
-        words = _halved(builder, builder.bitcast(words, ir.VectorType(_I32, pieces)))
-        picks = [n // 16 * 16 + (0, 8, 4, 12)[n % 16 // 4] + n % 4 for n in range(pieces)]
-        words, stride = _shuffle(builder, words, words, picks), pieces // count
-        order = [order[pick // stride] for pick in picks[::stride]]
-    return _shuffle(builder, words, words, [order.index(n) for n in range(count)])
+    _, _, features = context.codegen().magic_tuple()
+    if (width, lanes.bits) == (64, 16) and "+avx2" in features.split(","):
+        return builder.bitcast(_packed_twice(builder, words), lanes.llvm)
+    low, high = (spread(builder, words.type, words.type.element(end)) for end in (-top, top - 1))
+    return builder.trunc(signed_clamp(builder, words, low, high), lanes.llvm)
 
 
-def _halved(builder: ir.IRBuilder, words: ir.Value) -> ir.Value:
-    bits = words.type.element.width // 2
-    low, high = (
-        spread(builder, words.type, words.type.element(end))
-        for end in (-(1 << bits - 1), (1 << bits - 1) - 1)
-    )
-    return builder.trunc(
-        signed_clamp(builder, words, low, high), ir.VectorType(ir.IntType(bits), words.type.count)
-    )
+def _packed_twice(builder: ir.IRBuilder, words: ir.Value) -> ir.Value:
+    """AVX2 cannot saturate 64 bits, so this saturates their halves: a small word stays, a large one is large.
+
+    It names the instruction, since LLVM would clamp the words first, which takes four times the work.
+    """
+    register = ir.VectorType(_I32, 8)
+    kind = ir.FunctionType(ir.VectorType(ir.IntType(16), 16), [register, register])
+    pack = cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.avx2.packssdw")
+    halves = builder.bitcast(words, ir.VectorType(_I32, 2 * words.type.count))
+    parts = [_shuffle(builder, halves, halves, range(n, n + 8)) for n in range(0, halves.type.count, 8)]
+    for _ in range(2):
+        pairs = zip(parts[::2], parts[1::2], strict=True)
+        parts = [builder.bitcast(builder.call(pack, pair), register) for pair in pairs]
+    # It packs each segment apart, so the pairs of words must be put back in order.
+    return _joined(builder, [_shuffle(builder, part, part, (0, 4, 1, 5, 2, 6, 3, 7)) for part in parts])
 
 
 def _pointer(context: Any, builder: ir.IRBuilder, kind: Any, array: Any, index: Any, vector: Any) -> ir.Value:
