@@ -25,7 +25,7 @@ def search(
     metrics[0] = 0
     to_beat = full_like(coeff[0], plan.formats["metric"].ceiling + 1)
     branch = visited = 0
-    share = (len(upcoming) // (plan.nodes + 1 >> 1) | 63) + 1  # about half of the nodes are reached
+    share = (len(upcoming) // (2 * plan.nodes // 3 + 1) | 63) + 1  # about a third of the nodes are skipped
     while branch < plan.kept[plan.levels - 1]:
         level = 0
         # Skip the nodes that it shares with the branch before.
