@@ -66,7 +66,7 @@ def prefetch(typing: Any, memory: Any, item: Any) -> Any:
         line = builder.bitcast(builder.gep(data, [values[1]]), cgutils.voidptr_t)
         kind = ir.FunctionType(ir.VoidType(), [line.type, _I32, _I32, _I32])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [line, _I32(0), _I32(2), _I32(1)])  # for reading, into L2, as data
+        builder.call(function, [line, _I32(0), _I32(3), _I32(1)])  # for reading, into L1, as data
 
     return types.void(memory, types.intp), emit
 
