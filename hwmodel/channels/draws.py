@@ -39,11 +39,13 @@ class Rayleigh:
 
     def take(self, first: int, count: int) -> NDArray[np.complex128]:
         """Channels `first` to `first + count`, (count, users·rx_antennas, tx_antennas)."""
+        check_natural(first=first, count=count)
         shape = channel_shape(self.system)
-        words = _random_words(self.seed, _CHANNEL_STREAM, first, count, math.prod(shape))
-        channels = np.empty(len(words), np.complex128)
-        complex_normals(words, SERIES, channels)
-        return channels[: count * math.prod(shape)].reshape(count, *shape)
+        start, size = int(first) * math.prod(shape), int(count) * math.prod(shape)
+        channels = np.empty(-(-size // LANES) * LANES, np.complex128)
+        words = _random_words(self.seed, _CHANNEL_STREAM, start, LANES)
+        complex_normals(words, _generator(self.seed, _CHANNEL_STREAM, start + LANES), SERIES, channels)
+        return channels[:size].reshape(count, *shape)
 
     def describe(self) -> dict[str, Any]:
         """What an output records of these channels."""
@@ -52,23 +54,25 @@ class Rayleigh:
 
 def draw_symbols(system: System, seed: int, first: int, count: int) -> NDArray[np.int16]:
     """The symbols of vectors `first` to `first + count`: (count, N) odd integers, all equally likely."""
-    largest = points_per_dimension(system.qam) - 1  # also a bit mask: the count is a power of two
-    words = _random_words(seed, _SYMBOL_STREAM, first, count, system.levels)
-    symbols = 2 * (words.astype(np.int16) & largest) - largest
-    return symbols[: count * system.levels].reshape(count, system.levels)
-
-
-def _random_words(seed: int, stream: int, first: int, count: int, words_each: int) -> NDArray[np.uint64]:
-    """The words of `count` items, rounded up to a multiple of the SIMD lanes."""
     check_natural(seed=seed, first=first, count=count)
+    largest = points_per_dimension(system.qam) - 1  # also a bit mask: the count is a power of two
+    words = _random_words(seed, _SYMBOL_STREAM, int(first) * system.levels, int(count) * system.levels)
+    return (2 * (words.astype(np.int16) & largest) - largest).reshape(count, system.levels)
+
+
+def _random_words(seed: int, stream: int, first: int, count: int) -> NDArray[np.uint64]:
+    words = np.empty(count, np.uint64)
+    random_words(_generator(seed, stream, first), words)
+    return words
+
+
+def _generator(seed: int, stream: int, word: int) -> NDArray[np.uint64]:
+    """A generator at one of its words, as the kernels take it."""
     state, increment = _seeded(int(seed), stream)
     # n steps of state·M + increment give state·Mⁿ + increment·(Mⁿ − 1)/(M − 1).
-    power = pow(PCG_MULTIPLIER, int(first) * words_each, (PCG_MULTIPLIER - 1) << 128)
+    power = pow(PCG_MULTIPLIER, word, (PCG_MULTIPLIER - 1) << 128)
     state = (state * power + increment * ((power - 1) // (PCG_MULTIPLIER - 1))) % (1 << 128)
-    halves = np.array([*divmod(state, 1 << 64), *divmod(increment, 1 << 64)], np.uint64)
-    words = np.empty(-(-int(count) * words_each // LANES) * LANES, np.uint64)
-    random_words(halves, words)
-    return words
+    return np.array([*divmod(state, 1 << 64), *divmod(increment, 1 << 64)], np.uint64)
 
 
 @functools.lru_cache

@@ -9,6 +9,7 @@ from scipy import stats
 from golden import System
 from hwmodel.channels import Rayleigh, channels_per_batch, draw_symbols
 from hwmodel.channels.draws import _random_words
+from hwmodel.channels.kernels.floats import LANES
 from hwmodel.channels.kernels.random_values import SERIES, complex_normals
 
 SYSTEM = System(5, 1, 3, qam=64)
@@ -36,7 +37,7 @@ def test_seeds_differ_and_survive_pickling():
 @given(st.integers(0, 2**70), st.integers(0, 2**40))
 def test_the_words_are_those_of_numpys_generator(seed, first):
     generator = np.random.PCG64DXSM(np.random.SeedSequence(seed, spawn_key=(0,))).advance(3 * first)
-    assert np.array_equal(_random_words(seed, 0, first, 11, 3)[:33], generator.random_raw(33))
+    assert np.array_equal(_random_words(seed, 0, 3 * first, 33), generator.random_raw(33))
 
 
 def test_the_series_agree_with_the_library_functions_up_to_the_extreme_words():
@@ -44,7 +45,9 @@ def test_the_series_agree_with_the_library_functions_up_to_the_extreme_words():
     halves = np.concatenate([edges, np.random.default_rng(0).integers(-(2**31), 2**31, 60)])
     upper, lower = (grid.ravel() for grid in np.meshgrid(halves, halves))
     values = np.empty(len(upper), complex)
-    complex_normals((upper << 32 | lower & 0xFFFFFFFF).view(np.uint64), SERIES, values)
+    words = (upper << 32 | lower & 0xFFFFFFFF).view(np.uint64)
+    for some, out in zip(words.reshape(-1, LANES), values.reshape(-1, LANES), strict=True):
+        complex_normals(some, np.zeros(4, np.uint64), SERIES, out)
     power, phase = -np.log((upper + 2**31 + 0.5) / 2**32), 2 * np.pi * (lower + 0.5) / 2**32
     np.testing.assert_allclose(values, np.sqrt(power) * np.exp(1j * phase), rtol=1e-12)
 

@@ -35,6 +35,7 @@ SERIES = np.array(
     ]
 )[::-1].copy()
 """The terms of atanh(z)/z, cos z and sin(z)/z in powers of z², the highest first."""
+assert 2 * len(SERIES) == LANES, "two passes over the series draw a word for each lane"
 
 
 @kernel
@@ -43,11 +44,16 @@ def random_words(generator: NDArray[np.uint64], words: NDArray[np.uint64]) -> No
 
     `generator` holds the upper and lower halves of its state, and then those of its increment.
     """
-    upper, lower, increment = generator[0], generator[1], (generator[2], generator[3])
+    state, increment = (generator[0], generator[1]), (generator[2], generator[3])
     for k in range(len(words)):
-        mixed = (upper ^ (upper >> np.uint64(32))) * np.uint64(PCG_MULTIPLIER)
-        words[k] = (mixed ^ (mixed >> np.uint64(48))) * (lower | np.uint64(1))
-        upper, lower = _next_state((upper, lower), increment)
+        words[k], state = _word(state), _next_state(state, increment)
+
+
+@inline
+def _word(state: tuple[np.uint64, np.uint64]) -> np.uint64:
+    upper, lower = state
+    mixed = (upper ^ (upper >> np.uint64(32))) * np.uint64(PCG_MULTIPLIER)
+    return (mixed ^ (mixed >> np.uint64(48))) * (lower | np.uint64(1))
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -70,28 +76,36 @@ def _next_state(typing: Any, state: Any, increment: Any) -> Any:
 
 @kernel
 def complex_normals(
-    words: NDArray[np.uint64], series: NDArray[np.float64], values: NDArray[np.complex128]
+    words: NDArray[np.uint64],
+    generator: NDArray[np.uint64],
+    series: NDArray[np.float64],
+    values: NDArray[np.complex128],
 ) -> None:
     """Make a CN(0, 1) value of each random word: its power from the upper half, its phase from the lower.
 
-    The length must be a multiple of LANES. `series` is SERIES, whose loop LLVM would unroll as a constant.
+    `words` holds the first LANES words, and `generator` gives the rest. It refills `words` during the series,
+    which leave the integer units idle. `series` is SERIES, whose loop LLVM would unroll as a constant.
+    The length of `values` must be a multiple of LANES.
     """
     one, two = broadcast(1.0), broadcast(2.0)
-    for block in range(len(words) // LANES):
-        upper, lower = from_integers(words, block * LANES)
+    state, increment = (generator[0], generator[1]), (generator[2], generator[3])
+    for block in range(len(values) // LANES):
+        upper, lower = from_integers(words, 0)
         # The logarithm of m·2^e is e·ln 2 + 2·atanh((m − 1)/(m + 1)).
         mantissa, exponent = split_exponent(_uniform(upper))
         z = (mantissa - one) / (mantissa + one)
         # A quarter of the phase suits the series; squaring twice then gives the whole.
         angle = (_uniform(lower) - broadcast(0.5)) * broadcast(math.pi / 2)
         z_squared, angle_squared = z * z, angle * angle
-        atanh, cosine, sine = broadcast(series[0, 0]), broadcast(series[0, 1]), broadcast(series[0, 2])
-        for term in range(1, len(series)):
+        atanh = cosine = sine = broadcast(0.0)
+        for term in range(len(series)):
             do_not_unroll()
+            words[term], state = _word(state), _next_state(state, increment)
             cosine = cosine * angle_squared + broadcast(series[term, 1])
             sine = sine * angle_squared + broadcast(series[term, 2])
-        for term in range(1, len(series)):  # one loop for all three would not fit AVX2's registers
+        for term in range(len(series)):  # one loop for all three would not fit AVX2's registers
             do_not_unroll()
+            words[LANES // 2 + term], state = _word(state), _next_state(state, increment)
             atanh = atanh * z_squared + broadcast(series[term, 0])
         radius = sqrt(broadcast(-1.0) * (exponent * broadcast(_LN_2) + two * z * atanh))
         x, y = cosine, angle * sine
