@@ -7,8 +7,9 @@ demo: .venv/.product
 	$(BIN)/hwmodel report
 	$(BIN)/hwmodel vectors --out build/demo --trace
 
+# Many tests start Python, which must not compile the sources each time.
 test: .venv/.dev
-	$(BIN)/pytest -n auto --dist worksteal
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n auto --dist worksteal
 
 test-slow: .venv/.dev
 	$(BIN)/pytest -m slow
