@@ -6,7 +6,7 @@ Numba's own pool is not used: it is not always safe to call from two threads, or
 import contextlib
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
@@ -46,7 +46,7 @@ def one_thread() -> Iterator[None]:
         _worker.single_threaded = False
 
 
-def ordered_map(work: Callable[[Item], Value], items: Iterable[Item]) -> Iterator[Value]:
+def ordered_map(work: Callable[[Item], Value], items: Iterable[Item]) -> Generator[Value]:
     """`map` on threads, which runs only a little ahead of its consumer so that memory stays bounded."""
     threads = thread_count()
     if threads == 1:

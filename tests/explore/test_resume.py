@@ -4,6 +4,7 @@ import json
 import signal
 import subprocess
 import sys
+import threading
 import time
 
 import pytest
@@ -40,8 +41,11 @@ def interrupted(run, after):
         if next(calls, None) is None:
             signal.raise_signal(signal.SIGINT)
 
-    with pytest.raises(KeyboardInterrupt):
+    with pytest.raises(KeyboardInterrupt) as interrupt:
         run(progress)
+    # A prompt keeps the traceback too, and with it whatever the run left open.
+    assert interrupt.traceback
+    assert not [thread for thread in threading.enumerate() if thread.name.startswith("hwmodel-worker")]
 
 
 def test_a_killed_sweep_resumes_to_the_same_csv(hwmodel, long_sweep, tmp_path, computed):

@@ -12,7 +12,7 @@ import logging
 import pickle
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from functools import partial
@@ -41,7 +41,7 @@ class Cluster:
         self._client, self._address = client, address
         self._call, self._had_workers = _remote_call(release()), True
 
-    def run(self, tasks: Iterable[Task], kept: Kept) -> Iterator[list[Comparison]]:
+    def run(self, tasks: Iterable[Task], kept: Kept) -> Generator[list[Comparison]]:
         with self._explained_errors():
             ahead = max(_TASKS_AHEAD, 3 * sum(self._client.nthreads().values()))
             pending: deque[Future[bytes]] = deque()

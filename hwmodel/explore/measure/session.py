@@ -4,7 +4,7 @@ import dataclasses
 import logging
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -97,14 +97,15 @@ class Session:
 
         Progress starts again with each call, because the results decide what the next will hold.
         """
-        fresh = self._workers.run([task for task in tasks if task not in self._journal], kept)
-        for done, task in enumerate(tasks, 1):
-            if task in self._journal:
-                comparisons = self._journal.read(task)
-            else:
-                self._journal.write(task, comparisons := next(fresh))
-            self._progress(done, len(tasks))
-            yield comparisons
+        missing = [task for task in tasks if task not in self._journal]
+        with closing(self._workers.run(missing, kept)) as fresh:  # or threads work on after Ctrl-C
+            for done, task in enumerate(tasks, 1):
+                if task in self._journal:
+                    comparisons = self._journal.read(task)
+                else:
+                    self._journal.write(task, comparisons := next(fresh))
+                self._progress(done, len(tasks))
+                yield comparisons
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 """The unit of work, which is many designs on one sample, and the threads that do it."""
 
 import json
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
 from itertools import groupby
@@ -126,12 +126,12 @@ def _compare_formats(sample: Sample, batch: LinkBatch, cells: list[Cell]) -> Ite
 
 
 class Workers(Protocol):
-    def run(self, tasks: Iterable[Task], kept: Kept) -> Iterator[list[Comparison]]:
+    def run(self, tasks: Iterable[Task], kept: Kept) -> Generator[list[Comparison]]:
         """The results, in the order of the tasks."""
 
 
 class Threads:
-    def run(self, tasks: Iterable[Task], kept: Kept) -> Iterator[list[Comparison]]:
+    def run(self, tasks: Iterable[Task], kept: Kept) -> Generator[list[Comparison]]:
         def work(task: Task) -> list[Comparison]:
             sample = kept.get(task.chunk) or task.sampler.draw(task.chunk)
             if len(kept) < KEPT_SAMPLES:
