@@ -10,6 +10,9 @@ from hwmodel.cli.app import run
 
 Outcome = namedtuple("Outcome", "status out err")
 
+# After a crash, cysignals (which fpylll imports) forks to start a debugger, and that can hang for ever.
+os.environ["CYSIGNALS_CRASH_NDEBUG"] = "1"
+
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=[HealthCheck.too_slow]
 )
