@@ -86,7 +86,7 @@ def run(arguments: list[str]) -> int:
 def main() -> None:
     prepare_process()
     # Importing Numba makes many objects and no garbage: collecting less, and not at exit, shortens a run.
-    gc.set_threshold(50_000)
+    gc.set_threshold(250_000)
     status = run(sys.argv[1:])
     gc.freeze()
     sys.exit(status)

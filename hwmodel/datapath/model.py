@@ -10,7 +10,7 @@ from golden import Result
 from golden.interface import checked_matrices
 from hwmodel.datapath.encoder import FixedPointEncoder, Integers
 from hwmodel.datapath.kernels.plan import Plan
-from hwmodel.datapath.kernels.quantizer import WORDS_IN_A_BLOCK, Rule, layout, quantize
+from hwmodel.datapath.kernels.quantizer import MATRICES_IN_A_BLOCK, Rule, layout, quantize
 from hwmodel.datapath.kernels.tiles import encode_breadth_first, encode_depth_first
 from hwmodel.jit.lanes import REGISTER_BITS
 from hwmodel.jit.records import as_record
@@ -44,7 +44,7 @@ class Model(FixedPointEncoder):
         def work(part: slice) -> bool:
             source = np.ascontiguousarray(matrices[part], np.float64).reshape(-1, self.spec.levels**2)
             source.setflags(write=False)  # or Numba compiles again for arrays that cannot be written
-            out = words[part].ravel(), exponents[part], np.empty(WORDS_IN_A_BLOCK)
+            out = words[part].ravel(), exponents[part], np.empty(MATRICES_IN_A_BLOCK * words.shape[1])
             return quantize(source, source.view(np.uint32), *rules, *out)
 
         if not all(_in_parts(work, count, _WORDS_IN_A_TASK // self.spec.coeff_words)):

@@ -14,10 +14,10 @@ from hwmodel.fixed import Format, Rounding
 from hwmodel.jit import inline, kernel
 from hwmodel.jit.transfer import prefetch
 
-WORDS_IN_A_BLOCK = 1024
-"""The values scaled before any is rounded. They fit the L1 cache, and hold the largest matrix."""
+MATRICES_IN_A_BLOCK = 8
+"""How many are scaled before any is rounded. With more, the memory would stand idle during the rounding."""
 
-_PREFETCH_ENTRIES = 512
+_PREFETCH_ENTRIES = 1024
 # Without its sign, the upper half of a double is in the order of its magnitude, with infinity and NaN on top.
 _SIGN, _FRACTION_BITS, _BIAS = 1 << 31, 20, 1023
 _USUAL_EXPONENT = 900
@@ -71,27 +71,30 @@ def quantize(
 
     `matrices` is (batch, N²), `halves` is a view of it, and `values` is scratch for a block.
     """
-    (count, entries), block, usual = matrices.shape, len(values) // len(places), True
-    for first in range(0, count, block):
-        filled = np.uint64(0)
-        for vector in range(first, min(first + block, count)):
+    (count, entries), usual = matrices.shape, True
+    for first in range(0, count, MATRICES_IN_A_BLOCK):
+        block = range(np.uint64(first), np.uint64(min(first + MATRICES_IN_A_BLOCK, count)))
+        for vector in block:
             for entry in range(0, entries, 8):
-                prefetch(matrices, vector * entries + entry + _PREFETCH_ENTRIES)
+                prefetch(matrices, np.int64(vector) * entries + entry + _PREFETCH_ENTRIES)
             largest = largest_invalid = np.uint32(0)
             for half in range(2 * entries):
                 largest = max(largest, np.uint32(halves[vector, half] & masks[0, half]))
                 largest_invalid = max(largest_invalid, np.uint32(halves[vector, half] & masks[1, half]))
-            exponent = np.int64(largest >> _FRACTION_BITS) - _BIAS + 1
-            ordinary = abs(exponent) < _USUAL_EXPONENT
-            usual &= bool(ordinary & (np.int64(largest_invalid) + (_NOISE_BITS << _FRACTION_BITS) < largest))
+            exponents[vector] = np.int64(largest >> _FRACTION_BITS) - _BIAS + 1
+            usual &= bool(np.int64(largest_invalid) + (_NOISE_BITS << _FRACTION_BITS) < largest)
 
+        filled = np.uint64(0)
+        for vector in block:  # a loop of its own, so that no product waits for its matrix's exponent
+            exponent = np.int64(exponents[vector])
+            ordinary = bool(abs(exponent) < _USUAL_EXPONENT)
             slow_path = rule.noise_floor or not ordinary
             factor = 1.0 if slow_path else np.int64((_BIAS + rule.frac + 1 - exponent) << 52).view(np.float64)
             for word in range(len(places)):  # in halves of the lowest bit
                 values[filled + np.uint64(word)] = matrices[vector, places[word]] * factor
             if slow_path:
-                exponent = np.int64(_scale_any_size(values[filled:][: len(places)], rule))
-            exponents[vector] = exponent
+                exponents[vector] = _scale_any_size(values[filled:][: len(places)], rule)
+                usual &= ordinary
             filled += np.uint64(len(places))
 
         start = np.uint64(first * len(places))
