@@ -73,6 +73,8 @@ def place_and_route(
             shortages.append(
                 f"it needs {int(usage[2]):,} {name} and the {part} has {int(usage[3]):,} ({advice})"
             )
+        elif shortages and not usage:  # with too few LUTs, nextpnr would try for a long time
+            raise ToolError("the design does not fit")
 
     device = [PARTS[part], "--package", "CABGA381", "--speed", str(SPEED_GRADE)]
     goal = ["--freq", str(clock_mhz), "--timing-allow-fail", "--seed", str(seed)]

@@ -7,6 +7,7 @@ import pytest
 
 from hwmodel import synthesize
 from hwmodel.rtl.generate import encoder_sources
+from hwmodel.rtl.synthesis.ecp5 import place_and_route
 from hwmodel.rtl.synthesis.targets import TARGETS
 from hwmodel.rtl.synthesis.tools import Tool, count_cells, run_yosys
 from tests.helpers.designs import design
@@ -59,6 +60,19 @@ def test_a_design_that_does_not_fit(hwmodel, require):
     assert status == 1
     assert "The design does not fit: it needs" in out
     assert "DSPs and the LFE5U-25F has 28 (pipeline.use_dsp = false needs none)" in out
+
+
+def test_the_placer_is_stopped_once_it_has_counted_too_many_luts(tmp_path):
+    """The real one goes on for many minutes after this table."""
+    table = (
+        "Info: TRELLIS_FF: 24289/ 24288 100%\nInfo: TRELLIS_COMB: 29195/ 24288 120%\n\nInfo: Placed 4 cells"
+    )
+    script = f"import time; print({table!r}, flush=True); time.sleep(20); open('went on', 'w')"
+    placer = Tool("nextpnr-ecp5", (sys.executable, "-c", script))
+    routing = place_and_route(placer, {}, "LFE5U-25F", 100, 1, tmp_path, lambda line: None)
+    assert "24,289 flip-flops" in routing.problem
+    assert "29,195 LUTs and the LFE5U-25F has 24,288" in routing.problem
+    assert not (tmp_path / "went on").exists()
 
 
 def test_gates_are_counted_through_the_hierarchy(require, tmp_path):
