@@ -28,19 +28,19 @@ class Rule(NamedTuple):
     """How values are rounded. The biases are in quarters of the lowest bit."""
 
     frac: int
-    largest_word: float
-    positive_bias: float
-    negative_bias: float
+    largest_word: int
+    positive_bias: int
+    negative_bias: int
     to_even: bool
     noise_floor: float
 
     @classmethod
     def of(cls, coeff: Format) -> Self:
         mode = coeff.rounding
-        biases = float(mode.bias(2)), float(mode.bias(2, negative=True))
+        biases = mode.bias(2), mode.bias(2, negative=True)
         # The other modes turn noise into zero by themselves.
         noise_floor = NOISE_FLOOR if mode in (Rounding.FLOOR, Rounding.CEIL) else 0.0
-        return cls(coeff.frac, float(coeff.max_word), *biases, mode is Rounding.HALF_EVEN, noise_floor)
+        return cls(coeff.frac, coeff.max_word, *biases, mode is Rounding.HALF_EVEN, noise_floor)
 
 
 @cache
@@ -99,10 +99,11 @@ def quantize(
 
         start = np.uint64(first * len(places))
         for index in range(filled):
-            quarters = np.floor(values[index]) + np.ceil(values[index])  # odd if anything was cut off
-            bias = rule.negative_bias if quarters < 0 else rule.positive_bias
-            rounded = np.rint(quarters / 4) if rule.to_even else np.floor((quarters + bias) / 4)
-            words[start + index] = np.int32(rounded if rounded < rule.largest_word else rule.largest_word)
+            # Odd if anything was cut off. The casts keep the lanes 32 bits wide.
+            quarters = np.int32(np.floor(values[index]) + np.ceil(values[index]))
+            bias = np.int32(rule.negative_bias if quarters < 0 else rule.positive_bias)
+            biased = np.int32(quarters + bias + ((quarters >> 2) & np.int32(rule.to_even)))
+            words[start + index] = min(np.int32(biased >> 2), np.int32(rule.largest_word))
     return usual
 
 
