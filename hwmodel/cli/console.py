@@ -1,7 +1,4 @@
-"""A command and its terminal: results on stdout, notes and progress on stderr, and Ctrl-C.
-
-No text is read as markup.
-"""
+"""A command and its terminal: results on stdout, notes and progress on stderr, and Ctrl-C."""
 
 import _thread
 import io
@@ -14,12 +11,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from rich.console import Console
-
 from hwmodel.support.progress import Progress
-
-output = Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
-notes = Console(markup=False, emoji=False, highlight=False, soft_wrap=True, stderr=True)
 
 _LARGE_BLOCK = 30 << 20
 _QUIET_SECONDS = 1.0
@@ -28,7 +20,7 @@ _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
 def prepare_process() -> None:
-    """Set up signals, the encoding of stdout and the memory allocator."""
+    """Set up signals, stdout, stderr and the memory allocator."""
     # SIGTERM and SIGHUP then clean up as Ctrl-C does, except under nohup.
     for stop in signal.Signals:
         if stop.name in ("SIGTERM", "SIGHUP") and signal.getsignal(stop) is not signal.SIG_IGN:
@@ -36,6 +28,8 @@ def prepare_process() -> None:
     sys.unraisablehook = _repeat_lost_interrupt
     if isinstance(sys.stdout, io.TextIOWrapper):  # on Windows, a pipe has a code page without τ
         sys.stdout.reconfigure(errors="backslashreplace")
+    if sys.stderr is None:  # it was closed, and `print` would send the notes to stdout
+        sys.stderr = io.StringIO()
     # Once glibc has seen a block this large freed, it reuses the memory of each batch. Until then it gives
     # that memory back, and pays a page fault for every page of the next batch. The block is never touched.
     bytes(_LARGE_BLOCK)
@@ -60,11 +54,11 @@ def named_files(arguments: list[str]) -> set[str]:
 
 def say(text: str = "") -> None:
     """Print a result."""
-    output.print("\n".join(map(printable, text.split("\n"))))
+    print("\n".join(map(printable, text.split("\n"))), flush=True)
 
 
 def note(label: str, message: str) -> None:
-    notes.print(f"{label}: {printable(message)}")
+    print(f"{label}: {printable(message)}", file=sys.stderr, flush=True)
 
 
 def printable(text: str) -> str:
@@ -82,17 +76,19 @@ class NoteHandler(logging.Handler):
 @contextmanager
 def progress(description: str) -> Iterator[Progress]:
     """A bar on a terminal, and a line now and then in a log. A short run shows nothing."""
-    with (_bar if notes.is_terminal else _lines)(description) as show:
+    with (_bar if sys.stderr.isatty() else _lines)(description) as show:
         yield show
 
 
 @contextmanager
 def _bar(description: str) -> Iterator[Progress]:
-    import rich.progress as bars
+    import rich.progress as bars  # slow to import
+    from rich.console import Console
 
+    terminal = Console(markup=False, emoji=False, highlight=False, soft_wrap=True, stderr=True)
     title = bars.TextColumn("{task.description}", markup=False)
     columns = title, bars.BarColumn(), bars.TaskProgressColumn(), bars.TimeRemainingColumn()
-    bar = bars.Progress(*columns, console=notes, transient=True, redirect_stdout=False)
+    bar = bars.Progress(*columns, console=terminal, transient=True, redirect_stdout=False)
     task, start = bar.add_task(description), time.monotonic()
 
     def show(done: int, total: int) -> None:

@@ -1,5 +1,6 @@
 """Commands in unfriendly surroundings, and run again on their own results."""
 
+import contextlib
 import os
 import shutil
 import subprocess
@@ -24,6 +25,38 @@ def test_with_numba_disabled_a_command_says_so(tmp_path):
     assert done.returncode == 2
     assert done.stderr.startswith("error: NUMBA_DISABLE_JIT is set")
     assert len(done.stderr.splitlines()) == 1
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a POSIX shell")
+def test_without_stderr_no_note_reaches_stdout(tmp_path):
+    shell = ["sh", "-c", '"$@" 2>&-', "sh", sys.executable, "-m", "hwmodel", "vectors", "--out", tmp_path]
+    assert subprocess.check_output(shell, text=True).startswith("Wrote 1,000 vectors")
+    refused = subprocess.run([*shell, "--set", "x=1"], capture_output=True)
+    assert (refused.returncode, refused.stdout) == (2, b"")
+
+
+BAR = """
+from hwmodel.cli import console
+console._QUIET_SECONDS = -1
+with console.progress("[b]work") as show:
+    show(1, 4)
+    console.note("note", "[b]meanwhile")
+"""
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
+def test_a_note_on_a_terminal_replaces_the_bar_on_its_line():
+    screen, terminal = os.openpty()
+    environment = {"TERM": "xterm", "NO_COLOR": "1"}
+    subprocess.run([sys.executable, "-c", BAR], stderr=terminal, env=environment, check=True)
+    os.close(terminal)
+    shown = b""
+    with open(screen, "rb", buffering=0) as file, contextlib.suppress(OSError):  # Linux ends it with an error
+        while part := file.read(4096):
+            shown += part
+    assert b"[b]work" in shown
+    assert b"25%" in shown
+    assert b"\x1b[2Knote: [b]meanwhile" in shown  # the line is erased first
 
 
 def test_a_windows_code_page_can_show_any_name(tmp_path):
