@@ -51,9 +51,10 @@ def test_a_note_on_a_terminal_replaces_the_bar_on_its_line():
     subprocess.run([sys.executable, "-c", BAR], stderr=terminal, env=environment, check=True)
     os.close(terminal)
     shown = b""
-    with open(screen, "rb", buffering=0) as file, contextlib.suppress(OSError):  # Linux ends it with an error
-        while part := file.read(4096):
+    with contextlib.suppress(OSError):  # Linux ends it with an error
+        while part := os.read(screen, 4096):
             shown += part
+    os.close(screen)
     assert b"[b]work" in shown
     assert b"25%" in shown
     assert b"\x1b[2Knote: [b]meanwhile" in shown  # the line is erased first
