@@ -44,8 +44,7 @@ def offset_of(
         x = base + clamp(x, -plan.sum_limit, plan.sum_limit) * plan.tau
     else:
         x = base
-        for column in range(level):
-            do_not_unroll()
+        for column in range(level):  # this one is faster without `do_not_unroll`
             x += _product(plan, coeff[row + column] * (symbols[column] + path[column] * plan.tau))
         x = clamp(x, -plan.sum_limit, plan.sum_limit)
     if plan.formats["offset"].active:
@@ -128,7 +127,9 @@ def _unsigned(resize: Resize, x: Lanes) -> Lanes:
 @inline
 def _round(resize: Resize, x: Lanes) -> Lanes:
     if not resize.plain:
-        x = minimum(x, resize.limit) << resize.left if resize.left else x + ((x >> resize.right) & resize.odd)
+        if resize.left:
+            return minimum(x, resize.limit) << resize.left
+        x += (x >> resize.right) & resize.odd
     return (x + resize.bias) >> resize.right
 
 
