@@ -44,7 +44,8 @@ def offset_of(
         x = base + clamp(x, -plan.sum_limit, plan.sum_limit) * plan.tau
     else:
         x = base
-        for column in range(level):  # this one is faster without `do_not_unroll`
+        for column in range(level):
+            do_not_unroll()
             x += _product(plan, coeff[row + column] * (symbols[column] + path[column] * plan.tau))
         x = clamp(x, -plan.sum_limit, plan.sum_limit)
     if plan.formats["offset"].active:
@@ -105,13 +106,14 @@ def _product(plan: Plan, x: Lanes) -> Lanes:
 @inline
 def _signed(resize: Resize, x: Lanes) -> Lanes:
     """overflow(round(x)) for a signed word."""
-    if not resize.plain:
-        if resize.left:
-            x = (x if resize.wraps else clamp(x, -resize.limit, resize.limit)) << resize.left
-        elif resize.odd:
-            x += (x >> resize.right) & 1
-        else:
-            x += (x < 0) & resize.negative_bias
+    if resize.plain:
+        return clamp(signed_shift(x + resize.bias, resize.right), resize.floor, resize.ceiling)
+    if resize.left:
+        x = (x if resize.wraps else clamp(x, -resize.limit, resize.limit)) << resize.left
+    elif resize.odd:
+        x += (x >> resize.right) & 1
+    else:
+        x += (x < 0) & resize.negative_bias
     x = signed_shift(x + resize.bias, resize.right)
     if resize.wraps:
         return ((x - resize.floor) & (resize.ceiling - resize.floor)) + resize.floor
