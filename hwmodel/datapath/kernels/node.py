@@ -106,7 +106,7 @@ def _product(plan: Plan, x: Lanes) -> Lanes:
 @inline
 def _signed(resize: Resize, x: Lanes) -> Lanes:
     """overflow(round(x)) for a signed word."""
-    if resize.plain:
+    if resize.plain:  # the same as below, without its branches
         return clamp(signed_shift(x + resize.bias, resize.right), resize.floor, resize.ceiling)
     if resize.left:
         x = (x if resize.wraps else clamp(x, -resize.limit, resize.limit)) << resize.left

@@ -99,7 +99,7 @@ def quantize(
 
         start = np.uint64(first * len(places))
         for index in range(filled):
-            # Odd if anything was cut off. The casts keep the lanes 32 bits wide.
+            # Odd if anything was cut off. A 24-bit word fits, and the casts keep the lanes 32 bits wide.
             quarters = np.int32(np.floor(values[index]) + np.ceil(values[index]))
             bias = np.int32(rule.negative_bias if quarters < 0 else rule.positive_bias)
             biased = np.int32(quarters + bias + ((quarters >> 2) & np.int32(rule.to_even)))
