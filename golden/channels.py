@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from golden.interface import InputError
 from golden.system import System
 
 Complexes = NDArray[np.complex128]
@@ -62,8 +63,8 @@ def _checked_channels(system: System, channels: ArrayLike) -> Complexes:
     H = np.asarray(channels, dtype=np.complex128)
     rows, columns = system.users * system.rx_antennas, system.tx_antennas
     if H.shape[1:] != (rows, columns):
-        raise ValueError(f"channels must have the shape (count, {rows}, {columns}), got {H.shape}")
+        raise InputError(f"channels must have the shape (count, {rows}, {columns}), got {H.shape}")
     if not np.isfinite(H).all():
         index = np.argwhere(~np.isfinite(H))[0]
-        raise ValueError(f"channels must be finite, got {H[tuple(index)]} at {index.tolist()}")
+        raise InputError(f"channels must be finite, got {H[tuple(index)]} at {index.tolist()}")
     return H

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from golden.interface import check_count
+from golden.interface import InputError, check_count
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ def node_statistics(nodes: ArrayLike, users: int = 1) -> NodeStatistics:
     check_count("users", users)
     counts = np.ravel(nodes)
     if len(counts) == 0 or len(counts) % users:
-        raise ValueError(f"nodes must hold whole channels of {users} users, got {len(counts)} vectors")
+        raise InputError(f"nodes must hold whole channels of {users} users, got {len(counts)} vectors")
     slowest = counts.reshape(-1, users).max(axis=1)
     tail, slowest_tail = (int(np.quantile(each, 0.999, method="higher")) for each in (counts, slowest))
     return NodeStatistics(float(counts.mean()), tail, int(counts.max()), float(slowest.mean()), slowest_tail)

@@ -7,7 +7,7 @@ from types import ModuleType
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from golden.interface import Result, check_choice, check_count, checked_matrices, checked_symbols
+from golden.interface import InputError, Result, check_choice, check_count, checked_matrices, checked_symbols
 from golden.ordering import Ordering
 from golden.qam import modulus
 from golden.trees import METRIC_TIES, ORDERS, Counts, candidate_order, for_each_level, listed_counts
@@ -34,7 +34,7 @@ class _TreeSearch:
         check_choice("metric_ties", metric_ties, METRIC_TIES)
         _check_counts("candidates", [self.candidates], MAX_PATHS)
         if self.candidates % 2 == 0:
-            raise ValueError(f"candidates must be odd (the set is -a...a), got {self.candidates}")
+            raise InputError(f"candidates must be odd (the set is -a...a), got {self.candidates}")
         if children is not None:
             _check_counts("children", children, self.candidates)
 
@@ -110,7 +110,7 @@ class FSE(_TreeSearch):
         check_count("full_levels", self.full_levels)
         if self.children is None and self.full_levels * np.log(self.candidates) > np.log(MAX_PATHS):
             branches = f"{self.candidates}^{self.full_levels}"
-            raise ValueError(f"candidates^full_levels must be at most {MAX_PATHS:,}, got {branches}")
+            raise InputError(f"candidates^full_levels must be at most {MAX_PATHS:,}, got {branches}")
 
     def encode(self, L: ArrayLike, s: ArrayLike) -> Result:
         """Search for each lower triangular L of (batch, N, N) and its symbols in (batch, N)."""
@@ -134,11 +134,11 @@ class FSE(_TreeSearch):
     def _children(self, N: int) -> tuple[int, ...]:
         if self.children is None:
             if (p := int(self.full_levels)) > N:
-                raise ValueError(f"full_levels must be at most N = {N}, got {p}")
+                raise InputError(f"full_levels must be at most N = {N}, got {p}")
             return (self.candidates,) * p + (1,) * (N - p)
         children = for_each_level("children", self.children, N)
         if math.prod(children) > MAX_PATHS:
-            raise ValueError(
+            raise InputError(
                 f"children must give at most {MAX_PATHS:,} branches, got {math.prod(children):,}"
             )
         return children
@@ -218,14 +218,14 @@ class SphereEncoder:
         diagonals = matrices.diagonal(axis1=1, axis2=2)
         if not diagonals.all():  # every child would tie, and there are infinitely many
             vector, n = np.argwhere(diagonals == 0)[0]
-            raise ValueError(f"the sphere encoder needs a positive diagonal, got L[{vector}, {n}, {n}] = 0")
+            raise InputError(f"the sphere encoder needs a positive diagonal, got L[{vector}, {n}, {n}] = 0")
         result = _empty_result(symbols, nodes=0)
         limit = min(int(self.node_limit), np.iinfo(np.int64).max)
         finished = _searches().sphere(
             matrices, symbols, modulus(self.qam), limit, result.perturbation, result.metric, result.nodes
         )
         if finished < len(symbols):
-            raise ValueError(
+            raise InputError(
                 f"the sphere encoder gave up on vector {finished}: its L is too large or too ill-conditioned "
                 f"for node_limit = {self.node_limit:,}; raise the limit, or use FSE or QRDM-E"
             )
@@ -251,4 +251,4 @@ def _empty_result(symbols: NDArray[np.int16], nodes: int) -> Result:
 
 def _check_counts(name: str, counts: Counts, most: int) -> None:
     if (largest := max(listed_counts(name, counts))) > most:
-        raise ValueError(f"{name} must be at most {most:,}, got {largest}")
+        raise InputError(f"{name} must be at most {most:,}, got {largest}")

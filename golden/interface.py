@@ -14,6 +14,10 @@ ROUNDING_NOISE = 2.0**-32
 """An entry of L this far below the largest one counts as zero."""
 
 
+class InputError(ValueError):
+    """An argument that cannot be used. The message names the cause."""
+
+
 @dataclass(frozen=True)
 class Result:
     """An encoder's answer for a batch of vectors.
@@ -45,7 +49,7 @@ def checked_matrices(L: ArrayLike) -> NDArray[np.float64]:
     """L as C-contiguous float64 (batch, N, N): finite, lower triangular, with no negative diagonal."""
     given = _real_array("L", L)
     if given.ndim != 3 or given.shape[1] != given.shape[2] or given.shape[1] == 0:
-        raise ValueError(f"L must have the shape (batch, N, N) with N at least 1, got {given.shape}")
+        raise InputError(f"L must have the shape (batch, N, N) with N at least 1, got {given.shape}")
     matrices = np.ascontiguousarray(given, dtype=np.float64)
     # All three checks need only each entry's extremes over the batch, until one of them fails.
     lowest, highest = matrices.min(axis=0, initial=0), matrices.max(axis=0, initial=0)
@@ -65,7 +69,7 @@ def checked_symbols(s: ArrayLike, qam: int, shape: tuple[int, ...]) -> NDArray[n
     """s as C-contiguous integers of the given (batch, N), all of them points of the constellation."""
     given = _real_array("s", s)
     if given.shape != tuple(shape):
-        raise ValueError(f"s must have the shape {tuple(shape)}, one row for each matrix, got {given.shape}")
+        raise InputError(f"s must have the shape {tuple(shape)}, one row for each matrix, got {given.shape}")
     largest = points_per_dimension(qam) - 1
     if not (given.size == 0 or (-largest <= float(given.min()) <= float(given.max()) <= largest)):
         valid = False
@@ -84,19 +88,19 @@ def checked_symbols(s: ArrayLike, qam: int, shape: tuple[int, ...]) -> NDArray[n
 def check_count(name: str, value: object, least: int = 1) -> None:
     """Refuse anything but an integer from `least` up."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise ValueError(f"{name} must be an integer of at least {least}, got {value!r}")
+        raise InputError(f"{name} must be an integer of at least {least}, got {value!r}")
 
 
 def check_choice(name: str, value: object, choices: Sequence[str]) -> None:
     """Refuse anything but one of `choices`."""
     if value not in choices:
-        raise ValueError(f"{name} must be {' or '.join(choices)}, got {value!r}")
+        raise InputError(f"{name} must be {' or '.join(choices)}, got {value!r}")
 
 
 def _real_array(name: str, values: ArrayLike) -> NDArray[Any]:
     array = np.asarray(values)
     if array.dtype.kind not in "iuf":
-        raise ValueError(f"{name} must hold real numbers, got {array.dtype}")
+        raise InputError(f"{name} must hold real numbers, got {array.dtype}")
     return array
 
 
@@ -109,4 +113,4 @@ def _raise_if_any(name: str, values: NDArray[Any], faulty: NDArray[np.bool_], ru
     """Raise an error that names the first faulty entry, if there is one."""
     if faulty.any():
         index = np.unravel_index(faulty.argmax(), faulty.shape)
-        raise ValueError(f"{rule}, got {name}[{', '.join(map(str, index))}] = {values[index]}")
+        raise InputError(f"{rule}, got {name}[{', '.join(map(str, index))}] = {values[index]}")

@@ -6,6 +6,8 @@ H is one user's effective channel in real form, (..., N, N), and α is `System.r
 import numpy as np
 from numpy.typing import NDArray
 
+from golden.interface import InputError
+
 Floats = NDArray[np.float64]
 
 
@@ -17,7 +19,7 @@ def search_matrix(H: Floats, alpha: float) -> Floats:
     R = np.asarray(np.linalg.qr(extended(H, alpha).mT, mode="r"))
     signs = np.sign(R.diagonal(axis1=-2, axis2=-1))
     if not signs.all():
-        raise ValueError("zero forcing needs a channel of full rank, got a singular one")
+        raise InputError("zero forcing needs a channel of full rank, got a singular one")
     return np.tril(np.linalg.inv(signs[..., None] * R).mT)
 
 

@@ -5,13 +5,15 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from golden.interface import InputError
+
 ORDERS = (4, 16, 64, 256, 1024)
 
 
 def points_per_dimension(qam: int) -> int:
     """K of the paper: the symbols of one real dimension are the K odd integers in (−K, K)."""
     if qam not in ORDERS:
-        raise ValueError(f"qam must be one of {', '.join(map(str, ORDERS))}, got {qam!r}")
+        raise InputError(f"qam must be one of {', '.join(map(str, ORDERS))}, got {qam!r}")
     return math.isqrt(int(qam))
 
 

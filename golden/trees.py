@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from golden.interface import check_count
+from golden.interface import InputError, check_count
 
 ORDERS: dict[str, Callable[[int], tuple[int, ...]]] = {
     "inward": lambda t: (abs(t), t),  # 0, −1, +1, −2, +2
@@ -34,5 +34,5 @@ def for_each_level(name: str, counts: Counts, depth: int, depth_name: str = "N")
     """One count for each of `depth` levels."""
     listed = listed_counts(name, counts)
     if len(listed) > depth:
-        raise ValueError(f"{name} lists {len(listed)} levels, but the tree has {depth_name} = {depth}")
+        raise InputError(f"{name} lists {len(listed)} levels, but the tree has {depth_name} = {depth}")
     return tuple(listed + listed[-1:] * (depth - len(listed)))

@@ -7,6 +7,8 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from hwmodel.blocks.cycles import CycleModel as CycleModel
+    from hwmodel.codegen.benches import write_rtl as write_rtl
     from hwmodel.design import Design as Design
     from hwmodel.explore.ber import measure_ber as measure_ber
     from hwmodel.explore.optimizer import optimize as optimize
@@ -14,10 +16,8 @@ if TYPE_CHECKING:
     from hwmodel.explore.ranges import measure_ranges as measure_ranges
     from hwmodel.explore.sweeps import sweep as sweep
     from hwmodel.fixed import Format as Format
-    from hwmodel.rtl.benches import write_rtl as write_rtl
-    from hwmodel.rtl.simulation import simulate as simulate
-    from hwmodel.rtl.synthesis import synthesize as synthesize
-    from hwmodel.timing.cycles import CycleModel as CycleModel
+    from hwmodel.tools.simulation import simulate as simulate
+    from hwmodel.tools.synthesis import synthesize as synthesize
     from hwmodel.vectorset import VectorSet as VectorSet
     from hwmodel.vectorset import write_matrices as write_matrices
     from hwmodel.vectorset import write_vectors as write_vectors
@@ -26,15 +26,15 @@ if TYPE_CHECKING:
     from hwmodel.verify import identify as identify
 
 _HOMES = {
-    "CycleModel": "hwmodel.timing.cycles",
+    "CycleModel": "hwmodel.blocks.cycles",
     "Design": "hwmodel.design",
     "Format": "hwmodel.fixed",
     "VectorSet": "hwmodel.vectorset",
     "check": "hwmodel.verify",
     "identify": "hwmodel.verify",
-    "simulate": "hwmodel.rtl.simulation",
-    "synthesize": "hwmodel.rtl.synthesis",
-    "write_rtl": "hwmodel.rtl.benches",
+    "simulate": "hwmodel.tools.simulation",
+    "synthesize": "hwmodel.tools.synthesis",
+    "write_rtl": "hwmodel.codegen.benches",
     "write_matrices": "hwmodel.vectorset",
     "write_vectors": "hwmodel.vectorset",
     "write_words": "hwmodel.vectorset",

@@ -6,15 +6,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Self, cast
 
 import golden
-from hwmodel.datapath.reference import Reference
+from hwmodel.blocks.encoder.circuit.pipeline import initiation_interval, pipeline_of
+from hwmodel.blocks.encoder.reference import Reference
+from hwmodel.blocks.report import Report, throughput
 from hwmodel.spec import Spec
 from hwmodel.spec.file import read_tables, to_toml
+from hwmodel.support.errors import InputError
 from hwmodel.support.folders import replace_file
-from hwmodel.timing.pipeline import initiation_interval, pipeline_of
-from hwmodel.timing.report import Report, throughput
 
 if TYPE_CHECKING:
-    from hwmodel.datapath.model import Model
+    from hwmodel.blocks.encoder.model import Model
 
 
 class Design(Spec):
@@ -32,8 +33,8 @@ class Design(Spec):
         """Read a design file."""
         try:
             return cls.from_dict(read_tables(Path(path)))
-        except ValueError as error:
-            raise ValueError(f"{os.fspath(path)}: {error}") from None
+        except InputError as error:
+            raise InputError(f"{os.fspath(path)}: {error}") from None
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a design file with every default filled in."""
@@ -51,7 +52,7 @@ class Design(Spec):
 
     def model(self) -> "Model":
         """The bit-accurate encoder, compiled."""
-        from hwmodel.datapath.model import Model
+        from hwmodel.blocks.encoder.model import Model
 
         return Model(self)
 

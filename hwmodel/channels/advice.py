@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from golden import System
 from hwmodel.channels.axes import Layout, Names, default_axes, fit, known_sizes, layouts, parse_axes
-from hwmodel.channels.files import MemoryArray, StoredArray, shape_text
-from hwmodel.channels.files.containers import JoinedArray, PairedArray
 from hwmodel.channels.selection import COLUMN, Indices, SelectedColumns, Selection, selection_text
 from hwmodel.channels.source import channel_shape
+from hwmodel.readers.arrays import MemoryArray, StoredArray, shape_text
+from hwmodel.readers.arrays.containers import JoinedArray, PairedArray
 
 _MAX_OFFERS = 8
 # How tables commonly hold several matrices: stacked or one in each row, side by side, or one in each column.

@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from golden import System
-from hwmodel.channels.files import StackedArray, StoredArray
 from hwmodel.channels.selection import AXES, COLUMN, Selection
 from hwmodel.channels.source import channel_shape
+from hwmodel.readers.arrays import StackedArray, StoredArray
+from hwmodel.support.errors import InputError
 from hwmodel.support.text import suggestion
 
 Names = tuple[str, ...]
@@ -28,12 +29,12 @@ def parse_axes(axes: str | Sequence[str]) -> Names:
     names = tuple(re.findall(r"[^\s,;()\[\]'\"]+", text.lower()))
     for name in names:
         if name not in AXES:
-            raise ValueError(f"axes: {name!r} is no axis; {suggestion(name, AXES)}")
+            raise InputError(f"axes: {name!r} is no axis; {suggestion(name, AXES)}")
     if "rx" not in names or "tx" not in names:
-        raise ValueError(f"axes must name both rx and tx, as in batch,rx,tx, got {text!r}")
+        raise InputError(f"axes must name both rx and tx, as in batch,rx,tx, got {text!r}")
     for name in ("user", "reim"):
         if names.count(name) > 1:
-            raise ValueError(f"axes may name {name} only once, got {text!r}")
+            raise InputError(f"axes may name {name} only once, got {text!r}")
     return names
 
 

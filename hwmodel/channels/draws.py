@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 
 from golden import System
 from golden.qam import points_per_dimension
-from hwmodel.channels.kernels.floats import LANES
 from hwmodel.channels.kernels.random_values import PCG_MULTIPLIER, SERIES, complex_normals, random_words
 from hwmodel.channels.source import channel_shape, check_natural
+from hwmodel.jit.floats import LANES
 
 _CHANNEL_STREAM, _SYMBOL_STREAM = 0, 1
 

@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike, NDArray
 
 import golden
 from golden.ordering import TIE
-from hwmodel.channels.kernels.floats import LANES
 from hwmodel.channels.kernels.search_matrices import effective_grams, factorize, reorder
 from hwmodel.channels.source import channel_shape
+from hwmodel.jit.floats import LANES
 from hwmodel.spec import Spec
+from hwmodel.support.errors import InputError
 
 MAX_CONDITION = 1e6
 """The compiled route's error is about 1e-16 times the condition number of HHᴴ. This limit keeps it ten times
@@ -72,7 +73,7 @@ class EffectiveChannels:
         """The rest of `front_end`, for any design with these antennas and users."""
         levels, users, count = self._system.levels, self._system.users, len(self.ill_conditioned)
         if spec.levels != levels:
-            raise ValueError(f"these channels are for {levels // 2} rx_antennas, not {spec.levels // 2}")
+            raise InputError(f"these channels are for {levels // 2} rx_antennas, not {spec.levels // 2}")
         alpha = spec.system.golden.regularization(spec.system.snr_db if snr_db is None else snr_db)
         full_levels = spec.tree.ordering_levels
         grams, work, order = self._grams, _lanes(levels, levels), None
@@ -129,10 +130,10 @@ def _checked(system: golden.System, channels: ArrayLike) -> NDArray[np.complex12
     values = np.require(channels, np.complex128, ["C", "A", "E"])
     rows, columns = channel_shape(system)
     if values.shape[1:] != (rows, columns):
-        raise ValueError(f"channels must have the shape (count, {rows}, {columns}), got {values.shape}")
+        raise InputError(f"channels must have the shape (count, {rows}, {columns}), got {values.shape}")
     return values
 
 
 def _refuse_non_finite(channels: NDArray[np.complex128]) -> NoReturn:
     index = np.argwhere(~np.isfinite(channels))[0]
-    raise ValueError(f"channels must be finite, got {channels[tuple(index)]} at {index.tolist()}")
+    raise InputError(f"channels must be finite, got {channels[tuple(index)]} at {index.tolist()}")

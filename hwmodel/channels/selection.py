@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hwmodel.channels.files import StoredArray
-from hwmodel.channels.files.array import Box
+from hwmodel.readers.arrays import StoredArray
+from hwmodel.readers.arrays.array import Box
+from hwmodel.support.errors import InputError
 from hwmodel.support.text import suggestion
 
 AXES = ("batch", "user", "rx", "tx", "reim")
@@ -63,18 +64,18 @@ def parse_selection(select: str | Sequence[str] | None) -> Selection:
         axis, equals, indices = "".join(str(item).lower().split()).partition("=")
         matches = [match for part in indices.strip("[]").split(",") if (match := _RANGE.fullmatch(part))]
         if not equals or len(matches) != indices.count(",") + 1:
-            raise ValueError(
+            raise InputError(
                 f"select: expected AXIS=FIRST:LAST or a list, as in tx=0:7 or user=0,2,5, got {item!r}"
             )
         if axis not in (*AXES, COLUMN):
-            raise ValueError(f"select: {axis!r} is not an axis; {suggestion(axis, (*AXES, COLUMN))}")
+            raise InputError(f"select: {axis!r} is not an axis; {suggestion(axis, (*AXES, COLUMN))}")
         runs.setdefault(axis, []).extend(range(int(m[1]), int(m[2] or m[1]) + 1) for m in matches)
         if not all(runs[axis]):
-            raise ValueError(f"select: LAST is below FIRST in {item!r}")
+            raise InputError(f"select: LAST is below FIRST in {item!r}")
     for axis, listed in runs.items():
         for before, after in pairwise(sorted(listed, key=lambda run: run.start)):
             if after.start < before.stop:
-                raise ValueError(f"select: {axis} {after.start} is given twice")
+                raise InputError(f"select: {axis} {after.start} is given twice")
     return {axis: Indices.of(runs[axis]) for axis in (COLUMN, *AXES) if axis in runs}
 
 
@@ -92,11 +93,11 @@ class SelectedColumns(StoredArray):
     @classmethod
     def of(cls, table: StoredArray, indices: Indices) -> "SelectedColumns":
         if len(table.shape) - table.index_axes != 2:
-            raise ValueError(
+            raise InputError(
                 f"{table.label} is not a table, so it has no columns; select rx, tx, user or batch"
             )
         if indices.largest >= table.shape[-1]:
-            raise ValueError(
+            raise InputError(
                 f"{table.label} has columns 0 to {table.shape[-1] - 1}, but select asks for {indices}"
             )
         columns = tuple(column for run in indices.ranges for column in run)

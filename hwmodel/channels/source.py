@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from golden import System
-from hwmodel.channels.kernels.floats import LANES
+from hwmodel.jit.floats import LANES
+from hwmodel.support.errors import InputError
 
 _BATCH_VALUES = 1 << 18
 
@@ -41,4 +42,4 @@ def check_natural(**numbers: int) -> None:
     """Raise an error that names any argument that is not 0, 1, 2, …"""
     for name, number in numbers.items():
         if not isinstance(number, int | np.integer) or number < 0:
-            raise ValueError(f"{name} must be a whole number from 0 up, got {number!r}")
+            raise InputError(f"{name} must be a whole number from 0 up, got {number!r}")

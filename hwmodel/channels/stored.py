@@ -18,11 +18,12 @@ from golden import System
 from hwmodel.channels import advice
 from hwmodel.channels.axes import Layout, Names, Numbers, default_axes, find_layout, parse_axes
 from hwmodel.channels.draws import Rayleigh
-from hwmodel.channels.files import MemoryArray, StackedArray, StoredArray, join, open_array, shape_text
-from hwmodel.channels.files.array import MAX_AXES
 from hwmodel.channels.frontend import MAX_CONDITION, compiled_grams
 from hwmodel.channels.selection import COLUMN, SelectedColumns, Selection, parse_selection, selection_text
 from hwmodel.channels.source import ChannelSource, channel_shape, channels_per_batch, check_natural
+from hwmodel.readers.arrays import MemoryArray, StackedArray, StoredArray, join, open_array, shape_text
+from hwmodel.readers.arrays.array import MAX_AXES
+from hwmodel.support.errors import InputError
 from hwmodel.support.text import suggestion
 
 Channels = NDArray[np.complex128]
@@ -72,18 +73,18 @@ def open_channels(
     """
     mode = str(normalize).strip().lower()
     if mode not in NORMALIZATIONS:
-        raise ValueError(f"normalize: {normalize!r} is unknown; {suggestion(mode, NORMALIZATIONS)}")
+        raise InputError(f"normalize: {normalize!r} is unknown; {suggestion(mode, NORMALIZATIONS)}")
     request = _Request(system, None if axes is None else parse_axes(axes), parse_selection(select))
     array = request.columns_of(
         request.open(source, [variable] if isinstance(variable, str) else variable or [])
     )
     array.check_size()
     if 0 in array.shape:
-        raise ValueError(f"{array.label} is empty ({shape_text(array.shape)})")
+        raise InputError(f"{array.label} is empty ({shape_text(array.shape)})")
     if not (layout := find_layout(array, system, request.names, request.selection)):
-        raise ValueError(advice.why_it_does_not_fit(array, system, request.names, request.selection))
+        raise InputError(advice.why_it_does_not_fit(array, system, request.names, request.selection))
     if layout.count > MAX_CHANNELS:
-        raise ValueError(f"{array.label} has {layout.count:,} channels, past the limit of {MAX_CHANNELS:,}")
+        raise InputError(f"{array.label} has {layout.count:,} channels, past the limit of {MAX_CHANNELS:,}")
     channels = StoredChannels(array, layout, system, mode)
     _report(array.label, layout, channels.describe())
     for warning in (
@@ -113,10 +114,10 @@ class _Request:
         items = source if isinstance(source, list | tuple) else [source]
         if files := [item for item in items if isinstance(item, str | os.PathLike)]:
             if len(files) < len(items):
-                raise ValueError("expected a list of files or an array of numbers, got a list with both")
+                raise InputError("expected a list of files or an array of numbers, got a list with both")
             return self._open_files(files, variables)
         if variables:
-            raise ValueError(
+            raise InputError(
                 f"variable names an array in a file, so {variables[0]!r} cannot be used with an array"
             )
         return MemoryArray.of(np.asarray(source))
@@ -127,7 +128,7 @@ class _Request:
     def _open_files(self, files: Sequence[File], variables: Sequence[str]) -> StoredArray:
         count = max(len(files), len(variables))
         if len(files) not in (1, count) or len(variables) not in (0, 1, count):
-            raise ValueError(
+            raise InputError(
                 f"got {len(files)} files and {len(variables)} variables; name one, or one for each file"
             )
         members: dict[tuple[Path, str], StoredArray] = {}
@@ -137,7 +138,7 @@ class _Request:
                 variables[index % len(variables)] if variables else None,
             )
             if not path.exists() and all(Path(part).is_file() for part in str(path).split(",")):
-                raise ValueError(f"{path}: no such file. To stack several files, repeat --channels")
+                raise InputError(f"{path}: no such file. To stack several files, repeat --channels")
             score = partial(self._score, copies=count)
             array = open_array(
                 path,
@@ -148,11 +149,11 @@ class _Request:
                 self._selects_within if count == 1 else None,
             )
             if members.setdefault((path.expanduser().resolve(), array.name), array) is not array:
-                raise ValueError(f"{array.label} is given twice")
+                raise InputError(f"{array.label} is given twice")
         stack = join(list(members.values()))
         if count == 2 and self.names is None and stack.dtype.kind != "c":
             axes = ",".join(default_axes(stack, self.system, self.selection)[1:])
-            raise ValueError(
+            raise InputError(
                 f"{stack.label} is two real arrays. If they are the real and the imaginary part, "
                 f"give --axes reim,{axes}; if not, name the first axis batch or user"
             )
@@ -330,7 +331,7 @@ def _scan(batches: Iterable[Channels], system: System, label: str) -> _Scan:
         values += kept.size
         energy = float(np.cumsum(np.append(energy, powers[usable].sum(axis=1)))[-1])  # summed in order
     if not values:
-        raise ValueError(
+        raise InputError(
             f"{label} has no usable channel: {'its only one is' if first == 1 else f'all {first:,} are'} "
             f"zero or rank-deficient, and the design needs rank {system.users * system.rx_antennas}"
         )
@@ -346,7 +347,7 @@ def _check_values(channels: Channels, first: int, label: str) -> None:
     if not (ordinary := np.abs(channels.view(np.float64)) <= MAX_MAGNITUDE).all():
         channel, rx, part = np.argwhere(~ordinary)[0]
         value = channels.view(np.float64)[channel, rx, part]
-        raise ValueError(
+        raise InputError(
             f"{label} has {'NaN' if math.isnan(value) else value} in channel {first + channel} at rx {rx}, "
             f"tx {part // 2} (counting from 0); values must be finite and at most {MAX_MAGNITUDE:g}"
         )

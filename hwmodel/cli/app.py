@@ -3,6 +3,7 @@
 import gc
 import logging
 import sys
+import traceback
 from typing import Annotated
 
 import typer
@@ -21,9 +22,11 @@ from hwmodel.cli.simulate import SeveralFiles, simulate
 from hwmodel.cli.sweep import sweep
 from hwmodel.cli.synth import synth
 from hwmodel.cli.vectors import vectors
+from hwmodel.support.errors import InputError
 from hwmodel.support.folders import protect_inputs
 
 BAD_INPUT = 2
+BUG = 70
 INTERRUPTED = 130
 
 app = typer.Typer(
@@ -76,9 +79,13 @@ def run(arguments: list[str]) -> int:
             return int(app(arguments, prog_name="hwmodel", standalone_mode=False) or 0)
     except (KeyboardInterrupt, typer.Abort):
         return INTERRUPTED
-    except (ValueError, OSError, ImportError, MemoryError, typer.TyperException) as error:
-        note("error", _cause(error))
-        return BAD_INPUT
+    except Exception as error:
+        if _is_bad_input(error):
+            note("error", _cause(error))
+            return BAD_INPUT
+        traceback.print_exception(error)
+        note("error", "this is a bug in hwmodel, not in your input; please report it with the lines above")
+        return BUG
     finally:
         logger.removeHandler(handler)
 
@@ -90,6 +97,13 @@ def main() -> None:
     status = run(sys.argv[1:])
     gc.freeze()
     sys.exit(status)
+
+
+def _is_bad_input(error: Exception) -> bool:
+    import golden.interface  # it loads NumPy, which has to wait for `prepare_process`
+
+    ours = InputError, golden.interface.InputError, typer.TyperException
+    return isinstance(error, (*ours, OSError, ImportError, MemoryError))
 
 
 def _cause(error: Exception) -> str:

@@ -11,6 +11,7 @@ from hwmodel.cli.console import progress, say
 from hwmodel.cli.exploration_options import warn_of_matlab_order
 from hwmodel.cli.options import DesignArgument, Overrides, Seed, load_design
 from hwmodel.explore import defaults
+from hwmodel.support.errors import InputError
 
 MAX_POINTS = 1000
 
@@ -89,10 +90,10 @@ def parse_snrs(text: str) -> list[float]:
         except ValueError:
             numbers = []
         if len(numbers) not in (1, 3) or not all(map(math.isfinite, numbers)):
-            raise ValueError(f"--snr must be FIRST:LAST:STEP in dB, as in 10:30:2, or a list, got {text!r}")
+            raise InputError(f"--snr must be FIRST:LAST:STEP in dB, as in 10:30:2, or a list, got {text!r}")
         snrs += _grid(*numbers) if len(numbers) == 3 else numbers
     if len(snrs) > MAX_POINTS:
-        raise ValueError(f"--snr may have at most {MAX_POINTS:,} points, got {len(snrs):,}")
+        raise InputError(f"--snr may have at most {MAX_POINTS:,} points, got {len(snrs):,}")
     return snrs
 
 
@@ -101,10 +102,10 @@ def _grid(first: float, last: float, step: float) -> list[float]:
     if not (step > 0 and (last == first or last - first >= step * (1 - 1e-9))):
         # MATLAB's FIRST:STEP:LAST ends up here.
         hint = f"; did you mean {first:g}:{step:g}:{last:g}?" if 0 < last <= step - first else ""
-        raise ValueError(f"--snr is FIRST:LAST:STEP and must rise by at least one STEP, got {given}{hint}")
+        raise InputError(f"--snr is FIRST:LAST:STEP and must rise by at least one STEP, got {given}{hint}")
     steps = (last - first) / step - 1e-9
     if steps > MAX_POINTS:
-        raise ValueError(f"--snr may have at most {MAX_POINTS:,} points, got {given}")
+        raise InputError(f"--snr may have at most {MAX_POINTS:,} points, got {given}")
     snrs = [*(round(first + index * step, 9) for index in range(math.ceil(steps))), last]
     warn_of_matlab_order("--snr", first, last, step, len(snrs))
     return snrs

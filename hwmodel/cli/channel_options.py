@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from hwmodel.support.errors import InputError
+
 if TYPE_CHECKING:
     from hwmodel.channels import ChannelSource
     from hwmodel.design import Design
@@ -75,7 +77,7 @@ def channel_source(
         options = {"--variable": variable, "--axes": axes, "--normalize": normalize, "--select": select}
         for option, value in options.items():
             if value is not None:
-                raise ValueError(f"{option} describes a channel file, so it needs --channels FILE")
+                raise InputError(f"{option} describes a channel file, so it needs --channels FILE")
 
     from hwmodel.channels import Rayleigh, open_channels
 

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from hwmodel.cli.results import Json, Junit, NoExplain, run_and_report
+from hwmodel.support.errors import InputError
 
 SetArgument = Annotated[Path, typer.Argument(metavar="DIR", help="The vector set.")]
 Perturbation = Annotated[Path | None, typer.Option(metavar="FILE[:COLUMN]", help="The dump of t.")]
@@ -86,7 +87,7 @@ def check(
 
     def run() -> verify.Verdict:
         if perturbation is None and metric is None and waves is None and not trace:
-            raise ValueError("there is nothing to check: give --perturbation, --metric, --waves or --trace")
+            raise InputError("there is nothing to check: give --perturbation, --metric, --waves or --trace")
         return verify.check(
             folder,
             perturbation,
@@ -110,7 +111,7 @@ def port_names(options: list[str] | None) -> dict[str, str]:
     for option in options or []:
         role, _, name = option.partition("=")
         if not name.strip(" ./"):
-            raise ValueError(f"--port takes ROLE=NAME, as in valid=out_valid, got {option!r}")
+            raise InputError(f"--port takes ROLE=NAME, as in valid=out_valid, got {option!r}")
         names[role.strip().lower()] = name
     return names
 
@@ -120,7 +121,7 @@ def _trace_files(options: list[str]) -> dict[str, Path]:
     for option in options:
         for name, file in _named_files(option):
             if files.setdefault(name, file) != file:
-                raise ValueError(
+                raise InputError(
                     f"both {files[name]} and {file} are dumps of {name}; give one as --trace FILE"
                 )
     return files
@@ -133,7 +134,7 @@ def _named_files(option: str) -> list[tuple[str, Path]]:
     candidates = sorted(path.iterdir()) if path.is_dir() else [path]
     named = [(each.stem.lower(), each) for each in candidates if _TRACE_NAME.fullmatch(each.stem.lower())]
     if not named:
-        raise ValueError(
+        raise InputError(
             f"--trace {option}: found no file named for a signal, as level3_error.txt is; try NAME=FILE"
         )
     return named

@@ -19,6 +19,7 @@ from hwmodel.cli.check import (
 )
 from hwmodel.cli.console import note, progress
 from hwmodel.cli.results import Json, run_and_report
+from hwmodel.support.errors import InputError
 
 
 def identify(
@@ -72,7 +73,7 @@ def identify(
         return found
 
     if out is not None and out.is_dir():
-        raise ValueError(f"--out {out} is a folder; give the name of a design file, such as mine.toml")
+        raise InputError(f"--out {out} is a folder; give the name of a design file, such as mine.toml")
     if out is not None and folder.resolve() in out.resolve().parents:
-        raise ValueError(f"--out {out} is inside the set, which must stay as it is; choose another folder")
+        raise InputError(f"--out {out} is inside the set, which must stay as it is; choose another folder")
     run_and_report("identify", folder, run, as_json, junit=None)

@@ -7,6 +7,7 @@ import typer
 
 from hwmodel.cli.console import say
 from hwmodel.cli.options import Overrides, load_design
+from hwmodel.support.errors import InputError
 from hwmodel.support.folders import replace_file
 
 
@@ -22,7 +23,7 @@ def init(
 
     design = load_design(None, overrides)
     if file.exists():
-        raise ValueError(f"{file} exists; remove it or name another file")
+        raise InputError(f"{file} exists; remove it or name another file")
     with replace_file(file) as scratch:
         scratch.write_text(to_toml(design, template=True), encoding="utf-8", newline="\n")
     say(f"Wrote {file}")

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from hwmodel.support.errors import InputError
+
 if TYPE_CHECKING:
     from hwmodel.design import Design
 
@@ -34,10 +36,10 @@ def load_design(path: Path | None, overrides: list[str] | None) -> "Design":
     changes = dict(map(parse_override, overrides or []))
     try:
         design = Design.from_dict((flatten(read_tables(path)) if path else {}) | changes)
-    except ValueError as error:
+    except InputError as error:
         if path is None or str(error).startswith(tuple(changes)):
             raise
-        raise ValueError(f"{path}: {error}") from None
+        raise InputError(f"{path}: {error}") from None
     if advice := l1_advice(design):
         logging.getLogger(__name__).info(advice)
     return design
@@ -62,5 +64,5 @@ def parse_override(text: str) -> tuple[str, str]:
 
     key, equals, value = text.partition("=")
     if not equals:
-        raise ValueError(f"expected KEY=VALUE, as in search.encoder=qrdm, got {text!r}")
+        raise InputError(f"expected KEY=VALUE, as in search.encoder=qrdm, got {text!r}")
     return known_key(key), value.strip().strip("\"'")

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Protocol
 import typer
 
 from hwmodel.cli.console import printable, say
+from hwmodel.support.errors import InputError
 
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Junit = Annotated[
@@ -44,7 +45,7 @@ def run_and_report(
     if junit is not None and junit.is_file():
         with junit.open("rb") as earlier:
             if b"<" not in (head := earlier.read(64)) and head:
-                raise ValueError(f"--junit {junit} would replace a file that is not XML; choose another name")
+                raise InputError(f"--junit {junit} would replace a file that is not XML; choose another name")
     # Written first, so that a run that is killed cannot leave the pass of an earlier run for CI to find.
     record("error", "the run did not finish")
     try:

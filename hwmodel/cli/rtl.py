@@ -22,7 +22,7 @@ def rtl(
     """
     design = load_design(design_file, overrides)
 
-    from hwmodel.rtl.benches import write_rtl
+    from hwmodel.codegen.benches import write_rtl
 
     write_rtl(design, out)
     say(f"Wrote the RTL, the testbenches and the C model to {out}")

@@ -90,7 +90,7 @@ def simulate(
     Example:
       hwmodel simulate set --dut rtl/*.sv --top my_encoder
     """
-    from hwmodel.rtl import simulation
+    from hwmodel.tools import simulation
 
     limits: dict[str, Any] = {"stall": stall, "timeout": timeout, "watchdog": watchdog}
 

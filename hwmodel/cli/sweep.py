@@ -10,6 +10,7 @@ from hwmodel.cli.console import note, progress, say
 from hwmodel.cli.exploration_options import Cost, Count, Out, Scheduler, TargetBer, warn_of_matlab_order
 from hwmodel.cli.options import DesignArgument, Overrides, Seed, l1_advice, load_design
 from hwmodel.explore.defaults import TARGET_BER
+from hwmodel.support.errors import InputError
 
 # ap_fixed<10,1>, (1,0,9) and [3,1] keep their commas.
 _VALUE = re.compile(r"(?:<[^<>]*>|\([^()]*\)|\[[^][]*\]|[^,])+")
@@ -86,7 +87,7 @@ def parse_axis(text: str) -> tuple[str, list[object]]:
         check_size(len(values) + len(part))
         values += part
     if not values:
-        raise ValueError(f"--vary must be KEY=VALUES, as in formats.coeff.width=6:10, got {text!r}")
+        raise InputError(f"--vary must be KEY=VALUES, as in formats.coeff.width=6:10, got {text!r}")
     return key, values
 
 
@@ -97,4 +98,4 @@ def _range(text: str) -> range:
             values = range(first, last + 1, step)
             warn_of_matlab_order("a range", first, last, step, len(values))
             return values
-    raise ValueError(f"a range is FIRST:LAST or FIRST:LAST:STEP in whole numbers that rise, got {text!r}")
+    raise InputError(f"a range is FIRST:LAST or FIRST:LAST:STEP in whole numbers that rise, got {text!r}")

@@ -38,7 +38,7 @@ def synth(
     """
     design = load_design(design_file, overrides)
 
-    from hwmodel.rtl.synthesis import synthesize
+    from hwmodel.tools.synthesis import synthesize
 
     with progress("Stages done") as show:
         result = synthesize(design, target, part=part, seed=seed, log=log, progress=show)

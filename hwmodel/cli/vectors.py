@@ -10,6 +10,7 @@ from hwmodel.cli.channel_options import Axes, Channels, Normalize, Select, Varia
 from hwmodel.cli.check import Packed, Radix
 from hwmodel.cli.console import progress, say
 from hwmodel.cli.options import DesignArgument, Overrides, Seed, load_design
+from hwmodel.support.errors import InputError
 
 Count = Annotated[
     int | None,
@@ -80,7 +81,8 @@ def vectors(
     given = {option for option, value in options.items() if value is not None}
     _check_together(given | {option for option in changed if changed[option]}, stimulus)
 
-    from hwmodel.vectorset import captures, write_matrices, write_vectors, write_words
+    from hwmodel.blocks.encoder import captures
+    from hwmodel.vectorset import write_matrices, write_vectors, write_words
     from hwmodel.vectorset.summary import summary
 
     if matrices is not None:
@@ -105,10 +107,10 @@ def _check_together(given: set[str], stimulus: str) -> None:
     for source, allowed in companions.items():
         if source in given:
             if others := sorted(given - allowed - {source}):
-                raise ValueError(f"{others[0]} cannot be used with {source}, which gives the stimulus itself")
+                raise InputError(f"{others[0]} cannot be used with {source}, which gives the stimulus itself")
             return
     if orphans := sorted(given & companions["--coeff"]):
         sources = " or ".join(source for source, allowed in companions.items() if orphans[0] in allowed)
-        raise ValueError(f"{orphans[0]} describes your own stimulus, so it needs {sources}")
+        raise InputError(f"{orphans[0]} describes your own stimulus, so it needs {sources}")
     if stimulus == "raw" and (others := sorted(given - {"--stimulus", "--hold"})):
-        raise ValueError(f"{others[0]} cannot be used with --stimulus raw, which makes the words itself")
+        raise InputError(f"{others[0]} cannot be used with --stimulus raw, which makes the words itself")

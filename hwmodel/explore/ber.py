@@ -19,6 +19,7 @@ from hwmodel.explore.curves import MODELS, BerCurve, BerPoint, BerSettings, Effo
 from hwmodel.explore.estimator import Chunk, chunks, draw_batch
 from hwmodel.explore.intervals import MIN_EFFECTIVE_CHANNELS, Comparison, Floats, closer_snr, too_few_channels
 from hwmodel.explore.measure.sampling import Shuffled
+from hwmodel.support.errors import InputError
 from hwmodel.support.folders import marked_folder
 from hwmodel.support.progress import Progress, silent
 from hwmodel.support.threads import ordered_map
@@ -156,9 +157,9 @@ def measure_ber(
     """
     snrs = sorted({design.replace({"system.snr_db": snr}).system.snr_db for snr in snr_db})
     if not snrs:
-        raise ValueError("snr_db must hold at least one SNR, got none")
+        raise InputError("snr_db must hold at least one SNR, got none")
     if not 0 < target_ber < 0.5:
-        raise ValueError(f"target_ber must be above 0 and below 0.5, got {target_ber}")
+        raise InputError(f"target_ber must be above 0 and below 0.5, got {target_ber}")
     check_choice("method", method, tuple(METHODS))
     source = as_source(channels, design.system.golden, seed)
     settings = BerSettings(

@@ -27,6 +27,7 @@ from hwmodel.explore.style import (
     scientific,
     write_csv,
 )
+from hwmodel.support.errors import InputError
 
 MODELS = ("golden", "fixed")
 BER_COLUMNS = ("model", "ber", "ber_low", "ber_high", "channels", "stopped")
@@ -116,7 +117,7 @@ class Effort:
 
     def __post_init__(self) -> None:
         if not 0.001 <= self.precision < 1:
-            raise ValueError(f"precision must be from 0.001 to below 1 (0.1 is ±10%), got {self.precision}")
+            raise InputError(f"precision must be from 0.001 to below 1 (0.1 is ±10%), got {self.precision}")
         check_count("max_channels", self.max_channels)
 
 

@@ -1,5 +1,7 @@
 """The defaults and limits that the commands show and check. It imports nothing, so `--help` is quick."""
 
+from hwmodel.support.errors import InputError
+
 TARGET_BER = 1e-4
 PRECISION = 0.1
 MAX_CHANNELS = 2_000_000
@@ -19,7 +21,7 @@ def default_count(target_ber: float) -> int:
 def checked_count(count: float, least: int = MIN_COUNT) -> int:
     """A float such as 1e6 will do."""
     if not (least <= count <= MAX_COUNT and count == int(count)):
-        raise ValueError(
+        raise InputError(
             f"count must be a whole number of vectors from {least:,} to {MAX_COUNT:,}, got {count}"
         )
     return int(count)

@@ -23,6 +23,7 @@ from hwmodel.channels import ChannelSource, channels_per_batch, draw_symbols, fr
 from hwmodel.explore.intervals import Floats
 from hwmodel.jit import inline, kernel
 from hwmodel.spec import Spec
+from hwmodel.support.errors import InputError
 
 Integers = NDArray[np.int16]
 
@@ -66,7 +67,7 @@ class LinkBatch:
         else:
             known_t, rates = np.ascontiguousarray(known[0], dtype=np.int16), known[1].copy()
         if perturbation.shape != shape or known_t.shape[1:] != shape[1:] or rates.shape != shape[:1]:
-            raise ValueError(f"t must have the shape of the symbols, {shape}, got {perturbation.shape}")
+            raise InputError(f"t must have the shape of the symbols, {shape}, got {perturbation.shape}")
         alpha = system.regularization(self.snr_db)
         noise = system.noise_variance(self.snr_db) / (2 * system.user_power)
         flipped = _flipped_bits(system.qam)

@@ -14,6 +14,7 @@ from hwmodel.fixed import Format
 from hwmodel.spec.keys import known_key
 from hwmodel.spec.node import Formats
 from hwmodel.spec.spec import plain_value
+from hwmodel.support.errors import InputError
 from hwmodel.support.text import suggestion
 
 _SIZES = ("width", "integer", "frac")
@@ -40,14 +41,14 @@ class Grid:
             place = dict(zip(axes, indices, strict=True))
             try:
                 point = _changed(design, {key: axes[key][index] for key, index in place.items()})
-            except ValueError as error:
+            except InputError as error:
                 faults.append((place, str(error)))
                 continue
             designs.setdefault(str(point.to_dict()), point)
             usable.update(place.items())
         for place, fault in faults:
             if not usable.issuperset(place.items()):
-                raise ValueError(fault)
+                raise InputError(fault)
         if faults:
             logger.warning("left out %d of the combinations, such as: %s", len(faults), faults[0][1])
         for key in axes:
@@ -62,9 +63,9 @@ def grid_key(key: str) -> str:
     whole, _, field = str(key).rpartition(".")
     whole, field = known_key(whole), field.strip().lower()
     if not whole.startswith("formats."):
-        raise ValueError(f"unknown key {key!r}; only formats have fields")
+        raise InputError(f"unknown key {key!r}; only formats have fields")
     if field not in _FIELDS:
-        raise ValueError(f"unknown field in {key!r}; {suggestion(field, _FIELDS)}")
+        raise InputError(f"unknown field in {key!r}; {suggestion(field, _FIELDS)}")
     return f"{whole}.{field}"
 
 
@@ -86,7 +87,7 @@ def format_at(design: Design, name: str) -> Format:
         return format
     # The point has a step only while it has a format, so give it any, in whichever sign it takes.
     for signed in (False, True):
-        with suppress(ValueError):
+        with suppress(InputError):
             steps = design.replace({f"formats.{name}": Format(signed, 1, 0)}).steps[-1]
             source = next(step.source for step in steps if step.name == name and step.source)
             return Format.holding(max(source.high, ~source.low), signed=signed, frac=source.format.frac)
@@ -95,7 +96,7 @@ def format_at(design: Design, name: str) -> Format:
 
 def check_size(points: int) -> None:
     if points > MAX_GRID_POINTS:
-        raise ValueError(f"a sweep may have at most {MAX_GRID_POINTS:,} points, got {points:,}")
+        raise InputError(f"a sweep may have at most {MAX_GRID_POINTS:,} points, got {points:,}")
 
 
 def checked_axes(vary: Iterable[tuple[str, Collection[Any]]]) -> dict[str, list[Any]]:
@@ -103,11 +104,11 @@ def checked_axes(vary: Iterable[tuple[str, Collection[Any]]]) -> dict[str, list[
     axes: dict[str, Collection[Any]] = {}
     for given, values in vary:
         if (key := grid_key(given)) in axes:
-            raise ValueError(f"{key} is varied twice")
+            raise InputError(f"{key} is varied twice")
         if key == "system.snr_db":
-            raise ValueError("system.snr_db cannot be varied: a sweep finds the SNR that each design needs")
+            raise InputError("system.snr_db cannot be varied: a sweep finds the SNR that each design needs")
         if isinstance(values, str) or not isinstance(values, Collection) or not len(values):
-            raise ValueError(f"{key} needs a list of at least one value, got {values!r}")
+            raise InputError(f"{key} needs a list of at least one value, got {values!r}")
         axes[key] = values
     check_size(math.prod(map(len, axes.values())))
     return {key: list(values) for key, values in axes.items()}
@@ -139,7 +140,7 @@ def _spelled(format: Format, changes: Mapping[str, Any], prefix: str) -> str:
     """A new width keeps the integer bits. New integer or fractional bits keep the width."""
     sizes = [field for field in _SIZES if field in changes]
     if len(sizes) == len(_SIZES):
-        raise ValueError(f"vary at most two of {prefix}width, integer and frac: the third follows")
+        raise InputError(f"vary at most two of {prefix}width, integer and frac: the third follows")
     fields = (
         _fields(format) | dict(changes) | {field: _bits(prefix + field, changes[field]) for field in sizes}
     )
@@ -157,5 +158,5 @@ def _fields(format: Format) -> dict[str, Any]:
 
 def _bits(key: str, value: object) -> int:
     if not str(value).strip().isdecimal():
-        raise ValueError(f"{key} must be a whole number of bits, got {value!r}")
+        raise InputError(f"{key} must be a whole number of bits, got {value!r}")
     return int(str(value))

@@ -16,6 +16,7 @@ from matplotlib.ticker import (
     SymmetricalLogLocator,
 )
 
+from hwmodel.blocks.area import area, dsps, luts
 from hwmodel.design import Design
 from hwmodel.explore.defaults import MAX_GRID_POINTS
 from hwmodel.explore.grid import value_of
@@ -30,7 +31,6 @@ from hwmodel.explore.style import (
     scientific,
     system_name,
 )
-from hwmodel.timing.area import area, dsps, luts
 
 Item = TypeVar("Item")
 FORMAT_KEYS = ("formats.coeff", "formats.distance", "formats.metric")

@@ -15,8 +15,9 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 from numpy.typing import NDArray
 
 from golden.interface import check_count
+from hwmodel.blocks.encoder.stimulus import FromChannels, Inputs
+from hwmodel.blocks.encoder.trace import Level
 from hwmodel.channels import GivenChannels
-from hwmodel.datapath.trace import Level
 from hwmodel.design import Design
 from hwmodel.explore.defaults import RANGE_VECTORS, checked_count
 from hwmodel.explore.measure.journal import result_folder
@@ -27,7 +28,6 @@ from hwmodel.spec import Spec
 from hwmodel.spec.node import Operation, Scope, Step, Steps, largest_perturbed
 from hwmodel.support.progress import Progress, silent
 from hwmodel.support.threads import ordered_map
-from hwmodel.vectorset.stimulus import FromChannels, Inputs
 
 _VALUES_IN_A_BATCH = 1 << 19
 _NODES_BY_DEFAULT = 1 << 25

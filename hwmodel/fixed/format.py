@@ -1,22 +1,27 @@
 """A fixed-point format, and exact conversion into it."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hwmodel.fixed.modes import Overflow, Rounding
 from hwmodel.fixed.spelling import FXPMATH_ROUNDING, Fields, read_format, with_modes
+from hwmodel.support.errors import InputError
 
 if TYPE_CHECKING:
     from fxpmath import Fxp
 
 Words = NDArray[np.int64]
 """Raw words: integer values in units of a format's lowest bit, not bit patterns."""
+Integers = NDArray[np.integer[Any]]
+"""Raw words of any integer type."""
 
 MAX_WIDTH = 60
 """Leaves an int64 room for a sign, a carry and a value just out of range."""
+MAX_FRAC = 32
+"""A narrower format may have this many fractional bits, and then holds only small values."""
 
 
 @dataclass(frozen=True)
@@ -33,9 +38,9 @@ class Format:
         object.__setattr__(self, "rounding", Rounding(self.rounding))
         object.__setattr__(self, "overflow", Overflow(self.overflow))
         if not 1 <= self.width <= MAX_WIDTH:
-            raise ValueError(f"{self} must be 1 to {MAX_WIDTH} bits wide")
-        if not 0 <= self.frac <= self.width:
-            raise ValueError(f"{self} must have 0 to {self.width} fractional bits")
+            raise InputError(f"{self} must be 1 to {MAX_WIDTH} bits wide")
+        if not 0 <= self.frac <= (most := max(self.width, MAX_FRAC)):
+            raise InputError(f"{self} must have 0 to {most} fractional bits")
 
     @classmethod
     def parse(cls, text: str) -> Self:
@@ -91,12 +96,12 @@ class Format:
         if real.dtype.kind in "ib" or (real.dtype.kind == "u" and real.max(initial=0) < 2**63):
             return self.align(real.astype(np.int64), frac=0)
         if real.dtype.kind != "f":
-            raise ValueError(f"{self} takes real floats or integers within int64, got {real.dtype}")
+            raise InputError(f"{self} takes real floats or integers within int64, got {real.dtype}")
         real = real.astype(np.promote_types(real.dtype, np.float64))
         refused = np.isnan(real) if self.saturates else ~np.isfinite(real)
         if refused.any():
             index = np.argwhere(np.atleast_1d(refused))[0].tolist()
-            raise ValueError(f"{self} has no word for {real[refused][0]}, at index {index}")
+            raise InputError(f"{self} has no word for {real[refused][0]}, at index {index}")
 
         period = 2.0 ** (self.width - self.frac)
         near = np.clip(real, -2 * period, 2 * period)
@@ -116,7 +121,7 @@ class Format:
             floor, rest = words >> dropped, words & ((1 << dropped) - 1)
             side = np.sign(rest - (1 << (dropped - 1)))
             return np.asarray(floor + ((rest != 0) & self.rounding.goes_up(floor, side)))
-        period = 1 << (self.width + dropped)
+        period = 1 << max(self.width + dropped, 0)
         far = (words > period) | (words < -period)
         return np.where(far, words % period + 2 * period * np.sign(words), words) << -dropped
 
@@ -151,7 +156,7 @@ class Format:
         if words is not None:
             raw = np.asarray(words)
             if raw.dtype.kind not in "iu" or self.overflows(raw).any():
-                raise ValueError(f"words of {self} are integers from {self.min_word} to {self.max_word}")
+                raise InputError(f"words of {self} are integers from {self.min_word} to {self.max_word}")
             fxp.set_val(raw.astype(np.int64), raw=True)
         return fxp
 
@@ -165,5 +170,10 @@ class Format:
         """The raw words of a real `Fxp` that has this sign, width and binary point."""
         same = (fxp.signed, fxp.n_word, fxp.n_frac) == (self.signed, self.width, self.frac)
         if not same or fxp.scaled or np.iscomplexobj(fxp.val):
-            raise ValueError(f"expected a real, unscaled Fxp in the format {self}, got {fxp.dtype}")
+            raise InputError(f"expected a real, unscaled Fxp in the format {self}, got {fxp.dtype}")
         return np.asarray(fxp.val).astype(np.int64)
+
+
+def narrowest_dtype(bits: int) -> np.dtype[Any]:
+    """The smallest signed integer type of at least `bits` bits."""
+    return np.min_scalar_type(-(1 << (bits - 1)))

@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple
 
 from hwmodel.fixed.modes import Overflow, Rounding
+from hwmodel.support.errors import InputError
 from hwmodel.support.text import suggestion
 
 FXPMATH_ROUNDING = {
@@ -66,12 +67,12 @@ def read_format(text: str) -> Fields:
         unsigned, whole, frac = match.groups()
         bits = int(whole or 0) + int(frac)
         if unsigned:
-            raise ValueError(f"{text!r} is in Q notation, which has two conventions: write u{bits}/{frac}")
-        raise ValueError(
+            raise InputError(f"{text!r} is in Q notation, which has two conventions: write u{bits}/{frac}")
+        raise InputError(
             f"{text!r} is ambiguous: write s{bits}/{frac} if its first number counts the sign bit, "
             f"or s{bits + 1}/{frac} if not"
         )
-    raise ValueError(
+    raise InputError(
         f"{text!r} is not a format: write it like s10/9, 'u8/6 floor wrap', fxp-s10/9, "
         "ap_fixed<10,1,AP_RND,AP_SAT> or (1,0,9)"
     )
@@ -84,7 +85,7 @@ def with_modes(fields: Fields, text: str, fxpmath: bool = False) -> Fields:
     overflows = [mode for mode in modes if isinstance(mode, Overflow)] or [fields.overflow]
     for chosen in (roundings, overflows):
         if len(chosen) > 1:
-            raise ValueError(f"{' and '.join(chosen)} are both given; a format takes one mode of each kind")
+            raise InputError(f"{' and '.join(chosen)} are both given; a format takes one mode of each kind")
     return fields._replace(rounding=roundings[0], overflow=overflows[0])
 
 
@@ -92,11 +93,11 @@ def _mode(word: str, fxpmath: bool) -> Rounding | Overflow:
     if word in _TRUNCATE:
         if fxpmath:
             return Rounding.TOWARD_ZERO
-        raise ValueError(f"{word!r} means floor in hardware and toward_zero in fxpmath: write one of those")
+        raise InputError(f"{word!r} means floor in hardware and toward_zero in fxpmath: write one of those")
     if word in ("nearest", "round"):
-        raise ValueError(f"{word!r} does not say where ties go: write half_up, half_away or half_even")
+        raise InputError(f"{word!r} does not say where ties go: write half_up, half_away or half_even")
     if word.startswith(("ap_sat_", "ap_wrap_")):
-        raise ValueError(f"{word.upper()} is not modelled; the overflow modes are AP_SAT and AP_WRAP")
+        raise InputError(f"{word.upper()} is not modelled; the overflow modes are AP_SAT and AP_WRAP")
     if word not in _MODES:
-        raise ValueError(f"unknown mode {word!r}; {suggestion(word, _OWN_MODES)}")
+        raise InputError(f"unknown mode {word!r}; {suggestion(word, _OWN_MODES)}")
     return _MODES[word]

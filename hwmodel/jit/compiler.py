@@ -17,6 +17,7 @@ import llvmlite
 import numba
 from numba.core import event
 
+from hwmodel.support.errors import InputError
 from hwmodel.support.folders import replace_file
 from hwmodel.support.threads import is_abandoned
 
@@ -48,7 +49,7 @@ def inline(function: Function) -> Function:
 
 
 def _raise_jit_disabled(*arguments: Any) -> NoReturn:
-    raise ValueError("NUMBA_DISABLE_JIT is set, but the SIMD kernels run only when compiled; unset it")
+    raise InputError("NUMBA_DISABLE_JIT is set, but the SIMD kernels run only when compiled; unset it")
 
 
 class _Cache:

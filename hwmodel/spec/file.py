@@ -1,4 +1,4 @@
-"""The design file: TOML, in format version 1 or 2."""
+"""The design file: TOML, in format version 1, 2 or 3."""
 
 import json
 import logging
@@ -8,12 +8,13 @@ from typing import Any
 
 from hwmodel.spec.keys import TABLES, plain_name
 from hwmodel.spec.spec import Spec, plain_value
+from hwmodel.support.errors import InputError
 from hwmodel.support.text import read_text
 
-FORMAT_VERSIONS = ("1", "2")
+FORMAT_VERSIONS = ("1", "2", "3")
 MAX_BYTES = 1 << 20
 
-_DERIVED_DEFAULTS = {"survivors", "coeff", "distance", "metric"}
+_DERIVED_DEFAULTS = {"survivors", "coeff", "distance", "metric", "weight", "sample"}
 
 logger = logging.getLogger(__name__)
 
@@ -21,7 +22,7 @@ logger = logging.getLogger(__name__)
 def read_tables(path: Path) -> dict[str, Any]:
     """The tables of a design file, not yet validated."""
     if (size := path.stat().st_size) > MAX_BYTES:
-        raise ValueError(f"a design file is at most {MAX_BYTES:,} bytes of TOML, got {size:,}")
+        raise InputError(f"a design file is at most {MAX_BYTES:,} bytes of TOML, got {size:,}")
     # Text pasted from a document brings its no-break spaces and curly quotes along.
     text = read_text(path).translate(str.maketrans("\u00a0“”‘’", " \"\"''"))
     if not text.strip():
@@ -30,13 +31,13 @@ def read_tables(path: Path) -> dict[str, Any]:
         tables = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         hint = "; text needs quotes" if str(error).startswith("Invalid value") else ""
-        raise ValueError(f"not valid TOML: {error}{hint}") from None
+        raise InputError(f"not valid TOML: {error}{hint}") from None
     except RecursionError:
-        raise ValueError("not a design: its values are nested too deeply") from None
+        raise InputError("not a design: its values are nested too deeply") from None
     for key in [key for key in tables if plain_name(key) == "format_version"]:
         if str(version := tables.pop(key)).strip() not in FORMAT_VERSIONS:
-            known = " and ".join(FORMAT_VERSIONS)
-            raise ValueError(f"format_version is {version!r}, and this release reads versions {known}")
+            known = f"{FORMAT_VERSIONS[0]} to {FORMAT_VERSIONS[-1]}"
+            raise InputError(f"format_version is {version!r}, and this release reads versions {known}")
     return tables
 
 
@@ -46,7 +47,9 @@ def to_toml(spec: Spec, template: bool = False) -> str:
     A template also shows the optional keys. They are commented out, as are defaults that depend on others.
     """
     lines = [f"format_version = {spec.format_version}"]
-    for name, stored in spec.to_dict().items():
+    tables = spec.to_dict()
+    for name in TABLES if template else tables:
+        stored = tables.get(name, {})
         lines += ["", f"[{name}]"]
         for key, field in TABLES[name].model_fields.items():
             value = getattr(getattr(spec, name), key)

@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 
 from hwmodel.spec.node import Formats
-from hwmodel.spec.tables import Pipeline, Search, System, Table
+from hwmodel.spec.tables import Pipeline, Search, System, Table, Transmitter
+from hwmodel.support.errors import InputError
 from hwmodel.support.text import suggestion
 
 TABLES: dict[str, type[Table]] = {
@@ -11,6 +12,7 @@ TABLES: dict[str, type[Table]] = {
     "search": Search,
     "formats": Formats,
     "pipeline": Pipeline,
+    "transmitter": Transmitter,
 }
 KEYS = [f"{name}.{key}" for name, table in TABLES.items() for key in table.model_fields]
 
@@ -24,7 +26,12 @@ VERSION_1_KEYS = frozenset(
     }.items()
     for key in keys.split()
 )
-"""These are always stored. Any other key is stored only when it was given, and needs format version 2."""
+"""These are always stored. Any other key is stored only when it was given, and needs format version 2 or 3."""
+
+VERSION_3_KEYS = frozenset(
+    {"system.joint", "system.reduction", "system.power", "search.symbols"}
+    | {"formats.weight", "formats.sample", "transmitter.hold"}
+)
 
 _PAPER_SYMBOLS = {"t": "search.candidates", "m": "search.survivors", "p": "search.full_levels"}
 
@@ -38,26 +45,26 @@ def known_key(key: object) -> str:
     last = name.rpartition(".")[2]
     by_last = {known.partition(".")[2]: known for known in KEYS} | _PAPER_SYMBOLS
     hint = f"did you mean {by_last[last]}?" if last in by_last else suggestion(name, KEYS)
-    raise ValueError(f"unknown key {key!r}; {hint}")
+    raise InputError(f"unknown key {key!r}; {hint}")
 
 
 def flatten(tables: object) -> dict[str, object]:
     """`{"system": {"qam": 4}}` as `{"system.qam": 4}`."""
     if not isinstance(tables, Mapping):
-        raise ValueError(f"a design is a mapping of the tables {', '.join(TABLES)}, got {tables!r}")
+        raise InputError(f"a design is a mapping of the tables {', '.join(TABLES)}, got {tables!r}")
     values: dict[str, object] = {}
     for name, table in tables.items():
         if not isinstance(table, Mapping):
             if plain_name(name) in TABLES:
-                raise ValueError(f"{name} must be a table of keys, got {table!r}")
+                raise InputError(f"{name} must be a table of keys, got {table!r}")
             entries = {name: table}
         elif plain_name(name) in TABLES:
             entries = {f"{name}.{key}": value for key, value in table.items()}
         else:
-            raise ValueError(f"unknown table {name!r}; {suggestion(plain_name(name), TABLES)}")
+            raise InputError(f"unknown table {name!r}; {suggestion(plain_name(name), TABLES)}")
         for key, value in entries.items():
             if (known := known_key(key)) in values:
-                raise ValueError(f"{known} is given twice")
+                raise InputError(f"{known} is given twice")
             values[known] = value
     return values
 

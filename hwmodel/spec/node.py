@@ -14,6 +14,10 @@ from pydantic import Field, ValidationInfo, field_validator
 from hwmodel.fixed import Format
 from hwmodel.spec.tables import Search, System, Table
 from hwmodel.spec.values import QAM_ORDERS, optional_format, word_format
+from hwmodel.support.errors import InputError
+
+PRECODER_FORMATS = ("weight", "sample")
+"""The keys of `[formats]` that lie outside the search."""
 
 
 class Formats(Table):
@@ -35,17 +39,23 @@ class Formats(Table):
         None, description="unsigned; what a node adds to the metric"
     )
     metric: Annotated[Format, word_format(48, signed=False)] = Field(description="unsigned")
+    weight: Annotated[Format, word_format(24, signed=True, max_frac=32)] = Field(
+        description="signed; the transmitter's precoding weights"
+    )
+    sample: Annotated[Format, word_format(24, signed=True, max_frac=32)] = Field(
+        description="signed; the transmitter's antenna samples"
+    )
 
     @field_validator("coeff")
     @classmethod
     def _holds_a_scaled_matrix(cls, coeff: Format) -> Format:
         if coeff.frac == coeff.width:
-            raise ValueError(
+            raise InputError(
                 f"needs its sign bit above the binary point: at most {coeff.width - 1} fractional bits, "
                 f"got {coeff}"
             )
         if not coeff.saturates:
-            raise ValueError(f"cannot wrap: use saturate (in Vitis's spelling, add AP_SAT), got {coeff}")
+            raise InputError(f"cannot wrap: use saturate (in Vitis's spelling, add AP_SAT), got {coeff}")
         return coeff
 
     @field_validator("product", "offset")
@@ -53,12 +63,23 @@ class Formats(Table):
     def _no_finer_than_coeff(cls, format: Format | None, others: ValidationInfo) -> Format | None:
         coeff = others.data.get("coeff")
         if format and coeff and format.frac > coeff.frac:
-            raise ValueError(f"must have no more fractional bits than formats.coeff = {coeff}, got {format}")
+            raise InputError(f"must have no more fractional bits than formats.coeff = {coeff}, got {format}")
         return format
 
+    @field_validator("sample")
+    @classmethod
+    def _no_finer_than_weight(cls, sample: Format, others: ValidationInfo) -> Format:
+        weight = others.data.get("weight")
+        if weight and sample.frac > weight.frac:
+            raise InputError(
+                f"must have no more fractional bits than formats.weight = {weight}, got {sample}"
+            )
+        return sample
+
     def __iter__(self) -> Generator[tuple[str, Format], None, None]:
-        """The formats by name, without those that are left exact."""
-        return ((name, format) for name, format in super().__iter__() if format)
+        """The node's formats by name, without those that are left exact."""
+        formats = super().__iter__()
+        return ((name, format) for name, format in formats if format and name not in PRECODER_FORMATS)
 
     @property
     def coeff_dtype(self) -> str:
@@ -74,6 +95,8 @@ class Formats(Table):
             "coeff": Format(True, 10 + step, 9 + step),
             "distance": Format(False, 8 + step, 6),
             "metric": Format(False, 10 + 2 * step + depth, 7),
+            "weight": Format(True, 12 + step, 11 + 2 * step),
+            "sample": Format(True, 11 + step, 9 + step),
         }
 
 
@@ -155,7 +178,7 @@ def node_steps(system: System, search: Search, formats: Formats) -> tuple[Steps,
         chain.quantize("product")
         return chain
 
-    diagonal = products(coeff.max_word * system.largest_symbol)
+    diagonal = products(coeff.max_word * -symbol_words(system, search).start)
     earlier = products(coeff.largest_magnitude * largest_perturbed(system, search))
     nodes, largest_metric = [], 0
     for n in range(system.levels):
@@ -182,9 +205,15 @@ def node_steps(system: System, search: Search, formats: Formats) -> tuple[Steps,
     return tuple(nodes)
 
 
+def symbol_words(system: System, search: Search) -> range:
+    """The constellation's odd points, or every word from −τ/2 to τ/2 − 1."""
+    half = system.tau // 2
+    return range(-half, half) if search.symbols == "any" else range(1 - half, half, 2)
+
+
 def largest_perturbed(system: System, search: Search) -> int:
     """The largest |s + τt|."""
-    return system.largest_symbol + system.tau * search.reach
+    return -symbol_words(system, search).start + system.tau * search.reach
 
 
 def is_monotone(steps: Steps) -> bool:
@@ -265,7 +294,7 @@ class Signals(SimpleNamespace):
             "coeff": coeff,
             "symbol": Format.holding(system.largest_symbol, signed=True),
             "perturbation": Format.holding(search.reach, signed=True),
-            "perturbed": Format.holding(perturbed, signed=True),
+            "perturbed": Format.holding(system.largest_symbol + system.tau * search.reach, signed=True),
         }
         for step in last_node:
             if step is error:

@@ -3,36 +3,20 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import Any, Literal, Self, TypeVar
+from typing import Any, Self, TypeVar
 
 from pydantic import ValidationError
 
 from golden.ordering import Ordering, fse_order, vblast_order
 from hwmodel.fixed import Format
-from hwmodel.spec.keys import TABLES, VERSION_1_KEYS, flatten
-from hwmodel.spec.node import Formats, Signals, Steps, is_monotone, node_steps
-from hwmodel.spec.tables import Pipeline, Search, System, Table
+from hwmodel.spec.keys import TABLES, VERSION_1_KEYS, VERSION_3_KEYS, flatten
+from hwmodel.spec.node import Formats, Signals, Steps, is_monotone, node_steps, symbol_words
+from hwmodel.spec.streams import Port, Signal, Stream
+from hwmodel.spec.tables import Pipeline, Search, System, Table, Transmitter
 from hwmodel.spec.tree import Tree
+from hwmodel.support.errors import InputError
 
 SomeTable = TypeVar("SomeTable", bound=Table)
-
-
-@dataclass(frozen=True)
-class Port:
-    """A data port of the encoder, and a file of a vector set. Word k is at bits [k*width +: width]."""
-
-    name: str
-    direction: Literal["in", "out"]
-    words: int
-    format: Format
-
-    @property
-    def hdl_name(self) -> str:
-        return f"{'s' if self.direction == 'in' else 'm'}_axis_{self.name}"
-
-    @property
-    def bits(self) -> int:
-        return self.words * self.format.width
 
 
 @dataclass(frozen=True)
@@ -43,6 +27,7 @@ class Spec:
     search: Search
     formats: Formats
     pipeline: Pipeline
+    transmitter: Transmitter
     tree: Tree = field(compare=False, repr=False)
     given: Mapping[str, object] = field(compare=False, repr=False)
     """The keys that were set, as `table.key`. The others follow their defaults."""
@@ -55,9 +40,14 @@ class Spec:
         search = _validate(Search, "search", given)
         if "search.survivors" not in given:
             search = search.model_copy(update={"survivors": search.candidates})
+        if system.reduction:
+            search = search.model_copy(update={"symbols": "any"})
         tree = Tree.of(search, system.levels)
         formats = _validate(Formats, "formats", given, **Formats.defaults(system))
-        return cls(system, search, formats, _validate(Pipeline, "pipeline", given), tree, given)
+        pipeline = _validate(Pipeline, "pipeline", given)
+        return cls(
+            system, search, formats, pipeline, _validate(Transmitter, "transmitter", given), tree, given
+        )
 
     def replace(self, changes: Mapping[str, Any]) -> Self:
         """A copy with keys such as `"search.encoder"` changed. Defaults follow the change.
@@ -71,19 +61,20 @@ class Spec:
 
     def to_dict(self) -> dict[str, dict[str, Any]]:
         """The tables, fit for JSON or TOML: each key that was given, and the defaults of format version 1."""
-        return {
-            name: {
-                key: plain_value(value)
-                for key, value in getattr(self, name)
-                if value is not None and (f"{name}.{key}" in VERSION_1_KEYS or f"{name}.{key}" in self.given)
-            }
-            for name in TABLES
-        }
+        tables: dict[str, dict[str, Any]] = {}
+        for name, table in TABLES.items():
+            for key in table.model_fields:
+                value, stored = getattr(getattr(self, name), key), VERSION_1_KEYS | self.given.keys()
+                if value is not None and f"{name}.{key}" in stored:
+                    tables.setdefault(name, {})[key] = plain_value(value)
+        return tables
 
     @property
     def format_version(self) -> int:
         """The lowest version of a design file, vector set or saved sweep that can hold this design."""
         stored = {f"{name}.{key}" for name, table in self.to_dict().items() for key in table}
+        if stored & VERSION_3_KEYS:
+            return 3
         newer = (
             stored - VERSION_1_KEYS
             or self.formats.distance.signed
@@ -115,16 +106,32 @@ class Spec:
     def signals(self) -> Signals:
         return Signals.of(self.system, self.search, self.formats, self.steps[-1])
 
+    @property
+    def symbols(self) -> range:
+        """The words that the search takes as symbols."""
+        return symbol_words(self.system, self.search)
+
+    @cached_property
+    def streams(self) -> tuple[Stream, Stream]:
+        """The encoder's input and output."""
+        formats, levels = self.signals, self.levels
+        inputs = Signal("coeff", formats.coeff, self.coeff_words), Signal("symbol", formats.symbol, levels)
+        outputs = Signal("perturbation", formats.perturbation, levels), Signal("metric", formats.metric, 1)
+        return Stream.of("s_axis", *inputs), Stream.of("m_axis", *outputs)
+
     @cached_property
     def ports(self) -> dict[str, Port]:
-        """The stimulus and then the response, by name."""
-        ports = [
-            Port("coeff", "in", self.coeff_words, self.signals.coeff),
-            Port("symbol", "in", self.levels, self.signals.symbol),
-            Port("perturbation", "out", self.levels, self.signals.perturbation),
-            Port("metric", "out", 1, self.signals.metric),
-        ]
-        return {port.name: port for port in ports}
+        """The encoder's stimulus and then its response, by name."""
+        return {port.name: port for stream in self.streams for port in stream.ports}
+
+    @cached_property
+    def basis_change(self) -> Signal | None:
+        """What turns one search's symbols s into the s' that it searches for, if the front end changes L."""
+        if self.system.reduction:
+            return Signal("mixing", self.signals.symbol, self.levels**2)
+        if self.system.ordering:
+            return Signal("order", Format.holding(self.levels - 1, signed=False), self.levels)
+        return None
 
     @cached_property
     def paths(self) -> tuple[int, ...]:
@@ -138,8 +145,8 @@ class Spec:
 
     @property
     def ordering_rule(self) -> Ordering | None:
-        """How the front end orders the levels, as `golden` does it; None without `system.ordering`."""
-        if not self.system.ordering:
+        """How the front end orders the levels, as `golden` does it; None if it does not."""
+        if not self.system.ordering or self.system.reduction:
             return None
         levels = self.tree.ordering_levels
         return partial(fse_order, full_levels=levels) if levels else vblast_order
@@ -165,4 +172,4 @@ def _validate(
     except ValidationError as errors:
         error = errors.errors()[0]
         key = "".join(f"{name}.{key} " for key in error["loc"])
-        raise ValueError(f"{key}{error['ctx']['error']}") from None
+        raise InputError(f"{key}{error['ctx']['error']}") from None

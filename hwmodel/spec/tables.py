@@ -1,4 +1,4 @@
-"""The keys of `[system]`, `[search]` and `[pipeline]`, with their defaults and limits.
+"""The keys of `[system]`, `[search]`, `[pipeline]` and `[transmitter]`, with their defaults and limits.
 
 A key's description is its comment in a design file. `[formats]` is in `node.py`, beside the steps it shapes.
 """
@@ -11,10 +11,12 @@ from pydantic import BaseModel, ConfigDict, Field, PlainValidator, field_validat
 import golden
 from golden.trees import METRIC_TIES, ORDERS
 from hwmodel.spec.values import by_level, choice, qam_order, real, switch, whole
+from hwmodel.support.errors import InputError
 
 MAX_LEVELS = 32
 MAX_CANDIDATES = 15
 MAX_TX_ANTENNAS = 1024
+MAX_HOLD = 65_536
 STEPS_PER_LEVEL = 8
 """With a register after each step, more registers would not shorten any path."""
 
@@ -41,20 +43,44 @@ class System(Table):
     snr_db: Annotated[float, real(-100, 300)] = Field(
         20.0, description="total transmit power over the noise at one receive antenna"
     )
+    joint: Annotated[bool, PlainValidator(switch)] = Field(
+        False, description="one search over all users' streams, so N = 2 x users x rx_antennas"
+    )
+    reduction: Annotated[bool, PlainValidator(switch)] = Field(
+        False, description='reduce the basis with LLL in the front end; symbols are then "any"'
+    )
+    power: Annotated[str, choice("vector", "channel")] = Field(
+        "vector", description='a gain for each "vector", as in the paper, or for each "channel"'
+    )
 
     @model_validator(mode="after")
     def _enough_antennas(self) -> Self:
         if self.tx_antennas < self.users * self.rx_antennas:
-            raise ValueError(
+            raise InputError(
                 f"system.tx_antennas must be at least users x rx_antennas = {self.users} x "
                 f"{self.rx_antennas} = {self.users * self.rx_antennas}, got {self.tx_antennas}"
+            )
+        if self.levels > MAX_LEVELS:
+            raise InputError(
+                f"system.joint searches at most {MAX_LEVELS // 2} streams, got users x rx_antennas = "
+                f"{self.users} x {self.rx_antennas} = {self.streams}"
             )
         return self
 
     @property
+    def streams(self) -> int:
+        """The complex symbols that are sent at once: one for each receive antenna."""
+        return self.users * self.rx_antennas
+
+    @property
+    def searches(self) -> int:
+        """How many searches one channel takes."""
+        return 1 if self.joint else self.users
+
+    @property
     def levels(self) -> int:
         """N, the depth of the search tree."""
-        return 2 * self.rx_antennas
+        return 2 * self.streams // self.searches
 
     @property
     def tau(self) -> int:
@@ -67,7 +93,8 @@ class System(Table):
 
     @property
     def golden(self) -> golden.System:
-        return golden.System(self.tx_antennas, self.users, self.rx_antennas, self.qam, self.precoder)
+        """The system as the search sees it: a joint search serves one user that has all the streams."""
+        return golden.System(self.tx_antennas, self.searches, self.levels // 2, self.qam, self.precoder)
 
 
 class Search(Table):
@@ -99,12 +126,15 @@ class Search(Table):
     magnitude: Annotated[str, choice("exact", "ones_complement")] = Field(
         "exact", description='or "ones_complement": a negative x becomes -x - 1'
     )
+    symbols: Annotated[str, choice("odd", "any")] = Field(
+        "odd", description='or "any": every word of the port, so that one core serves lower QAM orders too'
+    )
 
     @field_validator("candidates")
     @classmethod
     def _odd(cls, candidates: int) -> int:
         if candidates % 2 == 0:
-            raise ValueError(f"must be odd (the set is -a...a), got {candidates}")
+            raise InputError(f"must be odd (the set is -a...a), got {candidates}")
         return candidates
 
     @property
@@ -136,4 +166,10 @@ class Pipeline(Table):
     )
     use_dsp: Annotated[bool, PlainValidator(switch)] = Field(
         True, description="false builds the squarers from logic too"
+    )
+
+
+class Transmitter(Table):
+    hold: Annotated[int, whole(1, MAX_HOLD)] = Field(
+        12, description="the symbol vectors that share one channel"
     )

@@ -4,8 +4,10 @@ import math
 from dataclasses import dataclass
 from typing import Self
 
+import golden.interface
 from golden.trees import candidate_order, for_each_level
 from hwmodel.spec.tables import Search
+from hwmodel.support.errors import InputError
 
 MAX_BRANCHES = 4096
 MAX_SURVIVORS = 64
@@ -53,7 +55,7 @@ class Tree:
         sorts = search.encoder == "qrdm"
         most = _by_level("survivors", search.survivors, depth) if sorts else (MAX_BRANCHES,) * depth
         if sorts and max(most) > MAX_SURVIVORS:
-            raise ValueError(f"search.survivors must be at most {MAX_SURVIVORS}, got {max(most)}")
+            raise InputError(f"search.survivors must be at most {MAX_SURVIVORS}, got {max(most)}")
 
         by_slicer, by_branch = (
             candidate_order(order, search.candidates) for order in (search.slicer_order, search.branch_order)
@@ -79,9 +81,9 @@ def _children(search: Search, depth: int) -> tuple[int, ...]:
     if search.children is not None:
         children = _by_level("children", search.children, depth)
         if max(children) > T:
-            raise ValueError(f"search.children must be at most search.candidates = {T}, got {max(children)}")
+            raise InputError(f"search.children must be at most search.candidates = {T}, got {max(children)}")
         if search.encoder == "fse" and math.prod(children) > MAX_BRANCHES:
-            raise ValueError(
+            raise InputError(
                 f"search.children must give FSE at most {MAX_BRANCHES} branches, got {math.prod(children):,} "
                 f"over N = {depth} levels; the last value holds for the remaining levels, so end with 1"
             )
@@ -89,9 +91,9 @@ def _children(search: Search, depth: int) -> tuple[int, ...]:
     if search.encoder == "qrdm":
         return (T,) * depth
     if p > depth:
-        raise ValueError(f"search.full_levels must be at most N = {depth}, got {p}")
+        raise InputError(f"search.full_levels must be at most N = {depth}, got {p}")
     if T**p > MAX_BRANCHES:
-        raise ValueError(
+        raise InputError(
             f"search.candidates ^ search.full_levels must be at most {MAX_BRANCHES} branches, "
             f"got {T}^{p} = {T**p}"
         )
@@ -99,7 +101,10 @@ def _children(search: Search, depth: int) -> tuple[int, ...]:
 
 
 def _by_level(key: str, counts: int | tuple[int, ...], depth: int) -> tuple[int, ...]:
-    return for_each_level(f"search.{key}", counts, depth, depth_name="2 x system.rx_antennas")
+    try:
+        return for_each_level(f"search.{key}", counts, depth, depth_name="2 x system.rx_antennas")
+    except golden.interface.InputError as error:
+        raise InputError(str(error)) from None
 
 
 def _unused_keys(search: Search) -> frozenset[str]:

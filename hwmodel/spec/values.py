@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import PlainValidator
 
 from hwmodel.fixed import Format
+from hwmodel.support.errors import InputError
 from hwmodel.support.text import suggestion
 
 QAM_ORDERS = (4, 16, 64, 256, 1024)
@@ -20,7 +21,7 @@ def whole(low: int, high: int | None = None) -> PlainValidator:
         number = _number(value)
         if not (low <= number <= (high or math.inf) and number % 1 == 0):
             allowed = f"from {low} to {high}" if high else f"of at least {low}"
-            raise ValueError(f"must be a whole number {allowed}, got {value!r}")
+            raise InputError(f"must be a whole number {allowed}, got {value!r}")
         return int(number)
 
     return PlainValidator(read)
@@ -38,7 +39,7 @@ def by_level(optional: bool = False) -> PlainValidator:
         listed = isinstance(items, list | tuple)
         counts = [_number(item) for item in (items if isinstance(items, list | tuple) else [items])]
         if not counts or not all(count >= 1 and count % 1 == 0 for count in counts):
-            raise ValueError(
+            raise InputError(
                 f"must be a whole number of at least 1, or a list of them by level, got {value!r}"
             )
         return tuple(map(int, counts)) if listed else int(counts[0])
@@ -49,7 +50,7 @@ def by_level(optional: bool = False) -> PlainValidator:
 def real(low: float, high: float) -> PlainValidator:
     def read(value: object) -> float:
         if not low <= (number := _number(value)) <= high:
-            raise ValueError(f"must be a number from {low:g} to {high:g}, got {value!r}")
+            raise InputError(f"must be a number from {low:g} to {high:g}, got {value!r}")
         return number
 
     return PlainValidator(read)
@@ -63,7 +64,7 @@ def choice(*names: str, also: Mapping[str, str] | None = None) -> PlainValidator
         if (name := _without_separators(value)) not in known:
             hint = suggestion(name, names)
             nearest = f"; {hint}" if hint.endswith("?") else ""
-            raise ValueError(f"must be one of {', '.join(names)}, got {value!r}{nearest}")
+            raise InputError(f"must be one of {', '.join(names)}, got {value!r}{nearest}")
         return known[name]
 
     return PlainValidator(read)
@@ -72,7 +73,7 @@ def choice(*names: str, also: Mapping[str, str] | None = None) -> PlainValidator
 def switch(value: object) -> bool:
     name = _without_separators(value)
     if name not in ("true", "on", "yes", "1", "false", "off", "no", "0"):
-        raise ValueError(f"must be true or false, got {value!r}")
+        raise InputError(f"must be true or false, got {value!r}")
     return name in ("true", "on", "yes", "1")
 
 
@@ -80,22 +81,24 @@ def qam_order(value: object) -> int:
     """An order, written like 16, "16-QAM", "QAM16" or "QPSK"."""
     order = _number(_without_separators(value).replace("qpsk", "4").replace("qam", ""))
     if order not in QAM_ORDERS or _number(value) < 0:
-        raise ValueError(f"must be one of {', '.join(map(str, QAM_ORDERS))} (square QAM), got {value!r}")
+        raise InputError(f"must be one of {', '.join(map(str, QAM_ORDERS))} (square QAM), got {value!r}")
     return int(order)
 
 
-def word_format(max_width: int, signed: bool | None = None) -> PlainValidator:
-    """A format, of either sign unless `signed` is given."""
+def word_format(max_width: int, signed: bool | None = None, max_frac: int = 0) -> PlainValidator:
+    """A format, of either sign unless `signed` is given. Its fraction fits its width, or `max_frac` bits."""
 
     def read(value: object) -> Format:
         try:
             format = _format(value)
         except ValueError as error:
-            raise ValueError(f"(at most {max_width} bits): {error}") from None
+            raise InputError(f"(at most {max_width} bits): {error}") from None
         if signed not in (None, format.signed):
-            raise ValueError(f"must be {'signed' if signed else 'unsigned'}, got {format}")
+            raise InputError(f"must be {'signed' if signed else 'unsigned'}, got {format}")
         if format.width > max_width:
-            raise ValueError(f"must be at most {max_width} bits wide, got {format}")
+            raise InputError(f"must be at most {max_width} bits wide, got {format}")
+        if format.frac > (most := max(format.width, max_frac)):
+            raise InputError(f"must have 0 to {most} fractional bits, got {format}")
         return format
 
     return PlainValidator(read)

@@ -24,6 +24,8 @@ from contextvars import ContextVar
 from itertools import chain, count
 from pathlib import Path
 
+from hwmodel.support.errors import InputError
+
 Digests = Mapping[str, str | None]
 """Files by their relative paths, each with its SHA-256 if one was recorded."""
 
@@ -81,14 +83,14 @@ def replace_folder(path: str | os.PathLike[str], written: Callable[[Path], Diges
     """
     folder = Path(os.path.realpath(path))
     if folder.exists() and not folder.is_dir():
-        raise ValueError(f"{path} is a file; the output must be a folder")
+        raise InputError(f"{path} is a file; the output must be a folder")
     with _staging_folder(folder) as staging:
 
         def earlier_files() -> dict[Path, str | None]:
             if not folder.exists() or all(entry == staging for entry in folder.iterdir()):
                 return {}
             if (digests := written(folder)) is None:
-                raise ValueError(
+                raise InputError(
                     f"{path} is not empty and is not an earlier result of this command; "
                     "choose a new or empty folder"
                 )
@@ -131,7 +133,7 @@ def _marked_files(folder: Path, kind: str) -> Digests | None:
 def _staging_folder(folder: Path) -> Iterator[Path]:
     """A locked scratch folder on the destination's file system, without the leftovers of a killed run."""
     if folder.exists() and not os.access(folder, os.W_OK):
-        raise ValueError(f"{folder} is read-only; choose a folder that you can write to")
+        raise InputError(f"{folder} is read-only; choose a folder that you can write to")
     inside = folder.exists() and (os.path.ismount(folder) or not os.access(folder.parent, os.W_OK))
     staging = (folder if inside else folder.parent) / f".{folder.name}.hwmodel-partial"
     created = [parent for parent in staging.parents if not parent.exists()]

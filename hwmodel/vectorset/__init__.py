@@ -1,6 +1,6 @@
 """Vector sets: writing them and reading them."""
 
-from hwmodel.vectorset.layout import Signal
+from hwmodel.spec import Signal
 from hwmodel.vectorset.reader import VectorSet
 from hwmodel.vectorset.writer import write_matrices, write_vectors, write_words
 

@@ -11,9 +11,10 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from hwmodel.design import Design
+from hwmodel.spec import Signal, spans
+from hwmodel.support.errors import InputError
 from hwmodel.support.text import suggestion
 from hwmodel.vectorset.constants import PACKAGE, systemverilog_package, vhdl_package
-from hwmodel.vectorset.layout import Signal, spans
 from hwmodel.vectorset.reader import VectorSet
 
 MAX_MAT_BYTES = 2**31 - 1024
@@ -44,7 +45,7 @@ def chosen_exports(names: Iterable[str]) -> list[Export]:
         if name in EXPORTS:
             chosen[name] = EXPORTS[name]
         elif name != "hex":
-            raise ValueError(f"unknown format {given!r}; {suggestion(name, EXPORTS)}")
+            raise InputError(f"unknown format {given!r}; {suggestion(name, EXPORTS)}")
     return list(chosen.values())
 
 
@@ -98,7 +99,7 @@ def _csv(vectors: VectorSet, signal: Signal) -> Iterator[bytes]:
 
 def _csv_size(signal: Signal, count: int) -> int:
     if signal.format.max_word >= 2**31:
-        raise ValueError(f"VUnit's CSV holds signed 32-bit integers, and {signal.name} is {signal.format}")
+        raise InputError(f"VUnit's CSV holds signed 32-bit integers, and {signal.name} is {signal.format}")
     return count * signal.words * (len(str(signal.format.max_word)) + 1)
 
 
@@ -113,7 +114,7 @@ def _array_size(signal: Signal, count: int) -> int:
 
 def _mat_size(signal: Signal, count: int) -> int:
     if count > (most := MAX_MAT_BYTES // _array_size(signal, 1)):
-        raise ValueError(
+        raise InputError(
             f"a .mat file holds {signal.name} for at most {most:,} vectors, got {count:,}; use npz"
         )
     return _array_size(signal, count)

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hwmodel.datapath.encoder import Integers
-from hwmodel.fixed import Words
-from hwmodel.vectorset.layout import Signal, narrowest_dtype
+from hwmodel.fixed import Integers, Words, narrowest_dtype
+from hwmodel.spec import Signal
+from hwmodel.support.errors import InputError
 
 Lines = NDArray[np.uint8]
 """(vectors, bytes): the text of each vector."""
@@ -38,7 +38,7 @@ def from_lines(text: bytes, signal: Signal) -> Words:
     patterns = np.frombuffer(binascii.unhexlify(digits.data), f">u{size}").astype(np.int64)
     format = signal.format
     if (lines[:, -1] != ord("\n")).any() or (patterns > format.mask).any():
-        raise ValueError(f"a line is not one word of {format.width} bits")
+        raise InputError(f"a line is not one word of {format.width} bits")
     if format.signed:
         patterns -= (patterns >> (format.width - 1)) << format.width
     return patterns.reshape(-1, signal.words)

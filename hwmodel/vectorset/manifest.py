@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
+from hwmodel.support.errors import InputError
 from hwmodel.support.folders import Digests
 from hwmodel.support.text import read_text
 
@@ -14,7 +15,7 @@ MAX_BYTES = 16 << 20
 Manifest = dict[str, Any]
 
 
-class DamagedSetError(ValueError):
+class DamagedSetError(InputError):
     """A set that is no longer as it was written."""
 
     def __init__(self, folder: Path, cause: str) -> None:
@@ -33,7 +34,7 @@ def read_manifest(folder: Path) -> Manifest:
         cause = f"it has no {MANIFEST}" if folder.is_dir() else "there is no such folder"
         if any(folder.glob("*.hex")):
             raise DamagedSetError(folder, cause)
-        raise ValueError(f"{folder} is not a vector set: {cause}")
+        raise InputError(f"{folder} is not a vector set: {cause}")
     if path.stat().st_size > MAX_BYTES:
         raise DamagedSetError(folder, f"{MANIFEST} is larger than {MAX_BYTES:,} bytes")
     try:
@@ -44,7 +45,7 @@ def read_manifest(folder: Path) -> Manifest:
     if type(version) is not int or version < 1:
         raise DamagedSetError(folder, f"{MANIFEST} has no valid format_version")
     if version > NEWEST_VERSION:
-        raise ValueError(
+        raise InputError(
             f"{folder} has format_version {version}, and this release reads up to version {NEWEST_VERSION}; "
             "upgrade vp-hwmodel"
         )

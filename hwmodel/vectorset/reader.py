@@ -8,12 +8,14 @@ from typing import Any, Self
 
 import numpy as np
 
+from hwmodel.blocks.encoder.signals import trace_signals
 from hwmodel.design import Design
 from hwmodel.fixed import Words
+from hwmodel.spec import Signal, spans
+from hwmodel.support.errors import InputError
 from hwmodel.support.folders import file_digest
 from hwmodel.support.text import suggestion
 from hwmodel.vectorset.hexfile import from_lines
-from hwmodel.vectorset.layout import Signal, order_signal, port_signals, spans, trace_signals
 from hwmodel.vectorset.manifest import MANIFEST, DamagedSetError, Manifest, read_manifest
 
 
@@ -55,10 +57,10 @@ class VectorSet:
     def read(self, name: str, first: int = 0, count: int | None = None) -> Words:
         """The words of a signal as values, (count, words). By default those of every vector."""
         if name not in self.signals:
-            raise ValueError(f"{self.folder} has no signal {name!r}; {suggestion(name, self.signals)}")
+            raise InputError(f"{self.folder} has no signal {name!r}; {suggestion(name, self.signals)}")
         count = self.count - first if count is None else count
         if not 0 <= first <= first + count <= self.count:
-            raise ValueError(f"the set has vectors 0 to {self.count - 1}, not {count} from {first}")
+            raise InputError(f"the set has vectors 0 to {self.count - 1}, not {count} from {first}")
         signal = self.signals[name]
         words = np.empty((count, signal.words), np.int64)
         with (self.folder / signal.file).open("rb") as file:
@@ -80,39 +82,39 @@ class VectorSet:
 def _tables(manifest: Manifest) -> tuple[Design, int, dict[str, Any]]:
     count, tables, entries = (manifest.get(key) for key in ("count", "design", "signals"))
     if type(count) is not int or count < 1:
-        raise ValueError(f"its count is {count!r}")
+        raise InputError(f"its count is {count!r}")
     if not isinstance(tables, dict):
-        raise ValueError(f"{MANIFEST} has no design")
+        raise InputError(f"{MANIFEST} has no design")
     if not isinstance(entries, dict) or not all(isinstance(entry, dict) for entry in entries.values()):
-        raise ValueError(f"{MANIFEST} has no table of signals")
+        raise InputError(f"{MANIFEST} has no table of signals")
     return Design.from_dict(tables), count, entries
 
 
 def _signals(design: Design, entries: dict[str, Any]) -> dict[str, Signal]:
     """Names and formats come from the design, so no text of the manifest ever becomes a path."""
-    ports = port_signals(design)
+    ports = design.ports
     known = ports | {"order": order_signal(design)} | trace_signals(design)
     if missing := [name for name in ports if name not in entries]:
-        raise ValueError(f"{MANIFEST} does not list the signal {missing[0]}")
+        raise InputError(f"{MANIFEST} does not list the signal {missing[0]}")
     signals = {name: signal for name, signal in known.items() if name in entries}
     for name, signal in signals.items():
         for key, value in signal.describe().items():
             if (found := entries[name].get(key)) != value:
-                raise ValueError(f"signals.{name}.{key} is {found!r} in {MANIFEST}, and must be {value!r}")
+                raise InputError(f"signals.{name}.{key} is {found!r} in {MANIFEST}, and must be {value!r}")
     return signals
 
 
 def _verify(folder: Path, signal: Signal, count: int, sha256: object) -> None:
     path = folder / signal.file
     if not path.is_file():
-        raise ValueError(f"{signal.file} is missing")
+        raise InputError(f"{signal.file} is missing")
     if not path.resolve().is_relative_to(folder.resolve()):
-        raise ValueError(f"{signal.file} is a link that leads outside the folder")
+        raise InputError(f"{signal.file} is a link that leads outside the folder")
     size, expected = path.stat().st_size, signal.hex_bytes(count)
     if size not in (expected, expected + count * signal.words):
-        raise ValueError(f"{signal.file} has {size:,} bytes, and {count:,} vectors need {expected:,}")
+        raise InputError(f"{signal.file} has {size:,} bytes, and {count:,} vectors need {expected:,}")
     if file_digest(path, as_lf=True) != sha256:
-        raise ValueError(f"{signal.file} does not match its sha256")
+        raise InputError(f"{signal.file} does not match its sha256")
 
 
 def _lf(text: bytes) -> bytes:

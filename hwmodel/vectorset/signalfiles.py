@@ -10,13 +10,15 @@ from typing import Self
 
 import numpy as np
 
+from hwmodel.blocks.encoder.signals import trace_signals, trace_words
+from hwmodel.blocks.encoder.stimulus import Inputs, Stimulus
+from hwmodel.blocks.encoder.ties import Flags, Ties
 from hwmodel.design import Design
+from hwmodel.spec import Signal
+from hwmodel.support.errors import InputError
 from hwmodel.support.progress import Progress
 from hwmodel.support.threads import ordered_map
 from hwmodel.vectorset.hexfile import Lines, to_lines
-from hwmodel.vectorset.layout import Signal, order_signal, port_signals, trace_signals, trace_words
-from hwmodel.vectorset.stimulus import Inputs, Stimulus
-from hwmodel.vectorset.ties import Flags, Ties
 
 _VALUES_IN_A_BATCH = 1 << 20
 _NODES_IN_A_BATCH = 1 << 23
@@ -52,7 +54,7 @@ class SignalFiles:
     def __init__(self, design: Design, stimulus: Stimulus, trace: bool, no_ties: bool) -> None:
         self._design, self._stimulus, self._trace, self._no_ties = design, stimulus, trace, no_ties
         self._model = design.model()
-        self.signals: dict[str, Signal] = port_signals(design)
+        self.signals: dict[str, Signal] = design.ports
         if design.system.ordering:
             self.signals["order"] = order_signal(design)
         if trace:
@@ -91,7 +93,7 @@ class SignalFiles:
             if (drawn == most_drawn and not count) or (
                 most_drawn is None and drawn > _MAX_DRAWS_PER_VECTOR * (count + 20)
             ):
-                raise ValueError(
+                raise InputError(
                     f"{drawn - count:,} of the first {drawn:,} vectors depend on a tie, so too few are left; "
                     "widen the formats, or keep the ties and check with --allow-ties"
                 )

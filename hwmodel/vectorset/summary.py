@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from hwmodel.coverage import Coverage
+from hwmodel.blocks.encoder.coverage import Coverage
+from hwmodel.blocks.encoder.stimulus import Inputs
 from hwmodel.design import Design
 from hwmodel.vectorset.reader import VectorSet
-from hwmodel.vectorset.stimulus import Inputs
 
 REPORT = "report.md"
 MOST_VECTORS = 10_000

@@ -10,15 +10,8 @@ from typing import TYPE_CHECKING
 from numpy.typing import ArrayLike
 
 from golden.interface import check_choice, check_count
-from hwmodel.coverage import measure_coverage
-from hwmodel.design import Design
-from hwmodel.support.folders import file_digest, replace_folder
-from hwmodel.support.progress import Progress, silent
-from hwmodel.vectorset.exports import Export, chosen_exports
-from hwmodel.vectorset.manifest import Manifest, write_manifest, written_files
-from hwmodel.vectorset.reader import VectorSet
-from hwmodel.vectorset.signalfiles import SignalFiles
-from hwmodel.vectorset.stimulus import (
+from hwmodel.blocks.encoder.coverage import measure_coverage
+from hwmodel.blocks.encoder.stimulus import (
     Directed,
     FromChannels,
     FromMatrices,
@@ -27,6 +20,14 @@ from hwmodel.vectorset.stimulus import (
     MixedRawWords,
     Stimulus,
 )
+from hwmodel.design import Design
+from hwmodel.support.errors import InputError
+from hwmodel.support.folders import file_digest, replace_folder
+from hwmodel.support.progress import Progress, silent
+from hwmodel.vectorset.exports import Export, chosen_exports
+from hwmodel.vectorset.manifest import Manifest, write_manifest, written_files
+from hwmodel.vectorset.reader import VectorSet
+from hwmodel.vectorset.signalfiles import SignalFiles
 from hwmodel.vectorset.summary import REPORT, measure_statistics, report, sample_size
 
 if TYPE_CHECKING:
@@ -86,7 +87,7 @@ def write_vectors(
     check_count("hold", hold)
     check_choice("stimulus", stimulus, ("random", "directed", "raw"))
     if stimulus == "raw" and channels is not None:
-        raise ValueError('channels cannot be used with the stimulus "raw", which makes the words itself')
+        raise InputError('channels cannot be used with the stimulus "raw", which makes the words itself')
     request = _Request(design, count, int(seed), trace, no_ties, chosen_exports(formats), coverage, progress)
     with replace_folder(out, written_files) as scratch:
         drawn = MixedRawWords(design, seed) if stimulus == "raw" else FromChannels(design, channels, seed)
@@ -187,19 +188,19 @@ class _Request:
     def _counts(self, stimulus: Stimulus) -> tuple[int, int | None]:
         """How many vectors are wanted, and how many may be drawn for them."""
         if stimulus.count == 0:
-            raise ValueError("the stimulus has no vectors")
+            raise InputError("the stimulus has no vectors")
         if self.count is None and stimulus.count is not None:
             return stimulus.count, stimulus.count
         wanted = DEFAULT_COUNT if self.count is None else self.count
         available = None if stimulus.has_more else stimulus.count
         if available is not None and wanted > available:
-            raise ValueError(f"count must be at most the {available:,} vectors given, got {wanted:,}")
+            raise InputError(f"count must be at most the {available:,} vectors given, got {wanted:,}")
         return int(wanted), available if self.no_ties else int(wanted)
 
 
 def _check_room(folder: Path, count: int, size: int) -> None:
     if size > (free := shutil.disk_usage(folder).free):
-        raise ValueError(
+        raise InputError(
             f"a count of {count:,} needs {size // 10**6:,} MB, and the disk has {free // 10**6:,} MB free: "
             f"room for about {count * free // size:,} vectors"
         )

@@ -14,6 +14,7 @@ from hwmodel.spec.node import Formats, Operation, Step
 from hwmodel.spec.spec import plain_value
 from hwmodel.spec.tables import MAX_CANDIDATES, Search
 from hwmodel.spec.tree import MAX_SURVIVORS, Tree
+from hwmodel.support.errors import InputError
 
 Changes = frozenset[tuple[str, Any]]
 """The keys that differ from the set's design, as `table.key`, with their values. None takes a key out."""
@@ -60,7 +61,7 @@ class Family:
         found: dict[Changes, None] = {}
         for key in keys:
             for move in [{key: self.value(key)}, *self._moves(key, changes, far)]:
-                with suppress(ValueError):
+                with suppress(InputError):
                     found[self._moved(changes, move)] = None
         return sorted((each for each in found if each != changes), key=self.complexity)
 
@@ -176,12 +177,12 @@ class Family:
             if far:
                 shapes += product(tops, fracs, dict.fromkeys([now.rounding, Rounding.FLOOR]), Overflow)
             for top, frac, rounding, overflow in shapes:
-                with suppress(ValueError):
+                with suppress(InputError):
                     yield Format(signed, signed + top + frac, frac, rounding, overflow)
 
     def _step(self, key: str, changes: Changes, signed: bool) -> Step | None:
         """The step that a format of this sign would make in the last level's node, if it is allowed."""
-        with suppress(ValueError):
+        with suppress(InputError):
             steps = self.design(self._moved(changes, {key: Format(signed, 1)})).steps[-1]
             return next(step for step in steps if f"formats.{step.name}" == key)
         return None

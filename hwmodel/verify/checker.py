@@ -10,16 +10,18 @@ from pathlib import Path
 
 import numpy as np
 
+from hwmodel.blocks.encoder.signals import level_signals, trace_signals, trace_words
+from hwmodel.blocks.encoder.ties import Flags, Ties
 from hwmodel.fixed import Words
+from hwmodel.readers.dumps import DumpFile, Layout
+from hwmodel.readers.waves import Recording, record
+from hwmodel.spec import spans
+from hwmodel.support.errors import InputError
 from hwmodel.support.text import suggestion
-from hwmodel.vectorset.dumps import DumpFile, Layout
-from hwmodel.vectorset.layout import level_signals, spans, trace_signals, trace_words
 from hwmodel.vectorset.reader import VectorSet
-from hwmodel.vectorset.ties import Flags, Ties
 from hwmodel.verify.comparison import Comparison
 from hwmodel.verify.explanation import explained
 from hwmodel.verify.verdict import Mismatch, Verdict
-from hwmodel.verify.waves import Recording, record
 
 File = str | os.PathLike[str]
 
@@ -80,10 +82,10 @@ def check(
         vectors = VectorSet.open(vectors)
     known = trace_signals(vectors.design)
     for name in traces.keys() - known.keys():
-        raise ValueError(f"this design has no trace signal {name!r}; {suggestion(name, known)}")
+        raise InputError(f"this design has no trace signal {name!r}; {suggestion(name, known)}")
     with response_files(vectors, perturbation, metric, named, waves, scope, ports) as (files, recording):
         if not files and not traces:
-            raise ValueError(
+            raise InputError(
                 "there is nothing to check: give a dump of the perturbation, the metric or a trace"
             )
         if recording:
@@ -116,13 +118,13 @@ def response_files(
     }
     if waves is None:
         if scope is not None or ports:
-            raise ValueError("--scope and --port say where a waveform has the ports, so they need --waves")
+            raise InputError("--scope and --port say where a waveform has the ports, so they need --waves")
         yield (
             {name: file if isinstance(file, DumpFile) else named(file) for name, file in given.items()},
             None,
         )
     elif given:
-        raise ValueError(f"--waves holds the responses, so it cannot be used with --{next(iter(given))}")
+        raise InputError(f"--waves holds the responses, so it cannot be used with --{next(iter(given))}")
     else:
         with record(Path(waves), vectors.design, scope, ports or {}) as recording:
             yield recording.files, recording
@@ -133,7 +135,7 @@ def _require_width(vectors: VectorSet, recording: Recording) -> None:
     for name, file in recording.files.items():
         port, bits = vectors.design.ports[name], recording.bits[name]
         if port.words > 1 and bits != port.bits and file.layout is not Layout.BYTES:
-            raise ValueError(
+            raise InputError(
                 f"{file} has {bits} bits, and the set's design has {port.words} x {port.format.width} = "
                 f"{port.bits}. If your design has another T, `hwmodel identify` finds it"
             )

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from hwmodel.blocks.encoder.ties import Flags
 from hwmodel.fixed import Words
-from hwmodel.vectorset.dumps import DumpFile, Layout
-from hwmodel.vectorset.layout import Signal, spans
-from hwmodel.vectorset.ties import Flags
+from hwmodel.readers.dumps import DumpFile, Layout
+from hwmodel.spec import Signal, spans
+from hwmodel.support.errors import InputError
 from hwmodel.verify.hints import advice, better_reading, misplacement
 from hwmodel.verify.verdict import Mismatch
 
@@ -35,7 +36,7 @@ class Comparison:
             self.dump = file.read(signal)
         except ValueError as error:
             if hint := self._other_reading(read=False):
-                raise ValueError(f"{error}. But {hint}") from None
+                raise InputError(f"{error}. But {hint}") from None
             raise
         self.wrong, self.absent, self._first_absent = 0, 0, 0
         self._extra = self.dump.extra(count)

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from hwmodel.coverage import suspects
+from hwmodel.blocks.encoder.coverage import suspects
+from hwmodel.blocks.encoder.ties import Ties
 from hwmodel.design import Design
 from hwmodel.fixed import Words
-from hwmodel.vectorset.dumps import DumpFile
+from hwmodel.readers.dumps import DumpFile
 from hwmodel.vectorset.reader import VectorSet
-from hwmodel.vectorset.ties import Ties
 from hwmodel.verify.changes import as_options
 from hwmodel.verify.fitting import Effort, Fitter
 from hwmodel.verify.responses import Responses, Sample

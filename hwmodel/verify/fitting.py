@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hwmodel.datapath.reference import Node
+from hwmodel.blocks.encoder.reference import Node
 from hwmodel.design import Design
 from hwmodel.fixed import Words
 from hwmodel.support.progress import Progress, silent

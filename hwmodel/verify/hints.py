@@ -8,8 +8,8 @@ from itertools import islice, product
 import numpy as np
 
 from hwmodel.fixed import Words
-from hwmodel.vectorset.dumps import RADIXES, Codes, Dump, DumpFile, Layout
-from hwmodel.vectorset.layout import Signal
+from hwmodel.readers.dumps import RADIXES, Codes, Dump, DumpFile, Layout
+from hwmodel.spec import Signal
 
 _PROBE_WORDS = 256
 _MOST_TRIES = 64

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from hwmodel.coverage import raw_stimulus
+from hwmodel.blocks.encoder.coverage import raw_stimulus
 from hwmodel.design import Design
+from hwmodel.readers.dumps import DumpFile
+from hwmodel.support.errors import InputError
 from hwmodel.support.progress import Progress, silent
-from hwmodel.vectorset.dumps import DumpFile
 from hwmodel.vectorset.reader import VectorSet
 from hwmodel.verify.changes import NODE_KEYS, TREE_KEYS, Changes, as_options, file_value, in_words
 from hwmodel.verify.checker import File, check, response_files
@@ -111,13 +112,13 @@ def identify(
         The processor time after which it stops with the nearest design so far.
     """
     if not 0 < seconds < float("inf"):
-        raise ValueError(f"--seconds must be above 0, got {seconds}")
+        raise InputError(f"--seconds must be above 0, got {seconds}")
     named = functools.partial(DumpFile.of, radix=radix, packed=packed, layout=layout)
     if not isinstance(vectors, VectorSet):
         vectors = VectorSet.open(vectors)
     with response_files(vectors, perturbation, metric, named, waves, scope, ports) as (files, _):
         if not files:
-            raise ValueError("there is nothing to identify: give a dump of the perturbation, or a waveform")
+            raise InputError("there is nothing to identify: give a dump of the perturbation, or a waveform")
         # A dump that was misread or shifted fits no design, and `check` says so at once.
         verdict = check(vectors, files.get("perturbation"), files.get("metric"), explain=False)
         responses = Responses(vectors, files)

@@ -8,13 +8,13 @@ from typing import Self
 
 import numpy as np
 
+from hwmodel.blocks.encoder.ties import Flags
 from hwmodel.design import Design
 from hwmodel.fixed import Format, Words
+from hwmodel.readers.dumps import Dump, DumpFile
+from hwmodel.spec import Signal, spans
 from hwmodel.spec.tables import MAX_CANDIDATES
-from hwmodel.vectorset.dumps import Dump, DumpFile
-from hwmodel.vectorset.layout import Signal, port_signals, spans
 from hwmodel.vectorset.reader import VectorSet
-from hwmodel.vectorset.ties import Flags
 
 _WIDEST_METRIC = Format(False, 48)
 _WIDEST_T = Format.holding(MAX_CANDIDATES // 2, signed=True)
@@ -78,7 +78,7 @@ class Responses:
     """
 
     def __init__(self, vectors: VectorSet, files: dict[str, DumpFile]) -> None:
-        self.vectors, signals = vectors, port_signals(vectors.design)
+        self.vectors, signals = vectors, vectors.design.ports
         self.t_widths = set(range(1, _WIDEST_T.width + 1))
         self.compare = functools.lru_cache(8)(self._compare)
         self.dumps: dict[str, Dump] = {}

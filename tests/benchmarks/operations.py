@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hwmodel.datapath.kernels import fse, node, qrdm
-from hwmodel.datapath.kernels.plan import Plan
+from hwmodel.blocks.encoder.kernels import fse, node, qrdm
+from hwmodel.blocks.encoder.kernels.plan import Plan
 
 
 class Counted(np.ndarray):

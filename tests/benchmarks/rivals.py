@@ -9,7 +9,7 @@ import numpy as np
 from apytypes import APyFixedArray, OverflowMode, QuantizationMode
 from fxpmath import Fxp
 
-from hwmodel.rtl.generate import TOP, write_encoder
+from hwmodel.codegen.generate import TOP, write_encoder
 
 HERE = Path(__file__).parent
 C_FLAGS = ["-O3", f"-march={os.environ.get('NUMBA_CPU_NAME', 'native')}", "-fPIC"]

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 SLOWED = """
-from hwmodel.datapath.model import Model
+from hwmodel.blocks.encoder.model import Model
 
 encode_raw = Model.encode_raw
 Model.encode_raw = lambda *arguments: [encode_raw(*arguments) for _ in range(3)][0]

@@ -17,7 +17,9 @@ ROOT = Path(__file__).parents[2]
 ENCODER = """
 import sys
 from hwmodel import Design
-from hwmodel.channels import Rayleigh, draw_symbols, front_end
+from hwmodel.channels import Rayleigh
+from hwmodel.channels import draw_symbols
+from hwmodel.channels import front_end
 
 design, batch, calls = Design.from_dict({"search.encoder": sys.argv[1]}), *map(int, sys.argv[2:])
 system, model = design.system.golden, design.model()

@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
-from hwmodel.channels.files import open_array
+from hwmodel.readers.arrays import open_array
 from tests.helpers.channel_files import FORMATS, NAMED_FORMATS, gaussian, save, save_v73
 
 H = gaussian(3, 4, 5)
@@ -48,7 +48,7 @@ def test_any_box_of_any_array_comes_back(folder, form, data):
 
 @pytest.mark.parametrize("form", ["npy", "v7"])
 def test_a_box_wider_than_one_window(tmp_path, monkeypatch, form):
-    monkeypatch.setattr("hwmodel.channels.files.array._WINDOW_BYTES", 64)
+    monkeypatch.setattr("hwmodel.readers.arrays.array._WINDOW_BYTES", 64)
     box = [range(1, 3), range(4), range(2, 5)]
     assert np.array_equal(open_array(save(tmp_path, form, H=H)).read(box), H[1:3, :, 2:5])
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from golden import System
 from hwmodel.channels import open_channels
 from hwmodel.channels.axes import AXES, find_layout, parse_axes
-from hwmodel.channels.files import MemoryArray
+from hwmodel.readers.arrays import MemoryArray
 from tests.helpers.channel_files import gaussian
 
 SYSTEM = System(7, 2, 3)

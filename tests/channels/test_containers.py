@@ -10,7 +10,7 @@ import scipy.io
 
 from golden import System
 from hwmodel.channels import open_channels
-from hwmodel.channels.files import containers, open_array
+from hwmodel.readers.arrays import containers, open_array
 from tests.helpers.channel_files import cells, gaussian, save, structs
 
 SYSTEM = System(5, 2, 2)

@@ -9,8 +9,8 @@ from scipy import stats
 from golden import System
 from hwmodel.channels import Rayleigh, channels_per_batch, draw_symbols
 from hwmodel.channels.draws import _random_words
-from hwmodel.channels.kernels.floats import LANES
 from hwmodel.channels.kernels.random_values import SERIES, complex_normals
+from hwmodel.jit.floats import LANES
 
 SYSTEM = System(5, 1, 3, qam=64)
 

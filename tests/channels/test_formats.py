@@ -18,7 +18,7 @@ import numpy as np
 import pytest
 import scipy.io
 
-from hwmodel.channels.files import open_array
+from hwmodel.readers.arrays import open_array
 from tests.helpers.channel_files import gaussian, save
 
 H = gaussian(4, 4)
@@ -130,7 +130,7 @@ def test_an_h5py_that_fails_to_import_is_not_blamed_on_the_file(hwmodel, tmp_pat
     path = save(tmp_path, "hdf5", H=gaussian(8, 8))
     (tmp_path / "h5py.py").write_text(f"raise {error}")
     monkeypatch.syspath_prepend(tmp_path)
-    for module in ("h5py", "hwmodel.channels.files.hdf5"):
+    for module in ("h5py", "hwmodel.readers.arrays.hdf5"):
         monkeypatch.delitem(sys.modules, module, raising=False)
     result = hwmodel("vectors", "--out", tmp_path / "set", "--channels", path)
     assert result.status == 2

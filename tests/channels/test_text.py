@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
-from hwmodel.channels.files import open_array
+from hwmodel.readers.arrays import open_array
 
 TABLE = [[1.5 + 2j, -3 - 0.25j, 4e-3], [-1j, 7 + 1e2j, -8.5 + 1j]]
 CLEAN = "1.5+2i,-3-0.25i,4e-3\n-1i,7+1e2i,-8.5+1i\n"

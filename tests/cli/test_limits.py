@@ -9,7 +9,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the caps are Li
 
 CAPPED = """
 import resource, sys, time
-import hwmodel.design, hwmodel.channels, hwmodel.datapath.model, hwmodel.explore.ber
+import hwmodel.design, hwmodel.channels, hwmodel.blocks.encoder.model, hwmodel.explore.ber
 from hwmodel.cli.app import run
 
 with open("/proc/self/statm") as statm:

@@ -5,8 +5,8 @@ import itertools
 import pytest
 
 from hwmodel import Design, measure_ber, optimize, sweep, synthesize
+from hwmodel.blocks.area import area, dsps, luts
 from hwmodel.explore.optimizer import moves
-from hwmodel.timing.area import area, dsps, luts
 from tests.helpers.channel_files import gaussian
 from tests.helpers.designs import design
 

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 
 from hwmodel import VectorSet, measure_ranges, write_vectors
+from hwmodel.blocks.encoder.stimulus import FromMatrices, Inputs
 from hwmodel.explore.ranges import Observed, observe, worst_cases
-from hwmodel.vectorset.stimulus import FromMatrices, Inputs
 from tests.helpers.channel_files import gaussian
 from tests.helpers.designs import design, family, hard_words
 

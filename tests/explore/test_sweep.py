@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from hwmodel import measure_ber, sweep
+from hwmodel.blocks.area import area
 from hwmodel.channels import open_channels
-from hwmodel.timing.area import area
 from tests.helpers.channel_files import gaussian
 from tests.helpers.designs import design
 

@@ -8,7 +8,7 @@ from hwmodel import write_vectors
 from tests.helpers.designs import design
 from tests.helpers.sets import manifest_of, words_of
 
-MODULES = Path(__file__).parents[1] / "rtl" / "modules"
+MODULES = Path(__file__).parents[1] / "modules"
 SYSTEMVERILOG = [MODULES / "wrapper.sv", MODULES / "serial_fse.sv"]
 VHDL = MODULES / "serial_fse.vhd"
 INCLUDE = MODULES / "include"

@@ -5,7 +5,7 @@ from hypothesis import assume
 from hypothesis import strategies as st
 
 from hwmodel import Design, Format
-from hwmodel.datapath.coefficients import diagonal
+from hwmodel.blocks.encoder.coefficients import diagonal
 from hwmodel.fixed import Rounding
 from hwmodel.spec.keys import KEYS
 

@@ -4,7 +4,7 @@ import subprocess
 
 from hypothesis import strategies as st
 
-from hwmodel.rtl.generate import write_encoder
+from hwmodel.codegen.generate import write_encoder
 from tests.helpers.designs import design, family
 
 

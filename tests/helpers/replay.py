@@ -3,7 +3,7 @@
 import random
 import subprocess
 
-from hwmodel.rtl.generate import encoder_sources
+from hwmodel.codegen.generate import encoder_sources
 
 INPUTS = ["aresetn", "s_axis_tvalid", "m_axis_tready", "s_axis_coeff", "s_axis_symbol"]
 

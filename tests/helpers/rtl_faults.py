@@ -5,8 +5,8 @@ import re
 import subprocess
 from typing import NamedTuple
 
-from hwmodel.rtl.benches import BENCH, SYSTEMVERILOG_BENCH, render
-from hwmodel.rtl.generate import encoder_sources
+from hwmodel.codegen.benches import BENCH, SYSTEMVERILOG_BENCH, render
+from hwmodel.codegen.generate import encoder_sources
 from tests.helpers.designs import design
 
 DESIGNS = {

@@ -6,8 +6,8 @@ from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
-from hwmodel.rtl.generate import TOP, encoder_sources
-from hwmodel.rtl.synthesis.tools import Tool, count_cells, run_yosys
+from hwmodel.codegen.generate import TOP, encoder_sources
+from hwmodel.tools.synthesis.tools import Tool, count_cells, run_yosys
 
 
 class Cells(NamedTuple):

@@ -82,7 +82,7 @@ import logging, numpy as np
 logging.basicConfig(format="%(message)s")
 logging.getLogger("hwmodel").setLevel("INFO")
 from hwmodel import Design
-from hwmodel.datapath.kernels import tiles
+from hwmodel.blocks.encoder.kernels import tiles
 for encoder in "fse", "qrdm", "thp":
     for coeff, dtype in ("s10/9", "i2"), ("s7/6 floor", "i8"), ("s5/3", "u1"):
         design = Design.from_dict({"search": {"encoder": encoder}, "formats": {"coeff": coeff}})

@@ -94,6 +94,6 @@ def has(feature):
     ],
 )
 def test_the_datapath_is_exact_on_other_builds(environment):
-    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", "tests/datapath"]
+    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", "tests/blocks/encoder"]
     run = subprocess.run(command, env=os.environ | environment, cwd=ROOT, capture_output=True, text=True)
     assert run.returncode == 0, run.stdout[-3000:]

@@ -4,8 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hwmodel.fixed import Format
+from hwmodel.readers.dumps import radix_named, read_dump, text
 from hwmodel.vectorset import Signal
-from hwmodel.vectorset.dumps import radix_named, read_dump, text
 
 S10, U10 = Format(True, 10), Format(False, 10)
 WORDS = [1, -1, 171, -512]

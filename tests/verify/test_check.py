@@ -231,7 +231,7 @@ def test_dumps_of_ghdl(require, own_set, monkeypatch):
 
 def test_memory_does_not_grow_with_the_dumps(example_design, tmp_path, monkeypatch):
     monkeypatch.setattr(layout, "_WORDS_AT_ONCE", 1 << 14)
-    monkeypatch.setattr("hwmodel.vectorset.dumps.store._BYTES_IN_MEMORY", 1 << 14)
+    monkeypatch.setattr("hwmodel.readers.dumps.store._BYTES_IN_MEMORY", 1 << 14)
 
     def peak(count):
         vectors = write_vectors(example_design, tmp_path / str(count), count, coverage=False)

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from hwmodel import check
-from hwmodel.datapath.reference import Reference
+from hwmodel.blocks.encoder.reference import Reference
 from hwmodel.verify import explanation
 from tests.helpers.dumps import answers_of, dumps_of, write_dumps
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from hwmodel import Design, check, identify, write_vectors, write_words
-from hwmodel.vectorset.dumps import DumpFile
+from hwmodel.readers.dumps import DumpFile
 from hwmodel.verify.responses import Responses
 from tests.helpers.designs import design
 from tests.helpers.dumps import answers_of, dumps_of, write_dumps

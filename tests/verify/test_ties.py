@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from hwmodel import Design, check, write_vectors, write_words
-from hwmodel.datapath.reference import Reference
-from hwmodel.vectorset import ties
-from hwmodel.vectorset.ties import Ties
+from hwmodel.blocks.encoder import ties
+from hwmodel.blocks.encoder.reference import Reference
+from hwmodel.blocks.encoder.ties import Ties
 from tests.helpers import exact
 from tests.helpers.designs import design, hard_words
 

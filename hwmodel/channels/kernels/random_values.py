@@ -13,7 +13,8 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from hwmodel.channels.kernels.floats import (
+from hwmodel.jit import inline, kernel
+from hwmodel.jit.floats import (
     LANES,
     Floats,
     broadcast,
@@ -22,7 +23,6 @@ from hwmodel.channels.kernels.floats import (
     sqrt,
     store_complex,
 )
-from hwmodel.jit import inline, kernel
 from hwmodel.jit.lanes import do_not_unroll
 
 PCG_MULTIPLIER = 0xDA942042E4DD58B5

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hwmodel.channels.kernels.floats import (
+from hwmodel.jit import inline, kernel
+from hwmodel.jit.floats import (
     LANES,
     Floats,
     broadcast,
@@ -23,7 +24,6 @@ from hwmodel.channels.kernels.floats import (
     sqrt,
     store,
 )
-from hwmodel.jit import inline, kernel
 from hwmodel.jit.lanes import do_not_unroll
 
 Array = NDArray[np.float64]

@@ -26,6 +26,7 @@ from hwmodel.channels import Rayleigh
 from hwmodel.explore.intervals import Comparison
 from hwmodel.explore.measure.journal import release
 from hwmodel.explore.measure.tasks import KEPT_SAMPLES, Kept, Task
+from hwmodel.support.errors import InputError
 from hwmodel.support.threads import one_thread
 
 CONNECT_SECONDS = 10.0
@@ -63,7 +64,7 @@ class Cluster:
         for machine, theirs in machines.items():
             for name, version in _software(theirs).items():
                 if version != ours[name]:
-                    raise ValueError(
+                    raise InputError(
                         f"{machine} has {name} {version} and this machine has {ours[name]}; "
                         "install the same version on all machines"
                     )
@@ -130,11 +131,11 @@ def _client(address: str) -> Client:
         _check_certificates(address)
     try:
         if not address.strip():  # dask would start a cluster of its own
-            raise ValueError(address)
+            raise InputError(address)
         with warnings.catch_warnings(action="ignore", category=VersionMismatchWarning):  # `check` tells
             return Client(address.strip(), timeout=CONNECT_SECONDS, set_as_default=False)
     except ValueError:
-        raise ValueError(f"a scheduler's address looks like tcp://host:8786, got {address!r}") from None
+        raise InputError(f"a scheduler's address looks like tcp://host:8786, got {address!r}") from None
     except OSError as error:
         if any(word in str(error) for word in ("SSL", "TLS")):
             raise OSError(f"no TLS connection to {address}; check the certificates: {error}") from None
@@ -153,7 +154,7 @@ def _check_certificates(address: str) -> None:
         cause = "none are set"
     except (OSError, ValueError) as error:
         cause = f"they cannot be read ({error})"
-    raise ValueError(
+    raise InputError(
         f"{address} needs certificates, but {cause}: give ca-file, client.cert and client.key under "
         "distributed.comm.tls in dask's configuration"
     )
@@ -175,10 +176,10 @@ def _remote_call(expected: str) -> Callable[..., bytes]:
             from hwmodel.explore.measure.journal import release
 
             if release() != expected:
-                raise ValueError(f"{worker} has vp-hwmodel {release()}; all need this machine's {expected}")
+                raise InputError(f"{worker} has vp-hwmodel {release()}; all need this machine's {expected}")
             function = pickle.loads(job)
         except ImportError as error:
-            raise ValueError(
+            raise InputError(
                 f"{worker} cannot import this release of vp-hwmodel ({error}); install it on every worker"
             ) from None
         return pickle.dumps(function(*map(pickle.loads, arguments)))

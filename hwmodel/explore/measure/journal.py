@@ -23,6 +23,7 @@ import numpy as np
 from hwmodel.explore.intervals import GROUPS, Comparison, Tally
 from hwmodel.explore.measure.sampling import Shuffled
 from hwmodel.explore.measure.tasks import Task
+from hwmodel.support.errors import InputError
 from hwmodel.support.folders import marked_folder
 
 NEWEST_VERSION = 2
@@ -132,7 +133,7 @@ def result_folder(
 
 def check_version(version: int, path: Path) -> None:
     if version > NEWEST_VERSION:
-        raise ValueError(
+        raise InputError(
             f"{path}: format_version is {version}, and this release reads up to version {NEWEST_VERSION}; "
             "upgrade vp-hwmodel or choose another folder"
         )

@@ -19,6 +19,7 @@ from hwmodel.explore.measure.journal import Journal, journal_path, open_journal,
 from hwmodel.explore.measure.sampling import Sampler, Scope
 from hwmodel.explore.measure.tasks import Kept, Task, Threads, Workers
 from hwmodel.explore.style import system_name
+from hwmodel.support.errors import InputError
 from hwmodel.support.folders import marked_folder
 from hwmodel.support.progress import Progress
 
@@ -50,7 +51,7 @@ class Settings:
         check_count("seed", seed, least=0)
         low, high = defaults.TARGET_BER_RANGE
         if not low <= target_ber <= high:
-            raise ValueError(f"target_ber must be from {low:g} to {high:g}, got {target_ber}")
+            raise InputError(f"target_ber must be from {low:g} to {high:g}, got {target_ber}")
         count = defaults.checked_count(defaults.default_count(target_ber) if count is None else count)
         source = as_source(channels, design.system.golden, seed)
         return cls(design, source, int(seed), float(target_ber), count, cost)
@@ -59,7 +60,7 @@ class Settings:
         """Rayleigh channels come in any shape, but a file was opened for one."""
         ours, theirs = (system_name(one.system.golden) for one in (self.design, design))
         if theirs != ours and not isinstance(self.channels, Rayleigh):
-            raise ValueError(f"the channels are for the system {ours}, so a point cannot have {theirs}")
+            raise InputError(f"the channels are for the system {ours}, so a point cannot have {theirs}")
 
     def scope(self, system: System) -> Scope:
         source = self.channels
@@ -148,7 +149,7 @@ def open_workers(scheduler: str | None) -> AbstractContextManager[Workers]:
     except ModuleNotFoundError as error:
         if (error.name or "").partition(".")[0] not in ("dask", "distributed"):
             raise
-        raise ValueError(
+        raise InputError(
             'a scheduler needs dask.distributed, the `cluster` extra: pip install "dask[distributed]"'
         ) from None
     return connect(scheduler)

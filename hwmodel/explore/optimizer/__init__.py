@@ -22,6 +22,7 @@ from hwmodel.explore.optimizer.trade_off import Architecture
 from hwmodel.explore.optimizer.word_lengths import FormatSearch
 from hwmodel.explore.points import Point
 from hwmodel.explore.style import ENCODER_NAMES, decibels
+from hwmodel.support.errors import InputError
 from hwmodel.support.progress import Progress, silent
 
 _FOLLOWED_BUDGETS = 2.5
@@ -93,14 +94,14 @@ def optimize(
 def _goal(design: Design, max_loss_db: float | None, max_snr_db: float | None, cost: str) -> Goal:
     if max_loss_db is not None and max_snr_db is None:
         if not 0 <= max_loss_db <= MAX_BUDGET_DB:
-            raise ValueError(f"max_loss_db must be from 0 to {MAX_BUDGET_DB:g} dB, got {max_loss_db}")
+            raise InputError(f"max_loss_db must be from 0 to {MAX_BUDGET_DB:g} dB, got {max_loss_db}")
         return Goal("loss_db", float(max_loss_db), cost)
     if max_snr_db is not None and max_loss_db is None:
         try:
             return Goal("snr_db", design.replace({"system.snr_db": max_snr_db}).system.snr_db, cost)
-        except ValueError as error:
-            raise ValueError(str(error).replace("system.snr_db", "max_snr_db")) from None
-    raise ValueError(
+        except InputError as error:
+            raise InputError(str(error).replace("system.snr_db", "max_snr_db")) from None
+    raise InputError(
         "give either --max-snr-db, to search the whole design, or --max-loss-db, to search its word lengths"
     )
 

@@ -10,6 +10,7 @@ from golden.interface import check_count
 from hwmodel.design import Design
 from hwmodel.explore.intervals import Estimate
 from hwmodel.explore.points import Point, costs_of, pareto_front
+from hwmodel.support.errors import InputError
 
 Judge = Callable[[Sequence[Design]], list[Point]]
 """Measures designs on one set of channels."""
@@ -64,7 +65,7 @@ class Limits:
 
     def __post_init__(self) -> None:
         if self.min_throughput is not None and not 1 <= self.min_throughput < math.inf:
-            raise ValueError(f"min_throughput must be at least 1 vector a second, got {self.min_throughput}")
+            raise InputError(f"min_throughput must be at least 1 vector a second, got {self.min_throughput}")
         for name, least in ("max_latency", 1), ("max_dsps", 0):
             if getattr(self, name) is not None:
                 check_count(name, getattr(self, name), least)

@@ -13,6 +13,7 @@ from hwmodel.explore.grid import format_at, grid_key, value_of
 from hwmodel.explore.points import FORMAT_KEYS
 from hwmodel.fixed import Format, Overflow, Rounding
 from hwmodel.spec.node import Formats, Scope
+from hwmodel.support.errors import InputError
 
 Changes = Mapping[str, Any]
 
@@ -53,7 +54,7 @@ class Space:
 
     def changed(self, design: Design, changes: Changes) -> Design | None:
         """With those changes that leave the kept keys alone. None if that is no design of the space."""
-        with suppress(ValueError):
+        with suppress(InputError):
             design = design.replace({key: value for key, value in changes.items() if key not in self.kept})
             if "search.full_levels" in self.kept and design.search.encoder == "fse":
                 # A list of children would override the kept number of full levels.
@@ -64,7 +65,7 @@ class Space:
 
     def moved(self, design: Design, moves: Iterable[Move]) -> Design | None:
         found: Design | None = design
-        with suppress(ValueError):
+        with suppress(InputError):
             for move in moves:
                 found = found and self.changed(found, move.changes(found))
             return found
@@ -248,7 +249,7 @@ def _reshaped(
     children[levels] = [count + more_children for count in children[levels]]
     kept[levels] = [count + more_kept for count in kept[levels]]
     if min(children + kept) < 1 or (design.search.encoder == "fse" and math.prod(children) > _MOST_BRANCHES):
-        raise ValueError("no such tree")
+        raise InputError("no such tree")
     T = design.search.candidates + more_candidates
     return _tree(design.search.encoder, T, children, kept, design.levels)
 

@@ -11,8 +11,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from hwmodel.blocks.encoder.trace import Trace
 from hwmodel.channels import Rayleigh
-from hwmodel.datapath.trace import Trace
 from hwmodel.explore.estimator import Chunk, draw_batch
 from hwmodel.explore.paper import cases
 from hwmodel.explore.style import COLORS, figure, system_name, write_csv

@@ -1,0 +1,1 @@
+"""The encoder as a circuit: branches, levels, sorters and the whole pipeline."""

@@ -1,0 +1,113 @@
+"""What both forms of the bit-accurate model share: the interface, and what it refuses."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from golden import Result
+from golden.interface import checked_matrices, checked_symbols
+from hwmodel.blocks.encoder.coefficients import diagonal
+from hwmodel.fixed import Integers
+from hwmodel.spec import Spec
+from hwmodel.support.errors import InputError
+
+
+class FixedPointEncoder(ABC):
+    """The interface of the golden encoders, and below it the raw words of the hardware."""
+
+    def __init__(self, spec: Spec) -> None:
+        self.spec = spec
+        self.ordering = spec.ordering_rule
+        """The rule by which `golden.count_bit_errors` orders the levels. `encode` takes L as it is."""
+
+    def encode(self, L: ArrayLike, s: ArrayLike) -> Result:
+        """Quantise L and search.
+
+        Parameters
+        ----------
+        L : (batch, N, N) lower triangular
+        s : (batch, N) points of the constellation
+
+        Returns
+        -------
+        Result
+            Its metric is in the units of the L passed in.
+        """
+        coeff, exponent = self._quantize(self._matrices(L))
+        raw = self.encode_raw(coeff, s)
+        with np.errstate(over="ignore"):
+            metric = np.ldexp(raw.metric, self.spec.search.power * exponent - self.spec.formats.metric.frac)
+        return Result(raw.perturbation, metric, raw.nodes)
+
+    def quantize(self, L: ArrayLike) -> Integers:
+        """The coefficient words of L: (batch, N(N+1)/2), the lower triangle row by row."""
+        return self._quantize(self._matrices(L))[0]
+
+    def encode_raw(self, coeff: ArrayLike, s: ArrayLike) -> Result:
+        """Search on raw words, as the hardware does.
+
+        Parameters
+        ----------
+        coeff : (batch, N(N+1)/2) words of any integer type, or an `Fxp` in the design's format
+        s : (batch, N) points of the constellation
+
+        Returns
+        -------
+        Result
+            Its metric holds words of the metric format.
+        """
+        return self._search(*self._arrays(coeff, s))
+
+    @abstractmethod
+    def _quantize(self, matrices: NDArray[np.floating]) -> tuple[Integers, NDArray[np.int32]]:
+        """The words, and each matrix's scaling exponent. It must validate as `checked_matrices` does."""
+
+    @abstractmethod
+    def _search(self, coeff: Integers, symbols: Integers) -> Result:
+        """`encode_raw` on arrays of the right shape. It must validate as `_check_values` does."""
+
+    def _matrices(self, L: ArrayLike) -> NDArray[np.floating]:
+        matrices, levels = np.asarray(_values(L)), self.spec.levels
+        if matrices.dtype.kind != "f" or matrices.shape[1:] != (levels, levels):
+            matrices = checked_matrices(matrices)
+        if matrices.shape[1] != levels:
+            raise InputError(f"L must be (batch, {levels}, {levels}) for this design, got {matrices.shape}")
+        return matrices
+
+    def _arrays(self, coeff: ArrayLike, s: ArrayLike) -> tuple[Integers, Integers]:
+        words = self.spec.formats.coeff.words_of(coeff) if _is_fxp(coeff) else np.asarray(coeff)
+        if words.dtype.kind not in "iu":
+            raise InputError(f"coeff must be integer words, got {words.dtype}; encode() takes a real L")
+        if words.shape[1:] != (self.spec.coeff_words,):
+            raise InputError(f"coeff must be (batch, {self.spec.coeff_words}) words, got {words.shape}")
+        symbols, shape = np.asarray(_values(s)), (len(words), self.spec.levels)
+        if symbols.dtype.kind != "i" or symbols.shape != shape:
+            symbols = checked_symbols(symbols, self.spec.system.qam, shape)
+        return words, symbols
+
+    def _check_values(self, coeff: Integers, symbols: Integers) -> None:
+        format = self.spec.formats.coeff
+        if (outside := format.overflows(coeff)).any():
+            vector, word = np.argwhere(outside)[0]
+            raise InputError(
+                f"coeff[{vector}, {word}] is {coeff[vector, word]}, outside {format}, whose words are "
+                f"{format.min_word} to {format.max_word} (values, not bit patterns)"
+            )
+        positions = diagonal(self.spec.levels)
+        if (negative := coeff[:, positions] < 0).any():
+            vector, level = np.argwhere(negative)[0]
+            raise InputError(
+                f"coeff[{vector}, {positions[level]}] is {coeff[vector, positions[level]]}, "
+                "but it is on the diagonal, which must not be negative"
+            )
+        checked_symbols(symbols, self.spec.system.qam, symbols.shape)
+
+
+def _is_fxp(array: object) -> bool:
+    return hasattr(array, "n_word")  # fxpmath is slow to import
+
+
+def _values(array: Any) -> Any:
+    return array.get_val() if _is_fxp(array) else array

@@ -1,0 +1,1 @@
+"""Writes SystemVerilog, C and testbenches."""

@@ -1,0 +1,1 @@
+"""Other people's files: arrays, tables of words, and waveforms."""

@@ -1,1 +1,0 @@
-"""The generated encoder, its test benches, and the tools that run them."""

@@ -1,1 +1,0 @@
-"""The hardware's structure and what follows from it: sorter networks, cycles, resources and area."""

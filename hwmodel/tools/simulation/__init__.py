@@ -1,0 +1,6 @@
+"""Running a testbench on a vector set, with the reference RTL or the user's own module."""
+
+from hwmodel.tools.simulation.outcome import Simulation
+from hwmodel.tools.simulation.testbench import simulate
+
+__all__ = ["Simulation", "simulate"]

@@ -1,0 +1,237 @@
+"""What a run printed and recorded, and the result that follows from it."""
+
+import re
+import signal
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from hwmodel.design import Design
+from hwmodel.readers.dumps import DumpFile
+from hwmodel.support.progress import Progress
+from hwmodel.vectorset import VectorSet
+from hwmodel.verify import Mismatch, Verdict, check
+from hwmodel.verify.explanation import explained
+
+_MOST_LINES = 10_000
+# A module's $write may leave its own text on the line, and so does a simulator's $fatal.
+_HEARTBEAT = re.compile(r"\btb: at (\d+)$")
+_TIMING = re.compile(r"\btb: without stalls, latency (\d+) cycles, and (\d+) more responses in (\d+) cycles")
+_COMPARED = re.compile(r"\btb: compared \d+ vectors in (\d+) cycles")
+_RESET = re.compile(r"\btb: reset in mid-stream")
+_VERDICT = re.compile(r"\btb: (PASS|FAIL|ERROR): (.*)")
+_TESTBENCH_OUTPUT = re.compile(
+    r"\btb: |tb_vp_encoder\.sv:\d+|^ +Time: \d+ +Scope: |^VCD info|^Aborting|^simulation \w+ @"
+)
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """The result of `simulate`. It is true if the module passed, and prints as the command's output.
+
+    Attributes
+    ----------
+    passed
+    simulator, top, design
+        What ran.
+    verdict
+        The comparison of the responses with the set, as `check` gives it.
+    fault
+        What went wrong apart from the words: a broken handshake or reset, a time-out, a hang or an early end.
+    hints
+        What a second run, without stalls, says about a failure.
+    latency_cycles, initiation_interval
+        Measured on the first vectors, which run without stalls. None if the run was too short.
+    cycles
+        The length of the run, if it reached its end.
+    was_stalled, was_reset
+        Whether the run had stalls, and whether it got as far as the reset in mid-stream.
+    """
+
+    simulator: str
+    top: str
+    design: Design = field(repr=False)
+    verdict: Verdict
+    fault: str | None
+    latency_cycles: int | None
+    initiation_interval: float | None
+    cycles: int | None
+    hints: tuple[str, ...] = ()
+    was_stalled: bool = False
+    was_reset: bool = False
+
+    @property
+    def passed(self) -> bool:
+        return self.verdict.passed and self.fault is None
+
+    @property
+    def mismatches(self) -> tuple[Mismatch, ...]:
+        """The first wrong word of each signal, for the first few vectors."""
+        return self.verdict.mismatches
+
+    @property
+    def vectors_per_second(self) -> float | None:
+        """At the measured interval, and assuming that the clock reaches `pipeline.clock_mhz`."""
+        interval = self.initiation_interval
+        return None if interval is None else self.design.pipeline.clock_mhz * 1e6 / interval
+
+    def to_dict(self) -> dict[str, Any]:
+        """The verdict's keys and the run's own, fit for JSON."""
+        names = ["passed", "fault", "hints", "simulator", "top", "cycles", "was_stalled", "was_reset"]
+        names += ["latency_cycles", "initiation_interval", "vectors_per_second"]
+        own = {name: getattr(self, name) for name in names}
+        return self.verdict.to_dict() | own | {"assumed_clock_mhz": self.design.pipeline.clock_mhz}
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __str__(self) -> str:
+        words = str(self.verdict).splitlines()
+        if self.fault is not None:
+            words = [f"FAIL: {self.fault}", *words[1:]]
+        ran = f"Ran {self.top} under {self.simulator}"
+        if self.cycles is not None:
+            tested = "stalls and a reset" if self.was_reset else "stalls but no reset"
+            tested = tested if self.was_stalled else "no stalls and no reset"
+            ran += f", {self.cycles:,} cycles, with {tested}"
+        return "\n".join([*words, *self.hints, ran, *self._timing()])
+
+    def _timing(self) -> list[str]:
+        design, lines = self.design, []
+        if self.latency_cycles is not None:
+            lines.append(f"  Latency: {self.latency_cycles:,} cycles (report: {design.latency_cycles:,})")
+        if (interval := self.initiation_interval) is not None:
+            lines += [
+                f"  Initiation interval: {round(interval, 2):g} (report: {design.initiation_interval})",
+                f"  Throughput at {design.pipeline.clock_mhz:g} MHz: {self.vectors_per_second:,.0f} "
+                f"vectors/s (report: {design.vectors_per_second:,.0f}); the clock rate is assumed",
+            ]
+        return lines
+
+
+@dataclass
+class Transcript:
+    """What the testbench and the module print, read line by line as they run."""
+
+    count: int
+    progress: Progress
+    error_pattern: re.Pattern[str]
+    lines: list[str] = field(default_factory=list)
+    """Every line except the progress lines, up to a limit."""
+    others: list[str] = field(default_factory=list)
+    """The lines that the module or the simulator printed."""
+    error: str | None = None
+    """The first of them that reports an error."""
+    received: int = 0
+    latency: int | None = None
+    interval: float | None = None
+    cycles: int | None = None
+    """Known only if every vector was compared."""
+    was_reset: bool = False
+    verdict: str = ""
+    cause: str = ""
+    status: int | None = None
+    """The simulator's exit status, or None if it hung."""
+
+    @property
+    def broke_off(self) -> bool:
+        """Whether the testbench gave up before it had compared every vector."""
+        return self.verdict == "FAIL" and self.cycles is None
+
+    @property
+    def failed_fast(self) -> bool:
+        return self.cause.startswith("stopped at the first wrong vector")
+
+    def read(self, line: str) -> bool:
+        """Take a line, and say whether it shows that time advances."""
+        if beat := _HEARTBEAT.search(line):
+            self.received = int(beat[1])
+            self.progress(self.received, self.count)
+            if beat.start():
+                self.read(line[: beat.start()])
+            return True
+        if timing := _TIMING.search(line):
+            self.latency, responses, cycles = map(int, timing.groups())
+            self.interval = cycles / responses if responses else None
+        elif compared := _COMPARED.search(line):
+            self.cycles = int(compared[1])
+        elif _RESET.search(line):
+            self.was_reset = True
+        elif (verdict := _VERDICT.search(line)) and not self.verdict:
+            self.verdict, self.cause = verdict.groups()
+        foreign = bool(line) and not self.verdict and not _TESTBENCH_OUTPUT.search(line)
+        if foreign and self.error is None and self.error_pattern.match(line):
+            self.error = line
+        if len(self.lines) < _MOST_LINES:
+            self.lines.append(line)
+            self.others += [line] * foreign
+        return False
+
+
+def verdict_of(
+    vectors: VectorSet, dumps: dict[str, DumpFile], transcript: Transcript, allow_ties: bool
+) -> Verdict:
+    """`check` on the responses that the testbench recorded. If some are missing, the testbench says why."""
+    if transcript.cycles is None:
+        for file in dumps.values():
+            _drop_partial_line(file.path)
+    t, metric = dumps["perturbation"], dumps.get("metric")
+    return check(vectors, t, metric, allow_ties=allow_ties, partial=True, explain=False)
+
+
+def fault_of(transcript: Transcript, verdict: Verdict) -> str | None:
+    """What failed other than a word. None only if the testbench came to its planned end."""
+    if transcript.status is None:
+        return (
+            f"the simulation hangs: time stands still near response {transcript.received:,}. "
+            "Look for a loop without a delay; if it is only slow, raise --watchdog"
+        )
+    if transcript.error:
+        return f"the module reported an error: {transcript.error}"
+    if transcript.cycles is not None and transcript.verdict:
+        agreed = (transcript.verdict == "PASS") == (verdict.wrong + verdict.tied == 0)
+        return None if agreed else f"the testbench and its recorded responses disagree: {transcript.cause}"
+    if transcript.cause.startswith("stopped after"):
+        return None
+    if transcript.verdict == "FAIL":
+        timed_out = transcript.cause.startswith("time-out")
+        return transcript.cause + (". A longer latency needs --timeout" if timed_out else "")
+    ending = f": {signal.strsignal(-transcript.status)}" if transcript.status < 0 else ""
+    return f"the simulation ended before the testbench had finished{ending}"
+
+
+def with_second_run(first: Simulation, second: Simulation, is_longer: bool) -> Simulation:
+    """`first`, and what a run without stalls adds to it.
+
+    A handshake fault shows only with stalls. A word that is a cycle late is easier to see without them.
+    A run that `is_longer` has more evidence, so its diagnoses replace those of the first.
+    """
+    verdict, hints = first.verdict, []
+    if not second.mismatches and second.fault is None:
+        suspect = "the handshake or the reset" if first.was_reset else "the handshake"
+        hints = [f"Without stalls (--stall 0) it passes, so the fault is in {suspect}"] * first.was_stalled
+        verdict = replace(verdict, findings=() if is_longer else verdict.findings)
+    elif is_longer:
+        verdict = replace(verdict, findings=second.verdict.findings)
+    elif second.cycles is not None:  # the few words of a short run can fit a wrong diagnosis by chance
+        news = [line for line in second.verdict.findings if line not in verdict.findings]
+        hints = [f"Without stalls, {line}" for line in news if line.startswith("m_axis_")]
+    return replace(first, verdict=verdict, hints=tuple(hints))
+
+
+def with_explanation(
+    result: Simulation, evidence: Verdict, vectors: VectorSet, dumps: dict[str, DumpFile]
+) -> Simulation:
+    """`result`, and the cause of the wrong words in the run that gave `evidence` and `dumps`."""
+    found = explained(evidence, vectors, dumps)
+    lines = found.explanation
+    if lines and not found.changes:
+        lines += ("  Give it the two dumps that simulate --keep DIR saves in DIR/responses",)
+    return replace(result, verdict=replace(result.verdict, explanation=lines, changes=found.changes))
+
+
+def _drop_partial_line(file: Path) -> None:
+    """A killed simulator leaves its last buffer unwritten, and half a word is not a wrong word."""
+    with file.open("r+b") as stream:
+        start = stream.seek(max(0, file.stat().st_size - 64))
+        stream.truncate(start + stream.read().rfind(b"\n") + 1)

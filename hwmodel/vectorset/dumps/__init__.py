@@ -1,7 +1,0 @@
-"""The files of words that simulators and logic analysers write."""
-
-from hwmodel.vectorset.dumps.reader import Dump, DumpFile, read_dump
-from hwmodel.vectorset.dumps.store import Codes
-from hwmodel.vectorset.dumps.tokens import RADIXES, Layout, radix_named
-
-__all__ = ["RADIXES", "Codes", "Dump", "DumpFile", "Layout", "radix_named", "read_dump"]

@@ -1,0 +1,115 @@
+import subprocess
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+from hwmodel import Design
+from hwmodel.codegen.benches import write_texts
+from hwmodel.codegen.delivery import c_model_files
+from hwmodel.fixed import Rounding
+from tests.helpers import exact
+from tests.helpers.cases import DATAPATH_CASES, FAMILY_CASES
+from tests.helpers.designs import design, family, hard_words
+
+DRIVER = Path(__file__).with_name("driver.c")
+WARNINGS = ["-Wall", "-Wextra", "-Werror", "-pedantic", "-Wconversion", "-Wshadow"]
+UBSAN = ["-fsanitize=undefined", "-fno-sanitize-recover=all"]
+THOROUGH = ["-O2", "-fsanitize=address"]
+"""Some warnings need the optimiser."""
+
+EXTREMES = {
+    "48-zeros-saturate": design(rx_antennas=1, coeff="s24/0", distance="u24/0", metric="u48/48"),
+    "45-zeros-wrap": design(rx_antennas=1, coeff="s24/0", distance="s24/0", metric="u48/45 wrap"),
+    "increment-zeros": design(
+        rx_antennas=1, coeff="s12/0", distance="u24/0", increment="u48/30", metric="u48/9"
+    ),
+    "48-bits-dropped": design(rx_antennas=1, coeff="s24/23", distance="u24/24", metric="u9/0 ceil"),
+    "largest-error": design(
+        rx_antennas=16, qam=1024, candidates=15, encoder="thp", coeff="s24/0", distance="s24/24 wrap"
+    ),
+    "widest-fse": design(rx_antennas=3, candidates=5, children=[4, 4, 4, 4, 4, 4], metric_ties="last"),
+    "widest-qrdm": design(rx_antennas=2, encoder="qrdm", candidates=15, survivors=64, metric="u9/4 wrap"),
+}
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _compiler(require):
+    require("gcc")
+
+
+def run_c(hardware, coeff, symbols, flags=()):
+    """Each vector's perturbation and then its metric, from a build that stops at undefined behaviour."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        write_texts(folder, c_model_files(hardware))
+        # One translation unit, because each start of the compiler costs more than the run.
+        sources = ["-Ic", "-include", "c/vp_model.c", DRIVER]
+        subprocess.run(["gcc", "-std=c99", *WARNINGS, *UBSAN, *flags, *sources], cwd=folder, check=True)
+        words = " ".join(map(str, np.hstack([coeff, symbols]).ravel()))
+        done = subprocess.run([folder / "a.out"], input=words, stdout=subprocess.PIPE, text=True, check=True)
+    return [list(map(int, line.split())) for line in done.stdout.splitlines()]
+
+
+def assert_matches_case(case, flags=()):
+    expected = [[*t, metric] for t, metric in zip(case["perturbation"], case["metric"], strict=True)]
+    assert run_c(Design.from_dict(case["design"]), case["coeff"], case["symbols"], flags) == expected
+
+
+def assert_exact(hardware, count, flags=()):
+    """Fractions on the first few vectors, and the NumPy reference on all."""
+    coeff, symbols = hard_words(hardware, count)
+    found, expected = run_c(hardware, coeff, symbols, flags), hardware.reference().encode_raw(coeff, symbols)
+    assert found == np.column_stack([expected.perturbation, expected.metric.astype(np.int64)]).tolist()
+    for k in range(min(count, 1000 // (hardware.nodes * hardware.levels))):
+        t, metric, _ = exact.encode(hardware.to_dict(), coeff[k], symbols[k])
+        assert found[k] == [*t, metric]
+
+
+@pytest.mark.parametrize("number", range(0, len(FAMILY_CASES), 4))
+def test_family_cases(number):
+    assert_matches_case(FAMILY_CASES[number])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", FAMILY_CASES + DATAPATH_CASES)
+def test_every_case_when_optimised(case):
+    assert_matches_case(case, THOROUGH)
+
+
+@pytest.mark.parametrize("hardware", EXTREMES.values(), ids=EXTREMES)
+def test_the_limits(hardware):
+    assert_exact(hardware, 100)
+
+
+@pytest.mark.parametrize("rounding", Rounding)
+def test_each_rounding_of_signed_words(rounding):
+    formats = {"product": "s9/4", "offset": "s7/3", "distance": "s5/2", "increment": "u7/3", "metric": "u7/2"}
+    modes = {name: f"{format} {rounding}" for name, format in formats.items()}
+    assert_exact(design(rx_antennas=1, candidates=3, coeff="s7/6", **modes), 500)
+
+
+@pytest.mark.slow
+@settings(max_examples=200)
+@given(family())
+def test_the_whole_family(hardware):
+    assert_exact(hardware, 50, ["-O2"])
+
+
+def test_it_is_also_cpp_and_needs_no_library_or_variable(require, tmp_path):
+    require("g++")
+    write_texts(tmp_path, c_model_files(design(encoder="qrdm")))
+    subprocess.run(["g++", "-O2", "-c", "-xc++", *WARNINGS, "c/vp_model.c"], cwd=tmp_path, check=True)
+    table = subprocess.run(
+        ["nm", "vp_model.o"], cwd=tmp_path, capture_output=True, text=True, check=True
+    ).stdout
+    symbols = {name: kind for *_, kind, name in map(str.split, table.splitlines())}
+    assert symbols.pop("vp_encode") == "T"
+    # Only code and constants, and what the compiler itself may call.
+    assert {name for name, kind in symbols.items() if kind not in "tr"} <= {
+        "memcpy",
+        "memmove",
+        "__stack_chk_fail",
+    }
