@@ -65,23 +65,27 @@ def checked_matrices(L: ArrayLike) -> NDArray[np.float64]:
     return matrices
 
 
-def checked_symbols(s: ArrayLike, qam: int, shape: tuple[int, ...]) -> NDArray[np.int16]:
-    """s as C-contiguous integers of the given (batch, N), all of them points of the constellation."""
+def checked_symbols(
+    s: ArrayLike, qam: int, shape: tuple[int, ...], symbols: str = "odd"
+) -> NDArray[np.int16]:
+    """s as C-contiguous integers of the given (batch, N).
+
+    "odd" symbols are points of the constellation, and "any" are all integers from −τ/2 to τ/2 − 1.
+    """
     given = _real_array("s", s)
     if given.shape != tuple(shape):
         raise InputError(f"s must have the shape {tuple(shape)}, one row for each matrix, got {given.shape}")
     largest = points_per_dimension(qam) - 1
-    if not (given.size == 0 or (-largest <= float(given.min()) <= float(given.max()) <= largest)):
+    words = range(-largest, largest + 1, 2) if symbols == "odd" else range(-largest - 1, largest + 1)
+    if not (given.size == 0 or (words[0] <= float(given.min()) <= float(given.max()) <= largest)):
         valid = False
     elif given.dtype.kind == "f":
-        valid = bool((given % 2 == 1).all())
+        valid = bool((given % words.step == words[0] % words.step).all())
     else:
-        valid = bool(np.bitwise_and.reduce(given, axis=None) & 1)
+        valid = symbols != "odd" or bool(np.bitwise_and.reduce(given, axis=None) & 1)
     if not valid:
-        outside = ~np.isin(given, np.arange(-largest, largest + 1, 2))
-        _raise_if_any(
-            "s", given, outside, f"{qam}-QAM symbols must be odd integers from {-largest} to {largest}"
-        )
+        rule = f"{qam}-QAM symbols must be {'odd ' * (symbols == 'odd')}integers from {words[0]} to {largest}"
+        _raise_if_any("s", given, ~np.isin(given, words), rule)
     return np.ascontiguousarray(given, dtype=np.int16)
 
 

@@ -1,14 +1,20 @@
 """The public `Design` class: its tables, and the encoders and figures that follow from them."""
 
 import os
-from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Self, cast
+from typing import TYPE_CHECKING, Any, Literal, Self, overload
+
+import numpy as np
 
 import golden
+from hwmodel.blocks.block import Block
+from hwmodel.blocks.catalog import block_kind
+from hwmodel.blocks.encoder.block import EncoderBlock
 from hwmodel.blocks.encoder.circuit.pipeline import initiation_interval, pipeline_of
 from hwmodel.blocks.encoder.reference import Reference
 from hwmodel.blocks.report import Report, throughput
+from hwmodel.blocks.transmitter.block import TransmitterBlock
+from hwmodel.blocks.transmitter.reference import TransmitterReference
 from hwmodel.spec import Spec
 from hwmodel.spec.file import read_tables, to_toml
 from hwmodel.support.errors import InputError
@@ -16,6 +22,10 @@ from hwmodel.support.folders import replace_file
 
 if TYPE_CHECKING:
     from hwmodel.blocks.encoder.model import Model
+    from hwmodel.blocks.transmitter.model import TransmitterModel
+
+Encoder = Literal["encoder"]
+Transmitter = Literal["transmitter"]
 
 
 class Design(Spec):
@@ -41,24 +51,33 @@ class Design(Spec):
         with replace_file(Path(path)) as scratch:
             scratch.write_text(to_toml(self), encoding="utf-8", newline="\n")
 
-    def golden(self) -> golden.Encoder:
-        """The floating-point encoder."""
-        encoder = {"fse": golden.FSE, "qrdm": golden.QRDME, "thp": golden.THP}[self.search.encoder]
-        keys = {
-            field.name for field in fields(encoder) if f"search.{field.name}" not in self.tree.unused_keys
-        }
-        search = {key: value for key, value in self.search if key in keys}
-        return cast(golden.Encoder, encoder(self.system.qam, ordering=self.ordering_rule, **search))
+    def block(self, name: str = "encoder", level: int | None = None) -> Block:
+        """One piece of its hardware: "encoder", "transmitter", or the "level" or "sorter" of a level."""
+        return block_kind(name)(self, int(level) if isinstance(level, np.integer) else level)
 
-    def model(self) -> "Model":
-        """The bit-accurate encoder, compiled."""
-        from hwmodel.blocks.encoder.model import Model
+    @overload
+    def golden(self, block: Encoder = ...) -> golden.Encoder: ...
+    @overload
+    def golden(self, block: Transmitter) -> Any: ...
+    def golden(self, block: str = "encoder") -> Any:
+        """The floating-point encoder or transmitter."""
+        return self.golden_transmitter if _is_transmitter(block) else self.golden_encoder  # type: ignore[attr-defined]
 
-        return Model(self)
+    @overload
+    def model(self, block: Encoder = ...) -> "Model": ...
+    @overload
+    def model(self, block: Transmitter) -> "TransmitterModel": ...
+    def model(self, block: str = "encoder") -> "Model | TransmitterModel":
+        """The bit-accurate encoder or transmitter, compiled."""
+        return (TransmitterBlock if _is_transmitter(block) else EncoderBlock)(self).model
 
-    def reference(self) -> Reference:
-        """The bit-accurate encoder in plain NumPy: slower than `model`, but it can trace every level."""
-        return Reference(self)
+    @overload
+    def reference(self, block: Encoder = ...) -> Reference: ...
+    @overload
+    def reference(self, block: Transmitter) -> TransmitterReference: ...
+    def reference(self, block: str = "encoder") -> Reference | TransmitterReference:
+        """The same bits in plain NumPy: slower than `model`, but it can trace every word."""
+        return TransmitterReference(self) if _is_transmitter(block) else Reference(self)
 
     @property
     def latency_cycles(self) -> int:
@@ -78,3 +97,11 @@ class Design(Spec):
     def report(self) -> Report:
         """Cycles, nodes, widths and resources: `.to_dict()`, `.markdown()`, or print it."""
         return Report(self)
+
+
+def _is_transmitter(block: str) -> bool:
+    if (kind := block_kind(block)).has_level:
+        raise InputError(
+            f"the {kind.name} has no model of its own; reference().trace() gives every level's words"
+        )
+    return kind is TransmitterBlock

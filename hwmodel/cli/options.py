@@ -22,6 +22,17 @@ Overrides = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in search.encoder=qrdm. Repeatable."),
 ]
 Seed = Annotated[int, typer.Option(min=0, help="The random seed.")]
+BlockName = Annotated[
+    str,
+    typer.Option(
+        "--block",
+        metavar="encoder|level|sorter|transmitter",
+        help="Which hardware: the search, one of its stages or sorters, or all from symbols to samples.",
+    ),
+]
+LevelNumber = Annotated[
+    int | None, typer.Option("--level", metavar="N", help="For --block level or sorter: which one, from 0.")
+]
 
 _L1_LOSS_DB = {4: "0.2 to 0.35", 16: "up to about 0.1"}
 """With the default formats, by QAM order. At 64-QAM it is 0.02 dB, which needs no note."""

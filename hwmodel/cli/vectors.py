@@ -9,7 +9,7 @@ import typer
 from hwmodel.cli.channel_options import Axes, Channels, Normalize, Select, Variable, channel_source
 from hwmodel.cli.check import Packed, Radix
 from hwmodel.cli.console import progress, say
-from hwmodel.cli.options import DesignArgument, Overrides, Seed, load_design
+from hwmodel.cli.options import BlockName, DesignArgument, LevelNumber, Overrides, Seed, load_design
 from hwmodel.support.errors import InputError
 
 Count = Annotated[
@@ -24,7 +24,12 @@ Kind = Annotated[
     ),
 ]
 Hold = Annotated[
-    int, typer.Option(min=1, metavar="K", help="Keep each user's L for K vectors in a row, with new symbols.")
+    int | None,
+    typer.Option(
+        min=1,
+        metavar="K",
+        help="Keep each L for K vectors in a row, with new symbols. It sets a transmitter's hold.",
+    ),
 ]
 Formats = Annotated[
     list[str] | None,
@@ -46,10 +51,12 @@ def vectors(
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder, or an earlier set.")],
     design_file: DesignArgument = None,
     overrides: Overrides = None,
+    block: BlockName = "encoder",
+    level: LevelNumber = None,
     count: Count = None,
     seed: Seed = 0,
     stimulus: Kind = "random",
-    hold: Hold = 1,
+    hold: Hold = None,
     trace: Annotated[bool, typer.Option("--trace", help="Add each level's intermediate words.")] = False,
     no_ties: Annotated[
         bool, typer.Option("--no-ties", help="Leave out vectors whose response depends on a tie.")
@@ -77,13 +84,15 @@ def vectors(
     options = {"--channels": channels, "--variable": variable, "--axes": axes, "--normalize": normalize}
     options |= {"--select": select}
     options |= {"--matrices": matrices, "--coeff": coeff, "--symbols": symbols, "--radix": radix}
-    changed = {"--packed": packed, "--stimulus": stimulus != "random", "--hold": hold != 1}
+    changed = {"--packed": packed, "--stimulus": stimulus != "random", "--hold": hold not in (None, 1)}
+    changed["--block"] = design.block(block, level).name != "encoder"
     given = {option for option, value in options.items() if value is not None}
     _check_together(given | {option for option in changed if changed[option]}, stimulus)
 
     from hwmodel.blocks.encoder import captures
     from hwmodel.vectorset import write_matrices, write_vectors, write_words
     from hwmodel.vectorset.summary import summary
+    from hwmodel.vectorset.writer import DEFAULT_HOLD
 
     if matrices is not None:
         write = partial(write_matrices, design, out, *captures.read_matrices(design, matrices, symbols))
@@ -93,7 +102,8 @@ def vectors(
         source = None
         if stimulus != "raw":
             source = channel_source(design, seed, channels, variable, axes, normalize, select)
-        write = partial(write_vectors, design, out, seed=seed, channels=source, stimulus=stimulus, hold=hold)
+        write = partial(write_vectors, design, out, seed=seed, channels=source, stimulus=stimulus)
+        write = partial(write, block=block, level=level, hold=hold or DEFAULT_HOLD)
     write = partial(write, coverage=coverage or stimulus == "directed")
     with progress("faults, then vectors" if stimulus == "directed" else "vectors") as show:
         written = write(count=count, trace=trace, no_ties=no_ties, formats=formats or (), progress=show)
@@ -112,5 +122,5 @@ def _check_together(given: set[str], stimulus: str) -> None:
     if orphans := sorted(given & companions["--coeff"]):
         sources = " or ".join(source for source, allowed in companions.items() if orphans[0] in allowed)
         raise InputError(f"{orphans[0]} describes your own stimulus, so it needs {sources}")
-    if stimulus == "raw" and (others := sorted(given - {"--stimulus", "--hold"})):
+    if stimulus == "raw" and (others := sorted(given - {"--stimulus", "--hold", "--block"})):
         raise InputError(f"{others[0]} cannot be used with --stimulus raw, which makes the words itself")

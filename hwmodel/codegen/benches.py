@@ -44,7 +44,10 @@ def _encoder_files(design: Design) -> dict[str, str]:
 
 
 def _package_files(design: Design) -> dict[str, str]:
-    return {f"pkg/{PACKAGE}.sv": systemverilog_package(design), f"pkg/{PACKAGE}.vhd": vhdl_package(design)}
+    return {
+        f"pkg/{PACKAGE}.sv": systemverilog_package(design.block()),
+        f"pkg/{PACKAGE}.vhd": vhdl_package(design.block()),
+    }
 
 
 def _bench_files(design: Design) -> dict[str, str]:

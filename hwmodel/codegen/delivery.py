@@ -61,7 +61,9 @@ def _fields(design: Design, direction: str) -> list[Field]:
 
 def _render(design: Design, path: str, **context: object) -> str:
     template = _templates().get_template(f"{path.rpartition('/')[2]}.j2")
-    return template.render(design=design, ports=design.ports.values(), constants=constants(design), **context)
+    return template.render(
+        design=design, ports=design.ports.values(), constants=constants(design.block()), **context
+    )
 
 
 @cache

@@ -15,8 +15,9 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 from numpy.typing import NDArray
 
 from golden.interface import check_count
-from hwmodel.blocks.encoder.stimulus import FromChannels, Inputs
+from hwmodel.blocks.encoder.stimulus import FromChannels, scaled_values
 from hwmodel.blocks.encoder.trace import Level
+from hwmodel.blocks.stimulus import Inputs
 from hwmodel.channels import GivenChannels
 from hwmodel.design import Design
 from hwmodel.explore.defaults import RANGE_VECTORS, checked_count
@@ -249,22 +250,22 @@ class SignalCounts(NamedTuple):
 
 def observe(design: Design, batch: Inputs) -> Iterator[SignalCounts]:
     """Each input once, and each other signal once for every level."""
-    coeff, scaled = design.formats.coeff, batch.scaled_values()
+    coeff, scaled = design.formats.coeff, scaled_values(batch)
     words = coeff.round(scaled)
     inputs = {
         "coeff": Values(scaled, coeff.overflows(words), (words == 0) & (scaled != 0)),
-        "symbol": Values.exact(batch.symbols),
+        "symbol": Values.exact(batch["symbol"]),
     }
     for name, values in inputs.items():
         yield SignalCounts(name, seen := Observed.of(values), seen)
 
-    trace = design.reference().trace(batch.coeff, batch.symbols)
+    trace = design.reference().trace(batch["coeff"], batch["symbol"])
     winners, _ = trace.winning_path()
-    metrics = np.zeros((len(batch), 1), np.int64)
+    metrics = np.zeros((batch.size, 1), np.int64)
     for level, steps, symbol, winner in zip(
-        trace.levels, design.steps, batch.symbols.T, winners.T, strict=True
+        trace.levels, design.steps, batch["symbol"].T, winners.T, strict=True
     ):
-        parent = level.parent[np.arange(len(batch)), winner]
+        parent = level.parent[np.arange(batch.size), winner]
         for name, scope, values in _level_values(design, steps, level, symbol[:, None], metrics):
             winning = values.at(winner if scope is Scope.CHILD else parent)
             yield SignalCounts(name, Observed.of(values), Observed.of(winning))

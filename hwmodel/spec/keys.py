@@ -26,7 +26,7 @@ VERSION_1_KEYS = frozenset(
     }.items()
     for key in keys.split()
 )
-"""These are always stored. Any other key is stored only when it was given, and needs format version 2 or 3."""
+"""These are always stored. Any other key is stored only when given, and needs a later format version."""
 
 VERSION_3_KEYS = frozenset(
     {"system.joint", "system.reduction", "system.power", "search.symbols"}

@@ -216,19 +216,6 @@ def largest_perturbed(system: System, search: Search) -> int:
     return -symbol_words(system, search).start + system.tau * search.reach
 
 
-def is_monotone(steps: Steps) -> bool:
-    """Whether a child's metric depends on |e| alone, and never falls as |e| grows.
-
-    A one's complement and a signed format treat e and −e differently, and a wrap turns large into small.
-    """
-    return not any(
-        step.operation is Operation.ONES_COMPLEMENT
-        or (step.quantizes and (step.format.signed or not step.format.saturates))
-        for step in steps
-        if step.scope is Scope.CHILD
-    )
-
-
 class _Chain:
     """Appends steps, and proves the range of each from that of the one before."""
 

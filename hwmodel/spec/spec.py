@@ -1,16 +1,17 @@
 """The tables of a design, validated together, and its ports."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property, partial
-from typing import Any, Self, TypeVar
+from typing import Any, Self, TypeVar, cast
 
 from pydantic import ValidationError
 
+import golden
 from golden.ordering import Ordering, fse_order, vblast_order
 from hwmodel.fixed import Format
 from hwmodel.spec.keys import TABLES, VERSION_1_KEYS, VERSION_3_KEYS, flatten
-from hwmodel.spec.node import Formats, Signals, Steps, is_monotone, node_steps, symbol_words
+from hwmodel.spec.node import Formats, Signals, Steps, node_steps, symbol_words
 from hwmodel.spec.streams import Port, Signal, Stream
 from hwmodel.spec.tables import Pipeline, Search, System, Table, Transmitter
 from hwmodel.spec.tree import Tree
@@ -42,8 +43,8 @@ class Spec:
             search = search.model_copy(update={"survivors": search.candidates})
         if system.reduction:
             search = search.model_copy(update={"symbols": "any"})
-        tree = Tree.of(search, system.levels)
         formats = _validate(Formats, "formats", given, **Formats.defaults(system))
+        tree = Tree.of(search, formats, system.levels)
         pipeline = _validate(Pipeline, "pipeline", given)
         return cls(
             system, search, formats, pipeline, _validate(Transmitter, "transmitter", given), tree, given
@@ -100,7 +101,7 @@ class Spec:
     @property
     def monotone(self) -> bool:
         """Whether the metrics of a parent's children never fall in the slicer's order. They may be equal."""
-        return is_monotone(self.steps[-1])
+        return self.tree.monotone
 
     @cached_property
     def signals(self) -> Signals:
@@ -150,6 +151,14 @@ class Spec:
             return None
         levels = self.tree.ordering_levels
         return partial(fse_order, full_levels=levels) if levels else vblast_order
+
+    @property
+    def golden_encoder(self) -> golden.Encoder:
+        """The same search in floating point."""
+        encoder = {"fse": golden.FSE, "qrdm": golden.QRDME, "thp": golden.THP}[self.search.encoder]
+        keys = {key.name for key in fields(encoder) if f"search.{key.name}" not in self.tree.unused_keys}
+        search = {key: value for key, value in self.search if key in keys}
+        return cast(golden.Encoder, encoder(self.system.qam, ordering=self.ordering_rule, **search))
 
     @property
     def title(self) -> str:

@@ -6,6 +6,7 @@ from typing import Self
 
 import golden.interface
 from golden.trees import candidate_order, for_each_level
+from hwmodel.spec.node import Formats
 from hwmodel.spec.tables import Search
 from hwmodel.support.errors import InputError
 
@@ -27,10 +28,19 @@ class TreeLevel:
     sorts: bool
     """The best `kept` nodes go on, best first. Otherwise every node goes on, in its place."""
     kept: int
+    keep: int
+    """How many paths anything after this level reads: `kept`, but on the last level only the winner."""
+    best_first: bool
+    """Each parent's children are sure to arrive best first."""
 
     @property
     def nodes(self) -> int:
         return self.parents * self.children
+
+    @property
+    def useful_children(self) -> int:
+        """A child cannot go on if `keep` of its siblings are sure to be ahead of it."""
+        return min(self.children, self.keep) if self.best_first else self.children
 
 
 @dataclass(frozen=True)
@@ -40,6 +50,10 @@ class Tree:
     levels: tuple[TreeLevel, ...]
     last_wins: bool
     """Of equal metrics the later one goes ahead, not the earlier."""
+    monotone: bool
+    """A child's metric depends on |e| alone, and never falls as |e| grows."""
+    metric_never_falls: bool
+    """No child has a smaller metric than its parent."""
     name: str
     """Such as "QRDM-E, M = 7"."""
     ordering_levels: int
@@ -48,7 +62,7 @@ class Tree:
     """The keys of `[search]` that this encoder does not read."""
 
     @classmethod
-    def of(cls, search: Search, depth: int) -> Self:
+    def of(cls, search: Search, formats: Formats, depth: int) -> Self:
         """The tree of `depth` levels, checked against the limits of its encoder."""
         unused = _unused_keys(search)
         children = _children(search, depth)
@@ -60,18 +74,26 @@ class Tree:
         by_slicer, by_branch = (
             candidate_order(order, search.candidates) for order in (search.slicer_order, search.branch_order)
         )
+        last_wins, monotone = search.metric_ties == "last", _is_monotone(search, formats)
         levels, parents = [], 1
-        for count, limit in zip(children, most, strict=True):
+        for n, (count, limit) in enumerate(zip(children, most, strict=True)):
             sliced = search.encoder != "fse" or count < search.candidates
-            kept = min(parents * count, limit)
-            levels.append(TreeLevel(parents, count, sliced, by_slicer if sliced else by_branch, sorts, kept))
+            order, kept = by_slicer if sliced else by_branch, min(parents * count, limit)
+            keep, best_first = kept if n < depth - 1 else 1, sliced and monotone and not last_wins
+            levels.append(TreeLevel(parents, count, sliced, order, sorts, kept, keep, best_first))
             parents = kept
-        last_wins = search.metric_ties == "last"
-        return cls(tuple(levels), last_wins, _name(search), _ordering_levels(search, children), unused)
+        rules = last_wins, monotone, formats.metric.saturates
+        return cls(tuple(levels), *rules, _name(search), _ordering_levels(search, children), unused)
 
     @property
     def nodes(self) -> int:
         return sum(level.nodes for level in self.levels)
+
+
+def _is_monotone(search: Search, formats: Formats) -> bool:
+    # A one's complement and a signed format treat e and −e differently, and a wrap turns large into small.
+    rounded = filter(None, (formats.distance, formats.increment, formats.metric))
+    return search.magnitude == "exact" and all(format.saturates and not format.signed for format in rounded)
 
 
 def _children(search: Search, depth: int) -> tuple[int, ...]:

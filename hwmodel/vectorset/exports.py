@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from hwmodel.design import Design
+from hwmodel.blocks.block import Block
 from hwmodel.spec import Signal, spans
 from hwmodel.support.errors import InputError
 from hwmodel.support.text import suggestion
@@ -29,10 +29,10 @@ _MAT_TYPES = {4: (5, 12), 8: (12, 14)}
 class Export:
     write: Callable[[VectorSet], None]
     signal_size: Callable[[Signal, int], int]
-    """Estimates the bytes for a count of vectors. Raises an error if the format cannot hold the signal."""
+    """Estimates the bytes for a count of rows. Raises an error if the format cannot hold the signal."""
 
     def size(self, signals: Iterable[Signal], count: int) -> int:
-        return sum(self.signal_size(signal, count) for signal in signals)
+        return sum(self.signal_size(signal, signal.rows(count)) for signal in signals)
 
 
 def chosen_exports(names: Iterable[str]) -> list[Export]:
@@ -51,7 +51,7 @@ def chosen_exports(names: Iterable[str]) -> list[Export]:
 
 def _hex_text(vectors: VectorSet, signal: Signal) -> Iterator[bytes]:
     with (vectors.folder / signal.file).open("rb") as file:
-        for _, count in spans(vectors.count, signal.words):
+        for _, count in spans(vectors.rows(signal.name), signal.words):
             yield file.read(signal.hex_bytes(count))
 
 
@@ -75,7 +75,7 @@ def _coe(vectors: VectorSet, signal: Signal) -> Iterator[bytes]:
 
 
 def _mif(vectors: VectorSet, signal: Signal) -> Iterator[bytes]:
-    yield b"DEPTH = %d;\nWIDTH = %d;\n" % (vectors.count * signal.words, signal.format.width)
+    yield b"DEPTH = %d;\nWIDTH = %d;\n" % (vectors.rows(signal.name) * signal.words, signal.format.width)
     yield b"ADDRESS_RADIX = HEX;\nDATA_RADIX = HEX;\nCONTENT\nBEGIN\n"
     address = 0
     for text in _hex_text(vectors, signal):
@@ -115,14 +115,15 @@ def _array_size(signal: Signal, count: int) -> int:
 def _mat_size(signal: Signal, count: int) -> int:
     if count > (most := MAX_MAT_BYTES // _array_size(signal, 1)):
         raise InputError(
-            f"a .mat file holds {signal.name} for at most {most:,} vectors, got {count:,}; use npz"
+            f"a .mat file holds {signal.name} for at most {most * signal.hold:,} vectors, "
+            f"got {count * signal.hold:,}; use npz"
         )
     return _array_size(signal, count)
 
 
-def _package(suffix: str, text: Callable[[Design, int], str]) -> Export:
+def _package(suffix: str, text: Callable[[Block, int], str]) -> Export:
     def write(vectors: VectorSet) -> None:
-        (vectors.folder / f"{PACKAGE}.{suffix}").write_bytes(text(vectors.design, vectors.count).encode())
+        (vectors.folder / f"{PACKAGE}.{suffix}").write_bytes(text(vectors.block, vectors.count).encode())
 
     return Export(write, lambda signal, count: 0)
 
@@ -132,7 +133,7 @@ def _write_npz(vectors: VectorSet) -> None:
     with zipfile.ZipFile(vectors.folder / "vectors.npz", "w") as archive:
         for name, signal in vectors.signals.items():
             dtype = _array_dtype(signal)
-            header = {"descr": dtype.str, "fortran_order": False, "shape": (vectors.count, signal.words)}
+            header = {"descr": dtype.str, "fortran_order": False, "shape": (vectors.rows(name), signal.words)}
             with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
                 np.lib.format.write_array_header_1_0(member, header)
                 for words in vectors.batches(name):
@@ -147,18 +148,18 @@ def _write_mat(vectors: VectorSet) -> None:
 
 
 def _write_variable(file: BinaryIO, vectors: VectorSet, signal: Signal) -> None:
-    dtype = _array_dtype(signal)
+    dtype, rows = _array_dtype(signal), vectors.rows(signal.name)
     element_type, array_class = _MAT_TYPES[dtype.itemsize]
-    size = vectors.count * signal.words * dtype.itemsize
+    size = rows * signal.words * dtype.itemsize
     head = _element(_UINT32, struct.pack("<II", array_class, 0))
-    head += _element(_INT32, struct.pack("<ii", vectors.count, signal.words))
+    head += _element(_INT32, struct.pack("<ii", rows, signal.words))
     head += _element(_INT8, signal.name.encode()) + struct.pack("<II", element_type, size)
     file.write(struct.pack("<II", _MATRIX, len(head) + size + -size % 8) + head)
     start, first = file.tell(), 0
     for words in vectors.batches(signal.name):
         # MATLAB stores column by column.
         for number, column in enumerate(words.T):
-            file.seek(start + (number * vectors.count + first) * dtype.itemsize)
+            file.seek(start + (number * rows + first) * dtype.itemsize)
             file.write(column.astype(dtype).tobytes())
         first += len(words)
     file.write(bytes(-size % 8))

@@ -2,6 +2,7 @@
 
 import binascii
 import functools
+import math
 from typing import Any
 
 import numpy as np
@@ -18,14 +19,14 @@ _TABLE_BITS = 16
 
 
 def to_lines(words: Integers, signal: Signal) -> Lines:
-    """Two's complement, masked to the width, one word on each line."""
+    """Two's complement, masked to the width, one word on each line. The first axis stays."""
     width, flat = signal.format.width, words.reshape(-1)
     if width <= _TABLE_BITS:
         patterns = flat.astype(np.int16, copy=False).view(np.uint16)
         lines = _table(width, signal.digits).take(patterns, mode="clip")  # the mode only skips a check
     else:
         lines = _hex_lines(flat, width, signal.digits)
-    return lines.view(np.uint8).reshape(len(words), signal.hex_bytes(1))
+    return lines.view(np.uint8).reshape(len(words), signal.hex_bytes(math.prod(words.shape[1:-1])))
 
 
 def from_lines(text: bytes, signal: Signal) -> Words:

@@ -1,4 +1,4 @@
-"""`manifest.json`. Its format version is that of the design: 2 only where the design has a newer key."""
+"""`manifest.json`. Its format version is the lowest that can hold the block and its design."""
 
 import json
 from pathlib import Path
@@ -8,7 +8,7 @@ from hwmodel.support.errors import InputError
 from hwmodel.support.folders import Digests
 from hwmodel.support.text import read_text
 
-NEWEST_VERSION = 2
+NEWEST_VERSION = 3
 MANIFEST = "manifest.json"
 MAX_BYTES = 16 << 20
 

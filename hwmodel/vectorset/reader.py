@@ -3,12 +3,14 @@
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
-from hwmodel.blocks.encoder.signals import trace_signals
+from hwmodel.blocks.block import Block
+from hwmodel.blocks.stimulus import Inputs
 from hwmodel.design import Design
 from hwmodel.fixed import Words
 from hwmodel.spec import Signal, spans
@@ -27,7 +29,9 @@ class VectorSet:
     ----------
     folder, design, count
     signals : dict
-        By name, each with its `file`, its `format` and the `words` of one vector.
+        By name, each with its `file`, its `format` and the `words` of one row. A row serves `hold` vectors.
+    block
+        What the set tests, with its `name`, `level` and `streams`.
     manifest : dict
         All of `manifest.json`.
     """
@@ -47,24 +51,33 @@ class VectorSet:
         manifest = read_manifest(path)
         try:
             design, count, entries = _tables(manifest)
-            signals = _signals(design, entries)
+            signals = _signals(_block(design, manifest), entries)
             for name, signal in signals.items():
                 _verify(path, signal, count, entries[name].get("sha256"))
-        except ValueError as error:
+        except InputError as error:
             raise DamagedSetError(path, str(error)) from None
         return cls(path, design, count, signals, manifest)
 
-    def read(self, name: str, first: int = 0, count: int | None = None) -> Words:
-        """The words of a signal as values, (count, words). By default those of every vector."""
+    @cached_property
+    def block(self) -> Block:
+        return _block(self.design, self.manifest)
+
+    def rows(self, name: str) -> int:
+        """A signal has a row for each vector, or for each channel if the block holds it."""
         if name not in self.signals:
             raise InputError(f"{self.folder} has no signal {name!r}; {suggestion(name, self.signals)}")
-        count = self.count - first if count is None else count
-        if not 0 <= first <= first + count <= self.count:
-            raise InputError(f"the set has vectors 0 to {self.count - 1}, not {count} from {first}")
-        signal = self.signals[name]
+        return self.signals[name].rows(self.count)
+
+    def read(self, name: str, first: int = 0, count: int | None = None) -> Words:
+        """The words of a signal as values, (count, words). By default those of every row."""
+        rows, signal = self.rows(name), self.signals[name]
+        count = rows - first if count is None else count
+        if not 0 <= first <= first + count <= rows:
+            unit = "vectors" if signal.hold == 1 else "channels"
+            raise InputError(f"the set has {unit} 0 to {rows - 1}, not {count} from {first}")
         words = np.empty((count, signal.words), np.int64)
         with (self.folder / signal.file).open("rb") as file:
-            stride = os.fstat(file.fileno()).st_size // self.count
+            stride = os.fstat(file.fileno()).st_size // rows
             file.seek(first * stride)
             for start, length in spans(count, signal.words):
                 try:
@@ -76,7 +89,17 @@ class VectorSet:
 
     def batches(self, name: str) -> Iterator[Words]:
         """As `read`, in consecutive pieces of bounded size."""
-        return (self.read(name, *span) for span in spans(self.count, self.signals[name].words))
+        return (self.read(name, *span) for span in spans(self.rows(name), self.signals[name].words))
+
+    def inputs(self, first: int = 0, count: int | None = None) -> Inputs:
+        """The stimulus of so many bursts, as the block's model takes it."""
+        hold, inputs = self.block.hold, Inputs()
+        count = self.count // hold - first if count is None else count
+        for port in (port for stream in self.block.inputs for port in stream.ports):
+            each = hold // port.hold
+            words = self.read(port.name, first * each, count * each)
+            inputs[port.name] = words.reshape(self.block.shape(port.name, count))
+        return inputs
 
 
 def _tables(manifest: Manifest) -> tuple[Design, int, dict[str, Any]]:
@@ -90,10 +113,17 @@ def _tables(manifest: Manifest) -> tuple[Design, int, dict[str, Any]]:
     return Design.from_dict(tables), count, entries
 
 
-def _signals(design: Design, entries: dict[str, Any]) -> dict[str, Signal]:
+def _block(design: Design, manifest: Manifest) -> Block:
+    block = design.block(manifest.get("block", "encoder"), manifest.get("level"))
+    if manifest["count"] % block.hold:
+        raise InputError(f"its count of {manifest['count']:,} is no multiple of its hold, {block.hold:,}")
+    return block
+
+
+def _signals(block: Block, entries: dict[str, Any]) -> dict[str, Signal]:
     """Names and formats come from the design, so no text of the manifest ever becomes a path."""
-    ports = design.ports
-    known = ports | {"order": order_signal(design)} | trace_signals(design)
+    ports = block.ports
+    known = {**ports, **{signal.name: signal for signal in block.extras}, **block.traces}
     if missing := [name for name in ports if name not in entries]:
         raise InputError(f"{MANIFEST} does not list the signal {missing[0]}")
     signals = {name: signal for name, signal in known.items() if name in entries}
@@ -110,8 +140,8 @@ def _verify(folder: Path, signal: Signal, count: int, sha256: object) -> None:
         raise InputError(f"{signal.file} is missing")
     if not path.resolve().is_relative_to(folder.resolve()):
         raise InputError(f"{signal.file} is a link that leads outside the folder")
-    size, expected = path.stat().st_size, signal.hex_bytes(count)
-    if size not in (expected, expected + count * signal.words):
+    size, expected = path.stat().st_size, signal.hex_bytes(signal.rows(count))
+    if size not in (expected, expected + signal.rows(count) * signal.words):
         raise InputError(f"{signal.file} has {size:,} bytes, and {count:,} vectors need {expected:,}")
     if file_digest(path, as_lf=True) != sha256:
         raise InputError(f"{signal.file} does not match its sha256")

@@ -1,12 +1,8 @@
-"""The statistics of a set's first vectors, its printed summary and its `report.md`."""
+"""A set's printed summary and its `report.md`."""
 
-from typing import Any
-
-import numpy as np
-
+from hwmodel.blocks.block import Block
 from hwmodel.blocks.encoder.coverage import Coverage
-from hwmodel.blocks.encoder.stimulus import Inputs
-from hwmodel.design import Design
+from hwmodel.spec import Signal
 from hwmodel.vectorset.reader import VectorSet
 
 REPORT = "report.md"
@@ -15,42 +11,23 @@ _FEWEST_VECTORS = 250
 _MOST_WEIGHT = 1 << 22
 
 
-def sample_size(design: Design) -> int:
-    """The sample is held whole and traced in NumPy, so a large tree or matrix gets a smaller one."""
-    weight = max(design.nodes, 4 * design.levels**2)
-    return max(_FEWEST_VECTORS, min(MOST_VECTORS, _MOST_WEIGHT // weight))
-
-
-def measure_statistics(design: Design, sample: Inputs) -> dict[str, Any]:
-    """The `statistics` of a manifest."""
-    coeff = design.formats.coeff
-    clamped = coeff.overflows(coeff.round(sample.scaled_values()))
-    overflows = {name: {"count": 0, "words": 0} for name, _ in design.formats}
-    overflows["coeff"] = {"count": int(clamped.sum()), "words": clamped.size}
-    for trace in design.reference().traces(sample.coeff, sample.symbols):
-        for level in trace.levels:
-            for name, flags in level.overflows.items():
-                overflows[name]["count"] += int(np.count_nonzero(flags))
-                overflows[name]["words"] += flags.size
-    fixed = design.model().encode_raw(sample.coeff, sample.symbols).perturbation
-    floating = design.golden().encode(sample.matrices, sample.symbols).perturbation
-    return {
-        "vectors": len(sample),
-        "overflows": overflows,
-        "differs_from_golden": int((fixed != floating).any(axis=1).sum()),
-    }
+def sample_size(block: Block) -> int:
+    """The bursts that statistics cover. They are traced in NumPy, so a large tree gets fewer."""
+    weight = max(block.nodes, 4 * block.spec.levels**2)
+    return max(1, max(_FEWEST_VECTORS, min(MOST_VECTORS, _MOST_WEIGHT // weight)) // block.hold)
 
 
 def summary(vectors: VectorSet) -> list[str]:
     """A few lines on a set that this release wrote."""
-    design, manifest = vectors.design, vectors.manifest
+    design, block, manifest = vectors.design, vectors.block, vectors.manifest
     statistics, coverage = manifest["statistics"], manifest["coverage"]
     sampled = statistics["vectors"]
+    basis = ", reduced" if design.system.reduction else ", ordered" if design.system.ordering else ""
     lines = [
-        f"Design: {design.title}{', ordered' if design.system.ordering else ''}",
-        f"Timing: latency {design.latency_cycles:,} cycles, "
-        f"initiation interval {design.initiation_interval}, {design.nodes:,} nodes for each vector",
+        f"Design: {block.title}{basis}",
+        _timing(block),
         f"Stimulus: {_stimulus(vectors)}",
+        *block.notes,
     ]
     if "tied_vectors_dropped" in manifest:
         lines.append(f"Left out because they depend on a tie: {manifest['tied_vectors_dropped']:,} vectors")
@@ -62,10 +39,11 @@ def summary(vectors: VectorSet) -> list[str]:
             lines.append(
                 f"{name} {format} {verb}{scope}: {_share(overflows['count'], overflows['words'], 'words')}"
             )
-    differing = _share(statistics["differs_from_golden"], sampled, "vectors")
+    for key, words in ("differs_from_golden", "t differs from floating point"), ("tied", "Decided by a tie"):
+        if key in statistics:
+            lines.append(f"{words}{scope}: {_share(statistics[key], sampled, 'vectors')}")
     return [
         *lines,
-        f"t differs from floating point{scope}: {differing}",
         f"Coverage{_scope(coverage['vectors'], vectors.count)}: "
         f"{coverage['hit']:,} of {coverage['bins']:,} faults exposed"
         if coverage["vectors"]
@@ -73,7 +51,7 @@ def summary(vectors: VectorSet) -> list[str]:
     ]
 
 
-def report(vectors: VectorSet, coverage: Coverage) -> str:
+def report(vectors: VectorSet, coverage: Coverage | None) -> str:
     """The text of a set's `report.md`."""
     lines = [
         f"# Vector set: {vectors.count:,} vectors",
@@ -86,10 +64,32 @@ def report(vectors: VectorSet, coverage: Coverage) -> str:
         "",
         "| File | Format | Words for each vector |",
         "| --- | --- | --- |",
-        *(f"| `{signal.file}` | `{signal.format}` | {signal.words} |" for signal in vectors.signals.values()),
+        *(
+            f"| `{signal.file}` | `{signal.format}` | {_words(signal)} |"
+            for signal in vectors.signals.values()
+        ),
     ]
     hardware = vectors.design.report().markdown(heading_level=3)
-    return "\n".join([*lines, "", "## Hardware", "", hardware, coverage.markdown()])
+    return "\n".join([*lines, "", "## Hardware", "", hardware, coverage.markdown() if coverage else ""])
+
+
+def _timing(block: Block) -> str:
+    try:
+        circuit = block.circuit
+    except NotImplementedError:
+        return "Timing: unknown"
+    return (
+        f"Timing: latency {circuit.latency:,} cycles, "
+        f"initiation interval {circuit.interval}, {block.nodes:,} nodes for each vector"
+    )
+
+
+def _words(signal: Signal) -> str:
+    return (
+        str(signal.words)
+        if signal.hold == 1
+        else f"{signal.words} for each channel of {signal.hold:,} vectors"
+    )
 
 
 def _stimulus(vectors: VectorSet) -> str:

@@ -93,16 +93,17 @@ class Family:
 
     def _design(self, changes: Changes) -> Design:
         """As `Design.replace`, but it checks only the tables that changed, which is ten times faster."""
-        search, tree = self._searches(frozenset(item for item in changes if item[0].startswith("search.")))
+        search = self._searches(frozenset(item for item in changes if item[0].startswith("search.")))
         changed = {key.removeprefix("formats."): value for key, value in changes if key in FORMAT_KEYS}
         formats = Formats.model_validate(dict(self.base.formats) | changed)
-        return replace(self.base, search=search, tree=tree, formats=formats)
+        return replace(
+            self.base, search=search, tree=Tree.of(search, formats, self.base.levels), formats=formats
+        )
 
-    def _search(self, changes: Changes) -> tuple[Search, Tree]:
-        search = self.base.search.model_copy(
+    def _search(self, changes: Changes) -> Search:
+        return self.base.search.model_copy(
             update={key.removeprefix("search."): value for key, value in changes}
         )
-        return search, Tree.of(search, self.base.levels)
 
     def _moved(self, changes: Changes, move: Move) -> Changes:
         moved = frozenset(item for item in (dict(changes) | move).items() if item[1] != self.value(item[0]))

@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given, settings
 
 from hwmodel import VectorSet, measure_ranges, write_vectors
-from hwmodel.blocks.encoder.stimulus import FromMatrices, Inputs
+from hwmodel.blocks.encoder.stimulus import FromMatrices
+from hwmodel.blocks.stimulus import Inputs
 from hwmodel.explore.ranges import Observed, observe, worst_cases
 from tests.helpers.channel_files import gaussian
 from tests.helpers.designs import design, family, hard_words
@@ -21,7 +22,7 @@ def totals(one, batch):
 
 def raw_batch(one, coeff, symbols):
     matrices = np.ones((len(coeff), one.levels, one.levels))
-    return Inputs(coeff, symbols, matrices, symbols, np.full(len(coeff), True))
+    return Inputs(coeff=coeff, symbol=symbols, matrices=matrices, from_floats=np.full(len(coeff), True))
 
 
 def worked_example(**formats):

@@ -1,6 +1,6 @@
 """Slips at one site of the real RTL, as edits of one word-wide cell in Yosys's JSON netlist.
 
-They know nothing of `hwmodel.blocks.encoder.coverage`: they follow the RTL's own adders, comparators and multiplexers.
+They know nothing of the fault model: they follow the RTL's own adders, comparators and multiplexers.
 """
 
 import itertools

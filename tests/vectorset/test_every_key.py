@@ -78,20 +78,20 @@ def test_only_a_newer_key_makes_format_version_2(tmp_path, keys, version):
 
 
 def test_the_constants_give_the_tree_and_every_format():
-    values = constants(Design.from_dict(BY_HAND).replace({"search.metric_ties": "last"}))
+    values = constants(Design.from_dict(BY_HAND).replace({"search.metric_ties": "last"}).block())
     expected = {"FULL_LEVELS": 0, "PATHS": 2, "NODES": 4, "METRIC_TIES": "last", "MAGNITUDE": "exact"}
     expected |= {"LEVEL0_CHILDREN": 2, "LEVEL1_CHILDREN": 1, "LEVEL0_PATHS": 2, "DISTANCE_SIGNED": 1}
     expected |= {"PRODUCT_WIDTH": 5, "OFFSET_OVERFLOW": "wrap", "INCREMENT_FRAC": 3}
     assert expected.items() <= values.items()
-    assert constants(design(children=[7, 7, 2, 1]))["FULL_LEVELS"] == 2
-    assert constants(design(encoder="qrdm", children=7))["FULL_LEVELS"] == 0
+    assert constants(design(children=[7, 7, 2, 1]).block())["FULL_LEVELS"] == 2
+    assert constants(design(encoder="qrdm", children=7).block())["FULL_LEVELS"] == 0
 
 
 def test_the_manual_lists_every_constant(request):
     page = (request.config.rootpath / "docs" / "vectors.md").read_text()
     section = page.partition("## The constants package")[2].partition("\n## ")[0]
     listed = set(re.findall(r"`([^`]+)`", section))
-    for name in constants(Design.from_dict(BY_HAND), count=1):
+    for name in constants(Design.from_dict(BY_HAND).block(), count=1):
         signal, _, field = name.rpartition("_")
         by_parts = signal in listed and f"<SIGNAL>_{field}" in listed
         assert by_parts or re.sub(r"^LEVEL\d+", "LEVEL<n>", name) in listed

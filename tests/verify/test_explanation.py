@@ -39,11 +39,11 @@ def test_a_key_is_not_named_unless_every_vector_matches(raw_sets, tmp_path):
 
 
 class LosesABitAtLevel2(Reference):
-    def _level(self, n, row, *rest):
-        return super()._level(n, row & ~8 if n == 2 else row, *rest)
+    def level(self, n, row, *rest):
+        return super().level(n, row & ~8 if n == 2 else row, *rest)
 
 
-def test_a_fault_is_traced_to_its_level(raw_sets, tmp_path):
+def test_a_fault_is_traced_to_itslevel(raw_sets, tmp_path):
     vectors = raw_sets["fse"]
     response = LosesABitAtLevel2(vectors.design).encode_raw(vectors.read("coeff"), vectors.read("symbol"))
     verdict = check(vectors, *write_dumps(tmp_path, vectors.design, response.perturbation, response.metric))

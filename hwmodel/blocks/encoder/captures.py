@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hwmodel.design import Design
 from hwmodel.readers.arrays import StoredArray, open_array, shape_text
 from hwmodel.readers.dumps import RADIXES, radix_named, read_dump
-from hwmodel.spec import Signal
+from hwmodel.spec import Signal, Spec
 from hwmodel.support.errors import InputError
 
 Array = NDArray[Any]
@@ -24,7 +23,7 @@ _UPPER_RATIO, _NOISE = 1000, 1e-5
 logger = logging.getLogger(__name__)
 
 
-def read_matrices(design: Design, matrices: str, symbols: str | None) -> tuple[Array, Array]:
+def read_matrices(design: Spec, matrices: str, symbols: str | None) -> tuple[Array, Array]:
     """L and s from `FILE` or `FILE:VARIABLE`. Without `symbols`, both are in the one file."""
     n, triangle = design.levels, design.coeff_words
     stored = _open(matrices, "L", "--matrices", lambda shape: shape[-2:] == (n, n) or shape[:2] == (n, n))
@@ -59,7 +58,7 @@ def read_matrices(design: Design, matrices: str, symbols: str | None) -> tuple[A
 
 
 def read_words(
-    design: Design, coeff: str, symbols: str | None, radix: str | None, packed: bool
+    design: Spec, coeff: str, symbols: str | None, radix: str | None, packed: bool
 ) -> tuple[Array, Array]:
     """Raw coefficient and symbol words, each from an array file or from a dump."""
     base, signals = None if radix is None else radix_named(radix), design.ports
@@ -108,7 +107,7 @@ def _is_batch_last(cube: Array) -> bool:
     return bool(np.abs(np.triu(np.moveaxis(cube, 2, 0), 1)).sum() < np.abs(np.triu(cube, 1)).sum())
 
 
-def _table(source: str, design: Design, name: str, option: str, batch_last: bool = False) -> Array:
+def _table(source: str, design: Spec, name: str, option: str, batch_last: bool = False) -> Array:
     """(vectors, words) integers, from a row or a column for each vector or from one long list."""
     words = design.ports[name].words
     stored = _open(source, name, option, lambda shape: len(shape) == 2 and words in shape)

@@ -84,7 +84,7 @@ class FixedPointEncoder(ABC):
             raise InputError(f"coeff must be (batch, {self.spec.coeff_words}) words, got {words.shape}")
         symbols, shape = np.asarray(_values(s)), (len(words), self.spec.levels)
         if symbols.dtype.kind != "i" or symbols.shape != shape:
-            symbols = checked_symbols(symbols, self.spec.system.qam, shape)
+            symbols = checked_symbols(symbols, self.spec.system.qam, shape, self.spec.search.symbols)
         return words, symbols
 
     def _check_values(self, coeff: Integers, symbols: Integers) -> None:
@@ -102,7 +102,7 @@ class FixedPointEncoder(ABC):
                 f"coeff[{vector}, {positions[level]}] is {coeff[vector, positions[level]]}, "
                 "but it is on the diagonal, which must not be negative"
             )
-        checked_symbols(symbols, self.spec.system.qam, symbols.shape)
+        checked_symbols(symbols, self.spec.system.qam, symbols.shape, self.spec.search.symbols)
 
 
 def _is_fxp(array: object) -> bool:

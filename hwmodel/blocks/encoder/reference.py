@@ -93,15 +93,14 @@ class Reference(FixedPointEncoder):
         levels = []
         for n in range(self.spec.levels):
             row = words[:, row_start(n) : row_start(n + 1)]
-            level = self._level(n, row, s, paths, metric)
-            inherited = paths[vectors[:, None], level.of_kept(level.parent)]
-            paths = np.concatenate([inherited, level.of_kept(level.candidate)[..., None]], axis=2)
-            metric = level.of_kept(level.metric)
+            level = self.level(n, row, s, paths, metric)
+            paths, metric = level.paths(paths, level.kept), level.of_kept(level.metric)
             levels.append(level)
         winner = self._winner(metric)
         return Trace(levels, winner, paths[vectors, winner], metric[vectors, winner])
 
-    def _level(self, n: int, row: Words, s: Words, paths: Words, metric: Words) -> Level:
+    def level(self, n: int, row: Words, s: Words, paths: Words, metric: Words) -> Level:
+        """One level, from its parents' t so far (batch, parents, n) and their metrics (batch, parents)."""
         node = Node(self.spec, row)
         offset = node.offset(s, paths)
         children = self._children(n, offset, self.spec.system.tau * row[:, n, None])
@@ -126,16 +125,16 @@ class Reference(FixedPointEncoder):
         """The nodes that go on."""
         level = self.spec.tree.levels[n]
         if level.sorts:
-            return self._best_first(metric)[:, : level.kept]
+            return self.best_first(metric)[:, : level.kept]
         return np.broadcast_to(np.arange(level.kept), metric.shape)
 
     def _winner(self, metric: Words) -> Words:
         """The slot of the best of the last level's paths."""
         if self.spec.tree.levels[-1].sorts:
             return np.zeros(len(metric), np.int64)
-        return self._best_first(metric)[:, 0]
+        return self.best_first(metric)[:, 0]
 
-    def _best_first(self, metric: Words) -> Words:
+    def best_first(self, metric: Words) -> Words:
         """Places in order of their metric. A stable sort leaves equal metrics as they came."""
         if self.spec.tree.last_wins:
             return np.arange(metric.shape[1])[::-1][np.argsort(metric[:, ::-1], kind="stable")]

@@ -34,10 +34,15 @@ def trace_signals(spec: Spec) -> dict[str, Signal]:
 def trace_words(spec: Spec, coeff: Integers, symbols: Integers) -> dict[str, Words]:
     """The (vectors, words) of each of `trace_signals`."""
     traces = list(Reference(spec).traces(coeff, symbols))
+    levels = (level_words(spec, n, [trace.levels[n] for trace in traces]) for n in range(spec.levels))
+    return {name: words for level in levels for name, words in level.items()}
+
+
+def level_words(spec: Spec, level: int, batches: list[Level]) -> dict[str, Words]:
+    """The (vectors, words) of each of `level_signals`, by its name in a set."""
+    signals = level_signals(spec, level).items()
     return {
-        signal.name: np.concatenate([_words(trace.levels[level], name) for trace in traces])
-        for level in range(spec.levels)
-        for name, signal in level_signals(spec, level).items()
+        signal.name: np.concatenate([_words(batch, name) for batch in batches]) for name, signal in signals
     }
 
 

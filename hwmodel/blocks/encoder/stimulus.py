@@ -1,109 +1,83 @@
-"""Where the inputs of a set come from."""
+"""Where the encoder's inputs come from.
 
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Protocol, Self
+Beside `coeff` and `symbol`, in search order, its `Inputs` hold the design's `order` or `mixing`, and
+`matrices`: L before it was quantised where `from_floats` says so, and otherwise the values of the words.
+"""
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from golden.interface import checked_symbols
 from hwmodel.blocks.encoder.coefficients import scale
-from hwmodel.blocks.encoder.coverage import directed_stimulus, raw_stimulus
-from hwmodel.blocks.encoder.ties import Ties
-from hwmodel.design import Design
+from hwmodel.blocks.encoder.coverage import raw_stimulus
+from hwmodel.blocks.stimulus import Inputs, Stimulus
 from hwmodel.fixed import Integers
-from hwmodel.support.errors import InputError
-from hwmodel.support.progress import Progress
+from hwmodel.spec import Spec
 
-if TYPE_CHECKING:  # channels imports Numba, which checking a set does not need
+if TYPE_CHECKING:  # these import Numba, which checking a set does not need
+    from hwmodel.blocks.encoder.model import Model
     from hwmodel.channels import GivenChannels
 
 _ORIGIN = ("file", "variable", "axes", "select")
 
 
-@dataclass(frozen=True)
-class Inputs:
-    """The inputs of consecutive vectors, in search order."""
-
-    coeff: Integers
-    symbols: Integers
-    matrices: NDArray[np.float64]
-    """L before it was quantised, or the values of raw words."""
-    order: Integers
-    from_floats: NDArray[np.bool_]
-
-    def __len__(self) -> int:
-        return len(self.coeff)
-
-    def __getitem__(self, vectors: slice | NDArray[Any]) -> Self:
-        return type(self)(*(array[vectors] for array in vars(self).values()))
-
-    @classmethod
-    def of_words(cls, design: Design, coeff: Integers, symbols: Integers) -> Self:
-        matrices = np.zeros((len(coeff), design.levels, design.levels))
-        matrices[:, *np.tril_indices(design.levels)] = design.formats.coeff.to_real(coeff)
-        words = coeff.astype(design.formats.coeff_dtype), symbols.astype(np.int16)
-        return cls(*words, matrices, _natural_order(symbols), np.full(len(coeff), False))
-
-    @classmethod
-    def join(cls, batches: list[Self]) -> Self:
-        return cls(*map(np.concatenate, zip(*(vars(batch).values() for batch in batches), strict=True)))
-
-    def scaled_values(self) -> NDArray[np.float64]:
-        """The scaled L before rounding, for the vectors that were not given as raw words."""
-        return scale(self.matrices[self.from_floats])[0]
+def of_words(spec: Spec, coeff: Integers, symbols: Integers) -> Inputs:
+    matrices = np.zeros((len(coeff), spec.levels, spec.levels))
+    matrices[:, *np.tril_indices(spec.levels)] = spec.formats.coeff.to_real(coeff)
+    words = {"coeff": coeff.astype(spec.formats.coeff_dtype), "symbol": symbols.astype(np.int16)}
+    return Inputs(
+        words, **_same_basis(spec, len(coeff)), matrices=matrices, from_floats=np.full(len(coeff), False)
+    )
 
 
-class Stimulus(Protocol):
-    """Numbered vectors that can be read in any order and from any thread."""
+def scaled_values(inputs: Inputs) -> NDArray[np.float64]:
+    """The scaled L before rounding, for the vectors that were not given as raw words."""
+    return scale(inputs["matrices"][inputs["from_floats"]])[0]
 
-    @property
-    def count(self) -> int | None:
-        """How many vectors it takes to use the whole source once, or None if it is endless."""
 
-    @property
-    def has_more(self) -> bool:
-        """Whether there are vectors beyond `count`."""
-
-    def take(self, first: int, count: int) -> Inputs: ...
-
-    def describe(self) -> dict[str, Any]:
-        """Its entry in the manifest."""
+def searched_symbols(spec: Spec, basis: Inputs, symbols: Integers) -> Integers:
+    """s' from s, (batch, N), with one `order` or `mixing` in `basis` for each vector."""
+    if "mixing" in basis:
+        mixing, half = basis["mixing"].reshape(-1, spec.levels, spec.levels), spec.system.tau // 2
+        mixed = np.einsum("bij,bj->bi", mixing, symbols, dtype=np.int64)
+        wrapped: Integers = ((mixed + half) % spec.system.tau - half).astype(np.int16)
+        return wrapped
+    return np.take_along_axis(symbols, basis["order"], axis=1) if "order" in basis else symbols
 
 
 class FromChannels:
-    """Channel by channel and within a channel user by user, with random symbols."""
+    """Channel by channel and within a channel search by search, with random symbols."""
 
     has_more = True
 
-    def __init__(self, design: Design, given: "GivenChannels", seed: int) -> None:
+    def __init__(self, spec: Spec, given: "GivenChannels", seed: int) -> None:
         from hwmodel.channels import as_source
 
-        channels = as_source(given, design.system.golden, seed)
-        self._design, self.channels, self._seed, self._model = design, channels, seed, design.model()
-        self.count = None if channels.count is None else channels.count * design.system.users
+        channels = as_source(given, spec.system.golden, seed)
+        self._spec, self.channels, self._seed, self._model = spec, channels, seed, _model(spec)
+        self.count = None if channels.count is None else channels.count * spec.system.searches
 
     def take(self, first: int, count: int) -> Inputs:
         from hwmodel.channels import front_end
 
-        system = self._design.system
-        first_channel, skipped = divmod(first, system.users)
-        channels = self.channels.take(first_channel, -(-(skipped + count) // system.users))
-        searched = front_end(self._design, channels, system.snr_db)
+        spec, searches = self._spec, self._spec.system.searches
+        first_channel, skipped = divmod(first, searches)
+        searched = front_end(spec, self.channels.take(first_channel, -(-(skipped + count) // searches)))
         vectors = slice(skipped, skipped + count)
-        symbols = self.symbols(first, count)
-        order = _natural_order(symbols)
-        if searched.order is not None:
-            order = searched.order[vectors]
-            symbols = np.take_along_axis(symbols, order, axis=1)
-        matrices = searched.matrices[vectors]
-        return Inputs(self._model.quantize(matrices), symbols, matrices, order, np.full(count, True))
+        inputs = Inputs(matrices=searched.matrices[vectors], from_floats=np.full(count, True))
+        if change := spec.basis_change:
+            inputs[change.name] = getattr(searched, change.name)[vectors].reshape(count, -1)
+        inputs["symbol"] = searched_symbols(spec, inputs, self.symbols(first, count))
+        inputs["coeff"] = self._model.quantize(inputs["matrices"])
+        return inputs
 
     def symbols(self, first: int, count: int) -> Integers:
-        """In the order of the dimensions, before any ordering."""
+        """In the order of the dimensions, before any change of basis."""
         from hwmodel.channels import draw_symbols
 
-        return draw_symbols(self._design.system.golden, self._seed, first, count)
+        return draw_symbols(self._spec.system.golden, self._seed, first, count)
 
     def describe(self) -> dict[str, Any]:
         # The same values give the same set, whatever file holds them.
@@ -116,35 +90,37 @@ class MixedRawWords:
 
     count, has_more = None, True
 
-    def __init__(self, design: Design, seed: int) -> None:
-        self._design, self._seed = design, seed
+    def __init__(self, spec: Spec, seed: int) -> None:
+        self._spec, self._seed = spec, seed
 
     def take(self, first: int, count: int) -> Inputs:
-        return Inputs.of_words(self._design, *raw_stimulus(self._design, self._seed, first, count))
+        return of_words(self._spec, *raw_stimulus(self._spec, self._seed, first, count))
 
     def symbols(self, first: int, count: int) -> Integers:
-        return raw_stimulus(self._design, self._seed, first, count)[1]
+        return raw_stimulus(self._spec, self._seed, first, count)[1]
 
     def describe(self) -> dict[str, Any]:
         return {"kind": "raw"}
 
 
-class Held:
-    """Each L of another stimulus for `hold` vectors in a row. Every vector has new symbols."""
+def held(spec: Spec, source: FromChannels | MixedRawWords, hold: int) -> Stimulus:
+    """Each L of `source` for `hold` vectors in a row. Every vector has new symbols."""
+    return source if hold == 1 else _Held(spec, source, hold)
 
+
+class _Held:
     has_more = True
 
-    def __init__(self, source: FromChannels | MixedRawWords, hold: int) -> None:
-        self._source, self._hold = source, hold
+    def __init__(self, spec: Spec, source: FromChannels | MixedRawWords, hold: int) -> None:
+        self._spec, self._source, self._hold = spec, source, hold
         self.count = None if source.count is None else source.count * hold
 
     def take(self, first: int, count: int) -> Inputs:
         start, skipped = divmod(first, self._hold)
         which = (skipped + np.arange(count)) // min(self._hold, skipped + count)  # `hold` may exceed 64 bits
-        inputs = self._source.take(start, int(which[-1]) + 1)[which]
-        return replace(
-            inputs, symbols=np.take_along_axis(self._source.symbols(first, count), inputs.order, 1)
-        )
+        inputs = self._source.take(start, int(which[-1]) + 1).select(which)
+        inputs["symbol"] = searched_symbols(self._spec, inputs, self._source.symbols(first, count))
+        return inputs
 
     def describe(self) -> dict[str, Any]:
         return self._source.describe() | {"hold": self._hold}
@@ -155,15 +131,20 @@ class FromMatrices:
 
     has_more = False
 
-    def __init__(self, design: Design, L: ArrayLike, s: ArrayLike) -> None:
-        self._coeff = design.model().quantize(L)
+    def __init__(self, spec: Spec, L: ArrayLike, s: ArrayLike) -> None:
+        self._spec, self._coeff = spec, _model(spec).quantize(L)
         self._matrices, self.count = np.asarray(L), len(self._coeff)
-        self._symbols = checked_symbols(s, design.system.qam, (self.count, design.levels))
+        self._symbols = checked_symbols(s, spec.system.qam, (self.count, spec.levels), spec.search.symbols)
 
     def take(self, first: int, count: int) -> Inputs:
         vectors = slice(first, first + count)
-        symbols, matrices = self._symbols[vectors], np.tril(self._matrices[vectors]).astype(np.float64)
-        return Inputs(self._coeff[vectors], symbols, matrices, _natural_order(symbols), np.full(count, True))
+        return Inputs(
+            _same_basis(self._spec, count),
+            coeff=self._coeff[vectors],
+            symbol=self._symbols[vectors],
+            matrices=np.tril(self._matrices[vectors]).astype(np.float64),
+            from_floats=np.full(count, True),
+        )
 
     def describe(self) -> dict[str, Any]:
         return {"kind": "matrices"}
@@ -174,46 +155,31 @@ class FromWords:
 
     has_more = False
 
-    def __init__(self, design: Design, coeff: ArrayLike, symbols: ArrayLike) -> None:
+    def __init__(self, spec: Spec, coeff: ArrayLike, symbols: ArrayLike) -> None:
         # Check all the words now, so that an error has the right vector number and comes before any writing.
-        design.model().encode_raw(coeff, symbols)
+        _model(spec).encode_raw(coeff, symbols)
         is_fxp = hasattr(coeff, "n_word")  # as an array it would give real values
-        self._coeff = design.formats.coeff.words_of(coeff) if is_fxp else np.asarray(coeff)
-        self._design, self._symbols = design, np.asarray(symbols)
+        self._coeff = spec.formats.coeff.words_of(coeff) if is_fxp else np.asarray(coeff)
+        self._spec, self._symbols = spec, np.asarray(symbols)
         self.count = len(self._coeff)
 
     def take(self, first: int, count: int) -> Inputs:
         vectors = slice(first, first + count)
-        return Inputs.of_words(self._design, self._coeff[vectors], self._symbols[vectors])
+        return of_words(self._spec, self._coeff[vectors], self._symbols[vectors])
 
     def describe(self) -> dict[str, Any]:
         return {"kind": "words"}
 
 
-class Directed:
-    """The vectors that are chosen to expose faults, and after them random ones."""
-
-    has_more = True
-
-    def __init__(self, design: Design, seed: int, then: Stimulus, no_ties: bool, progress: Progress) -> None:
-        # Avoid ties during the search. Dropping tied vectors later would lose the faults they expose.
-        unwanted = Ties(design).depends_on_ties if no_ties else None
-        words = directed_stimulus(design, seed, unwanted=unwanted, progress=progress)
-        if not len(words[0]):
-            raise InputError("every directed vector of this design depends on a tie; widen the formats")
-        self._directed, self._then = FromWords(design, *words), then
-        self.count = self._directed.count + (then.count or 0)
-
-    def take(self, first: int, count: int) -> Inputs:
-        directed = max(0, min(count, self._directed.count - first))
-        batches = [self._directed.take(first, directed)] if directed else []
-        if directed < count:
-            batches.append(self._then.take(first + directed - self._directed.count, count - directed))
-        return Inputs.join(batches)
-
-    def describe(self) -> dict[str, Any]:
-        return self._then.describe() | {"kind": "directed", "directed_vectors": self._directed.count}
+def _same_basis(spec: Spec, count: int) -> dict[str, Integers]:
+    """The `order` or `mixing` that changes nothing."""
+    if not (change := spec.basis_change):
+        return {}
+    words = np.arange(spec.levels) if change.name == "order" else np.eye(spec.levels, dtype=np.int16).ravel()
+    return {change.name: np.broadcast_to(words, (count, change.words))}
 
 
-def _natural_order(symbols: Integers) -> Integers:
-    return np.broadcast_to(np.arange(symbols.shape[1]), symbols.shape)
+def _model(spec: Spec) -> "Model":
+    from hwmodel.blocks.encoder.model import Model
+
+    return Model(spec)

@@ -52,6 +52,12 @@ class Level:
         """One of the (batch, nodes) arrays, for the paths that go on."""
         return np.take_along_axis(nodes, self.kept, axis=1)
 
+    def paths(self, parents: Words, nodes: Words) -> Words:
+        """The t so far of these (batch, paths) nodes, from that of the parents, (batch, parents, n)."""
+        vectors = np.arange(len(nodes))[:, None]
+        inherited = parents[vectors, self.parent[vectors, nodes]]
+        return np.concatenate([inherited, self.candidate[vectors, nodes, None]], axis=2)
+
 
 @dataclass(frozen=True)
 class Trace:
@@ -60,6 +66,13 @@ class Trace:
     """(batch,) the winning slot among the last level's paths."""
     perturbation: Words
     metric: Words
+
+    def parents(self, n: int) -> tuple[Words, Words]:
+        """What enters level n from 1 up: each parent's t so far, (batch, parents, n), and its metric."""
+        paths = np.zeros((len(self.winner), 1, 0), np.int64)
+        for level in self.levels[:n]:
+            paths = level.paths(paths, level.kept)
+        return paths, level.of_kept(level.metric)
 
     def winning_path(self) -> tuple[Words, Words]:
         """(batch, N) twice: its place among each level's nodes, and among the paths that the level keeps."""

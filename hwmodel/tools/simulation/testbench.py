@@ -296,7 +296,9 @@ class Bench:
         bench = {name: render(design, name, self._top, self._unconnected) for name in names}
         preamble = {} if vhdl else {"timescale.sv": "`timescale 1ns / 1ps\n"}
         if not any(PACKAGE in source.units for source in self._sources):
-            package = (vhdl_package if vhdl else systemverilog_package)(design, self._vectors.count)
+            package = (vhdl_package if vhdl else systemverilog_package)(
+                self._vectors.block, self._vectors.count
+            )
             preamble[f"{PACKAGE}.{'vhd' if vhdl else 'sv'}"] = package
         return write_texts(self._work / "tb", preamble), write_texts(self._work / "tb", bench)
 

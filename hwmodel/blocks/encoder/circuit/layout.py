@@ -31,9 +31,8 @@ class Layout:
     def of(cls, spec: Spec, index: int) -> Self:
         tree, last = spec.tree.levels[index], index == spec.levels - 1
         most = spec.pipeline.initiation_interval
-        keep, best_first = 1 if last else tree.kept, tree.sliced and spec.monotone and not spec.tree.last_wins
-        children = min(tree.children, keep) if best_first else tree.children
-        ordered = best_first or children == 1
+        keep, children = tree.keep, tree.useful_children
+        ordered = tree.best_first or children == 1
         selects = (tree.sorts or last) and (tree.parents > 1 or not ordered)
         by_parent, by_child = -(-tree.parents // most), -(-tree.parents * children // most)
         one_by_one = not selects and by_child < by_parent * children

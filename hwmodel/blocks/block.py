@@ -1,0 +1,178 @@
+"""A block: one piece of a design's hardware. Sets, testbenches and reports know a block by this alone."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol
+
+from hwmodel.blocks.stimulus import Flags, Inputs, Stimulus
+from hwmodel.fixed import Integers
+from hwmodel.spec import Port, Signal, Spec, Stream
+from hwmodel.support.errors import InputError
+from hwmodel.support.progress import Progress
+
+if TYPE_CHECKING:  # checking a set needs none of these, and two of them import Numba
+    from hwmodel.blocks.encoder.coverage import Coverage
+    from hwmodel.channels import GivenChannels
+    from hwmodel.circuit.wires import Module
+
+Unwanted = Callable[[Inputs], Flags] | None
+
+
+class Circuit(Protocol):
+    """A block's reference RTL."""
+
+    @property
+    def top(self) -> "Module": ...
+
+    @property
+    def latency(self) -> int:
+        """The clocks from the edge that takes a vector to the first edge that can take its response."""
+
+    @property
+    def interval(self) -> int:
+        """The clocks from one vector to the next."""
+
+    @property
+    def counts(self) -> Mapping[str, int]:
+        """What it holds, as written: before synthesis removes what is constant."""
+
+
+@dataclass(frozen=True)
+class Block(ABC):
+    """Get one from `Design.block`."""
+
+    spec: Spec
+    level: int | None = None
+
+    name: ClassVar[str]
+    has_level: ClassVar[bool] = False
+    """It is one of a kind for each level of the tree."""
+    hold_key: ClassVar[str | None] = None
+    """The key that says how many vectors share a channel, where the hardware counts them."""
+
+    def __post_init__(self) -> None:
+        last = self.spec.levels - 1
+        if not self.has_level:
+            if self.level is not None:
+                raise InputError(f"the block {self.name} has no level; a level goes with level or sorter")
+        elif type(self.level) is not int or not 0 <= self.level <= last:
+            given = "none was given" if self.level is None else f"got {self.level!r}"
+            raise InputError(f"the block {self.name} needs a level from 0 to {last} in this design; {given}")
+
+    # Its interface
+
+    @property
+    @abstractmethod
+    def streams(self) -> tuple[Stream, ...]:
+        """The inputs, and last the one output."""
+
+    @property
+    def inputs(self) -> tuple[Stream, ...]:
+        return self.streams[:-1]
+
+    @property
+    def output(self) -> Stream:
+        return self.streams[-1]
+
+    @cached_property
+    def ports(self) -> Mapping[str, Port]:
+        return {port.name: port for stream in self.streams for port in stream.ports}
+
+    @property
+    def hold(self) -> int:
+        """The vectors of a burst, in which every stream has a whole number of transfers."""
+        return max(stream.hold for stream in self.streams)
+
+    def shape(self, port: str, bursts: int) -> tuple[int, ...]:
+        """That of a port's words in `Inputs`, or in a response."""
+        return bursts, self.ports[port].words
+
+    @property
+    def top(self) -> str:
+        """The name of its reference RTL's module."""
+        return f"vp_{self.name}"
+
+    @property
+    def title(self) -> str:
+        """The block and its design in one line."""
+        where = "" if self.level is None else f" {self.level}"
+        return f"{self.name.capitalize()}{where} of {self.spec.title}"
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What hardware may assume about its stimulus, in sentences."""
+        return ()
+
+    @property
+    def constants(self) -> dict[str, int | str]:
+        """What its HDL package has beyond the design's and the ports' constants."""
+        return {"BLOCK": self.name} | ({} if self.level is None else {"LEVEL": self.level})
+
+    @property
+    def stored(self) -> dict[str, Any]:
+        """How a manifest names it."""
+        return {"block": self.name} | ({} if self.level is None else {"level": self.level})
+
+    @property
+    def format_version(self) -> int:
+        """The lowest version of a stored format that can hold it."""
+        return max(3, self.spec.format_version)
+
+    # Its model. Words are by signal, with a burst on the first axis.
+
+    @property
+    def nodes(self) -> int:
+        """The nodes that it visits for each vector."""
+        return self.spec.nodes
+
+    @property
+    def extras(self) -> tuple[Signal, ...]:
+        """Words of its `Inputs` that no port carries, but a set keeps."""
+        return ()
+
+    @property
+    def traces(self) -> Mapping[str, Signal]:
+        """Its intermediate words, in the order in which they are computed."""
+        return {}
+
+    @abstractmethod
+    def respond(self, inputs: Inputs) -> Mapping[str, Integers]:
+        """The words of the output's ports."""
+
+    def trace(self, inputs: Inputs) -> Mapping[str, Integers]:
+        """The words of `traces`."""
+        return {}
+
+    @abstractmethod
+    def depends_on_ties(self, inputs: Inputs) -> Flags:
+        """The bursts in which another way to break a tie could change a response."""
+
+    @abstractmethod
+    def statistics(self, inputs: Inputs) -> dict[str, Any]:
+        """For a manifest: `overflows` by format, and `differs_from_golden` where that has a meaning."""
+
+    # Its stimulus
+
+    @abstractmethod
+    def random(self, channels: "GivenChannels", seed: int, hold: int = 1) -> Stimulus:
+        """What it sees in a transmitter, where each channel serves `hold` bursts."""
+
+    @abstractmethod
+    def raw(self, seed: int, hold: int = 1) -> Stimulus:
+        """Random words of every size, most of which no channel would give."""
+
+    def directed(self, seed: int, unwanted: Unwanted, progress: Progress) -> Inputs:
+        """Bursts that are chosen to expose faults, and none that is `unwanted`."""
+        raise NotImplementedError
+
+    def coverage(self, inputs: Inputs) -> "Coverage | None":
+        """The faults that these bursts expose."""
+        return None
+
+    # Its hardware
+
+    @property
+    def circuit(self) -> Circuit:
+        raise NotImplementedError

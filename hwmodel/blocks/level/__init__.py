@@ -1,0 +1,1 @@
+"""One stage of the encoder's pipeline."""

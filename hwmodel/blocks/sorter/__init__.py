@@ -1,0 +1,1 @@
+"""QRDM-E's sorter, and any encoder's choice of the winner."""

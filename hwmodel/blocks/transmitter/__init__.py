@@ -1,0 +1,1 @@
+"""The whole transmitter, from symbols to antenna samples."""
