@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from golden.interface import InputError
+from golden.errors import InputError
 from golden.system import System
 
 Complexes = NDArray[np.complex128]

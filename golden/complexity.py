@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from golden.interface import InputError, check_count
+from golden.errors import InputError
+from golden.interface import check_count
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,8 @@ from types import ModuleType
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from golden.interface import InputError, Result, check_choice, check_count, checked_matrices, checked_symbols
+from golden.errors import InputError
+from golden.interface import Result, check_choice, check_count, checked_matrices, checked_symbols
 from golden.ordering import Ordering
 from golden.qam import modulus
 from golden.trees import METRIC_TIES, ORDERS, Counts, candidate_order, for_each_level, listed_counts

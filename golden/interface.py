@@ -8,14 +8,11 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from golden.errors import InputError
 from golden.qam import points_per_dimension
 
 ROUNDING_NOISE = 2.0**-32
 """An entry of L this far below the largest one counts as zero."""
-
-
-class InputError(ValueError):
-    """An argument that cannot be used. The message names the cause."""
 
 
 @dataclass(frozen=True)

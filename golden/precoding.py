@@ -6,7 +6,7 @@ H is one user's effective channel in real form, (..., N, N), and α is `System.r
 import numpy as np
 from numpy.typing import NDArray
 
-from golden.interface import InputError
+from golden.errors import InputError
 
 Floats = NDArray[np.float64]
 

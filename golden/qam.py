@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from golden.interface import InputError
+from golden.errors import InputError
 
 ORDERS = (4, 16, 64, 256, 1024)
 

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Sequence
 
-from golden.interface import InputError, check_count
+from golden.errors import InputError
+from golden.interface import check_count
 
 ORDERS: dict[str, Callable[[int], tuple[int, ...]]] = {
     "inward": lambda t: (abs(t), t),  # 0, −1, +1, −2, +2

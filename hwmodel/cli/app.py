@@ -100,9 +100,9 @@ def main() -> None:
 
 
 def _is_bad_input(error: Exception) -> bool:
-    import golden.interface  # it loads NumPy, which has to wait for `prepare_process`
+    import golden.errors  # it loads NumPy, which has to wait for `prepare_process`
 
-    ours = InputError, golden.interface.InputError, typer.TyperException
+    ours = InputError, golden.errors.InputError, typer.TyperException
     return isinstance(error, (*ours, OSError, ImportError, MemoryError))
 
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Self
 
-import golden.interface
+import golden.errors
 from golden.trees import candidate_order, for_each_level
 from hwmodel.spec.node import Formats
 from hwmodel.spec.tables import Search
@@ -125,7 +125,7 @@ def _children(search: Search, depth: int) -> tuple[int, ...]:
 def _by_level(key: str, counts: int | tuple[int, ...], depth: int) -> tuple[int, ...]:
     try:
         return for_each_level(f"search.{key}", counts, depth, depth_name="2 x system.rx_antennas")
-    except golden.interface.InputError as error:
+    except golden.errors.InputError as error:
         raise InputError(str(error)) from None
 
 

@@ -83,3 +83,31 @@ def encode(tables, coeff, symbols):
         paths = best_first(nodes)[: at_level(search.get("survivors", T), n)] if encoder == "qrdm" else nodes
     path, metric = best_first(nodes)[0]
     return path, int(metric / lowest_bit(formats["metric"])), visited
+
+
+def transmit(tables, symbol, coeff, weight, order=None, mixing=None):
+    """One vector's sample words, from its symbol words and its channel's. `tables` has weight and sample."""
+    system, formats = tables["system"], tables["formats"]
+    tau, outputs = 2 * math.isqrt(system["qam"]), 2 * system["tx_antennas"]
+    searches = 1 if system.get("joint") else system["users"]
+    N = len(symbol) // searches
+
+    def pieces(words, count):
+        words = [int(word) for word in words]
+        return [words[k * len(words) // count : (k + 1) * len(words) // count] for k in range(count)]
+
+    def dot(a, b):
+        return sum(x * y for x, y in zip(a, b, strict=True))
+
+    sums = [0] * outputs
+    for i, s in enumerate(pieces(symbol, searches)):
+        if mixing is not None:
+            s = [(dot(row, s) + tau // 2) % tau - tau // 2 for row in pieces(pieces(mixing, searches)[i], N)]
+        elif order is not None:
+            s = [s[k] for k in pieces(order, searches)[i]]
+        t = encode(tables, pieces(coeff, searches)[i], s)[0]
+        u = [a + tau * b for a, b in zip(s, t, strict=True)]
+        rows = pieces(pieces(weight, searches)[i], outputs)
+        sums = [total + dot(row, u) for total, row in zip(sums, rows, strict=True)]
+    samples = (into(formats["sample"], total * lowest_bit(formats["weight"])) for total in sums)
+    return [int(sample / lowest_bit(formats["sample"])) for sample in samples]
