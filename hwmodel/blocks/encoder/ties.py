@@ -112,8 +112,8 @@ class Ties(Reference):
     def _tied(self, coeff: Words, trace: Trace) -> Flags:
         best, format = trace.metric[:, None], self.spec.formats.metric
         tied: Flags = (trace.levels[-1].metric == best).sum(axis=1) > 1
-        # A metric that cannot wrap never falls, so a tie above the winner's metric decides nothing.
-        relevant = best if format.saturates else np.full_like(best, format.max_word)
+        # If the metric never falls, a tie above the winner's metric decides nothing.
+        relevant = best if self.spec.tree.metric_never_falls else np.full_like(best, format.max_word)
         parents = np.zeros_like(best)
         for n, (shape, level) in enumerate(zip(self.spec.tree.levels, trace.levels, strict=True)):
             if shape.children < len(shape.order):
@@ -215,8 +215,8 @@ class _TieSearch:
         return path.t == self._goal.t[: len(path.t)]
 
     def _matters(self, path: _Path) -> bool:
-        """A metric that cannot wrap never falls, so a rival that has reached the goal's cannot win."""
-        beaten = self._spec.formats.metric.saturates and path.metric >= self._goal.metric
+        """If the metric never falls, a rival that has reached the goal's cannot win."""
+        beaten = self._spec.tree.metric_never_falls and path.metric >= self._goal.metric
         return not beaten or self._leads_to_goal(path)
 
     def _expand(self, paths: Paths) -> None:

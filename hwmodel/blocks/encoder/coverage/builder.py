@@ -11,9 +11,11 @@ from numpy.typing import NDArray
 
 from hwmodel.blocks.encoder.coefficients import row_start
 from hwmodel.blocks.encoder.coverage.faults import sampled_parents
+from hwmodel.blocks.encoder.coverage.raw import outermost, random_symbols
 from hwmodel.blocks.encoder.coverage.simulator import Paths, Simulator
 from hwmodel.fixed import Words
 from hwmodel.spec import Operation, Scope, Spec
+from hwmodel.spec.node import largest_perturbed
 
 Flags = NDArray[np.bool_]
 
@@ -119,10 +121,9 @@ class Builder:
 
     def _symbols(self) -> Words:
         """Many are ±1, with which a row can be solved exactly, and many are the largest."""
-        largest, shape = self.spec.system.largest_symbol, (self.count, self.spec.levels)
-        symbols = 2 * self.rng.integers(largest + 1, size=shape) - largest
-        size = self._one_of(0, 0, 1, largest)[:, None]
-        return np.where((size > 0) & (self.rng.random(shape) < 0.7), size * np.sign(symbols), symbols)
+        symbols = random_symbols(self.spec, self.rng, (self.count, self.spec.levels))
+        kind = self._one_of(0, 0, 1, 2)[:, None] * (self.rng.random(symbols.shape) < 0.7)
+        return np.asarray(np.choose(kind, [symbols, np.sign(symbols), outermost(self.spec, symbols)]))
 
     def _target(self, n: int, slot: Words, key: Flags, goals: Goals) -> tuple[Words, Words, Words]:
         """A t, a diagonal and an error for the favoured path. Only the key level's error may be large."""
@@ -157,7 +158,7 @@ class Builder:
 
     def _extreme_error(self, n: int) -> Words:
         spec = self.spec
-        largest = (n + 1) * self.top * (spec.system.largest_symbol + spec.system.tau * spec.search.reach)
+        largest = (n + 1) * self.top * largest_perturbed(spec.system, spec.search)
         top_bit = 1 << (largest.bit_length() - 1 - self._between(0, 1)).clip(0)
         beyond = top_bit + self._between(0, self.largest_error // 2)
         return self._either_sign(self._one_of(largest, self._between(0, largest), beyond, beyond))
@@ -169,7 +170,7 @@ class Builder:
         row = self.rng.integers(-scale - 1, scale + 1, perturbed.shape)
         row = _either(self._chance(0.05), np.where(row < 0, self.bottom, top), row)
         # The other words must be able to cancel the diagonal's term.
-        room = top * np.abs(perturbed[:, :n]).sum(axis=1) // np.abs(perturbed[:, n]) if n else top
+        room = top * np.abs(perturbed[:, :n]).sum(axis=1) // np.abs(perturbed[:, n]).clip(1) if n else top
         row[:, n] = np.minimum(np.minimum(diagonal, room), top)
         return self._solved(row, perturbed, error, np.ones((self.count, n), bool))
 
@@ -202,9 +203,10 @@ class Builder:
     def _solved(self, row: Words, perturbed: Words, error: Words, free: Flags) -> Words:
         """The row with its free words moved to give this error, or to come near it."""
         vectors, n = self.vectors, row.shape[1] - 1
+        rest, free = error - (row * perturbed).sum(axis=1), free & (perturbed[:, :n] != 0)
+        perturbed = np.where(perturbed, perturbed, 1)  # a word that meets a zero is not moved
         if n == 0:
             return _either(self._chance(0.5), np.abs(error[:, None] // perturbed).clip(0, self.top), row)
-        rest = error - (row * perturbed).sum(axis=1)
 
         def move(column: Words, by: Words) -> None:
             word = row[vectors, column]

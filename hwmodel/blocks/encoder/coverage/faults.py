@@ -12,9 +12,7 @@ from hwmodel.blocks.encoder.coverage.program import (
     FAULT,
     Edit,
     Table,
-    in_order,
     network,
-    useful_children,
 )
 from hwmodel.fixed import Words
 from hwmodel.spec import Operation, Scope, Spec, Step
@@ -53,7 +51,7 @@ def sampled_parents(spec: Spec, n: int) -> list[int]:
     if spec.nodes <= _MOST_NODES:
         return list(range(levels[n].parents))
     if levels[n].sorts:
-        return _spread(levels[n].parents, _MOST_NODES // spec.levels // useful_children(spec, n))
+        return _spread(levels[n].parents, _MOST_NODES // spec.levels // levels[n].useful_children)
     branches = levels[-1].nodes
     return sorted(
         {branch * levels[n].parents // branches for branch in _spread(branches, _MOST_NODES // spec.levels)}
@@ -69,7 +67,7 @@ def _sampled_nodes(spec: Spec, n: int) -> list[int]:
     level = spec.tree.levels[n]
     if not level.sorts and n < spec.levels - 1:
         return sampled_parents(spec, n + 1)
-    children = range(useful_children(spec, n))
+    children = range(level.useful_children)
     return [parent * level.children + child for parent in sampled_parents(spec, n) for child in children]
 
 
@@ -84,7 +82,7 @@ def _level_faults(spec: Spec, n: int) -> Iterator[Table]:
     parents, nodes, columns = sampled_parents(spec, n), _sampled_nodes(spec, n), _spread(n + 1, _MOST_TERMS)
     earlier = columns[:-1]
 
-    # The diagonal is never negative, and a symbol is always odd.
+    # The diagonal is never negative, and an odd symbol has no fault in its lowest bit.
     yield at(
         [ANY], ANY, range(row_start(n), row_start(n) + n), _stuck(Edit.INPUT_AT_0, signals.coeff.width, True)
     )
@@ -93,7 +91,9 @@ def _level_faults(spec: Spec, n: int) -> Iterator[Table]:
         [ANY],
         ANY,
         [spec.coeff_words + j for j in columns],
-        _stuck(Edit.INPUT_AT_0, signals.symbol.width, True)[2:],
+        _stuck(
+            Edit.INPUT_AT_0, signals.symbol.width, True, range(spec.symbols.step - 1, signals.symbol.width)
+        ),
     )
 
     steps = spec.steps[n]
@@ -122,7 +122,7 @@ def _level_faults(spec: Spec, n: int) -> Iterator[Table]:
             yield at(
                 reached, error, [ANY], [(Edit.WRONG_MULTIPLE, t, wrong) for wrong in sorted({t + 1, 0} - {t})]
             )
-        yield at(parents, ANY, [ANY], _slicer_changes(spec, useful_children(spec, n)))
+        yield at(parents, ANY, [ANY], _slicer_changes(spec, level.useful_children))
 
     slots = [0] if last else sampled_parents(spec, n + 1)
     for slot, j in product(slots, columns):
@@ -143,7 +143,7 @@ def _level_faults(spec: Spec, n: int) -> Iterator[Table]:
             yield at(cut, ANY, range(1, steps[-1].bits + 1), [(Edit.SWAPPED, ANY, 0)])
             yield at(cut, ANY, [0], [(Edit.SWAPPED, node, 0) for node in nodes if node != never_ahead])
         for slot in slots:
-            arrive = [node for node in nodes if not in_order(spec, n) or node % level.children <= slot]
+            arrive = [node for node in nodes if not level.best_first or node % level.children <= slot]
             yield at([slot], ANY, [ANY], [(Edit.LOST, node, 0) for node in arrive])
     for comparator, changes in _comparator_changes(spec, n):
         yield at([ANY], ANY, [comparator], changes)

@@ -117,23 +117,19 @@ def _step_row(step: Step) -> tuple[int, ...]:
 
 def level_table(spec: Spec) -> Table:
     """The last level is given as a sorter that keeps the winner."""
-    levels = spec.tree.levels
-    rows = [(at.parents, at.children, at.sliced, at.sorts, at.kept) for at in levels[:-1]]
-    rows.append((levels[-1].parents, levels[-1].children, levels[-1].sliced, True, 1))
-    return np.array([(*row, network(spec, n).size, in_order(spec, n)) for n, row in enumerate(rows)], LEVEL)
-
-
-def in_order(spec: Spec, n: int) -> bool:
-    """Whether each parent's children are sure to come best first."""
-    return spec.tree.levels[n].sliced and spec.monotone and not spec.tree.last_wins
-
-
-def useful_children(spec: Spec, n: int) -> int:
-    """A child cannot go on if more siblings are sure to be ahead of it than the level keeps."""
-    level = spec.tree.levels[n]
-    return (
-        min(level.children, level.kept if n < spec.levels - 1 else 1) if in_order(spec, n) else level.children
-    )
+    rows = [
+        (
+            at.parents,
+            at.children,
+            at.sliced,
+            at.sorts or n == spec.levels - 1,
+            at.keep,
+            network(spec, n).size,
+            at.best_first,
+        )
+        for n, at in enumerate(spec.tree.levels)
+    ]
+    return np.array(rows, LEVEL)
 
 
 def network(spec: Spec, n: int) -> Network:
@@ -141,8 +137,8 @@ def network(spec: Spec, n: int) -> Network:
     level, last = spec.tree.levels[n], n == spec.levels - 1
     if not (level.sorts or last):
         return Network((), ())
-    run = level.children if in_order(spec, n) else 1
-    return best_of(level.nodes // run, run, 1 if last else level.kept)
+    run = level.children if level.best_first else 1
+    return best_of(level.nodes // run, run, level.keep)
 
 
 def network_tables(spec: Spec) -> tuple[Words, Words]:

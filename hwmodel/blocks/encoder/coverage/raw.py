@@ -49,12 +49,18 @@ def _block(spec: Spec, seed: int, block: int) -> tuple[Words, Words]:
     weakness = weak * rng.integers(format.width, size=weak.shape)
     coeff[:, row == column] = np.abs(coeff[:, row == column]) >> weakness
 
-    largest = spec.system.largest_symbol
-    symbols = 2 * rng.integers(largest + 1, size=weak.shape) - largest
-    corners = rng.random((_BLOCK, 1)) < 0.25
-    return coeff.clip(format.min_word, format.max_word), np.where(
-        corners, largest * np.sign(symbols), symbols
-    )
+    symbols = random_symbols(spec, rng, weak.shape)
+    symbols = np.where(rng.random((_BLOCK, 1)) < 0.25, outermost(spec, symbols), symbols)
+    return coeff.clip(format.min_word, format.max_word), symbols
+
+
+def random_symbols(spec: Spec, rng: np.random.Generator, shape: tuple[int, ...]) -> Words:
+    return spec.symbols.start + spec.symbols.step * rng.integers(len(spec.symbols), size=shape)
+
+
+def outermost(spec: Spec, symbols: Words) -> Words:
+    """The lowest or the highest symbol, by the sign of each."""
+    return np.where(symbols < 0, spec.symbols[0], spec.symbols[-1])
 
 
 def _small_multiples(rng: np.random.Generator, format: Format, shape: tuple[int, int]) -> Words:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from hwmodel.blocks.encoder.coverage.raw import random_symbols
 from hwmodel.blocks.encoder.coverage.simulator import Simulator
 from hwmodel.fixed import Words
 from hwmodel.spec import Spec
@@ -46,7 +47,7 @@ def build_sequences(
 
 def _tries(spec: Spec, pool: Words, rng: np.random.Generator) -> Iterator[Words]:
     """(try, vector, word) for each run: held channels, held symbols, and two neighbours for each word."""
-    words, largest, coeff = spec.coeff_words, spec.system.largest_symbol, spec.formats.coeff
+    words, coeff = spec.coeff_words, spec.formats.coeff
     count = min(max(_MOST_NODES // (spec.nodes * words), 4), 64)
 
     def held(length: int) -> Words:
@@ -54,7 +55,7 @@ def _tries(spec: Spec, pool: Words, rng: np.random.Generator) -> Iterator[Words]
 
     for length in _HELD_FOR:
         tries = held(length)
-        tries[:, 1:, words:] = 2 * rng.integers(largest + 1, size=(count, length - 1, spec.levels)) - largest
+        tries[:, 1:, words:] = random_symbols(spec, rng, (count, length - 1, spec.levels))
         yield tries
     tries = held(3)
     tries[:, 1:, :words] = pool[rng.integers(len(pool), size=(count, 2)), :words]
@@ -70,7 +71,7 @@ def _tries(spec: Spec, pool: Words, rng: np.random.Generator) -> Iterator[Words]
                 np.arange(count) < count // 2, masks[word % coeff.width], rng.choice(masks, count)
             )
         else:
-            mask = np.full(count, -2)  # negates an odd number
+            mask = np.full(count, -2)  # every bit but the lowest, which an odd symbol must keep
         tries = held(2)
         tries[:, 1, word] ^= mask
         yield tries

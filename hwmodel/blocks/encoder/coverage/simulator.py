@@ -81,7 +81,7 @@ class Simulator:
             first_sum=scopes.index(Scope.PARENT),
             first_child=self.first_child,
             tau=spec.system.tau,
-            metric_grows=steps[-1].format.saturates,
+            metric_grows=tree.metric_never_falls,
             tie_mask=PLACES if tree.last_wins else 0,
             words=np.zeros((2, depth, nodes, len(steps)), np.int64),
             candidates=np.zeros((2, depth, nodes), np.int64),

@@ -31,3 +31,9 @@ def test_the_mix_has_rails_tiny_words_and_unequal_rows():
     assert np.isin(coeff[:, 28:35], [-512, 511, 0, -1]).all(axis=1).mean() > 0.1
     assert (np.abs(coeff) <= 3).all(axis=1).mean() > 0.05
     assert (last_row > 16 * row_before).mean() > 0.05
+
+
+def test_any_symbols_are_every_word_of_the_port():
+    _, symbols = raw_stimulus(design(qam=16, symbols="any"), 0, 0, 500)
+    assert set(symbols.ravel()) == set(range(-4, 4))
+    assert np.isin(symbols, [-4, 3]).all(axis=1).mean() > 0.2
