@@ -4,8 +4,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol
+from typing import TYPE_CHECKING, Any, ClassVar
 
+from hwmodel.blocks.circuit import Circuit
 from hwmodel.blocks.stimulus import Flags, Inputs, Stimulus
 from hwmodel.fixed import Integers
 from hwmodel.spec import Port, Signal, Spec, Stream
@@ -15,28 +16,8 @@ from hwmodel.support.progress import Progress
 if TYPE_CHECKING:  # checking a set needs none of these, and two of them import Numba
     from hwmodel.blocks.encoder.coverage import Coverage
     from hwmodel.channels import GivenChannels
-    from hwmodel.circuit.wires import Module
 
 Unwanted = Callable[[Inputs], Flags] | None
-
-
-class Circuit(Protocol):
-    """A block's reference RTL."""
-
-    @property
-    def top(self) -> "Module": ...
-
-    @property
-    def latency(self) -> int:
-        """The clocks from the edge that takes a vector to the first edge that can take its response."""
-
-    @property
-    def interval(self) -> int:
-        """The clocks from one vector to the next."""
-
-    @property
-    def counts(self) -> Mapping[str, int]:
-        """What it holds, as written: before synthesis removes what is constant."""
 
 
 @dataclass(frozen=True)

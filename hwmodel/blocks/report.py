@@ -1,11 +1,11 @@
 """Cycles, nodes, widths and resources of a design, for programs and for people."""
 
-from collections import Counter
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from hwmodel.blocks import area
-from hwmodel.blocks.encoder.circuit.pipeline import handshake_bits, initiation_interval, pipeline_of
+from hwmodel.blocks.circuit import Stage
+from hwmodel.blocks.encoder.circuit.pipeline import initiation_interval, pipeline_of
 from hwmodel.fixed import Format
 from hwmodel.spec import Spec
 
@@ -15,49 +15,9 @@ Table = list[Sequence[str | int]]
 """A header, and then the rows."""
 
 
-class Stage(NamedTuple):
-    """A part of the generated RTL, as it is written: before synthesis removes what is constant."""
-
-    name: str
-    cycles: int
-    nodes: int
-    """Those that the search visits. The hardware may settle some without building them."""
-    multipliers: int
-    comparators: int
-    register_bits: int
-
-
 def throughput(spec: Spec) -> float:
     """Vectors each second."""
     return spec.pipeline.clock_mhz * 1e6 / initiation_interval(spec)
-
-
-def stages(spec: Spec) -> list[Stage]:
-    """The levels and their sorters in order, and then what runs beside them."""
-    pipeline, found, cycle = pipeline_of(spec), list[Stage](), 0
-
-    def add(name: str, cycles: int, nodes: int, counts: Counter[str]) -> None:
-        found.append(
-            Stage(name, cycles, nodes, counts["multipliers"], counts["comparators"], counts["register"])
-        )
-
-    for index, level in enumerate(pipeline.levels):
-        sorter = Counter(level.survivors.counts if level.survivors else {})
-        end = level.streams["paths"].cycle
-        cycles, cycle = end - cycle - level.sorting_cycles, end
-        add(f"level {index}", cycles, level.layout.tree.nodes, Counter(level.module.counts) - sorter)
-        if level.survivors:
-            add(
-                "winner" if level is pipeline.levels[-1] else f"sorter {index}",
-                level.sorting_cycles,
-                0,
-                sorter,
-            )
-    handshake = handshake_bits(spec, pipeline.latency)
-    rest = pipeline.counts["register"] - handshake - sum(stage.register_bits for stage in found)
-    add("input delays", 0, 0, Counter(register=rest))
-    add("handshake", 0, 0, Counter(register=handshake))
-    return found
 
 
 class Report:
@@ -65,7 +25,7 @@ class Report:
 
     def __init__(self, spec: Spec) -> None:
         self._spec = spec
-        self._stages = stages(spec)
+        self._stages = pipeline_of(spec).stages
         self._total = Stage("total", *map(sum, zip(*(stage[1:] for stage in self._stages), strict=True)))
 
     def to_dict(self) -> dict[str, Any]:

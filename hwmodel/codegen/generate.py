@@ -3,17 +3,17 @@
 import os
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import jinja2
-
+from hwmodel.blocks.block import Block
+from hwmodel.blocks.circuit import Circuit
+from hwmodel.blocks.encoder.block import EncoderBlock
 from hwmodel.blocks.encoder.circuit.pipeline import TOP as TOP
-from hwmodel.blocks.encoder.circuit.pipeline import pipeline_of
 from hwmodel.circuit.network import Sorter
-from hwmodel.circuit.wires import Module
+from hwmodel.circuit.wires import Module, Statement
 from hwmodel.codegen.systemverilog import ModuleText
+from hwmodel.codegen.templates import render, write_texts
 from hwmodel.spec import Spec
 from hwmodel.support.errors import InputError
 
@@ -23,57 +23,66 @@ MAX_BRANCHES = 1024
 """The longest generate loop that Verilator unrolls by default."""
 
 
-def write_encoder(design: Spec, folder: str | os.PathLike[str]) -> list[Path]:
-    """Write the encoder into `folder`, one module to a file, and return the files in compile order.
+def write_sources(block: Block, folder: str | os.PathLike[str]) -> list[Path]:
+    """Write a block's RTL into `folder`, and return the files in compile order."""
+    return write_texts(Path(folder), block_sources(block))
 
-    The top module is `vp_encoder`. A design that is too large is refused before anything is written.
-    """
-    sources = encoder_sources(design)
-    Path(folder).mkdir(parents=True, exist_ok=True)
-    for name, text in sources.items():
-        Path(folder, name).write_text(text, encoding="ascii", newline="\n")
-    return [Path(folder, name) for name in sources]
+
+def write_encoder(design: Spec, folder: str | os.PathLike[str]) -> list[Path]:
+    return write_sources(EncoderBlock(design), folder)
 
 
 def encoder_sources(design: Spec) -> dict[str, str]:
-    """The name and the text of each file, in compile order."""
-    check_size(design)
-    pipeline = pipeline_of(design)
-    texts: dict[str, str] = {}
-    for module, shift in _inner_modules(pipeline.top):
-        if module.name not in texts:
-            texts[module.name] = _module_text(design, module, shift)
+    return block_sources(EncoderBlock(design))
 
-    body = ModuleText(pipeline.top).inside_template(
-        f"{bus}_{design.levels - 1}" for bus in ("paths", "metrics")
+
+def block_sources(block: Block) -> dict[str, str]:
+    """The name and the text of each file, in compile order."""
+    return sources(block.circuit, block.spec, block.title)
+
+
+def sources(circuit: Circuit, design: Spec, title: str) -> dict[str, str]:
+    _check_size(circuit)
+    texts: dict[str, str] = {}
+
+    def add(name: str, text: str) -> None:
+        if texts.setdefault(name, text) != text:
+            raise RuntimeError(f"two different modules are named {name}")
+
+    for statement in _instances(circuit.top):
+        assert statement.module
+        add(statement.module.name, _module_text(design, statement.module, statement.shift))
+    top = ModuleText(circuit.top)
+    body = top.inside_template(["response"])
+    add("vp_skid_buffer", _render("skid_buffer"))
+    add(
+        circuit.top.name,
+        _render("top", circuit=circuit, body=body, reads_first_beat="first_beat" in top.borrowed),
     )
-    texts["vp_skid_buffer"] = _render("skid_buffer")
-    texts[TOP] = _render("encoder", spec=design, pipeline=pipeline, body=body)
     if any("vp_delay " in text for text in texts.values()):
         texts = {"vp_delay": _render("delay"), **texts}
-    return {f"{name}.sv": _render("file", title=design.title, module=text) for name, text in texts.items()}
+    return {f"{name}.sv": _render("file", title=title, module=text) for name, text in texts.items()}
 
 
-def check_size(design: Spec) -> None:
-    """Refuse a design whose RTL no tool or device could take."""
-    pipeline = pipeline_of(design)
-    multipliers, comparators = (pipeline.counts.get(kind, 0) for kind in ("multipliers", "comparators"))
-    branches = max(level.layout.branches for level in pipeline.levels)
+def _check_size(circuit: Circuit) -> None:
+    """Refuse a circuit that no tool or device could take."""
+    multipliers, comparators = (circuit.counts.get(kind, 0) for kind in ("multipliers", "comparators"))
+    branches = max((statement.copies for statement in _instances(circuit.top)), default=1)
     if multipliers + comparators > MAX_OPERATORS or branches > MAX_BRANCHES:
         raise InputError(
             f"this design is too large for RTL: it has {multipliers:,} multipliers, {comparators:,} "
-            f"comparators, {pipeline.counts['register']:,} register bits and {branches:,} paths into one "
+            f"comparators, {circuit.counts['register']:,} register bits and {branches:,} paths into one "
             f"level in a cycle; the limits are {MAX_OPERATORS:,} multipliers and comparators together, and "
             f"{MAX_BRANCHES:,} paths; a larger pipeline.initiation_interval needs less hardware"
         )
 
 
-def _inner_modules(module: Module) -> Iterator[tuple[Module, int]]:
-    """The submodules in compile order, each with the cycles by which it was scheduled later."""
+def _instances(module: Module) -> Iterator[Statement]:
+    """Those of the whole hierarchy, in compile order."""
     for statement in module.statements:
         if statement.module:
-            yield from _inner_modules(statement.module)
-            yield statement.module, statement.shift
+            yield from _instances(statement.module)
+            yield statement
 
 
 def _module_text(design: Spec, module: Module, shift: int) -> str:
@@ -85,19 +94,8 @@ def _module_text(design: Spec, module: Module, shift: int) -> str:
 
 
 def _render(template: str, **context: Any) -> str:
-    return _environment().get_template(f"{template}.sv.j2").render(context)
-
-
-@cache
-def _environment() -> jinja2.Environment:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("hwmodel.codegen", "encoder_templates"),
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        keep_trailing_newline=True,
-    )
-    environment.globals.update(declare=_declare, table_column=_table_column, named_keys=_named_keys)
-    return environment
+    helpers = {"declare": _declare, "table_column": _table_column, "named_keys": _named_keys}
+    return render(f"rtl_templates/{template}.sv", **helpers, **context)
 
 
 def _declare(kind: str, names: Iterable[str]) -> str:

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hwmodel.blocks.block import Block, Circuit, Unwanted
+from hwmodel.blocks.block import Block, Unwanted
+from hwmodel.blocks.circuit import Circuit
 from hwmodel.blocks.encoder.circuit.pipeline import pipeline_of
 from hwmodel.blocks.encoder.coverage import Coverage, directed_stimulus, measure_coverage
 from hwmodel.blocks.encoder.reference import Reference

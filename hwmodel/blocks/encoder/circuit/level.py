@@ -54,6 +54,8 @@ class TopContext:
     inputs: Inputs
     first_beat: Signal
     """Bit c is 1 while a vector's first beat is in cycle c."""
+    whole_tree: bool = True
+    """The parents come from the levels before, so that some of their t are known. Otherwise from a port."""
 
 
 def build_level(context: TopContext, index: int, before: Level | None, period: int) -> Level:
@@ -178,7 +180,7 @@ class _Branch:
 
     def _path(self, word: Signal) -> list[Signal]:
         """Each t of a path. They are constants up to the first level that slices, unless folded."""
-        spec, path, fixed = self._spec, [], True
+        spec, path, fixed = self._spec, [], self._context.whole_tree
         for j in range(self._row.index):
             tree = spec.tree.levels[j]
             fixed &= spec.search.candidates == 1 or not (tree.sliced or spec.pipeline.initiation_interval > 1)
@@ -233,7 +235,7 @@ class _Branch:
             module.output("candidates", candidates)
             if path:
                 module.output("paths", module.join("inherited", inherited))
-        if sums_early(spec) and self._row.path_terms and index < spec.levels - 1:
+        if sums_early(spec) and self._row.path_terms and index + 1 < len(self._context.inputs.rows):
             next_row = Row(self._level, spec, self._context.inputs, index + 1)
             word, self.early_sum = parts.early_sum(module, next_row, path, self._start, due - self._start)
             if word.cycle >= due:

@@ -1,8 +1,10 @@
 """The whole encoder as a circuit. The report, the cycle model, the cost models and the RTL all read it."""
 
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from typing import NamedTuple
 
+from hwmodel.blocks.circuit import Circuit, Stage
 from hwmodel.blocks.encoder.circuit.branch import Inputs, delays
 from hwmodel.blocks.encoder.circuit.layout import Layout
 from hwmodel.blocks.encoder.circuit.level import (
@@ -15,21 +17,14 @@ from hwmodel.blocks.encoder.circuit.level import (
 )
 from hwmodel.blocks.encoder.coefficients import row_start
 from hwmodel.circuit.arithmetic import CARRY_CHAIN
-from hwmodel.circuit.wires import TIMELESS, Module, Net, Signal
+from hwmodel.circuit.wires import Signal
 from hwmodel.spec import Spec
 
 TOP = "vp_encoder"
 
 
-class Pipeline(NamedTuple):
-    top: Module
-    """Without the handshake, which its template adds."""
+class Pipeline(Circuit):
     levels: list[Level]
-    latency: int
-    """The clocks from the edge that takes a vector to the first edge that can take its response."""
-    interval: int
-    counts: dict[str, int]
-    """What the whole encoder holds, as written: before synthesis removes what is constant."""
 
 
 def initiation_interval(spec: Spec) -> int:
@@ -43,20 +38,23 @@ def pipeline_of(spec: Spec) -> Pipeline:
 
     All levels are pipelined for the same clock period: more registers in a fast level would gain nothing.
     """
-    interval = initiation_interval(spec)
-    context = _top_context(spec, interval)
-    period = _even_period(spec, context.inputs)
+    pipeline, context = _top_context(spec)
+    period = even_period(spec, context.inputs)
     while True:
         levels: list[Level] = []
         try:
             for index in range(spec.levels):
                 levels.append(build_level(context, index, levels[-1] if levels else None, period))
-            return _finished(context, levels, interval)
+            break
         except TooSlow:
-            context, period = _top_context(spec, interval), period + 1
+            (pipeline, context), period = _top_context(spec), period + 1
+    winner, pipeline.levels = levels[-1].streams, levels
+    outputs = {"perturbation": winner["paths"].bus, "metric": winner["metrics"].bus}
+    pipeline.finish(outputs, level_stages(spec, levels))
+    return pipeline
 
 
-def _even_period(spec: Spec, inputs: Inputs) -> int:
+def even_period(spec: Spec, inputs: Inputs) -> int:
     """The period that shares the last level's recurrence evenly among its cycles."""
     cycles, terms = spec.pipeline.cycles_per_level, spec.levels - 1
     offset, slicer, child = delays(spec, inputs, min(terms, 1) if sums_early(spec) else terms)
@@ -68,15 +66,18 @@ def _even_period(spec: Spec, inputs: Inputs) -> int:
     return max(period, CARRY_CHAIN)
 
 
-def _top_context(spec: Spec, interval: int) -> TopContext:
-    top = Module(TOP, "")
-    # The template defines these nets. The length of `first_beat` is not known yet.
-    first_beat = Net("first_beat", 1, TIMELESS)
-    control = Signal(first_beat, 0, 1 << 20, 0, 1 << 20, 0, 1, TIMELESS, 0)
-    coeff, symbol = (
-        top.input(port.hdl_name, Net(port.hdl_name, port.bits, 0).signal())
-        for port in (spec.ports["coeff"], spec.ports["symbol"])
+def _top_context(spec: Spec) -> tuple[Pipeline, TopContext]:
+    comment = "The vector-perturbation encoder. Its coefficients are L's lower triangle, row by row."
+    pipeline = Pipeline(TOP, comment, spec.streams, initiation_interval(spec))
+    return pipeline, TopContext(
+        spec, pipeline.top, port_inputs(spec, pipeline, range(spec.levels)), pipeline.first_beat
     )
+
+
+def port_inputs(spec: Spec, circuit: Circuit, levels: range) -> Inputs:
+    """The words of the ports `coeff`, which has the rows of these levels, and `symbol`."""
+    top, interval, control = circuit.top, circuit.interval, circuit.first_beat
+    coeff, symbol = circuit.port("coeff"), circuit.port("symbol")
 
     def word(name: str, bits: Signal, low: int, high: int) -> Signal:
         """A folded encoder keeps each word for as long as the vector's beats take."""
@@ -88,29 +89,29 @@ def _top_context(spec: Spec, interval: int) -> TopContext:
     rows = [
         [
             # The diagonal is never negative, and so needs no sign.
-            word(f"coeff_{n}_{j}", coeff.word(row_start(n) + j, format.width), *span)
+            word(
+                f"coeff_{n}_{j}", coeff.word(row_start(n) - row_start(levels.start) + j, format.width), *span
+            )
             for j, span in enumerate([(format.min_word, format.max_word)] * n + [(0, format.max_word)])
         ]
-        for n in range(spec.levels)
+        if n in levels
+        else []
+        for n in range(levels.stop)
     ]
     width = spec.signals.symbol.width
-    symbols = [word(f"symbol_{n}", symbol.word(n, width).above(1), 0, largest) for n in range(spec.levels)]
-    return TopContext(spec, top, Inputs(rows, symbols), control)
+    symbols = [word(f"symbol_{n}", symbol.word(n, width).above(1), 0, largest) for n in range(levels.stop)]
+    return Inputs(rows, symbols)
 
 
-def _finished(context: TopContext, levels: list[Level], interval: int) -> Pipeline:
-    top, winner = context.top, levels[-1].streams
-    latency = winner["metrics"].cycle
-    for name in ("paths", "metrics"):
-        top.output(name, winner[name].bus)
-    top.close()
-    assert context.first_beat.net
-    context.first_beat.net.width = latency + 1
-    counts = dict(top.counts)
-    counts["register"] = counts.get("register", 0) + handshake_bits(context.spec, latency)
-    return Pipeline(top, levels, latency, interval, counts)
-
-
-def handshake_bits(spec: Spec, latency: int) -> int:
-    """A valid bit for each cycle, the ready bit, and a skid buffer with a valid bit of its own."""
-    return latency + 2 + sum(port.bits for port in spec.ports.values() if port.direction == "out")
+def level_stages(spec: Spec, levels: Sequence[Level], first: int = 0, cycle: int = 0) -> Iterator[Stage]:
+    """The levels from `first` on, which starts in `cycle`, and their sorters."""
+    for index, level in enumerate(levels, first):
+        sorter = Counter(level.survivors.counts if level.survivors else {})
+        end = level.streams["paths"].cycle
+        cycles, cycle = end - cycle - level.sorting_cycles, end
+        yield Stage.of(
+            f"level {index}", cycles, level.layout.tree.nodes, Counter(level.module.counts) - sorter
+        )
+        if level.survivors:
+            name = "winner" if index == spec.levels - 1 else f"sorter {index}"
+            yield Stage.of(name, level.sorting_cycles, 0, sorter)
