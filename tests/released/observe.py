@@ -17,10 +17,15 @@ import hwmodel
 from hwmodel.channels import open_channels
 from hwmodel.cli.app import app
 
-STORED = Path(__file__).parent / "0.1.0"
+RELEASES = {"a5dcf6c": 1, "10ad069": 2}
+"""Each release's folder, and the newest format version that it wrote."""
+HERE = Path(__file__).parent
 
 SWEEP = {"vary": {"formats.coeff.width": [4, 8]}, "target_ber": 1e-2, "count": 20_000, "seed": 3}
-SWEEP_DESIGN = {"system.rx_antennas": 2}
+SWEEP_DESIGNS = {
+    "a5dcf6c": {"system.rx_antennas": 2},
+    "10ad069": {"system.rx_antennas": 2, "search.children": [3, 2, 1]},
+}
 SWEEP_TASKS_DONE = 2
 
 _METHODS = {
@@ -34,7 +39,7 @@ _METHODS = {
 }
 _FUNCTIONS = {
     "hwmodel": "write_vectors write_matrices write_words check write_rtl simulate measure_ber reproduce "
-    "measure_ranges sweep optimize",
+    "measure_ranges sweep optimize identify synthesize",
     "hwmodel.channels": "open_channels draw_symbols front_end",
     "golden": "rayleigh_channels block_diagonalize real_form precoding_matrix search_matrix fse_order "
     "vblast_order node_statistics count_bit_errors",
@@ -43,8 +48,8 @@ _FREE_DEFAULTS = {"simulator", "progress"}
 _EXACT_FIGURES = "format_version nodes sphere_worst_case_nodes latency_cycles initiation_interval"
 
 
-def stored(name):
-    return json.loads((STORED / f"{name}.json").read_text())
+def stored(release, name):
+    return json.loads((HERE / release / f"{name}.json").read_text())
 
 
 def commands():
@@ -150,13 +155,13 @@ def rtl(keys, folder):
     }
 
 
-def vectors(case, folder):
+def vectors(release, case, folder):
     """A digest of each file of words that a seed gives, and the constants that go with them."""
     options = dict(case)
     design = hwmodel.Design.from_dict(options.pop("design"))
     if "channels" in options:
         options["channels"] = open_channels(
-            STORED / "channels.npy", design.system.golden, **options["channels"]
+            HERE / release / "channels.npy", design.system.golden, **options["channels"]
         )
     manifest = hwmodel.write_vectors(design, folder, **options).manifest
     words = [
@@ -174,12 +179,12 @@ def vectors(case, folder):
         "manifest": {
             key: value
             for key, value in manifest.items()
-            if key not in ("coverage", "signals", "other_files", "design")
+            if key not in ("coverage", "signals", "other_files", "other_sha256", "design")
         },
     }
 
 
-def interrupted_sweep(folder):
+def interrupted_sweep(release, folder):
     """Run the sweep until it has done a few tasks."""
     calls = []
 
@@ -189,7 +194,7 @@ def interrupted_sweep(folder):
             raise KeyboardInterrupt
 
     try:
-        hwmodel.sweep(hwmodel.Design.from_dict(SWEEP_DESIGN), out=folder, progress=stop, **SWEEP)
+        hwmodel.sweep(hwmodel.Design.from_dict(SWEEP_DESIGNS[release]), out=folder, progress=stop, **SWEEP)
     except KeyboardInterrupt:
         return
     raise AssertionError("the sweep ended before it could be stopped")

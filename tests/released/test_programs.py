@@ -1,4 +1,4 @@
-"""Programs written against release 0.1.0: its results keep the attributes that its manual named."""
+"""Programs written against the releases: results keep the attributes that their manuals named."""
 
 from operator import attrgetter
 
@@ -8,7 +8,7 @@ import pytest
 import golden
 import hwmodel
 from hwmodel.channels import Rayleigh, draw_symbols, front_end, open_channels
-from tests.released.observe import STORED
+from tests.released.observe import HERE
 
 TINY = hwmodel.Design.from_dict({"system": {"rx_antennas": 1}, "search": {"candidates": 3}})
 QUICK = {"target_ber": 3e-2, "count": 2000}
@@ -58,7 +58,7 @@ def test_channels():
 
 
 def test_sets_verdicts_and_waveforms(tmp_path):
-    vectors = hwmodel.VectorSet.open(STORED / "sets" / "qrdm")
+    vectors = hwmodel.VectorSet.open(HERE / "a5dcf6c" / "sets" / "qrdm")
     has(vectors, "folder design count manifest")
     has(vectors.signals["coeff"], "file format words")
 
@@ -76,7 +76,7 @@ def test_sets_verdicts_and_waveforms(tmp_path):
 
 def test_a_simulation(require, tmp_path):
     require("iverilog")
-    vectors = hwmodel.VectorSet.open(STORED / "sets" / "qrdm")
+    vectors = hwmodel.VectorSet.open(HERE / "a5dcf6c" / "sets" / "qrdm")
     folder = hwmodel.write_rtl(vectors.design, tmp_path / "rtl")
     result = hwmodel.simulate(vectors, "icarus", dut=folder.glob("rtl/*.sv"), top="vp_encoder", seed=1)
     assert result.passed, str(result)
@@ -105,3 +105,18 @@ def test_word_lengths():
     has(best, "met design neighbours searched confirmed search_channels confirmation_channels")
     has(best, "these_channels_only on_rayleigh")
     has(best.point, POINT)
+
+
+def test_an_identification():
+    folder = HERE / "10ad069" / "sets" / "fse"
+    found = hwmodel.identify(folder, folder / "perturbation.hex", folder / "metric.hex")
+    assert (found.passed, found.changes, found.count, found.matched) == (True, {}, 12, 12)
+    has(found, "design unexplained alternatives signals findings")
+
+
+def test_a_design_for_requirements():
+    best = hwmodel.optimize(TINY, max_snr_db=25, max_dsps=0, keep=["search.norm"], **QUICK)
+    assert best.met
+    has(best, "binding design front paper confirmed tried max_snr_db cost target_ber on_rayleigh")
+    has(best, "search_channels confirmation_channels these_channels_only sphere_snr_db")
+    has(best.front[0], POINT)
