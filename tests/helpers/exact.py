@@ -40,12 +40,18 @@ def into(format, value, plus=0):
     return word * lowest_bit(format)
 
 
-def encode(tables, coeff, symbols):
-    """One vector's t, its metric word and the nodes visited. `tables` is as `Design.to_dict` gives it."""
-    search, formats, tau = tables["search"], tables["formats"], 2 * math.isqrt(tables["system"]["qam"])
-    encoder, T = search["encoder"], search["candidates"]
+def best_first(tables, nodes):
+    """(anything, metric) pairs in the order of the design's sorters."""
+    last = tables["search"].get("metric_ties") == "last"
+    return sorted(nodes[::-1] if last else nodes, key=lambda node: node[1])
 
-    def at_level(counts, n):
+
+def level(tables, coeff, symbols, parents):
+    """The nodes of the level whose row is `coeff`, and those that go on. A path is (t so far, metric word)."""
+    search, formats, tau = tables["search"], tables["formats"], 2 * math.isqrt(tables["system"]["qam"])
+    encoder, T, n = search["encoder"], search["candidates"], len(coeff) - 1
+
+    def at_level(counts):
         return counts if isinstance(counts, int) else counts[min(n, len(counts) - 1)]
 
     def magnitude(x, format):
@@ -56,33 +62,36 @@ def encode(tables, coeff, symbols):
             a = magnitude(into(formats["distance"], e), formats["distance"])
         else:
             a = into(formats["distance"], magnitude(e, formats["coeff"]))
-        return into(
-            formats["metric"], into(formats.get("increment"), a * a if search["norm"] == "l2" else a), metric
+        increment, unit = (
+            into(formats.get("increment"), a * a if search["norm"] == "l2" else a),
+            lowest_bit(formats["metric"]),
         )
+        return int(into(formats["metric"], increment, metric * unit) / unit)
 
-    def best_first(nodes):
-        return sorted(nodes[::-1] if search.get("metric_ties") == "last" else nodes, key=lambda node: node[1])
+    row = [int(word) * lowest_bit(formats["coeff"]) for word in coeff]
+    usual = T if encoder == "qrdm" or n < search.get("full_levels", 1) else 1
+    count = 1 if encoder == "thp" else at_level(search.get("children", usual))
+    nodes = []
+    for path, metric in parents:
+        terms = (c * (int(s) + tau * t) for c, s, t in zip(row, symbols, [*path, 0], strict=False))
+        offset = into(formats.get("offset"), sum(into(formats.get("product"), term) for term in terms))
+        errors = {t: offset + tau * row[n] * t for t in ORDERS[search.get("slicer_order", "inward")](T // 2)}
+        children = sorted(errors, key=lambda t: abs(errors[t]))[:count]
+        if encoder == "fse" and count == T:
+            children = ORDERS[search.get("branch_order", "inward")](T // 2)
+        nodes += [([*path, t], child_metric(metric, errors[t])) for t in children]
+    return nodes, best_first(tables, nodes)[
+        : at_level(search.get("survivors", T))
+    ] if encoder == "qrdm" else nodes
 
+
+def encode(tables, coeff, symbols):
+    """One vector's t, its metric word and the nodes visited. `tables` is as `Design.to_dict` gives it."""
     values, paths, visited = iter(coeff), [([], 0)], 0
     for n in range(len(symbols)):
-        row = [int(next(values)) * lowest_bit(formats["coeff"]) for _ in range(n + 1)]
-        usual = T if encoder == "qrdm" or n < search.get("full_levels", 1) else 1
-        count = 1 if encoder == "thp" else at_level(search.get("children", usual), n)
-        nodes = []
-        for path, metric in paths:
-            terms = (c * (int(s) + tau * t) for c, s, t in zip(row, symbols, [*path, 0], strict=False))
-            offset = into(formats.get("offset"), sum(into(formats.get("product"), term) for term in terms))
-            errors = {
-                t: offset + tau * row[n] * t for t in ORDERS[search.get("slicer_order", "inward")](T // 2)
-            }
-            children = sorted(errors, key=lambda t: abs(errors[t]))[:count]
-            if encoder == "fse" and count == T:
-                children = ORDERS[search.get("branch_order", "inward")](T // 2)
-            nodes += [([*path, t], child_metric(metric, errors[t])) for t in children]
+        nodes, paths = level(tables, [next(values) for _ in range(n + 1)], symbols, paths)
         visited += len(nodes)
-        paths = best_first(nodes)[: at_level(search.get("survivors", T), n)] if encoder == "qrdm" else nodes
-    path, metric = best_first(nodes)[0]
-    return path, int(metric / lowest_bit(formats["metric"])), visited
+    return *best_first(tables, nodes)[0], visited
 
 
 def transmit(tables, symbol, coeff, weight, order=None, mixing=None):
