@@ -47,7 +47,7 @@ def best_first(tables, nodes):
 
 
 def level(tables, coeff, symbols, parents):
-    """The nodes of the level whose row is `coeff`, and those that go on. A path is (t so far, metric word)."""
+    """The nodes of the level with the row `coeff`, and those that go on. Each is (t so far, metric word)."""
     search, formats, tau = tables["search"], tables["formats"], 2 * math.isqrt(tables["system"]["qam"])
     encoder, T, n = search["encoder"], search["candidates"], len(coeff) - 1
 
