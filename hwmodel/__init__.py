@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from hwmodel.blocks.cycles import CycleModel as CycleModel
-    from hwmodel.codegen.benches import write_rtl as write_rtl
+    from hwmodel.codegen.folder import write_rtl as write_rtl
     from hwmodel.design import Design as Design
     from hwmodel.explore.ber import measure_ber as measure_ber
     from hwmodel.explore.optimizer import optimize as optimize
@@ -34,7 +34,7 @@ _HOMES = {
     "identify": "hwmodel.verify",
     "simulate": "hwmodel.tools.simulation",
     "synthesize": "hwmodel.tools.synthesis",
-    "write_rtl": "hwmodel.codegen.benches",
+    "write_rtl": "hwmodel.codegen.folder",
     "write_matrices": "hwmodel.vectorset",
     "write_vectors": "hwmodel.vectorset",
     "write_words": "hwmodel.vectorset",

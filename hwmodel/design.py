@@ -94,9 +94,9 @@ class Design(Spec):
         """The throughput at `pipeline.clock_mhz`, without stalls."""
         return throughput(self)
 
-    def report(self) -> Report:
-        """Cycles, nodes, widths and resources: `.to_dict()`, `.markdown()`, or print it."""
-        return Report(self)
+    def report(self, block: str = "encoder", level: int | None = None) -> Report:
+        """A block's cycles, nodes, widths and resources: `.to_dict()`, `.markdown()`, or print it."""
+        return Report(self.block(block, level))
 
 
 def _is_transmitter(block: str) -> bool:

@@ -4,6 +4,7 @@ import json
 from functools import cache
 from importlib.resources import files
 
+from hwmodel.blocks.block import Block
 from hwmodel.blocks.encoder.circuit.pipeline import pipeline_of
 from hwmodel.spec import Spec
 
@@ -11,19 +12,19 @@ WEIGHTS_FILE = "area_weights.json"
 """The gates and the LUTs for each bit of each kind."""
 
 
-def area(spec: Spec) -> float:
+def area(of: Spec | Block) -> float:
     """An estimate of the generated RTL's area, in two-input NAND gates."""
-    return _weighted(spec, "gates")
+    return _weighted(of, "gates")
 
 
-def luts(spec: Spec) -> float:
+def luts(of: Spec | Block) -> float:
     """An estimate of its look-up tables in AMD's 7 series."""
-    return _weighted(spec, "luts")
+    return _weighted(of, "luts")
 
 
-def dsps(spec: Spec) -> int:
+def dsps(of: Spec | Block) -> int:
     """Its DSP blocks in AMD's 7 series."""
-    return pipeline_of(spec).counts.get("dsps", 0)
+    return _counts(of).get("dsps", 0)
 
 
 @cache
@@ -31,6 +32,10 @@ def weights() -> dict[str, dict[str, float]]:
     return dict(json.loads(files(__package__).joinpath(WEIGHTS_FILE).read_text(encoding="ascii")))
 
 
-def _weighted(spec: Spec, unit: str) -> float:
-    counts = pipeline_of(spec).counts
+def _counts(of: Spec | Block) -> dict[str, int]:
+    return (of.circuit if isinstance(of, Block) else pipeline_of(of)).counts
+
+
+def _weighted(of: Spec | Block, unit: str) -> float:
+    counts = _counts(of)
     return sum(weight * counts.get(kind, 0) for kind, weight in weights()[unit].items())

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from hwmodel.blocks.circuit import Circuit
 from hwmodel.blocks.stimulus import Flags, Inputs, Stimulus
-from hwmodel.fixed import Integers
+from hwmodel.fixed import Format, Integers
 from hwmodel.spec import Port, Signal, Spec, Stream
 from hwmodel.support.errors import InputError
 from hwmodel.support.progress import Progress
@@ -32,6 +32,8 @@ class Block(ABC):
     """It is one of a kind for each level of the tree."""
     hold_key: ClassVar[str | None] = None
     """The key that says how many vectors share a channel, where the hardware counts them."""
+    c_function: ClassVar[str | None] = None
+    """Its function in the C model, if it has one."""
 
     def __post_init__(self) -> None:
         last = self.spec.levels - 1
@@ -72,7 +74,7 @@ class Block(ABC):
 
     @property
     def top(self) -> str:
-        """The name of its reference RTL's module."""
+        """The name of its top module."""
         return f"vp_{self.name}"
 
     @property
@@ -107,6 +109,16 @@ class Block(ABC):
     def nodes(self) -> int:
         """The nodes that it visits for each vector."""
         return self.spec.nodes
+
+    @property
+    def searches(self) -> int:
+        """The trees that it searches for each vector, in whole or in part."""
+        return 1
+
+    @property
+    def formats(self) -> dict[str, Format]:
+        """Those of its ports and of the words between them."""
+        return vars(self.spec.signals) | {name: port.format for name, port in self.ports.items()}
 
     @property
     def extras(self) -> tuple[Signal, ...]:

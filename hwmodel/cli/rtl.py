@@ -6,26 +6,31 @@ from typing import Annotated
 import typer
 
 from hwmodel.cli.console import say
-from hwmodel.cli.options import DesignArgument, Overrides, load_design
+from hwmodel.cli.options import BlockName, DesignArgument, LevelNumber, Overrides, load_design
 
 
 def rtl(
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder, or an earlier result.")],
     design_file: DesignArgument = None,
     overrides: Overrides = None,
+    block: BlockName = "encoder",
+    level: LevelNumber = None,
 ) -> None:
-    """Write the reference RTL, the testbenches and a C model.
+    """Write a block's RTL, its testbenches and a C model.
 
     \b
-    Example:
+    Examples:
       hwmodel rtl design.toml --out hardware
+      hwmodel rtl design.toml --block level --level 3 --out stage
     """
     design = load_design(design_file, overrides)
 
-    from hwmodel.codegen.benches import write_rtl
+    from hwmodel.codegen.folder import write_rtl
 
-    write_rtl(design, out)
-    say(f"Wrote the RTL, the testbenches and the C model to {out}")
-    say(f"  Design: {design.title}")
-    say(f"  Top module: vp_encoder, latency {design.latency_cycles:,} cycles")
+    chosen = design.block(block, level)
+    write_rtl(design, out, block=block, level=level)
+    others = ", the testbenches and the C model" if chosen.c_function else " and the testbenches"
+    say(f"Wrote the RTL{others} to {out}")
+    say(f"  Design: {chosen.title}")
+    say(f"  Top module: {chosen.top}, latency {chosen.circuit.latency:,} cycles")
     say(f"  Each simulator's commands: {out / 'README.md'}")

@@ -1,18 +1,14 @@
-"""The testbenches, and the folder that `hwmodel rtl` writes."""
+"""The testbenches."""
 
-import os
 from collections.abc import Collection
 from functools import cache
-from pathlib import Path
 from typing import NamedTuple
 
 import jinja2
 
-from hwmodel.codegen.delivery import delivery_files
-from hwmodel.codegen.generate import TOP, encoder_sources
+from hwmodel.blocks.block import Block
+from hwmodel.codegen.generate import TOP
 from hwmodel.design import Design
-from hwmodel.support.folders import marked_folder
-from hwmodel.vectorset.constants import PACKAGE, systemverilog_package, vhdl_package
 
 BENCH = "tb_vp_encoder"
 SYSTEMVERILOG_BENCH = (f"{BENCH}.sv",)
@@ -38,46 +34,11 @@ class Plan(NamedTuple):
 PLAN = Plan()
 
 
-def _encoder_files(design: Design) -> dict[str, str]:
-    files = {f"rtl/{name}": text for name, text in encoder_sources(design).items()}
-    return files | {"rtl.f": "".join(f"{name}\n" for name in files)}
-
-
-def _package_files(design: Design) -> dict[str, str]:
-    return {
-        f"pkg/{PACKAGE}.sv": systemverilog_package(design.block()),
-        f"pkg/{PACKAGE}.vhd": vhdl_package(design.block()),
-    }
-
-
-def _bench_files(design: Design) -> dict[str, str]:
+def bench_files(block: Block) -> dict[str, str]:
+    design = block.spec
+    assert isinstance(design, Design)
     names = (*SYSTEMVERILOG_BENCH, *VHDL_BENCH, *COCOTB_BENCH)
     return {f"tb/{name}": render(design, name) for name in names} | {"README.md": render(design, "README.md")}
-
-
-_PARTS = (_encoder_files, _package_files, _bench_files, delivery_files)
-"""All that `write_rtl` writes. Each gives the texts of its files, by their paths in the folder."""
-
-
-def write_rtl(design: Design, out: str | os.PathLike[str]) -> Path:
-    """Write the reference RTL, the constant packages and the testbenches, whole or not at all.
-
-    Parameters
-    ----------
-    design
-    out
-        A new or empty folder, or one that this function wrote. Its `README.md` has each simulator's commands.
-
-    Returns
-    -------
-    pathlib.Path
-        The folder.
-    """
-    files = {name: text for part in _PARTS for name, text in part(design).items()}
-    with marked_folder(out, "rtl") as folder:
-        write_texts(folder, files)
-        design.save(folder / "design.toml")
-    return Path(out)
 
 
 def render(design: Design, name: str, top: str = TOP, unconnected: Collection[str] = ()) -> str:
@@ -92,13 +53,6 @@ def render(design: Design, name: str, top: str = TOP, unconnected: Collection[st
     context = {"ports": ports, "inputs": inputs, "outputs": outputs, "wires": wires, "timeout": timeout}
     template = _templates().get_template(f"{name}.j2")
     return template.render(title=design.title, design=design, top=top, plan=PLAN, **context)
-
-
-def write_texts(folder: Path, files: dict[str, str]) -> list[Path]:
-    for name, text in files.items():
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).write_text(text, encoding="utf-8", newline="\n")
-    return [folder / name for name in files]
 
 
 @cache

@@ -67,7 +67,7 @@ class ModuleText:
         """Paragraphs of logic, each after the registers that it is the first to read."""
         for port in self.module.inputs:
             self._declare_registers(port.inner.net)
-        paragraphs: list[list[str]] = []
+        paragraphs = [["genvar i;"] if any(each.copies > 1 for each in self.module.statements) else []]
         for statements in _paragraphs(self.module.statements):
             first = statements[0]
             if first.module:
@@ -141,8 +141,9 @@ class ModuleText:
         instance = f"{inner.name} u_{statement.text} (\n{ports});"
         if copies == 1:
             return [*lines, instance]
-        loop = f"for (genvar i = 0; i < {copies}; i++) begin : g_{statement.text}"
-        return [*lines, loop, "  " + instance, "end"]
+        # Quartus Standard wants the word `generate`, and a genvar that is declared before its loop.
+        loop = f"for (i = 0; i < {copies}; i++) begin : g_{statement.text}"
+        return [*lines, f"generate {loop}", "  " + instance, "end endgenerate"]
 
     def _unused(self) -> list[str]:
         """Lint accepts bits that nothing reads once they reach a net of this name."""

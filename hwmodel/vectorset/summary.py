@@ -2,6 +2,7 @@
 
 from hwmodel.blocks.block import Block
 from hwmodel.blocks.encoder.coverage import Coverage
+from hwmodel.blocks.report import Report
 from hwmodel.spec import Signal
 from hwmodel.vectorset.reader import VectorSet
 
@@ -69,7 +70,10 @@ def report(vectors: VectorSet, coverage: Coverage | None) -> str:
             for signal in vectors.signals.values()
         ),
     ]
-    hardware = vectors.design.report().markdown(heading_level=3)
+    try:
+        hardware = Report(vectors.block).markdown(heading_level=3)
+    except NotImplementedError:
+        hardware = ""
     return "\n".join([*lines, "", "## Hardware", "", hardware, coverage.markdown() if coverage else ""])
 
 

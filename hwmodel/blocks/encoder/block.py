@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 
 class EncoderBlock(Block):
-    name = "encoder"
+    name, c_function = "encoder", "vp_encode"
 
     @property
     def streams(self) -> tuple[Stream, ...]:

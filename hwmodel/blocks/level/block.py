@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from hwmodel.blocks.block import Block
+from hwmodel.blocks.circuit import Circuit
 from hwmodel.blocks.encoder.block import EncoderBlock, count_overflows
 from hwmodel.blocks.encoder.coefficients import row_start
 from hwmodel.blocks.encoder.reference import Reference
 from hwmodel.blocks.encoder.signals import level_signals, level_words
 from hwmodel.blocks.encoder.trace import Level
+from hwmodel.blocks.level.circuit import level_circuit
 from hwmodel.blocks.sorter.block import has_tie, survivors
 from hwmodel.blocks.stimulus import Derived, Drawn, Flags, Inputs, Stimulus, mixed_words
 from hwmodel.fixed import Integers, Words
@@ -81,6 +83,10 @@ class LevelBlock(Block):
             return Inputs(self._row(encoder) | (parents.take(first, encoder.size) if self.n else {}))
 
         return Derived(EncoderBlock(self.spec).raw(seed, hold), with_parents)
+
+    @cached_property
+    def circuit(self) -> Circuit:
+        return level_circuit(self, self.n)
 
     def inside(self, encoder: Inputs) -> Inputs:
         """What reaches this level from these inputs of the encoder."""

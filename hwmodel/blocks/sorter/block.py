@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from hwmodel.blocks.block import Block
+from hwmodel.blocks.circuit import Circuit
 from hwmodel.blocks.encoder.block import EncoderBlock
 from hwmodel.blocks.encoder.reference import Reference
+from hwmodel.blocks.sorter.circuit import sorter_circuit
 from hwmodel.blocks.stimulus import Derived, Drawn, Flags, Inputs, Stimulus, mixed_words
 from hwmodel.fixed import Format, Integers, Words
 from hwmodel.spec import Signal, Spec, Stream, TreeLevel
@@ -71,6 +73,10 @@ class SorterBlock(Block):
     def nodes(self) -> int:
         return self.tree.nodes
 
+    @property
+    def formats(self) -> dict[str, Format]:
+        return {name: port.format for name, port in self.ports.items()}
+
     def respond(self, inputs: Inputs) -> Mapping[str, Integers]:
         kept = survivors(self.spec, self.n, inputs["metric"])
         return {"survivor": kept, "survivor_metric": np.take_along_axis(inputs["metric"], kept, axis=1)}
@@ -90,6 +96,10 @@ class SorterBlock(Block):
         if hold != 1:
             raise InputError("hold cannot be used with a sorter's raw stimulus, which has no L to hold")
         return Drawn(self._draw, seed)
+
+    @cached_property
+    def circuit(self) -> Circuit:
+        return sorter_circuit(self, self.n)
 
     def inside(self, encoder: Inputs) -> Inputs:
         """What reaches this sorter from these inputs of the encoder."""

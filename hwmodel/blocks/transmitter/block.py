@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 class TransmitterBlock(Block):
     name, hold_key = "transmitter", "transmitter.hold"
+    c_function = "vp_transmit"
 
     @cached_property
     def streams(self) -> tuple[Stream, ...]:
@@ -49,8 +50,12 @@ class TransmitterBlock(Block):
         return {**super().constants, **sizes, **modes}
 
     @property
+    def searches(self) -> int:
+        return self.spec.system.searches
+
+    @property
     def nodes(self) -> int:
-        return self.spec.system.searches * self.spec.nodes
+        return self.searches * self.spec.nodes
 
     @property
     def traces(self) -> Mapping[str, Signal]:

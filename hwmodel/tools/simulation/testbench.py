@@ -8,8 +8,9 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import partial
 from pathlib import Path
 
-from hwmodel.codegen.benches import BENCH, PLAN, SYSTEMVERILOG_BENCH, VHDL_BENCH, render, write_texts
+from hwmodel.codegen.benches import BENCH, PLAN, SYSTEMVERILOG_BENCH, VHDL_BENCH, render
 from hwmodel.codegen.generate import TOP, write_encoder
+from hwmodel.codegen.templates import write_texts
 from hwmodel.readers.dumps import DumpFile
 from hwmodel.support.errors import InputError
 from hwmodel.support.folders import protect_inputs

@@ -45,17 +45,17 @@ def test_cocotbext_axi_passes_a_set(hardware, user_width, require, tmp_path, mon
 @pytest.mark.parametrize("hardware", [PADDED, FOLDED, *VARIED.values()], ids=["padded", "folded", *VARIED])
 def test_the_bound_on_vectors_in_flight(hardware):
     """The cycle model's handshakes are the RTL's: test_equivalence.py shows that."""
-    coeff, symbols = hard_words(hardware, 3 * most_in_flight(hardware))
+    coeff, symbols = hard_words(hardware, 3 * most_in_flight(hardware.block()))
     run = CycleModel(hardware).run(coeff, symbols, sink_stalls=0.6)
     accepted, delivered = list(run.accepted.values()), list(run.delivered.values())
     inside = np.arange(1, len(coeff) + 1) - np.searchsorted(delivered, accepted, side="right")
-    assert inside.max() <= most_in_flight(hardware)
+    assert inside.max() <= most_in_flight(hardware.block())
     if hardware is PADDED:
-        assert inside.max() == most_in_flight(hardware) == 9
+        assert inside.max() == most_in_flight(hardware.block()) == 9
 
 
 def test_the_ports_have_vivados_names_and_whole_bytes():
-    top = delivery_files(design())["rtl/vp_encoder_axis.v"]
+    top = delivery_files(design().block(), [])["rtl/vp_encoder_axis.v"]
     ports = {name: (way, size) for way, size, name in re.findall(r"(input|output) +wire (\S*) +(\w+)", top)}
     assert ports == {
         "aclk": ("input", ""),

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given, settings
 
 from hwmodel import Design
-from hwmodel.codegen.benches import write_texts
 from hwmodel.codegen.delivery import c_model_files
+from hwmodel.codegen.templates import write_texts
 from hwmodel.fixed import Rounding
 from tests.helpers import exact
 from tests.helpers.cases import DATAPATH_CASES, FAMILY_CASES
@@ -44,7 +44,7 @@ def run_c(hardware, coeff, symbols, flags=()):
     """Each vector's perturbation and then its metric, from a build that stops at undefined behaviour."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        write_texts(folder, c_model_files(hardware))
+        write_texts(folder, c_model_files(hardware.block()))
         # One translation unit, because each start of the compiler costs more than the run.
         sources = ["-Ic", "-include", "c/vp_model.c", DRIVER]
         subprocess.run(["gcc", "-std=c99", *WARNINGS, *UBSAN, *flags, *sources], cwd=folder, check=True)
@@ -100,13 +100,13 @@ def test_the_whole_family(hardware):
 
 def test_it_is_also_cpp_and_needs_no_library_or_variable(require, tmp_path):
     require("g++")
-    write_texts(tmp_path, c_model_files(design(encoder="qrdm")))
+    write_texts(tmp_path, c_model_files(design(encoder="qrdm").block()))
     subprocess.run(["g++", "-O2", "-c", "-xc++", *WARNINGS, "c/vp_model.c"], cwd=tmp_path, check=True)
     table = subprocess.run(
         ["nm", "vp_model.o"], cwd=tmp_path, capture_output=True, text=True, check=True
     ).stdout
     symbols = {name: kind for *_, kind, name in map(str.split, table.splitlines())}
-    assert symbols.pop("vp_encode") == "T"
+    assert symbols.pop("vp_encode") == symbols.pop("vp_encode_dpi") == "T"
     # Only code and constants, and what the compiler itself may call.
     assert {name for name, kind in symbols.items() if kind not in "tr"} <= {
         "memcpy",

@@ -10,6 +10,10 @@ from hwmodel.circuit.network import Sorter
 from hwmodel.spec import Spec, TreeLevel
 
 
+def unfolded(spec: Spec) -> Spec:
+    return spec.replace({"pipeline.initiation_interval": 1})
+
+
 @dataclass(frozen=True)
 class Layout:
     """How a level's nodes share its hardware."""

@@ -52,19 +52,7 @@ def _sort(
     spec: Spec, module: Module, index: int, sorter: Sorter, words: dict[str, Signal], cycle: int
 ) -> dict[str, Signal]:
     """The best nodes of one beat. Only short keys are sorted; each then fetches the rest from its parent."""
-    t_width = spec.signals.perturbation.width
-    metric_width = words["metrics"].width // (sorter.parents * sorter.children)
-    wider = "_wide" if metric_width > spec.signals.metric.width else ""
-    network = Module(f"vp_sorter_{sorter.parents}x{sorter.children}_to_{sorter.keep}{wider}", "")
-    network.template = "sorter", {"sorter": sorter, "metric_width": metric_width}
-    network.counts.update(_sorter_counts(sorter, metric_width, t_width))
-    network.input("metrics", words["metrics"])
-    network.input("candidates", words["candidates"])
-    for name, width in (("metrics", metric_width), ("parents", sorter.parent_width), ("candidates", t_width)):
-        if width:
-            network.output(f"sorted_{name}", Net(name, sorter.keep * width, cycle).signal())
-    best = module.place(network, "sorter")
-
+    best = place_sorter(spec, module, sorter, words["metrics"], words["candidates"], cycle)
     fetch = Module(f"vp_fetch_{index}", "A survivor takes what it inherits from its parent.")
     parent = fetch.input("parent", best["sorted_parents"], sorter.keep) if sorter.parents > 1 else None
 
@@ -79,6 +67,24 @@ def _sort(
     if "early_sums" in words:
         fetch.output("early_sums", inherited("early_sums"))
     return {**module.place(fetch, "fetch", sorter.keep), "metrics": best["sorted_metrics"]}
+
+
+def place_sorter(
+    spec: Spec, module: Module, sorter: Sorter, metrics: Signal, candidates: Signal, cycle: int
+) -> dict[str, Signal]:
+    """The network, whose `sorted_metrics`, `sorted_candidates` and `sorted_parents` are there in `cycle`."""
+    t_width = spec.signals.perturbation.width
+    metric_width = metrics.width // (sorter.parents * sorter.children)
+    wider = "_wide" if metric_width > spec.signals.metric.width else ""
+    network = Module(f"vp_sorter_{sorter.parents}x{sorter.children}_to_{sorter.keep}{wider}", "")
+    network.template = "sorter", {"sorter": sorter, "metric_width": metric_width}
+    network.counts.update(_sorter_counts(sorter, metric_width, t_width))
+    network.input("metrics", metrics)
+    network.input("candidates", candidates)
+    for name, width in (("metrics", metric_width), ("parents", sorter.parent_width), ("candidates", t_width)):
+        if width:
+            network.output(f"sorted_{name}", Net(name, sorter.keep * width, cycle).signal())
+    return module.place(network, "sorter")
 
 
 @lru_cache(maxsize=1024)
