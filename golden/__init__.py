@@ -1,7 +1,7 @@
 """The floating-point reference, written to be read beside arXiv:0912.1661, whose equations it cites.
 
 In the paper's order: `system`, `channels`, `qam`, `precoding`, `encoders` with their `searches`, and `link`.
-`ordering` and `trees` go beyond the paper.
+`ordering`, `reduction`, `trees` and `transmitter` go beyond the paper.
 """
 
 from golden.channels import block_diagonalize, rayleigh_channels, real_form
@@ -11,7 +11,9 @@ from golden.interface import Encoder, Result
 from golden.link import count_bit_errors
 from golden.ordering import fse_order, vblast_order
 from golden.precoding import precoding_matrix, search_matrix
+from golden.reduction import lll, reduced_basis
 from golden.system import System
+from golden.transmitter import Transmitter, probe_symbols
 
 __all__ = [
     "FSE",
@@ -21,13 +23,17 @@ __all__ = [
     "Result",
     "SphereEncoder",
     "System",
+    "Transmitter",
     "block_diagonalize",
     "count_bit_errors",
     "fse_order",
+    "lll",
     "node_statistics",
     "precoding_matrix",
+    "probe_symbols",
     "rayleigh_channels",
     "real_form",
+    "reduced_basis",
     "search_matrix",
     "vblast_order",
 ]

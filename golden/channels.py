@@ -35,7 +35,7 @@ def block_diagonalize(system: System, channels: ArrayLike) -> tuple[Complexes, C
     effective : (count, n_U, n_R, n_R)
         H_eff,i = H_i·B_i of equation (2).
     """
-    H = _checked_channels(system, channels)
+    H = checked_channels(system, channels)
     n_R = system.rx_antennas
     beamformers, effective = [], []
     for user in range(system.users):
@@ -59,12 +59,28 @@ def _right_singular_vectors(matrices: Complexes) -> Complexes:
     return np.asarray(np.linalg.svd(matrices).Vh.conj().mT, dtype=np.complex128)
 
 
-def _checked_channels(system: System, channels: ArrayLike) -> Complexes:
-    H = np.asarray(channels, dtype=np.complex128)
-    rows, columns = system.users * system.rx_antennas, system.tx_antennas
+def shaped_channels(system: System, channels: ArrayLike) -> Complexes:
+    """H as a C-contiguous complex array of the system's shape."""
+    H, rows, columns = np.asarray(channels), system.users * system.rx_antennas, system.tx_antennas
+    if H.dtype.kind not in "biufc":
+        raise InputError(f"channels must hold numbers, got {H.dtype}")
     if H.shape[1:] != (rows, columns):
         raise InputError(f"channels must have the shape (count, {rows}, {columns}), got {H.shape}")
+    return np.require(H, np.complex128, ["C", "A", "E"])
+
+
+def checked_channels(system: System, channels: ArrayLike) -> Complexes:
+    """As `shaped_channels`, and finite."""
+    H = shaped_channels(system, channels)
     if not np.isfinite(H).all():
         index = np.argwhere(~np.isfinite(H))[0]
         raise InputError(f"channels must be finite, got {H[tuple(index)]} at {index.tolist()}")
     return H
+
+
+def check_full_rank(channels: Complexes, doubtful: NDArray[np.intp]) -> None:
+    """Refuse a channel among those numbered in `doubtful` that cannot carry all its streams."""
+    ranks, streams = np.linalg.matrix_rank(channels[doubtful]), channels.shape[1]
+    for number, rank in zip(doubtful, ranks, strict=True):
+        if rank < streams:
+            raise InputError(f"channel {number} has rank {rank}, but {streams} streams need rank {streams}")

@@ -14,6 +14,7 @@ from golden.qam import modulus
 from golden.trees import METRIC_TIES, ORDERS, Counts, candidate_order, for_each_level, listed_counts
 
 NORMS = ("l2", "l1")
+SYMBOLS = ("odd", "any")
 MAX_PATHS = 10**7
 """The most candidates, branches or survivors: enough for FSE to be a brute force at T = 7 and N = 8."""
 
@@ -26,11 +27,13 @@ class _TreeSearch:
     candidates: int = 7
     _: KW_ONLY
     slicer_order: str = "inward"
+    symbols: str = "odd"
     ordering: Ordering | None = field(default=None, repr=False, compare=False)
 
     def _check(self, norm: str, children: Counts | None = None, metric_ties: str = "first") -> None:
         modulus(self.qam)
         check_choice("norm", norm, NORMS)
+        check_choice("symbols", self.symbols, SYMBOLS)
         check_choice("slicer_order", self.slicer_order, list(ORDERS))
         check_choice("metric_ties", metric_ties, METRIC_TIES)
         _check_counts("candidates", [self.candidates], MAX_PATHS)
@@ -57,6 +60,8 @@ class THP(_TreeSearch):
         "l2" adds the square of each level's error to the metric, and "l1" its magnitude.
     slicer_order : str
         Of children with equal errors: "inward" (0, −1, +1, …), "outward", "ascending" or "descending".
+    symbols : str
+        "odd" for the points of the constellation, or "any" integer from −τ/2 to τ/2 − 1.
     ordering : callable, optional
         The rule by which `count_bit_errors` orders the levels. `encode` takes L as it is.
     """
@@ -68,10 +73,7 @@ class THP(_TreeSearch):
 
     def encode(self, L: ArrayLike, s: ArrayLike) -> Result:
         """Search for each lower triangular L of (batch, N, N) and its symbols in (batch, N)."""
-        one_branch = FSE(
-            self.qam, self.candidates, norm=self.norm, children=1, slicer_order=self.slicer_order
-        )
-        return one_branch.encode(L, s)
+        return FSE(**vars(self), children=1).encode(L, s)
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,7 @@ class FSE(_TreeSearch):
 
     Parameters
     ----------
-    qam, candidates, norm, slicer_order, ordering
+    qam, candidates, norm, slicer_order, symbols, ordering
         As for `THP`.
     full_levels : int
         p, the levels that are expanded in full; at most N.
@@ -115,7 +117,7 @@ class FSE(_TreeSearch):
 
     def encode(self, L: ArrayLike, s: ArrayLike) -> Result:
         """Search for each lower triangular L of (batch, N, N) and its symbols in (batch, N)."""
-        matrices, symbols = _checked(L, s, self.qam)
+        matrices, symbols = _checked(L, s, self.qam, self.symbols)
         children = np.array(self._children(symbols.shape[1]), np.int64)
         result = _empty_result(symbols, nodes=np.cumprod(children).sum())
         orders = self._candidates(self.slicer_order), self._candidates(self.branch_order)
@@ -151,7 +153,7 @@ class QRDME(_TreeSearch):
 
     Parameters
     ----------
-    qam, candidates, norm, slicer_order, ordering
+    qam, candidates, norm, slicer_order, symbols, ordering
         As for `THP`.
     survivors : int or list of int, optional
         M, or a list by level whose last value holds for the remaining levels. It is T when omitted, as in
@@ -175,7 +177,7 @@ class QRDME(_TreeSearch):
 
     def encode(self, L: ArrayLike, s: ArrayLike) -> Result:
         """Search for each lower triangular L of (batch, N, N) and its symbols in (batch, N)."""
-        matrices, symbols = _checked(L, s, self.qam)
+        matrices, symbols = _checked(L, s, self.qam, self.symbols)
         children, survivors = (
             for_each_level(name, self.candidates if counts is None else counts, symbols.shape[1])
             for name, counts in (("children", self.children), ("survivors", self.survivors))
@@ -204,18 +206,22 @@ class SphereEncoder:
         The order of the constellation, which sets τ.
     node_limit : int
         A vector that needs more nodes than this is refused. The default is about a second's work.
+    symbols : str
+        As for `THP`.
     """
 
     qam: int = 4
     node_limit: int = 10**8
+    symbols: str = "odd"
 
     def __post_init__(self) -> None:
         modulus(self.qam)
+        check_choice("symbols", self.symbols, SYMBOLS)
         check_count("node_limit", self.node_limit)
 
     def encode(self, L: ArrayLike, s: ArrayLike) -> Result:
         """Search for each lower triangular L of (batch, N, N) and its symbols in (batch, N)."""
-        matrices, symbols = _checked(L, s, self.qam)
+        matrices, symbols = _checked(L, s, self.qam, self.symbols)
         diagonals = matrices.diagonal(axis1=1, axis2=2)
         if not diagonals.all():  # every child would tie, and there are infinitely many
             vector, n = np.argwhere(diagonals == 0)[0]
@@ -240,9 +246,11 @@ def _searches() -> ModuleType:
     return searches
 
 
-def _checked(L: ArrayLike, s: ArrayLike, qam: int) -> tuple[NDArray[np.float64], NDArray[np.int16]]:
+def _checked(
+    L: ArrayLike, s: ArrayLike, qam: int, symbols: str
+) -> tuple[NDArray[np.float64], NDArray[np.int16]]:
     matrices = checked_matrices(L)
-    return matrices, checked_symbols(s, qam, matrices.shape[:2])
+    return matrices, checked_symbols(s, qam, matrices.shape[:2], symbols)
 
 
 def _empty_result(symbols: NDArray[np.int16], nodes: int) -> Result:

@@ -2,11 +2,12 @@
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Self, overload
+from typing import TYPE_CHECKING, Literal, Self, overload
 
 import numpy as np
 
-import golden
+from golden import Encoder as GoldenEncoder
+from golden import Transmitter as GoldenTransmitter
 from hwmodel.blocks.block import Block
 from hwmodel.blocks.catalog import block_kind
 from hwmodel.blocks.encoder.block import EncoderBlock
@@ -56,12 +57,12 @@ class Design(Spec):
         return block_kind(name)(self, int(level) if isinstance(level, np.integer) else level)
 
     @overload
-    def golden(self, block: Encoder = ...) -> golden.Encoder: ...
+    def golden(self, block: Encoder = ...) -> GoldenEncoder: ...
     @overload
-    def golden(self, block: Transmitter) -> Any: ...
-    def golden(self, block: str = "encoder") -> Any:
+    def golden(self, block: Transmitter) -> GoldenTransmitter: ...
+    def golden(self, block: str = "encoder") -> GoldenEncoder | GoldenTransmitter:
         """The floating-point encoder or transmitter."""
-        return self.golden_transmitter if _is_transmitter(block) else self.golden_encoder  # type: ignore[attr-defined]
+        return self.golden_transmitter if _is_transmitter(block) else self.golden_encoder
 
     @overload
     def model(self, block: Encoder = ...) -> "Model": ...

@@ -1,9 +1,9 @@
-"""Where channels and symbols come from, and the front end that turns channels into search matrices."""
+"""Where channels and symbols come from."""
 
 from hwmodel.channels.draws import Rayleigh, draw_symbols
-from hwmodel.channels.frontend import EffectiveChannels, SearchMatrices, front_end
 from hwmodel.channels.source import ChannelSource, channels_per_batch
 from hwmodel.channels.stored import GivenChannels, StoredChannels, as_source, open_channels
+from hwmodel.frontend import EffectiveChannels, SearchMatrices, front_end
 
 __all__ = [
     "ChannelSource",

@@ -18,9 +18,9 @@ from golden import System
 from hwmodel.channels import advice
 from hwmodel.channels.axes import Layout, Names, Numbers, default_axes, find_layout, parse_axes
 from hwmodel.channels.draws import Rayleigh
-from hwmodel.channels.frontend import MAX_CONDITION, compiled_grams
 from hwmodel.channels.selection import COLUMN, SelectedColumns, Selection, parse_selection, selection_text
 from hwmodel.channels.source import ChannelSource, channel_shape, channels_per_batch, check_natural
+from hwmodel.frontend.matrices import MAX_CONDITION, compiled_grams
 from hwmodel.readers.arrays import MemoryArray, StackedArray, StoredArray, join, open_array, shape_text
 from hwmodel.readers.arrays.array import MAX_AXES
 from hwmodel.support.errors import InputError
@@ -71,6 +71,7 @@ def open_channels(
     select : str or list of str, optional
         The indices to take, such as `["tx=0:7", "user=0,2"]`. They count from 0, and include the last.
     """
+    system = system.separate
     mode = str(normalize).strip().lower()
     if mode not in NORMALIZATIONS:
         raise InputError(f"normalize: {normalize!r} is unknown; {suggestion(mode, NORMALIZATIONS)}")

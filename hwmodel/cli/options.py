@@ -51,6 +51,8 @@ def load_design(path: Path | None, overrides: list[str] | None) -> "Design":
         if path is None or str(error).startswith(tuple(changes)):
             raise
         raise InputError(f"{path}: {error}") from None
+    if design.why_no_gain:
+        logging.getLogger(__name__).warning(design.why_no_gain)
     if advice := l1_advice(design):
         logging.getLogger(__name__).info(advice)
     return design

@@ -92,6 +92,17 @@ def if_at_most(typing: Any, value: Any, limit: Any, then: Any, otherwise: Any) -
 
 
 @_intrinsic
+def any_above(typing: Any, value: Any, limit: Any) -> Any:
+    """Whether value > limit in any lane."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        lanes = builder.bitcast(builder.fcmp_ordered(">", *arguments), ir.IntType(LANES))
+        return builder.icmp_unsigned("!=", lanes, lanes.type(0))
+
+    return types.boolean(_floats, _floats), lower
+
+
+@_intrinsic
 def load(typing: Any, matrix: Any, row: Any, column: Any) -> Any:
     """`matrix[row, column, :]`, of a contiguous array whose last axis is the lanes."""
 

@@ -161,6 +161,21 @@ class Spec:
         return cast(golden.Encoder, encoder(self.system.qam, ordering=self.ordering_rule, **search))
 
     @property
+    def golden_transmitter(self) -> golden.Transmitter:
+        """The whole transmitter in floating point."""
+        return golden.Transmitter(self.system.golden, self.golden_encoder, self.system.snr_db)
+
+    @property
+    def why_no_gain(self) -> str | None:
+        """Why the search gives t = 0 on every channel, if it does."""
+        if self.levels == 2:
+            remedy = "; set system.joint = true to search all users at once" * (self.system.users > 1)
+            return f"the search can gain nothing, because a search over one stream always finds t = 0{remedy}"
+        if self.search.candidates == 1 and not self.system.reduction:
+            return "the search can gain nothing, because search.candidates = 1 leaves only t = 0"
+        return None
+
+    @property
     def title(self) -> str:
         """The search in one line."""
         sizes = f"T = {self.search.candidates}, N = {self.levels}"

@@ -94,7 +94,9 @@ class System(Table):
     @property
     def golden(self) -> golden.System:
         """The system as the search sees it: a joint search serves one user that has all the streams."""
-        return golden.System(self.tx_antennas, self.searches, self.levels // 2, self.qam, self.precoder)
+        antennas = self.tx_antennas, self.users, self.rx_antennas
+        system = golden.System(*antennas, self.qam, self.precoder, reduction=self.reduction, power=self.power)
+        return system.joint if self.joint else system
 
 
 class Search(Table):

@@ -77,12 +77,8 @@ def effective_grams(
     levels, size = len(own), len(whole)
     users = size // levels
     for block in range(len(condition)):
-        for row in range(H.shape[0]):
-            for antenna in range(H.shape[1] // 2):
-                real, imaginary = gather_pair(channels, block * LANES, row * H.shape[1] + 2 * antenna)
-                store(H, row, 2 * antenna, real)
-                store(H, row, 2 * antenna + 1, imaginary)
-        _real_gram(H, levels // 2, whole)
+        load_rows(channels, block * LANES, H)
+        real_gram(H, levels // 2, whole)
         for row in range(size):  # H is no longer needed, so it stores K's diagonal
             store(H, row // 2, row % 2, load(whole, row, row))
         invert_factor(whole)
@@ -99,7 +95,17 @@ def effective_grams(
 
 
 @inline
-def _real_gram(H: Array, rx_antennas: int, whole: Array) -> None:
+def load_rows(table: Array, first: int, matrix: Array) -> None:
+    """Bring a row of `table` into each lane of `matrix`, which has an even number of columns."""
+    for row in range(matrix.shape[0]):
+        for pair in range(matrix.shape[1] // 2):
+            left, right = gather_pair(table, first, row * matrix.shape[1] + 2 * pair)
+            store(matrix, row, 2 * pair, left)
+            store(matrix, row, 2 * pair + 1, right)
+
+
+@inline
+def real_gram(H: Array, rx_antennas: int, whole: Array) -> None:
     """The lower triangle of HHᴴ in real form."""
     for i in range(len(H)):
         for j in range(i + 1):
@@ -154,7 +160,7 @@ def factorize(grams: Array, alpha: float, matrices: Array, work: Array) -> None:
     users = matrices.shape[1] // (levels * levels)
     for matrix in range(len(grams)):
         first, top = matrix // users * LANES, matrix % users * levels
-        _load_regularized(grams, matrix, alpha, work)
+        load_regularized(grams, matrix, alpha, work)
         invert_factor(work)
         for i in range(levels):
             for pair in range(levels // 2):
@@ -181,9 +187,9 @@ def reorder(
     """
     levels = len(work)
     for matrix in range(len(grams)):
-        _load_regularized(grams, matrix, alpha, work)
+        load_regularized(grams, matrix, alpha, work)
         if full_levels == 0:  # the last level's L_nn² is a diagonal entry of the inverse
-            _invert(work)
+            invert(work)
         for step in range(levels):
             pivot = _choose_pivot(work, -1.0 if step < full_levels else 1.0, tie)
             _eliminate(work, pivot, column)
@@ -198,7 +204,7 @@ def reorder(
 
 
 @inline
-def _load_regularized(grams: Array, matrix: int, alpha: float, work: Array) -> None:
+def load_regularized(grams: Array, matrix: int, alpha: float, work: Array) -> None:
     for i in range(len(work)):
         for j in range(i + 1):
             store(work, i, j, load(grams, matrix, _place(i, j)))
@@ -206,7 +212,7 @@ def _load_regularized(grams: Array, matrix: int, alpha: float, work: Array) -> N
 
 
 @inline
-def _invert(work: Array) -> None:
+def invert(work: Array) -> None:
     invert_factor(work)
     for i in range(len(work)):
         for j in range(i + 1):  # the factor's own entry [i, i] is last needed for j = i
