@@ -136,7 +136,13 @@ class EffectiveChannels:
         L = self._factors(grams, self._svd_channels[:, paired_order(levels)], alpha)
         basis, transposed = np.empty_like(L), np.empty_like(L)
         reduce(
-            *map(_rows, (L, basis, transposed)), TIE, MAX_SWEEPS, MAX_ENTRY, lanes(levels // 2, 3 * levels)
+            _rows(L),
+            _rows(basis),
+            _rows(transposed),
+            TIE,
+            MAX_SWEEPS,
+            MAX_ENTRY,
+            lanes(levels // 2, 3 * levels),
         )
         inverse = transposed.mT.astype(np.int32, order="C")
         mixing = ((inverse.astype(np.int16) + tau // 2) & (tau - 1)) - tau // 2

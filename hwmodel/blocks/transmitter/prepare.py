@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from golden.channels import check_full_rank, shaped_channels
 from golden.precoding import Floats
 from hwmodel.blocks.encoder.model import Model
-from hwmodel.fixed import Format, Integers
-from hwmodel.frontend import EffectiveChannels, gains
+from hwmodel.fixed import Integers
+from hwmodel.fixed.format import narrowest_dtype
+from hwmodel.frontend import EffectiveChannels, SearchMatrices, gains
 from hwmodel.spec import Spec
 
 
@@ -40,35 +41,36 @@ class Prepared:
 
 def prepare(spec: Spec, H: ArrayLike, snr_db: float | None = None) -> Prepared:
     """For H of (channels, streams, antennas) and of full rank, at the design's SNR or this one."""
-    system, model = spec.system.golden, Model(spec)
-    channels = shaped_channels(system, H)
-    effective = EffectiveChannels(system, channels)
+    channels = shaped_channels(spec.system.golden, H)
+    effective = EffectiveChannels(spec.system.golden, channels)
     check_full_rank(channels, np.flatnonzero(effective.ill_conditioned))
     searched = effective.search_matrices(spec, snr_db, precoders=True)
-    assert searched.precoders is not None
+    return prepared_words(spec, searched, *coeff_and_gains(spec, searched))
+
+
+def coeff_and_gains(spec: Spec, searched: SearchMatrices) -> tuple[Integers, Floats]:
+    """Each search's `coeff`, and the gain that suits the bit-accurate encoder. `weight` plays no part."""
+    model = Model(spec)
     coeff = model.quantize(searched.matrices)
-    gain = gains(
-        spec,
-        searched,
-        lambda s: model.encode_raw(coeff.repeat(16, axis=0), s.reshape(-1, spec.levels)).perturbation,
+
+    def perturb(s: Integers) -> Integers:
+        return model.encode_raw(coeff.repeat(s.shape[1], axis=0), s.reshape(-1, spec.levels)).perturbation
+
+    return coeff, gains(spec, searched, perturb)
+
+
+def prepared_words(spec: Spec, searched: SearchMatrices, coeff: Integers, gain: Floats) -> Prepared:
+    """Quantise g·W·U, after lowering each search's g until no weight overflows."""
+    assert searched.precoders is not None
+    format, searches = spec.formats.weight, spec.system.searches
+    gain = np.minimum(gain, format.to_real(format.max_word) / np.abs(searched.precoders).max(axis=(1, 2)))
+    weight = format.quantize(gain[:, None, None] * searched.precoders).astype(
+        narrowest_dtype(max(format.width, 16))
     )
-    weight, gain = quantize_weights(spec.formats.weight, searched.precoders, gain)
+    order = None if searched.order is None else searched.order.astype(np.int16)
 
     def rows(words: Any) -> Any:
-        return (
-            None if words is None else words.reshape(len(channels), system.users * math.prod(words.shape[1:]))
-        )
+        return None if words is None else words.reshape(-1, searches * math.prod(words.shape[1:]))
 
-    return Prepared(
-        rows(coeff),
-        rows(weight),
-        rows(searched.order),
-        rows(searched.mixing),
-        gain.reshape(-1, system.users).repeat(system.rx_antennas, axis=1),
-    )
-
-
-def quantize_weights(format: Format, precoders: Floats, gain: Floats) -> tuple[Integers, Floats]:
-    """The words of g·W·U for each search, and g, which is lowered until no weight overflows."""
-    gain = np.minimum(gain, format.to_real(format.max_word) / np.abs(precoders).max(axis=(1, 2)))
-    return format.quantize(gain[:, None, None] * precoders), gain
+    by_stream = gain.reshape(-1, searches).repeat(spec.levels // 2, axis=1)
+    return Prepared(rows(coeff), rows(weight), rows(order), rows(searched.mixing), by_stream)
