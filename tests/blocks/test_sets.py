@@ -186,7 +186,7 @@ def test_only_another_block_or_a_new_key_needs_version_3(tmp_path):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ("--block sortr", "'sorter'"),
+        ("--block sortr", "did you mean sorter?"),
         ("--block level", "needs a level from 0 to 7"),
         ("--block level --level 8", "got 8"),
         ("--block sorter --level -1", "got -1"),
