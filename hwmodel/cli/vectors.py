@@ -24,7 +24,7 @@ Kind = Annotated[
     ),
 ]
 Hold = Annotated[
-    int | None,
+    int,
     typer.Option(
         min=1,
         metavar="K",
@@ -48,6 +48,7 @@ Symbols = Annotated[str | None, typer.Option(metavar="FILE[:NAME]", help="The s 
 
 
 def vectors(
+    context: typer.Context,
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder, or an earlier set.")],
     design_file: DesignArgument = None,
     overrides: Overrides = None,
@@ -56,7 +57,7 @@ def vectors(
     count: Count = None,
     seed: Seed = 0,
     stimulus: Kind = "random",
-    hold: Hold = None,
+    hold: Hold = 1,
     trace: Annotated[bool, typer.Option("--trace", help="Add each level's intermediate words.")] = False,
     no_ties: Annotated[
         bool, typer.Option("--no-ties", help="Leave out vectors whose response depends on a tie.")
@@ -84,7 +85,7 @@ def vectors(
     options = {"--channels": channels, "--variable": variable, "--axes": axes, "--normalize": normalize}
     options |= {"--select": select}
     options |= {"--matrices": matrices, "--coeff": coeff, "--symbols": symbols, "--radix": radix}
-    changed = {"--packed": packed, "--stimulus": stimulus != "random", "--hold": hold not in (None, 1)}
+    changed = {"--packed": packed, "--stimulus": stimulus != "random", "--hold": hold != 1}
     changed["--block"] = design.block(block, level).name != "encoder"
     given = {option for option, value in options.items() if value is not None}
     _check_together(given | {option for option in changed if changed[option]}, stimulus)
@@ -92,7 +93,6 @@ def vectors(
     from hwmodel.blocks.encoder import captures
     from hwmodel.vectorset import write_matrices, write_vectors, write_words
     from hwmodel.vectorset.summary import summary
-    from hwmodel.vectorset.writer import DEFAULT_HOLD
 
     if matrices is not None:
         write = partial(write_matrices, design, out, *captures.read_matrices(design, matrices, symbols))
@@ -103,7 +103,9 @@ def vectors(
         if stimulus != "raw":
             source = channel_source(design, seed, channels, variable, axes, normalize, select)
         write = partial(write_vectors, design, out, seed=seed, channels=source, stimulus=stimulus)
-        write = partial(write, block=block, level=level, hold=hold or DEFAULT_HOLD)
+        write = partial(write, block=block, level=level)
+        if getattr(context.get_parameter_source("hold"), "name", None) != "DEFAULT":  # even 1 sets a key
+            write = partial(write, hold=hold)
     write = partial(write, coverage=coverage or stimulus == "directed")
     with progress("faults, then vectors" if stimulus == "directed" else "vectors") as show:
         written = write(count=count, trace=trace, no_ties=no_ties, formats=formats or (), progress=show)

@@ -39,7 +39,8 @@ class Format:
         object.__setattr__(self, "overflow", Overflow(self.overflow))
         if not 1 <= self.width <= MAX_WIDTH:
             raise InputError(f"{self} must be 1 to {MAX_WIDTH} bits wide")
-        if not 0 <= self.frac <= (most := max(self.width, MAX_FRAC)):
+        most = max(self.width, MAX_FRAC)
+        if not 0 <= self.frac <= most:
             raise InputError(f"{self} must have 0 to {most} fractional bits")
 
     @classmethod

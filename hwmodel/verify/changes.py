@@ -95,7 +95,7 @@ class Family:
         """As `Design.replace`, but it checks only the tables that changed, which is ten times faster."""
         search = self._searches(frozenset(item for item in changes if item[0].startswith("search.")))
         changed = {key.removeprefix("formats."): value for key, value in changes if key in FORMAT_KEYS}
-        formats = Formats.model_validate(dict(self.base.formats) | changed)
+        formats = Formats.model_validate(vars(self.base.formats) | changed)
         return replace(
             self.base, search=search, tree=Tree.of(search, formats, self.base.levels), formats=formats
         )

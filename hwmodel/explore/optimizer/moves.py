@@ -85,6 +85,8 @@ class Space:
     def with_default_formats(self, design: Design) -> Design:
         """They lose next to nothing. The signs and the overflow modes stay."""
         for name, format in design.formats.defaults(design.system).items():
+            if name in ("weight", "sample"):
+                continue
             old = getattr(design.formats, name)
             # The l1 norm needs a larger distance to rule a path out.
             extra = (old.signed > format.signed) + (name == "distance" and design.search.norm == "l1")
