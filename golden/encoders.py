@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from golden.errors import InputError
-from golden.interface import Result, check_choice, check_count, checked_matrices, checked_symbols
+from golden.interface import Result, also_held, check_choice, check_count, checked_matrices, checked_symbols
 from golden.ordering import Ordering
 from golden.qam import modulus
 from golden.trees import METRIC_TIES, ORDERS, Counts, candidate_order, for_each_level, listed_counts
@@ -115,6 +115,7 @@ class FSE(_TreeSearch):
             branches = f"{self.candidates}^{self.full_levels}"
             raise InputError(f"candidates^full_levels must be at most {MAX_PATHS:,}, got {branches}")
 
+    @also_held
     def encode(self, L: ArrayLike, s: ArrayLike) -> Result:
         """Search for each lower triangular L of (batch, N, N) and its symbols in (batch, N)."""
         matrices, symbols = _checked(L, s, self.qam, self.symbols)
@@ -175,6 +176,7 @@ class QRDME(_TreeSearch):
         if self.survivors is not None:
             _check_counts("survivors", self.survivors, MAX_PATHS)
 
+    @also_held
     def encode(self, L: ArrayLike, s: ArrayLike) -> Result:
         """Search for each lower triangular L of (batch, N, N) and its symbols in (batch, N)."""
         matrices, symbols = _checked(L, s, self.qam, self.symbols)
@@ -219,6 +221,7 @@ class SphereEncoder:
         check_choice("symbols", self.symbols, SYMBOLS)
         check_count("node_limit", self.node_limit)
 
+    @also_held
     def encode(self, L: ArrayLike, s: ArrayLike) -> Result:
         """Search for each lower triangular L of (batch, N, N) and its symbols in (batch, N)."""
         matrices, symbols = _checked(L, s, self.qam, self.symbols)

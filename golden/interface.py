@@ -1,6 +1,7 @@
 """What every encoder takes and returns, in floating point or in fixed point."""
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any, Protocol
@@ -38,8 +39,29 @@ class Encoder(Protocol):
     """A search for the t that makes ‖L(s + τt)‖ small."""
 
     def encode(self, L: ArrayLike, s: ArrayLike) -> Result:
-        """Search for each lower triangular L of (batch, N, N) and its symbols in (batch, N)."""
+        """Search for each lower triangular L of (batch, N, N) and its symbols in (batch, N).
+
+        With symbols in (batch, K, N), each L serves K vectors, and the result has that axis too.
+        """
         ...
+
+
+def also_held(encode: Callable[..., Result]) -> Callable[..., Result]:
+    """Let an `encode` for (batch, N) symbols take (batch, K, N) too."""
+
+    @functools.wraps(encode)
+    def repeating(self: Encoder, L: ArrayLike, s: ArrayLike) -> Result:
+        if np.ndim(s) != 3:
+            return encode(self, L, s)
+        matrices, (batch, hold, N) = checked_matrices(L), np.shape(s)
+        if (batch, N) != matrices.shape[:2]:
+            raise InputError(
+                f"s must have the shape {len(matrices), hold, matrices.shape[1]}, got {np.shape(s)}"
+            )
+        flat = vars(encode(self, matrices.repeat(hold, axis=0), np.reshape(s, (-1, N))))
+        return Result(**{name: x.reshape(batch, hold, *x.shape[1:]) for name, x in flat.items()})
+
+    return repeating
 
 
 def checked_matrices(L: ArrayLike) -> NDArray[np.float64]:

@@ -15,7 +15,7 @@ from typing import Any, NoReturn, TypeVar, cast
 
 import llvmlite
 import numba
-from numba.core import event
+from numba.core import compiler, event
 
 from hwmodel.support.errors import InputError
 from hwmodel.support.folders import replace_file
@@ -44,8 +44,34 @@ def kernel(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """Compile a part of a kernel into its callers. Python cannot call it, and it cannot allocate."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    options = {
+        "no_cpython_wrapper": True,
+        "no_cfunc_wrapper": True,
+        "_nrt": False,
+        "pipeline_class": _PartCompiler,
+    }
     return cast(Function, numba.njit(forceinline=True, error_model="numpy", **options)(function))
+
+
+class _PartCompiler(compiler.Compiler):
+    """Leaves it to the kernel to optimise a part.
+
+    Numba would optimise every part, with all that it calls, and make machine code that nothing runs. That
+    takes half of a kernel's compile time. If Numba's private names change, it only takes that long again.
+    """
+
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        with contextlib.suppress(Exception):
+            library = self.state.targetctx.codegen().create_library("part")
+            library._optimize_final_module = functools.partial(_only_for_inlining, library._final_module)
+            self.state.library = library
+
+
+def _only_for_inlining(module: Any) -> None:
+    for function in module.functions:
+        if not function.is_declaration and any(b"alwaysinline" in each for each in function.attributes):
+            function.linkage = "available_externally"
 
 
 def _raise_jit_disabled(*arguments: Any) -> NoReturn:

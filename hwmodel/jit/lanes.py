@@ -7,7 +7,7 @@ every lane. Arithmetic wraps. A comparison is signed, and gives -1 where it hold
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from llvmlite import ir
@@ -24,8 +24,8 @@ Emitter = Callable[..., ir.Value]
 
 
 class LanesType(types.Type):
-    def __init__(self, bits: int) -> None:
-        self.bits, self.count = bits, REGISTER_BITS // bits
+    def __init__(self, bits: int, register_bits: int = REGISTER_BITS) -> None:
+        self.bits, self.count = bits, register_bits // bits
         super().__init__(f"Lanes{bits}x{self.count}")
 
     @property
@@ -131,7 +131,7 @@ def any_lane(typing: Any, lanes: LanesType) -> Any:
     """Whether some lane is not zero."""
 
     def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
-        bits = builder.bitcast(values[0], ir.IntType(REGISTER_BITS))
+        bits = builder.bitcast(values[0], ir.IntType(lanes.bits * lanes.count))
         return builder.icmp_unsigned("!=", bits, bits.type(0))
 
     return types.boolean(lanes), emit
@@ -154,6 +154,24 @@ def do_not_unroll(typing: Any) -> Any:
 def signed_clamp(builder: ir.IRBuilder, a: ir.Value, low: ir.Value, high: ir.Value) -> ir.Value:
     raised = builder.select(builder.icmp_signed("<", a, low), low, a)
     return builder.select(builder.icmp_signed(">", raised, high), high, raised)
+
+
+def shuffle(builder: ir.IRBuilder, a: ir.Value, b: ir.Value, picks: Iterable[int]) -> ir.Value:
+    places = list(picks)
+    return builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), len(places))(places))
+
+
+def joined(builder: ir.IRBuilder, parts: list[ir.Value]) -> ir.Value:
+    """One vector of a power of two of equal parts."""
+    if len(parts) == 1:
+        return parts[0]
+    low, high = joined(builder, parts[: len(parts) // 2]), joined(builder, parts[len(parts) // 2 :])
+    return shuffle(builder, low, high, range(2 * low.type.count))
+
+
+def has_feature(context: Any, name: str) -> bool:
+    """Whether the processor that Numba compiles for has an extension such as "avx2"."""
+    return f"+{name}" in context.codegen().magic_tuple()[2].split(",")
 
 
 def _set(builder: ir.IRBuilder, lanes: ir.Value) -> ir.Value:

@@ -40,18 +40,41 @@ def registers(typing: Any, like: Any, shape: Any) -> Any:
 
     They last until the calling function returns, so never make them in a loop.
     """
-    lanes = like.lanes if isinstance(like, RegistersType) else LanesType(like.bitwidth)
+    return allocation(
+        like.lanes if isinstance(like, RegistersType) else LanesType(like.bitwidth), like, shape
+    )
+
+
+def allocation(lanes: LanesType, like: Any, shape: Any) -> Any:
+    """The signature and the code of an intrinsic that makes registers."""
     result = RegistersType(lanes, len(shape) if isinstance(shape, types.BaseTuple) else 1)
 
     def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
         sizes = _integers(context, builder, signature.args[1], values[1])
         data = builder.alloca(lanes.llvm, functools.reduce(builder.mul, sizes))
         data.align = ALIGNMENT
-        fields = context.make_helper(builder, result)
-        fields.data, fields.shape = data, cgutils.pack_array(builder, sizes)
-        return fields._getvalue()
+        return at_address(context, builder, result, data, *sizes)
 
     return result(like, shape), emit
+
+
+@intrinsic
+def part_of(typing: Any, whole: RegistersType, first: Any, count: Any) -> Any:
+    """`whole[first : first + count]`, as a view."""
+
+    def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+        array, start, size = values
+        address(context, builder, whole, array, builder.add(start, builder.sub(size, size.type(1))))  # bounds
+        return at_address(context, builder, whole, address(context, builder, whole, array, start), size)
+
+    return whole(whole, types.intp, types.intp), emit
+
+
+def at_address(context: Any, builder: ir.IRBuilder, kind: RegistersType, data: ir.Value, *sizes: Any) -> Any:
+    """The registers that start at a pointer."""
+    fields = context.make_helper(builder, kind)
+    fields.data, fields.shape = data, cgutils.pack_array(builder, sizes)
+    return fields._getvalue()
 
 
 def address(context: Any, builder: ir.IRBuilder, kind: RegistersType, array: ir.Value, *indices: Any) -> Any:

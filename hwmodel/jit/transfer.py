@@ -1,6 +1,7 @@
 """Between NumPy arrays, which hold one vector after another, and registers, which hold one in each lane.
 
-Words are first staged in registers in the order that memory has them, and then transposed by shuffles.
+Words are transposed by shuffles. Those that are not as wide as a lane are first staged in registers, in the
+order that memory has them.
 """
 
 from typing import Any
@@ -13,8 +14,8 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from hwmodel.jit.compiler import inline
-from hwmodel.jit.lanes import LanesType, do_not_unroll, signed_clamp, spread
-from hwmodel.jit.registers import ALIGNMENT, RegistersType, address
+from hwmodel.jit.lanes import LanesType, do_not_unroll, has_feature, joined, shuffle, signed_clamp, spread
+from hwmodel.jit.registers import ALIGNMENT, RegistersType, address, at_address
 
 SEGMENT_BITS = 128
 """Every SIMD instruction set can shuffle cheaply within this many bits."""
@@ -50,11 +51,27 @@ def read(typing: Any, like: RegistersType, memory: Any, itemsize: Any, first: An
         for bits in (16, 32, 64):
             with builder.if_then(builder.icmp_signed("==", size, size.type(bits // 8))):
                 stored = ir.VectorType(ir.IntType(bits), lanes.count)
-                pointer = _pointer(context, builder, memory, array, builder.mul(word, size), stored)
+                pointer = vector_pointer(context, builder, memory, array, builder.mul(word, size), stored)
                 builder.store(_saturated(context, builder, builder.load(pointer, align=1), lanes), result)
         return builder.load(result)
 
     return lanes(like, memory, types.intp, types.intp), emit
+
+
+@intrinsic
+def in_place(typing: Any, like: RegistersType, memory: Any, first: Any) -> Any:
+    """A flat array from an item on, as staged words for `to_lanes` and `from_lanes`."""
+    lanes = like.lanes
+
+    def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+        _, array, item = values
+        left = builder.sub(context.make_array(memory)(context, builder, array).nitems, item)
+        size = builder.udiv(left, left.type(lanes.bits * lanes.count // memory.dtype.bitwidth))
+        return at_address(
+            context, builder, like, vector_pointer(context, builder, memory, array, item, lanes.llvm), size
+        )
+
+    return like(like, memory, types.intp), emit
 
 
 @intrinsic
@@ -90,7 +107,7 @@ def write(typing: Any, memory: Any, first: Any, lanes: LanesType) -> Any:
             register = (builder.trunc if memory.dtype.bitwidth < lanes.bits else builder.sext)(
                 register, stored
             )
-        builder.store(register, _pointer(context, builder, memory, array, word, stored), align=1)
+        builder.store(register, vector_pointer(context, builder, memory, array, word, stored), align=1)
 
     return types.void(memory, types.intp, lanes), emit
 
@@ -103,7 +120,7 @@ def to_lanes(typing: Any, staged: RegistersType, words: Any, first: Any, target:
     def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> None:
         pointers = _segments(context, builder, staged, *values[:3])
         segments = [builder.load(pointer, align=1) for pointer in pointers]
-        rows = _transposed(builder, [_joined(builder, segments[row::block]) for row in range(block)])
+        rows = _transposed(builder, [joined(builder, segments[row::block]) for row in range(block)])
         for row, register in enumerate(rows):
             index = builder.add(values[2], values[2].type(row))
             builder.store(register, address(context, builder, target, values[3], index), align=ALIGNMENT)
@@ -124,7 +141,7 @@ def from_lanes(typing: Any, staged: RegistersType, words: Any, first: Any, sourc
         rows = _transposed(builder, rows)
         for vector, pointer in enumerate(_segments(context, builder, staged, *values[:3])):
             row, start = rows[vector % block], vector // block * block
-            builder.store(_shuffle(builder, row, row, range(start, start + block)), pointer, align=1)
+            builder.store(shuffle(builder, row, row, range(start, start + block)), pointer, align=1)
 
     return types.void(staged, types.intp, types.intp, source), emit
 
@@ -146,13 +163,6 @@ def _segments(context: Any, builder: ir.IRBuilder, kind: Any, staged: Any, words
     return [builder.bitcast(builder.gep(base, [offset], inbounds=True), segment) for offset in offsets]
 
 
-def _joined(builder: ir.IRBuilder, parts: list[ir.Value]) -> ir.Value:
-    if len(parts) == 1:
-        return parts[0]
-    low, high = _joined(builder, parts[: len(parts) // 2]), _joined(builder, parts[len(parts) // 2 :])
-    return _shuffle(builder, low, high, range(2 * low.type.count))
-
-
 def _transposed(builder: ir.IRBuilder, rows: list[ir.Value]) -> list[ir.Value]:
     """Transpose the square that the rows form in each segment, by log2(rows) perfect shuffles."""
     size, count = len(rows), rows[0].type.count
@@ -160,12 +170,8 @@ def _transposed(builder: ir.IRBuilder, rows: list[ir.Value]) -> list[ir.Value]:
     high = [lane + size // 2 for lane in low]
     for _ in range(size.bit_length() - 1):
         pairs = zip(rows[: size // 2], rows[size // 2 :], strict=True)
-        rows = [_shuffle(builder, a, b, half) for a, b in pairs for half in (low, high)]
+        rows = [shuffle(builder, a, b, half) for a, b in pairs for half in (low, high)]
     return rows
-
-
-def _shuffle(builder: ir.IRBuilder, a: ir.Value, b: ir.Value, picks: Any) -> ir.Value:
-    return builder.shuffle_vector(a, b, ir.VectorType(_I32, len(picks))([_I32(pick) for pick in picks]))
 
 
 def _saturated(context: Any, builder: ir.IRBuilder, words: ir.Value, lanes: LanesType) -> ir.Value:
@@ -173,8 +179,7 @@ def _saturated(context: Any, builder: ir.IRBuilder, words: ir.Value, lanes: Lane
     width, top = words.type.element.width, 1 << lanes.bits - 1
     if width <= lanes.bits:
         return words if width == lanes.bits else builder.sext(words, lanes.llvm)
-    _, _, features = context.codegen().magic_tuple()
-    if (width, lanes.bits) == (64, 16) and "+avx2" in features.split(","):
+    if (width, lanes.bits) == (64, 16) and has_feature(context, "avx2"):
         return builder.bitcast(_packed_twice(builder, words), lanes.llvm)
     low, high = (spread(builder, words.type, words.type.element(end)) for end in (-top, top - 1))
     return builder.trunc(signed_clamp(builder, words, low, high), lanes.llvm)
@@ -189,15 +194,18 @@ def _packed_twice(builder: ir.IRBuilder, words: ir.Value) -> ir.Value:
     kind = ir.FunctionType(ir.VectorType(ir.IntType(16), 16), [register, register])
     pack = cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.avx2.packssdw")
     halves = builder.bitcast(words, ir.VectorType(_I32, 2 * words.type.count))
-    parts = [_shuffle(builder, halves, halves, range(n, n + 8)) for n in range(0, halves.type.count, 8)]
+    parts = [shuffle(builder, halves, halves, range(n, n + 8)) for n in range(0, halves.type.count, 8)]
     for _ in range(2):
         pairs = zip(parts[::2], parts[1::2], strict=True)
         parts = [builder.bitcast(builder.call(pack, pair), register) for pair in pairs]
     # It packs each segment apart, so the pairs of words must be put back in order.
-    return _joined(builder, [_shuffle(builder, part, part, (0, 4, 1, 5, 2, 6, 3, 7)) for part in parts])
+    return joined(builder, [shuffle(builder, part, part, (0, 4, 1, 5, 2, 6, 3, 7)) for part in parts])
 
 
-def _pointer(context: Any, builder: ir.IRBuilder, kind: Any, array: Any, index: Any, vector: Any) -> ir.Value:
+def vector_pointer(
+    context: Any, builder: ir.IRBuilder, kind: Any, array: Any, index: Any, vector: Any
+) -> ir.Value:
+    """The pointer to an LLVM vector that starts at an item of a flat array."""
     fields = context.make_array(kind)(context, builder, array)
     if context.enable_boundscheck:
         items = vector.count * vector.element.width // kind.dtype.bitwidth

@@ -4,6 +4,7 @@ import numpy as np
 
 from hwmodel.blocks.encoder.kernels import fse, node, qrdm
 from hwmodel.blocks.encoder.kernels.plan import Plan
+from hwmodel.jit import resize
 
 
 class Counted(np.ndarray):
@@ -62,16 +63,15 @@ def operations_for_each_vector(design, coeff, symbols, monkeypatch):
         "full_like": lambda like, value: lanes(np.full(like.shape, value, np.int16)),
     }
     expected = design.model().encode_raw(coeff, symbols).metric
-    for module in (fse, qrdm, node):
+    for module in (fse, qrdm, node, resize):
         for name, value in list(vars(module).items()):
             monkeypatch.setattr(module, name, primitives.get(name, getattr(value, "py_func", value)))
 
     like = type("Tile", (), {"zero": lanes(np.zeros(len(coeff), np.int16))})
-    plan, inputs = Plan.of(design), [Registers(like, None) for _ in range(4)]
+    plan, inputs = Plan.of(design), [Registers(like, None) for _ in range(2)]
     for registers, words in zip(inputs, (coeff, symbols), strict=False):
         registers.update(enumerate(lanes(words.T)))
     Counted.operations = 0
-    node.prepare_levels(plan, *inputs[:3])
     metric = (qrdm if design.tree.levels[0].sorts else fse).search(plan, *inputs, b"")
     assert plain(metric).tolist() == expected.tolist()
     return Counted.operations

@@ -79,6 +79,7 @@ def family(
         "search.branch_order": st.sampled_from(ORDERS),
         "search.metric_ties": st.sampled_from(["last", "first"]),
         "search.magnitude": st.just("ones_complement"),
+        "search.symbols": st.just("any"),
         "formats.product": sums,
         "formats.offset": sums,
         "formats.increment": any_formats(False, metric_bits, near=power_frac),
@@ -108,7 +109,6 @@ def hard_words(design, count, seed=0):
     weakness = random.choice([0, 0, format.width // 2], (count, 1))
     coeff[:, on_diagonal] = format.fit(np.abs(coeff[:, on_diagonal])) >> weakness
 
-    largest = design.system.largest_symbol
-    symbols = random.choice(np.arange(-largest, largest + 1, 2), (count, design.levels))
-    corners = largest * random.choice([-1, 1], (count, 1))
+    symbols = random.choice(design.symbols, (count, design.levels))
+    corners = random.choice([design.symbols[0], design.symbols[-1]], (count, 1))
     return coeff, np.where(random.random((count, 1)) < 0.25, corners, symbols)

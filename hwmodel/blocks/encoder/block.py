@@ -13,7 +13,14 @@ from hwmodel.blocks.encoder.circuit.pipeline import pipeline_of
 from hwmodel.blocks.encoder.coverage import Coverage, directed_stimulus, measure_coverage
 from hwmodel.blocks.encoder.reference import Reference
 from hwmodel.blocks.encoder.signals import trace_signals, trace_words
-from hwmodel.blocks.encoder.stimulus import FromChannels, MixedRawWords, held, of_words, scaled_values
+from hwmodel.blocks.encoder.stimulus import (
+    FromChannels,
+    MixedRawWords,
+    common_hold,
+    held,
+    of_words,
+    scaled_values,
+)
 from hwmodel.blocks.encoder.ties import Ties
 from hwmodel.blocks.stimulus import Flags, Inputs, Stimulus
 from hwmodel.fixed import Integers
@@ -65,8 +72,10 @@ class EncoderBlock(Block):
         return Model(self.spec)
 
     def respond(self, inputs: Inputs) -> Mapping[str, Integers]:
-        response = self.model.encode_raw(inputs["coeff"], inputs["symbol"])
-        return {"perturbation": response.perturbation, "metric": response.metric[:, None]}
+        hold, symbols = common_hold(inputs), inputs["symbol"]
+        response = self.model.encode_raw(inputs["coeff"][::hold], symbols.reshape(-1, hold, symbols.shape[1]))
+        t, metric = response.perturbation.reshape(symbols.shape), response.metric.reshape(-1, 1)
+        return {"perturbation": t, "metric": metric}
 
     def trace(self, inputs: Inputs) -> Mapping[str, Integers]:
         return trace_words(self.spec, inputs["coeff"], inputs["symbol"])

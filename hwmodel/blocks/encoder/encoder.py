@@ -13,6 +13,9 @@ from hwmodel.fixed import Integers
 from hwmodel.spec import Spec
 from hwmodel.support.errors import InputError
 
+_BIAS = 1023
+"""Of a double's exponent."""
+
 
 class FixedPointEncoder(ABC):
     """The interface of the golden encoders, and below it the raw words of the hardware."""
@@ -28,18 +31,17 @@ class FixedPointEncoder(ABC):
         Parameters
         ----------
         L : (batch, N, N) lower triangular
-        s : (batch, N) points of the constellation
+        s : (batch, N) symbols, or (batch, K, N) to hold each matrix for K vectors
 
         Returns
         -------
         Result
-            Its metric is in the units of the L passed in.
+            It has the leading axes of s. Its metric is in the units of the L passed in.
         """
         coeff, exponent = self._quantize(self._matrices(L))
         raw = self.encode_raw(coeff, s)
-        with np.errstate(over="ignore"):
-            metric = np.ldexp(raw.metric, self.spec.search.power * exponent - self.spec.formats.metric.frac)
-        return Result(raw.perturbation, metric, raw.nodes)
+        exponent = self.spec.search.power * exponent - self.spec.formats.metric.frac
+        return Result(raw.perturbation, _scaled(raw.metric.T, exponent).T, raw.nodes)
 
     def quantize(self, L: ArrayLike) -> Integers:
         """The coefficient words of L: (batch, N(N+1)/2), the lower triangle row by row."""
@@ -51,12 +53,12 @@ class FixedPointEncoder(ABC):
         Parameters
         ----------
         coeff : (batch, N(N+1)/2) words of any integer type, or an `Fxp` in the design's format
-        s : (batch, N) points of the constellation
+        s : (batch, N) symbols, or (batch, K, N) to hold each matrix for K vectors
 
         Returns
         -------
         Result
-            Its metric holds words of the metric format.
+            It has the leading axes of s. Its metric holds words of the metric format.
         """
         return self._search(*self._arrays(coeff, s))
 
@@ -82,7 +84,8 @@ class FixedPointEncoder(ABC):
             raise InputError(f"coeff must be integer words, got {words.dtype}; encode() takes a real L")
         if words.shape[1:] != (self.spec.coeff_words,):
             raise InputError(f"coeff must be (batch, {self.spec.coeff_words}) words, got {words.shape}")
-        symbols, shape = np.asarray(_values(s)), (len(words), self.spec.levels)
+        symbols = np.asarray(_values(s))
+        shape = len(words), *symbols.shape[1:-1][:1], self.spec.levels
         if symbols.dtype.kind != "i" or symbols.shape != shape:
             symbols = checked_symbols(symbols, self.spec.system.qam, shape, self.spec.search.symbols)
         return words, symbols
@@ -103,6 +106,14 @@ class FixedPointEncoder(ABC):
                 "but it is on the diagonal, which must not be negative"
             )
         checked_symbols(symbols, self.spec.system.qam, symbols.shape, self.spec.search.symbols)
+
+
+def _scaled(words: Integers, exponent: NDArray[np.int32]) -> NDArray[np.float64]:
+    """words · 2^exponent. Where the power of two is a double, a product is exact and faster than `ldexp`."""
+    with np.errstate(over="ignore"):
+        if np.abs(exponent).max(initial=0) > _BIAS - 1:
+            return np.asarray(np.ldexp(words, exponent))
+        return np.asarray(words * (exponent.astype(np.int64) + _BIAS << 52).view(np.float64))
 
 
 def _is_fxp(array: object) -> bool:

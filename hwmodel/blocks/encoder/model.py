@@ -11,7 +11,7 @@ from golden.interface import checked_matrices
 from hwmodel.blocks.encoder.encoder import FixedPointEncoder
 from hwmodel.blocks.encoder.kernels.plan import Plan
 from hwmodel.blocks.encoder.kernels.quantizer import MATRICES_IN_A_BLOCK, Rule, layout, quantize
-from hwmodel.blocks.encoder.kernels.tiles import encode_breadth_first, encode_depth_first
+from hwmodel.blocks.encoder.kernels.tiles import encode_breadth_first, encode_depth_first, encode_one_branch
 from hwmodel.fixed import Integers
 from hwmodel.jit.lanes import REGISTER_BITS
 from hwmodel.jit.records import as_record
@@ -22,6 +22,7 @@ Value = TypeVar("Value")
 
 _NODES_IN_A_TASK = 1 << 21
 _WORDS_IN_A_TASK = 1 << 20
+_HELD_SYMBOLS = 256
 _KERNEL_TYPES = frozenset(map(np.dtype, (np.int16, np.int32, np.int64)))
 
 
@@ -30,12 +31,9 @@ class Model(FixedPointEncoder):
 
     def __init__(self, spec: Spec) -> None:
         super().__init__(spec)
-        plan = Plan.of(spec)
-        self.lane_bits = plan.lane_bits
+        self._searcher = Searcher(spec)
+        self.lane_bits = self._searcher.lane_bits
         """16, 32 or 64: the narrowest SIMD lane that is exact for this design."""
-        self._plan, self._lane = as_record(plan), np.dtype(f"int{plan.lane_bits}").type(0)
-        self._kernel = encode_breadth_first if spec.tree.levels[0].sorts else encode_depth_first
-        self._tile = REGISTER_BITS // plan.lane_bits
 
     def _quantize(self, matrices: NDArray[np.floating]) -> tuple[Integers, NDArray[np.int32]]:
         count, rules = len(matrices), (*layout(self.spec.levels), Rule.of(self.spec.formats.coeff))
@@ -48,37 +46,60 @@ class Model(FixedPointEncoder):
             out = words[part].ravel(), exponents[part], np.empty(MATRICES_IN_A_BLOCK * words.shape[1])
             return quantize(source, source.view(np.uint32), *rules, *out)
 
-        if not all(_in_parts(work, count, _WORDS_IN_A_TASK // self.spec.coeff_words)):
+        if not all(in_parts(work, count, _WORDS_IN_A_TASK // self.spec.coeff_words)):
             checked_matrices(matrices)
         return words, exponents
 
     def _search(self, coeff: Integers, symbols: Integers) -> Result:
         if coeff.dtype.kind == "u":  # the largest uint64 words would turn negative in int64, and look valid
             self._check_values(coeff, symbols)
-        count, room = len(coeff), max(len(coeff), self._tile)
-        perturbation = np.empty((room, symbols.shape[1]), np.int16)
-        metric, nodes = np.empty(room, np.int64), np.empty(room, np.int32)
-
-        def work(part: slice) -> bool:
-            words = _bytes(coeff[part]), _bytes(symbols[part])
-            return self._kernel(self._plan, self._lane, *words, perturbation[part], metric[part], nodes[part])
-
-        if count < room:  # a scoreboard calls with one vector, so this path avoids all overhead
-            words = _repeated(coeff, room), _repeated(symbols, room)
-            allowed = not count or self._kernel(self._plan, self._lane, *words, perturbation, metric, nodes)
-        else:
-            allowed = all(_in_parts(work, count, max(_NODES_IN_A_TASK // self.spec.nodes, self._tile)))
-        if not allowed:
+        if not (response := self._searcher.run(coeff, symbols)):
             self._check_values(coeff, symbols)
             raise RuntimeError("the input changed while it was being encoded")
-        return Result(perturbation[:count], metric[:count], nodes[:count])
+        nodes = np.empty(symbols.shape[:-1], np.int32)
+        nodes.fill(self.spec.nodes)
+        return Result(*response, nodes)
 
 
-def _in_parts(work: Callable[[slice], Value], count: int, least: int) -> list[Value]:
-    """Run `work` over equal parts of `count` vectors, none shorter than `least` unless it is the whole."""
+class Searcher:
+    """The search kernel of a design, for the encoder or, with `perturbed`, for the transmitter."""
+
+    def __init__(self, spec: Spec, perturbed: bool = False) -> None:
+        plan = Plan.of(spec, perturbed)
+        self.lane_bits, self.tile = plan.lane_bits, REGISTER_BITS // plan.lane_bits
+        self._plan, self._lane = as_record(plan), np.dtype(f"int{plan.lane_bits}").type(0)
+        scoring = encode_breadth_first if spec.tree.levels[0].sorts else encode_depth_first
+        self._kernel, self._nodes = scoring if plan.scored else encode_one_branch, spec.nodes
+
+    def run(self, coeff: Integers, symbols: Integers) -> tuple[NDArray[np.int16], NDArray[np.int64]] | None:
+        """t or s + τt, and the metric, for (batch, N) or (batch, K, N) symbols. None if a word is invalid."""
+        shape, levels = symbols.shape, symbols.shape[-1]
+        vectors, hold = symbols.size // levels, 1
+        if symbols.ndim == 3 and vectors:
+            # A lane holds its matrix for a divisor of K that fits the cache and leaves no lane idle.
+            most = max(min(_HELD_SYMBOLS // levels, vectors // self.tile, shape[1]), 1)
+            hold = next(size for size in range(most, 0, -1) if shape[1] % size == 0)
+            coeff = coeff if hold == shape[1] else coeff.repeat(shape[1] // hold, axis=0)
+        count = max(vectors // hold, self.tile)
+        answers, metric = np.empty(count * hold * levels, np.int16), np.empty((hold, count), np.int64)
+        if vectors < self.tile:  # a scoreboard calls with one vector, so this path avoids all overhead
+            words = _repeated(coeff, count, len(coeff)), _repeated(symbols, count, vectors)
+            allowed = not vectors or self._kernel(self._plan, self._lane, *words, answers, metric, (0, count))
+            answers, metric = answers[: symbols.size], metric[:, :vectors]
+        else:
+            arguments = self._plan, self._lane, _bytes(coeff), _bytes(symbols), answers, metric
+            least = max(_NODES_IN_A_TASK // (self._nodes * hold), self.tile)
+            allowed = all(
+                in_parts(lambda part: self._kernel(*arguments, (part.start, part.stop)), count, least)
+            )
+        return (answers.reshape(shape), metric.T.reshape(shape[:-1])) if allowed else None
+
+
+def in_parts(work: Callable[[slice], Value], count: int, least: int) -> list[Value]:
+    """Run `work` over equal parts of `count` items, none shorter than `least` unless it is the whole."""
     parts = count // least
     if parts <= 1:
-        return [work(slice(count))]
+        return [work(slice(0, count))]
     return shared_map(work, [slice(count * n // parts, count * (n + 1) // parts) for n in range(parts)])
 
 
@@ -89,9 +110,9 @@ def _bytes(words: Integers) -> NDArray[np.uint8]:
     return view
 
 
-def _repeated(words: Integers, vectors: int) -> NDArray[np.uint8]:
-    """As `_bytes`, with the vectors repeated until they fill a tile."""
-    data, count = _signed(words).tobytes(), len(words) or 1
+def _repeated(words: Integers, vectors: int, given: int) -> NDArray[np.uint8]:
+    """As `_bytes`, with the `given` vectors repeated until they fill a tile."""
+    data, count = _signed(words).tobytes(), given or 1
     return np.frombuffer(data * -(-vectors // count), np.uint8, len(data) // count * vectors)
 
 

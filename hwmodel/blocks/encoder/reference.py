@@ -73,17 +73,22 @@ class Reference(FixedPointEncoder):
 
     def trace(self, coeff: ArrayLike, s: ArrayLike) -> Trace:
         """As `encode_raw`, with every word of every level. Its memory grows with batch x nodes."""
-        words, symbols = self._arrays(coeff, s)
-        self._check_values(words, symbols)
-        return self._trace(words, symbols)
+        return self._trace(*self._vectors(coeff, s))
 
     def traces(self, coeff: ArrayLike, s: ArrayLike) -> Iterator[Trace]:
         """As `trace`, in consecutive batches of bounded size."""
-        words, symbols = self._arrays(coeff, s)
-        self._check_values(words, symbols)
+        words, symbols = self._vectors(coeff, s)
         step = max(1, _NODES_AT_ONCE // self.spec.nodes)
         for first in range(0, max(len(words), 1), step):
             yield self._trace(words[first : first + step], symbols[first : first + step])
+
+    def _vectors(self, coeff: ArrayLike, s: ArrayLike) -> tuple[Integers, Integers]:
+        """The checked words, with a row for each vector even where a matrix is held."""
+        words, symbols = self._arrays(coeff, s)
+        self._check_values(words, symbols)
+        if symbols.ndim == 3:
+            return words.repeat(symbols.shape[1], axis=0), symbols.reshape(-1, self.spec.levels)
+        return words, symbols
 
     def _trace(self, coeff: Integers, symbols: Integers) -> Trace:
         words, s = coeff.astype(np.int64), symbols.astype(np.int64)
@@ -148,4 +153,7 @@ class Reference(FixedPointEncoder):
     def _search(self, coeff: Integers, symbols: Integers) -> Result:
         responses = [(trace.perturbation, trace.metric) for trace in self.traces(coeff, symbols)]
         perturbation, metric = map(np.concatenate, zip(*responses, strict=True))
-        return Result(perturbation.astype(np.int16), metric, np.full(len(metric), self.spec.nodes, np.int32))
+        nodes = np.full(symbols.shape[:-1], self.spec.nodes, np.int32)
+        return Result(
+            perturbation.astype(np.int16).reshape(symbols.shape), metric.reshape(nodes.shape), nodes
+        )

@@ -108,6 +108,13 @@ def held(spec: Spec, source: FromChannels | MixedRawWords, hold: int) -> Stimulu
     return source if hold == 1 else _Held(spec, source, hold)
 
 
+def common_hold(inputs: Inputs) -> int:
+    """The largest K for which each K vectors in a row are known to share their L."""
+    if "matrix_number" not in inputs or not inputs.size:
+        return 1
+    return int(np.gcd.reduce(np.flatnonzero(np.diff(inputs["matrix_number"], append=-1)) + 1))
+
+
 class _Held:
     has_more = True
 
@@ -120,6 +127,7 @@ class _Held:
         which = (skipped + np.arange(count)) // min(self._hold, skipped + count)  # `hold` may exceed 64 bits
         inputs = self._source.take(start, int(which[-1]) + 1).select(which)
         inputs["symbol"] = searched_symbols(self._spec, inputs, self._source.symbols(first, count))
+        inputs["matrix_number"] = start + which
         return inputs
 
     def describe(self) -> dict[str, Any]:

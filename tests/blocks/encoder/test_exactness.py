@@ -152,6 +152,19 @@ def test_forms_agree_at_every_limit_at_once(search, overflow):
 
 
 @pytest.mark.parametrize("encoder", ["fse", "qrdm", "thp"])
+@pytest.mark.parametrize(("qam", "rx_antennas"), [(4, 1), (4, 4), (16, 16), (1024, 16)])
+def test_any_symbols_fit_the_lanes_at_every_coefficient_width(encoder, qam, rx_antennas):
+    # The symbol −τ/2 is larger than any odd one: at 4-QAM it doubles the sums.
+    keys = {"candidates": 3, "symbols": "any", "distance": "u7/0", "metric": "u8/0", "norm": "l1"}
+    by_width = (
+        design(encoder=encoder, qam=qam, rx_antennas=rx_antennas, coeff=f"s{width}/0", **keys)
+        for width in range(2, 25)
+    )
+    for widest in {each.model().lane_bits: each for each in by_width}.values():
+        assert_forms_agree(widest, count=200)
+
+
+@pytest.mark.parametrize("encoder", ["fse", "qrdm", "thp"])
 def test_the_default_design_is_exact_in_16_bit_lanes(encoder):
     default = design(encoder=encoder)
     assert default.model().lane_bits == 16

@@ -75,6 +75,48 @@ def test_results_do_not_depend_on_the_batch_size(chosen):
         assert part.nodes.tolist() == [56] * count
 
 
+@pytest.mark.parametrize("chosen", [*LANES, design(rx_antennas=3, encoder="qrdm"), design(rx_antennas=5)])
+@pytest.mark.parametrize("dtype", ["i2", "i8"])
+def test_a_held_matrix_gives_what_repeated_words_give(chosen, dtype):
+    for batch, hold in (70, 12), (65, 1), (3, 5), (1, 300), (67, 37), (130, 3), (0, 4), (4, 0):
+        coeff, symbols = hard_words(chosen, batch)[0], hard_words(chosen, batch * hold, 1)[1]
+        expected = chosen.model().encode_raw(coeff.repeat(hold, axis=0), symbols)
+        words = coeff.astype(dtype), symbols.reshape(batch, hold, chosen.levels).astype(dtype)
+        for form in [chosen.model(), chosen.reference()][: 1 + (batch < 5)]:
+            for name, held in vars(form.encode_raw(*words)).items():
+                flat = getattr(expected, name)
+                assert_array_equal(held, flat.reshape(batch, hold, *flat.shape[1:]), strict=True)
+
+
+@pytest.mark.parametrize("form", [Design.golden, Design.reference, Design.model])
+@pytest.mark.parametrize("encoder", ["fse", "qrdm", "thp"])
+def test_every_form_holds_a_matrix(form, encoder):
+    (L, _), (_, s), encode = matrices(70), matrices(210), form(design(encoder=encoder)).encode
+    expected, held = encode(L.repeat(3, axis=0), s), encode(L, s.reshape(70, 3, 8))
+    assert_array_equal(held.perturbation, expected.perturbation.reshape(70, 3, 8))
+    assert_array_equal(held.metric, expected.metric.reshape(70, 3))
+    with pytest.raises(ValueError, match=r"shape \(70, 6, 8\).* got \(35, 6, 8\)"):
+        encode(L, s.reshape(35, 6, 8))
+
+
+@both_forms
+@pytest.mark.parametrize("word", [2, -3, 2**16])
+def test_a_bad_symbol_is_named_under_a_held_matrix(form, word):
+    symbols = np.full((70, 12, 8), -2)
+    symbols[69, 11, 7] = word
+    with pytest.raises(ValueError, match=rf"integers from -2 to 1, got s\[69, 11, 7\] = {word}"):
+        form(design(symbols="any")).encode_raw(np.ones((70, 36), int), symbols)
+
+
+@both_forms
+@pytest.mark.parametrize("exponent", [-540, -500, 500, 520])
+def test_the_metric_scales_with_the_matrix_to_the_ends_of_a_double(form, exponent):
+    (L, s), encode = matrices(5), form(design()).encode
+    with np.errstate(over="ignore"):
+        expected = np.ldexp(encode(L, s).metric, 2 * exponent)
+    assert_array_equal(encode(np.ldexp(L, exponent), s).metric, expected)
+
+
 def test_results_do_not_depend_on_the_threads(monkeypatch):
     qrdm = design(encoder="qrdm")
     coeff, symbols = hard_words(qrdm, 100)

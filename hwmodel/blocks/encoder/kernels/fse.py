@@ -5,7 +5,9 @@ from hwmodel.blocks.encoder.kernels.node import (
     MIDPOINT,
     STEP,
     accumulate,
+    answer,
     offset_of,
+    prepare_levels,
     sibling,
     slicer,
 )
@@ -17,16 +19,16 @@ from hwmodel.jit.transfer import Bytes, prefetch_part
 
 
 @inline
-def search(
-    plan: Plan, coeff: Registers, symbols: Registers, constants: Registers, best: Registers, upcoming: Bytes
-) -> Lanes:
-    """Put the winner's t in `best` and return its metric."""
+def search(plan: Plan, coeff: Registers, symbols: Registers, upcoming: Bytes) -> Lanes:
+    """Replace the symbols by the `answer`, and return the winner's metric."""
+    constants, best = registers(coeff, (plan.levels, MIDPOINT + 1)), registers(coeff, plan.levels)
+    prepare_levels(plan, coeff, symbols, constants)
     path, metrics = registers(coeff, plan.levels), registers(coeff, plan.levels)
     metrics[0] = 0
     to_beat = full_like(coeff[0], plan.formats["metric"].ceiling + 1)
     branch = visited = 0
     share = (len(upcoming) // (2 * plan.nodes // 3 + 1) | 63) + 1  # about a third of the nodes are skipped
-    while branch < plan.kept[plan.levels - 1]:
+    while branch < plan.branches:
         level = 0
         # Skip the nodes that it shares with the branch before.
         while plan.branches_below[level] > 1 and branch % plan.branches_below[level]:
@@ -39,7 +41,7 @@ def search(
             t = path[level] = _child(plan, branch, level, offset, constants)
             metric = accumulate(plan, metric, offset + constants[level, STEP] * t)
             better = metric < to_beat
-            if plan.metric_grows and not any_lane(better):
+            if plan.metric_never_falls and not any_lane(better):
                 break  # every branch through this node has lost in every lane
             if level == plan.levels - 1:
                 to_beat = where(better, metric + plan.last_wins, to_beat)
@@ -50,6 +52,7 @@ def search(
             level += 1
             metrics[level] = metric
         branch += plan.branches_below[level]
+    answer(plan, best, symbols)
     return to_beat - plan.last_wins
 
 

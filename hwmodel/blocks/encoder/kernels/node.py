@@ -3,10 +3,11 @@
 The slicer mirrors the candidates for a positive offset, so that the nearest one is never negative.
 """
 
-from hwmodel.blocks.encoder.kernels.plan import Plan, Resize
+from hwmodel.blocks.encoder.kernels.plan import Plan
 from hwmodel.jit import inline
-from hwmodel.jit.lanes import Lanes, clamp, do_not_unroll, full_like, minimum, signed_shift, where
+from hwmodel.jit.lanes import Lanes, clamp, do_not_unroll, full_like, minimum, where
 from hwmodel.jit.registers import Registers
+from hwmodel.jit.resize import fitted, rounded, to_signed, to_unsigned
 
 # The columns of a level's constants: Σ c·s, what one unit of t adds to the error, and half of that.
 BASE, STEP, MIDPOINT = range(3)
@@ -18,16 +19,29 @@ def prepare_levels(plan: Plan, coeff: Registers, symbols: Registers, constants: 
     for level in range(plan.levels):
         row = level * (level + 1) >> 1
         base = coeff[row + level] * symbols[level]
-        if plan.exact_products:
+        if plan.split_sum:
             for column in range(level):
                 do_not_unroll()
                 base += coeff[row + column] * symbols[column]
         else:
-            base = _product(plan, base)
+            base = to_signed(plan.formats["product"], base)
         step = coeff[row + level] * plan.tau
         constants[level, BASE], constants[level, STEP] = base, step
-        # A zero step ties all candidates. It gets the largest midpoint, so that the slicer gives t = 0.
-        constants[level, MIDPOINT] = (step | (step == 0)) >> 1
+        constants[level, MIDPOINT] = midpoint_of(step)
+
+
+@inline
+def answer(plan: Plan, t: Registers, symbols: Registers) -> None:
+    """Replace s by what the plan asks for."""
+    for level in range(plan.levels):
+        do_not_unroll()
+        symbols[level] = symbols[level] + t[level] * plan.tau if plan.perturbed else t[level]
+
+
+@inline
+def midpoint_of(step: Lanes) -> Lanes:
+    """A zero step ties all candidates. It gets the largest midpoint, so that the slicer gives t = 0."""
+    return (step | (step == 0)) >> 1
 
 
 @inline
@@ -36,7 +50,7 @@ def offset_of(
 ) -> Lanes:
     """A path's error at t = 0."""
     row = level * (level + 1) >> 1
-    if plan.exact_products:
+    if plan.split_sum:
         x = full_like(base, 0)
         for column in range(level):
             do_not_unroll()
@@ -46,10 +60,17 @@ def offset_of(
         x = base
         for column in range(level):
             do_not_unroll()
-            x += _product(plan, coeff[row + column] * (symbols[column] + path[column] * plan.tau))
+            x += to_signed(
+                plan.formats["product"], coeff[row + column] * (symbols[column] + path[column] * plan.tau)
+            )
         x = clamp(x, -plan.sum_limit, plan.sum_limit)
+    return offset_of_sum(plan, x)
+
+
+@inline
+def offset_of_sum(plan: Plan, x: Lanes) -> Lanes:
     if plan.formats["offset"].active:
-        x = _signed(plan.formats["offset"], x)
+        x = to_signed(plan.formats["offset"], x)
     return x << plan.offset_shift if plan.offset_shift else x
 
 
@@ -90,51 +111,9 @@ def accumulate(plan: Plan, metric: Lanes, error: Lanes) -> Lanes:
         return minimum(
             metric + ((x * x + formats["metric"].bias) >> formats["metric"].right), formats["metric"].ceiling
         )
-    x = _signed(formats["distance"], error) if formats["distance"].signed else error
+    x = to_signed(formats["distance"], error) if formats["distance"].signed else error
     x = x ^ (x < 0) if plan.ones_complement else abs(x)
-    x = x if formats["distance"].signed else _unsigned(formats["distance"], x)
+    x = x if formats["distance"].signed else to_unsigned(formats["distance"], x)
     x = x * x if plan.squared else x
-    x = _unsigned(formats["increment"], x) if formats["increment"].active else x
-    return _fit(formats["metric"], metric + _round(formats["metric"], x))
-
-
-@inline
-def _product(plan: Plan, x: Lanes) -> Lanes:
-    return _signed(plan.formats["product"], x)
-
-
-@inline
-def _signed(resize: Resize, x: Lanes) -> Lanes:
-    """overflow(round(x)) for a signed word."""
-    if resize.plain:  # the same as below, without its branches
-        return clamp(signed_shift(x + resize.bias, resize.right), resize.floor, resize.ceiling)
-    if resize.left:
-        x = (x if resize.wraps else clamp(x, -resize.limit, resize.limit)) << resize.left
-    elif resize.odd:
-        x += (x >> resize.right) & 1
-    else:
-        x += (x < 0) & resize.negative_bias
-    x = signed_shift(x + resize.bias, resize.right)
-    if resize.wraps:
-        return ((x - resize.floor) & (resize.ceiling - resize.floor)) + resize.floor
-    return clamp(x, resize.floor, resize.ceiling)
-
-
-@inline
-def _unsigned(resize: Resize, x: Lanes) -> Lanes:
-    """overflow(round(x)) for a magnitude, which may use the lane's top bit."""
-    return _fit(resize, _round(resize, x))
-
-
-@inline
-def _round(resize: Resize, x: Lanes) -> Lanes:
-    if not resize.plain:
-        if resize.left:
-            return minimum(x, resize.limit) << resize.left
-        x += (x >> resize.right) & resize.odd
-    return (x + resize.bias) >> resize.right
-
-
-@inline
-def _fit(resize: Resize, x: Lanes) -> Lanes:
-    return x & resize.ceiling if resize.wraps else minimum(x, resize.ceiling)
+    x = to_unsigned(formats["increment"], x) if formats["increment"].active else x
+    return fitted(formats["metric"], metric + rounded(formats["metric"], x))

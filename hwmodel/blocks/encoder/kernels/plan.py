@@ -3,13 +3,14 @@
 import math
 from typing import NamedTuple, Self
 
-from hwmodel.fixed import Rounding
+from hwmodel.fixed import Format, Rounding
 from hwmodel.spec import Operation, Scope, Spec, Step
 from hwmodel.spec.node import Formats
 from hwmodel.spec.tables import MAX_CANDIDATES, MAX_LEVELS
 
 _ALL_ONES = -1
 _NO_LIMIT = 1 << 128
+_NO_METRIC = {"formats": {"distance": "u1/0", "increment": "u1/0", "metric": "u1/0"}}
 _USUAL_STEPS = ["add_candidate", "magnitude", "quantize", "square", "accumulate"]
 
 
@@ -35,8 +36,14 @@ class Resize(NamedTuple):
     @classmethod
     def of(cls, step: Step, largest: int) -> Self:
         """The step saturates at the magnitude `largest`, or at its format's limit if that is smaller."""
-        format, wraps = step.format, _wraps(step)
-        left, right = max(-step.dropped_bits, 0), max(step.dropped_bits, 0)
+        resize = cls.into(step.format, step.dropped_bits, _wraps(step))
+        limit = _ALL_ONES if resize.wraps else (largest >> resize.left) + 1
+        return resize._replace(limit=limit, floor=max(step.low, -largest), ceiling=min(step.high, largest))
+
+    @classmethod
+    def into(cls, format: Format, dropped_bits: int, wraps: bool) -> Self:
+        """For the format's whole range. A left shift also needs a `limit`."""
+        left, right = max(-dropped_bits, 0), max(dropped_bits, 0)
         bias = format.rounding.bias(right) if right else 0
         negative_bias = format.rounding.bias(right, negative=format.signed) - bias if right else 0
         odd = int(right > 0 and format.rounding is Rounding.HALF_EVEN)
@@ -45,14 +52,13 @@ class Resize(NamedTuple):
             signed=format.signed,
             plain=not (wraps or left or odd or negative_bias),
             wraps=wraps,
-            limit=_ALL_ONES if wraps else (largest >> left) + 1,
             left=left,
             bias=bias,
             negative_bias=negative_bias,
             odd=odd,
             right=right,
-            floor=max(step.low, -largest),
-            ceiling=min(step.high, largest),
+            floor=format.min_word,
+            ceiling=format.max_word,
         )
 
 
@@ -64,11 +70,18 @@ class Plan(NamedTuple):
     tau: int
     reach: int
     coeff_magnitude: int
+    lowest_symbol: int
+    symbol_bits: int
+    """A mask: the bits in which a symbol may differ from the lowest one."""
     nodes: int
+    perturbed: bool
+    """The kernel gives s + τt in place of t."""
+    scored: bool
+    """The metric is computed. The transmitter needs none if the tree has one branch."""
 
     formats: dict[str, Resize]
-    exact_products: bool
-    """Then a parent's offset splits as Σ c·s + τ·Σ c·t = base + τ·drift, with one base for all paths."""
+    split_sum: bool
+    """Exact products let an offset split as Σ c·s + τ·Σ c·t = base + τ·drift. All paths share the base."""
     sum_limit: int
     """Where the drift, or the sum of rounded products, can be saturated without changing any response."""
     offset_shift: int
@@ -79,7 +92,8 @@ class Plan(NamedTuple):
     """A child has only the usual steps, and both of its formats are `plain`."""
 
     children: list[int]
-    kept: list[int]
+    keep: list[int]
+    branches: int
     branches_below: list[int]
     """For FSE: the branches that pass through one node of each level."""
     slicer_order: list[int]
@@ -91,20 +105,23 @@ class Plan(NamedTuple):
     ties_by_sign: int
     """A mask: for a positive offset, the rule of `ties_outward` is reversed."""
     last_wins: bool
-    metric_grows: bool
-    """No child has a smaller metric than its parent."""
+    metric_never_falls: bool
+    best_first: bool
     losses_to_stop: int
     """If this many siblings in a row miss the survivors, all later ones miss too. Zero turns that off."""
     position_bits: int
     slot_bits: int
 
     @classmethod
-    def of(cls, spec: Spec) -> Self:
+    def of(cls, spec: Spec, perturbed: bool = False) -> Self:
+        scored = not perturbed or spec.nodes > spec.levels
+        if not scored:  # then the words after the error must not widen the lane
+            spec = spec.replace(_NO_METRIC)
         search, levels, steps = spec.search, spec.tree.levels, spec.steps[-1]
         children, kept = [level.children for level in levels], [level.kept for level in levels]
         position_bits = levels[0].sorts * (max(children) - 1).bit_length()
         slot_bits = levels[0].sorts * (max(level.parents for level in levels) - 1).bit_length()
-        ranges, child = _Ranges(spec), [step for step in steps if step.scope is Scope.CHILD]
+        ranges, child = _Ranges(spec, scored), [step for step in steps if step.scope is Scope.CHILD]
         needed = max(ranges.bits, steps[-1].bits + max(slot_bits + position_bits, 2))
         orders = {level.sliced: list(level.order) for level in levels}
         # Without a wrap, the metric grows on each side of the nearest child. Siblings alternate between the
@@ -116,9 +133,13 @@ class Plan(NamedTuple):
             tau=spec.system.tau,
             reach=search.reach,
             coeff_magnitude=spec.formats.coeff.largest_magnitude,
+            lowest_symbol=spec.symbols[0],
+            symbol_bits=spec.symbols[-1] - spec.symbols[0],
             nodes=spec.nodes,
+            perturbed=perturbed,
+            scored=scored,
             formats={name: ranges.resizes.get(name, Resize()) for name in Formats.model_fields},
-            exact_products=ranges.exact_products,
+            split_sum=ranges.split_sum,
             sum_limit=ranges.sum_limit,
             offset_shift=ranges.offset_shift,
             ones_complement=search.magnitude == "ones_complement",
@@ -126,7 +147,8 @@ class Plan(NamedTuple):
             and all(ranges.resizes[step.name].plain for step in child if step.quantizes),
             squared=search.power == 2,
             children=_padded(children, MAX_LEVELS),
-            kept=_padded(kept, MAX_LEVELS),
+            keep=_padded([level.keep for level in levels], MAX_LEVELS),
+            branches=kept[-1],
             branches_below=_padded([kept[-1] // count for count in kept], MAX_LEVELS),
             slicer_order=_padded(orders.get(True, []), MAX_CANDIDATES),
             branch_order=_padded(orders.get(False, []), MAX_CANDIDATES),
@@ -134,7 +156,8 @@ class Plan(NamedTuple):
             ties_outward=-(search.slicer_order in ("outward", "descending")),
             ties_by_sign=-(search.slicer_order in ("ascending", "descending")),
             last_wins=spec.tree.last_wins,
-            metric_grows=not _wraps(steps[-1]),
+            metric_never_falls=spec.tree.metric_never_falls,
+            best_first=all(level.best_first for level in levels),
             losses_to_stop=1 if spec.monotone else 2 * saturating,
             position_bits=position_bits,
             slot_bits=slot_bits,
@@ -148,21 +171,21 @@ class _Ranges:
     depend on its size.
     """
 
-    def __init__(self, spec: Spec) -> None:
+    def __init__(self, spec: Spec, scored: bool) -> None:
         system, coeff, steps = spec.system, spec.formats.coeff, spec.steps[-1]
         move = system.tau * coeff.max_word * spec.search.reach
         limits = _saturation_limits(steps, move)
         self.bits, self.resizes = 0, dict[str, Resize]()
-        self.exact_products = not any(step.quantizes for step in steps if step.scope is Scope.TERM)
+        self.split_sum = scored and not any(step.quantizes for step in steps if step.scope is Scope.TERM)
         self._require_bits(system.tau * coeff.largest_magnitude, signed=True)
         size = 0
         for step in steps:
             largest = max(step.high, -step.low)
             match step.operation:
                 case Operation.MULTIPLY:
-                    size = 0 if self.exact_products else largest
-                case Operation.SUM if self.exact_products:
-                    base = spec.levels * coeff.largest_magnitude * system.largest_symbol
+                    size = 0 if self.split_sum else largest
+                case Operation.SUM if self.split_sum:
+                    base = spec.levels * coeff.largest_magnitude * -spec.symbols[0]
                     drift = (spec.levels - 1) * coeff.largest_magnitude * spec.search.reach
                     self._require_bits(drift, signed=True)
                     self.sum_limit = min((limits[step.name] + base) // system.tau + 1, drift)

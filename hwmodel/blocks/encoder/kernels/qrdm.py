@@ -1,6 +1,16 @@
 """QRDM-E. A child is one key, (metric, parent's slot, position), so sorting is minimum and maximum."""
 
-from hwmodel.blocks.encoder.kernels.node import BASE, MIDPOINT, STEP, accumulate, offset_of, sibling, slicer
+from hwmodel.blocks.encoder.kernels.node import (
+    BASE,
+    MIDPOINT,
+    STEP,
+    accumulate,
+    answer,
+    offset_of,
+    prepare_levels,
+    sibling,
+    slicer,
+)
 from hwmodel.blocks.encoder.kernels.plan import Plan
 from hwmodel.jit import inline
 from hwmodel.jit.lanes import Lanes, any_lane, do_not_unroll, full_like, maximum, minimum, where
@@ -16,10 +26,10 @@ _SLICED, _PACKED = range(2)
 
 
 @inline
-def search(
-    plan: Plan, coeff: Registers, symbols: Registers, constants: Registers, t: Registers, upcoming: Bytes
-) -> Lanes:
-    """Put the winner's t in `t` and return its metric."""
+def search(plan: Plan, coeff: Registers, symbols: Registers, upcoming: Bytes) -> Lanes:
+    """Replace the symbols by the `answer`, and return the winner's metric."""
+    constants, t = registers(coeff, (plan.levels, MIDPOINT + 1)), registers(coeff, plan.levels)
+    prepare_levels(plan, coeff, symbols, constants)
     slots, columns = 1 << plan.slot_bits, _PACKED + (plan.levels + 3 >> 2)
     paths, next_paths = registers(coeff, (slots, columns)), registers(coeff, (slots, columns))
     families, keys = registers(coeff, (slots, _UPWARD + 1)), registers(coeff, slots)
@@ -37,7 +47,7 @@ def search(
             families[parent, _NEAREST], families[parent, _UPWARD] = nearest, upward
             paths[parent, _SLICED] = nearest << 2 | upward & 2 | mirrored & 1
 
-        kept = plan.kept[level] if level < plan.levels - 1 else 1
+        kept = plan.keep[level]
         _sort_children(plan, families, parents, plan.children[level], keys, kept)
         zero_step, column, shift = any_lane(step == 0), _PACKED + (level >> 2), 4 * (level & 3)
         for slot in range(kept):
@@ -49,6 +59,7 @@ def search(
         paths, next_paths, parents = next_paths, paths, kept
 
     _unpack(plan, paths, 0, plan.levels, t)
+    answer(plan, t, symbols)
     return families[0, _METRIC]
 
 
@@ -71,9 +82,8 @@ def _sort_children(
     reverse = ((1 << place_bits) - 1) * plan.last_wins
     # Where the last wins, a later sibling with the same metric has a smaller key.
     best_position = ~(((1 << plan.position_bits) - 1) * plan.last_wins)
-    in_order = plan.losses_to_stop == 1 and not plan.last_wins
     inserted, lost_before, finished = 0, 0, 0  # the latter two have a bit for each parent
-    for position in range(min(children, kept) if in_order else children):
+    for position in range(min(children, kept) if plan.best_first else children):
         lost = 0
         for parent in range(parents):
             if (finished >> parent) & 1:
@@ -90,7 +100,7 @@ def _sort_children(
                 lost |= 1 << parent  # it is too large in every lane
                 continue
             inserted += 1
-            for slot in range(position if in_order else 0, min(inserted, kept)):
+            for slot in range(position if plan.best_first else 0, min(inserted, kept)):
                 do_not_unroll()
                 keys[slot], key = minimum(keys[slot], key), maximum(keys[slot], key)
         if plan.losses_to_stop:

@@ -1,4 +1,7 @@
-"""A tile is as many vectors as a register has lanes. Each is moved in, checked, searched and moved out."""
+"""A tile is as many matrices as a register has lanes, each with the vectors that it is held for.
+
+It is moved in, checked, searched and moved out.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,16 +9,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hwmodel.blocks.encoder.kernels import fse, qrdm
-from hwmodel.blocks.encoder.kernels.node import MIDPOINT, prepare_levels
+from hwmodel.blocks.encoder.kernels import fse, qrdm, thp
 from hwmodel.blocks.encoder.kernels.plan import Plan
 from hwmodel.jit import inline, kernel
 from hwmodel.jit.lanes import Lanes, any_lane, do_not_unroll, full_like
-from hwmodel.jit.registers import Registers, registers
+from hwmodel.jit.registers import Registers, part_of, registers
 from hwmodel.jit.transfer import (
+    SEGMENT_BITS,
     Bytes,
     block_size,
     from_lanes,
+    in_place,
     lane_count,
     prefetch_part,
     read,
@@ -25,24 +29,33 @@ from hwmodel.jit.transfer import (
 
 Shorts = NDArray[np.int16]
 Longs = NDArray[np.int64]
-Counts = NDArray[np.int32]
+Part = tuple[int, int]
+"""The first matrix, and the one after the last."""
 
+_SEGMENT_BYTES = SEGMENT_BITS // 8
 _SPARE = 8
 """Registers past the last word, since words are transposed in whole blocks."""
 
 
 @kernel
 def encode_depth_first(
-    plans: Any, lane: np.signedinteger, coeff: Bytes, symbols: Bytes, t: Shorts, metric: Longs, nodes: Counts
+    plans: Any, lane: np.signedinteger, coeff: Bytes, symbols: Bytes, t: Shorts, metric: Longs, part: Part
 ) -> bool:
-    return _search_tiles(plans[0], lane, coeff, symbols, t, metric, nodes, fse.search)
+    return _search_tiles(plans[0], lane, coeff, symbols, t, metric, part, fse.search)
 
 
 @kernel
 def encode_breadth_first(
-    plans: Any, lane: np.signedinteger, coeff: Bytes, symbols: Bytes, t: Shorts, metric: Longs, nodes: Counts
+    plans: Any, lane: np.signedinteger, coeff: Bytes, symbols: Bytes, t: Shorts, metric: Longs, part: Part
 ) -> bool:
-    return _search_tiles(plans[0], lane, coeff, symbols, t, metric, nodes, qrdm.search)
+    return _search_tiles(plans[0], lane, coeff, symbols, t, metric, part, qrdm.search)
+
+
+@kernel
+def encode_one_branch(
+    plans: Any, lane: np.signedinteger, coeff: Bytes, symbols: Bytes, t: Shorts, metric: Longs, part: Part
+) -> bool:
+    return _search_tiles(plans[0], lane, coeff, symbols, t, metric, part, thp.search)
 
 
 @inline
@@ -51,73 +64,78 @@ def _search_tiles(
     lane: np.signedinteger,
     coeff_bytes: Bytes,
     symbol_bytes: Bytes,
-    perturbation: Shorts,
+    answers: Shorts,
     metric: Longs,
-    nodes: Counts,
+    part: Part,
     search: Callable[..., Lanes],
 ) -> bool:
-    """Fill in the responses of at least one tile; False if some word is not allowed.
+    """Fill in the responses for a part of the matrices, at least one tile; False if some word is not allowed.
 
-    The type of `lane` sets the lane width. Its value is not used.
+    `metric` is (hold, matrices). The type of `lane` sets the lane width. Its value is not used.
     """
-    words, count = plan.levels * (plan.levels + 1) >> 1, len(metric)
-    coeff, symbols = registers(lane, words + _SPARE), registers(lane, plan.levels + _SPARE)
-    constants, best = registers(lane, (plan.levels, MIDPOINT + 1)), registers(lane, plan.levels + _SPARE)
-    coeff_size, symbol_size = len(coeff_bytes) // (count * words), len(symbol_bytes) // (count * plan.levels)
+    (hold, count), levels = metric.shape, plan.levels
+    words, held = levels * (levels + 1) >> 1, hold * levels
+    coeff, symbols = registers(lane, words + _SPARE), registers(lane, held + _SPARE)
+    coeff_size, symbol_size = len(coeff_bytes) // (count * words), len(symbol_bytes) // (count * held)
     lanes = lane_count(coeff)
-    for start in range(0, count, lanes):
-        first = min(start, count - lanes)  # the last tile overlaps the one before
+    coeff_share, symbol_share = lanes * words * coeff_size // hold, lanes * levels * symbol_size
+    for start in range(part[0], part[1], lanes):
+        first = min(start, part[1] - lanes)  # the last tile overlaps the one before
         _load(coeff_bytes, coeff_size, first, words, coeff)
-        _load(symbol_bytes, symbol_size, first, plan.levels, symbols)
-        if not _allowed(plan, coeff, symbols):
+        _load(symbol_bytes, symbol_size, first, held, symbols)
+        if not _allowed(plan, coeff, symbols, held):
             return False
-        prepare_levels(plan, coeff, symbols, constants)
-        # The search prefetches the next tile's coefficients in small parts while it works.
-        upcoming = coeff_bytes[(first + lanes) * words * coeff_size :][: lanes * words * coeff_size]
-        prefetch_part(symbol_bytes, first // lanes + 1, lanes * plan.levels * symbol_size)
-        write(metric, first, search(plan, coeff, symbols, constants, best, upcoming))
-        _store(best, first, plan.levels, perturbation)
-    for vector in range(count):
-        nodes[vector] = plan.nodes
+        for vector in range(hold):
+            # The search prefetches its share of the next tile's coefficients in small parts while it works.
+            upcoming = coeff_bytes[(first + lanes) * words * coeff_size + vector * coeff_share :][
+                :coeff_share
+            ]
+            prefetch_part(symbol_bytes[(first + lanes) * held * symbol_size :], vector, symbol_share)
+            best = search(plan, coeff, part_of(symbols, vector * levels, levels), upcoming)
+            if plan.scored:
+                write(metric, vector * count + first, best)
+        _store(symbols, first, held, answers)
     return True
 
 
 @inline
-def _allowed(plan: Plan, coeff: Registers, symbols: Registers) -> bool:
+def _allowed(plan: Plan, coeff: Registers, symbols: Registers, held: int) -> bool:
     # Both ranges are powers of two, so a valid word minus the lowest one has no bit outside a mask.
     coeff_bits = symbol_bits = diagonal_bits = full_like(coeff[0], 0)
     for word in range(plan.levels * (plan.levels + 1) >> 1):
         do_not_unroll()
         coeff_bits |= coeff[word] + plan.coeff_magnitude
+    for word in range(held):
+        do_not_unroll()
+        symbol_bits |= symbols[word] - plan.lowest_symbol
     for level in range(plan.levels):
         do_not_unroll()
-        symbol_bits |= symbols[level] + (plan.tau // 2 - 1)
         diagonal_bits |= coeff[level * (level + 3) >> 1]
-    invalid = (
-        coeff_bits & ~(2 * plan.coeff_magnitude - 1) | symbol_bits & ~(plan.tau - 2) | (diagonal_bits < 0)
-    )
-    return not any_lane(invalid)
+    invalid = coeff_bits & ~(2 * plan.coeff_magnitude - 1) | symbol_bits & ~plan.symbol_bits
+    return not any_lane(invalid | (diagonal_bits < 0))
 
 
 @inline
-def _store(source: Registers, first: int, words: int, memory: NDArray[np.int16]) -> None:
-    staged = registers(source, words + 1)
-    block = block_size(staged)
-    # Backwards: the last block writes past each vector's end, and the first block then overwrites that.
-    for word in range((words - 1) // block * block, -1, -block):
+def _store(source: Registers, first: int, words: int, memory: Shorts) -> None:
+    staged, block = registers(source, words + 1), block_size(source)
+    direct = block * memory.itemsize == _SEGMENT_BYTES and words >= block
+    target = in_place(staged, memory, first * words) if direct else staged
+    for word in range(0, words, block):
         do_not_unroll()
-        from_lanes(staged, words, word, source)
-    for row in range(words):
+        from_lanes(target, words, max(min(word, words - block), 0), source)  # the last block overlaps
+    for row in range(0 if direct else words):
         do_not_unroll()
         write(memory, first * words + row * lane_count(staged), staged[row])
 
 
 @inline
 def _load(memory: Bytes, itemsize: int, first: int, words: int, target: Registers) -> None:
-    staged = registers(target, words + 1)
-    for row in range(words):
+    staged, block = registers(target, words + 1), block_size(target)
+    direct = block * itemsize == _SEGMENT_BYTES and words >= block
+    for row in range(0 if direct else words):
         do_not_unroll()
         staged[row] = read(staged, memory, itemsize, first * words + row * lane_count(staged))
-    for word in range(0, words, block_size(staged)):
+    source = in_place(staged, memory, first * words * itemsize) if direct else staged
+    for word in range(0, words, block):
         do_not_unroll()
-        to_lanes(staged, words, word, target)
+        to_lanes(source, words, max(min(word, words - block), 0), target)
