@@ -42,11 +42,16 @@ def carry_chain(kind: str, bits: int, **more: int) -> Cost:
     return Cost(CARRY_CHAIN + bits // 24, {kind: bits, **more})
 
 
-def add(module: Module, name: str, a: Number, b: Number) -> Number:
-    """One adder, with one of the two carries as its carry input. Low bits of just one operand bypass it."""
+def add(module: Module, name: str, a: Number, b: Number, bits: int | None = None) -> Number:
+    """One adder, with one of the two carries as its carry input. Low bits of just one operand bypass it.
+
+    With `bits`, whole numbers without carries are added modulo 2^bits.
+    """
     fine, coarse = (a, b) if a.frac >= b.frac else (b, a)
     shift = fine.frac - coarse.frac
     low, high = fine.low + (coarse.low << shift), fine.high + (coarse.high << shift)
+    if bits and width_of(low, high) > bits + fine.frac:
+        low, high = 0, (1 << bits + fine.frac) - 1
     if coarse.carry or not fine.carry:
         carry, left, passed = coarse.carry, fine.carry, shift
     else:
@@ -69,13 +74,13 @@ def add(module: Module, name: str, a: Number, b: Number) -> Number:
     return Number(word, fine.frac, low, high, left)
 
 
-def total(module: Module, name: str, terms: Sequence[Number]) -> Number:
+def total(module: Module, name: str, terms: Sequence[Number], bits: int | None = None) -> Number:
     """A tree of adders, in which the terms that arrive first are added first."""
     heap = [(_arrival(term), place, term) for place, term in enumerate(terms)]
     heapq.heapify(heap)
     for count in range(1, len(terms)):
         a, b = heapq.heappop(heap)[2], heapq.heappop(heap)[2]
-        both = add(module, f"{name}_{count}" if heap else name, a, b)
+        both = add(module, f"{name}_{count}" if heap else name, a, b, bits)
         heapq.heappush(heap, (_arrival(both), len(terms) + count, both))
     return heap[0][2]
 

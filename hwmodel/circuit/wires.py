@@ -30,7 +30,9 @@ class Net:
     cycle: int
     """Counted from the cycle in which the vector is taken."""
     steady_for: int = 1
-    """The cycles for which it keeps a vector's value. One register with an enable can delay it that long."""
+    """The cycles for which it keeps each value. One register with an enable can delay it that long."""
+    changes: "Signal | None" = None
+    """For those enables: bit c is 1 while the first vector that has a new value is in cycle c."""
 
     def signal(self, low: int = 0, high: int | None = None, depth: int = 0) -> "Signal":
         high = (1 << self.width) - 1 if high is None else high
@@ -65,6 +67,12 @@ class Signal(NamedTuple):
     def at(self, cycle: int) -> "Signal":
         """The signal delayed by registers until `cycle`."""
         return Signal(*self[:7], cycle, 0) if TIMELESS < self.cycle < cycle else self
+
+    def steady(self, cycles: int, changes: "Signal") -> "Signal":
+        """Declare that its net keeps each value for that many cycles, so that delays need few registers."""
+        assert self.net
+        self.net.steady_for, self.net.changes = cycles, changes
+        return self
 
     def bit(self, index: int) -> "Signal":
         return self._field(index, 1, 0, 1)
@@ -112,6 +120,11 @@ def constant(value: int, width: int = 1) -> Signal:
     return Signal(None, 0, 0, 0, width, value, value, TIMELESS, 0)
 
 
+def concatenation(parts: int) -> str:
+    """The expression that joins that many operands, with the first in the highest bits."""
+    return "{" + ", ".join("@" * parts) + "}" if parts > 1 else "@"
+
+
 class Cost(NamedTuple):
     delay: int
     """In levels of look-up tables."""
@@ -136,6 +149,8 @@ class Register(NamedTuple):
     start: int
     end: int
     mask: int
+    load: Signal | None = None
+    """Its enable, if it is one register that spans several cycles."""
 
 
 @dataclass(eq=False, slots=True)
@@ -222,14 +237,18 @@ class Module:
             return cycle + 1, cost.delay
         return cycle, depth + cost.delay
 
+    def alias(self, name: str, signal: Signal) -> Signal:
+        """Some bits as a net of their own, with its own registers."""
+        return self.wire(name, "@", signal, bits=(signal.low, signal.high))
+
     def join(self, name: str, parts: list[Signal]) -> Signal:
         """A bus, with the first part in the lowest bits."""
-        text = "{" + ", ".join("@" * len(parts)) + "}" if len(parts) > 1 else "@"
-        return self.wire(name, text, *reversed(parts), bits=sum(part.width for part in parts))
+        bits = sum(part.width for part in parts)
+        return self.wire(name, concatenation(len(parts)), *reversed(parts), bits=bits)
 
-    def hold(self, name: str, signal: Signal, load: Signal, steady_for: int = 1) -> Signal:
+    def hold(self, name: str, signal: Signal, load: Signal) -> Signal:
         """A register that keeps its word until `load` is 1 again."""
-        net = Net(name, signal.width, signal.cycle + 1, steady_for)
+        net = Net(name, signal.width, signal.cycle + 1)
         cost = Cost(0, {"register": signal.width})
         self.statements.append(Statement([net], (signal, load), None, cost=cost, held=True))
         return net.signal(signal.low, signal.high)
@@ -303,9 +322,16 @@ class Module:
         for start, end in reversed(list(itertools.pairwise([net.cycle, *taps]))):
             mask = fill_gaps(mask | uses[end])
             stops = [*range(start, end, net.steady_for), end] if net.steady_for > 1 else [start, end]
-            registers[:0] = [Register(*pair, mask) for pair in itertools.pairwise(stops)]
+            registers[:0] = [self._register(net, *pair, mask) for pair in itertools.pairwise(stops)]
             stages = len(stops) - 1 if net.steady_for > 1 else end - start
             self.counts["register"] += stages * mask.bit_count()
+
+    def _register(self, net: Net, start: int, end: int, mask: int) -> Register:
+        if not net.changes or net.steady_for == 1 or end == start + 1:
+            return Register(start, end, mask)
+        load = net.changes.bit(end - 1)
+        self._read((load,), 0)
+        return Register(start, end, mask, load)
 
 
 def fill_gaps(mask: int) -> int:

@@ -113,13 +113,13 @@ class ModuleText:
             del self._waiting[name]
             source = self._bits(self._name(net, register.start), register.mask)
             cycles = register.end - register.start
-            if cycles > 1 and net.steady_for == 1:
+            if cycles > 1 and not register.load:
                 parameters = f".WIDTH({register.mask.bit_count()}), .CYCLES({cycles})"
                 ports = f".aclk, .advance, .d({source}), .q({name})"
                 delays.insert(0, f"vp_delay #({parameters}) u_{name} (\n{ports});")
                 flip_flops.insert(0, _FlipFlop(declaration))
             else:
-                load = self._bits("first_beat", 1 << register.end - 1) if cycles > 1 else ""
+                load = self._operand(register.load) if register.load else ""
                 flip_flops.insert(0, _FlipFlop(declaration, name, source, load))
         return _flip_flops(flip_flops, delays)
 

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given, settings
 
 from hwmodel import CycleModel
-from hwmodel.blocks.encoder.circuit import level
 from hwmodel.blocks.encoder.circuit.pipeline import pipeline_of
+from hwmodel.circuit import folding
 from tests.helpers import replay as replaying
 from tests.helpers.designs import ORDERS, design, hard_words
 from tests.helpers.hardware import FAMILY, VARIED, lint, pipelined
@@ -39,7 +39,7 @@ def test_varied_designs_under_icarus(hardware, require, tmp_path):
 def test_a_long_multiplexer_that_is_written_in_parts(chain, require, tmp_path, monkeypatch, request):
     """Real designs need parts only above 512 beats, which is slow to simulate. This one has 9."""
     require("iverilog", "verilator")
-    monkeypatch.setattr(level, "_LONGEST_CHAIN", chain)
+    monkeypatch.setattr(folding, "_LONGEST_CHAIN", chain)
     pipeline_of.cache_clear()
     request.addfinalizer(pipeline_of.cache_clear)
     hardware = FAMILY["folded-fse-two-levels"]

@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hwmodel.blocks.block import Block
+from hwmodel.blocks.circuit import Circuit
 from hwmodel.blocks.encoder.block import EncoderBlock, count_overflows
 from hwmodel.blocks.encoder.reference import Reference
 from hwmodel.blocks.stimulus import Flags, Inputs, Stimulus
+from hwmodel.blocks.transmitter.circuit import transmitter_circuit
 from hwmodel.blocks.transmitter.ports import streams_of
 from hwmodel.blocks.transmitter.reference import encoder_inputs, trace_with
 from hwmodel.blocks.transmitter.stimulus import Bursts, RawBursts
@@ -100,3 +102,7 @@ class TransmitterBlock(Block):
 
     def raw(self, seed: int, hold: int = 1) -> Stimulus:
         return RawBursts(self.spec, seed)
+
+    @property
+    def circuit(self) -> Circuit:
+        return transmitter_circuit(self.spec)

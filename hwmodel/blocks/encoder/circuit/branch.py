@@ -6,10 +6,15 @@ from typing import NamedTuple
 
 from hwmodel.circuit import arithmetic
 from hwmodel.circuit.arithmetic import Number, add, aligned, carry_chain, logic, negate_if, settle, total
+from hwmodel.circuit.products import booth_digits, times_digit
 from hwmodel.circuit.wires import Cost, Module, Net, Signal, constant, width_of
 from hwmodel.spec import Operation, Scope, Spec, Steps
 
 _NEGATION = "A negation only inverts the bits, and a later adder takes the 1 as its carry."
+_SYMBOL_DIGITS = {
+    "odd": "A symbol is odd, so it is a sum of +-1, +-2, +-4 and so on.",
+    "any": "Each two bits of a symbol make a Booth digit, from -2 to 2.",
+}
 
 
 class Inputs(NamedTuple):
@@ -17,7 +22,20 @@ class Inputs(NamedTuple):
 
     rows: list[list[Signal]]
     symbols: list[Signal]
-    """Without their lowest bit, which is always 1."""
+    """Odd ones come without their lowest bit."""
+
+
+def coefficient_range(spec: Spec, row: int, column: int) -> tuple[int, int]:
+    """The diagonal is never negative, and so needs no sign."""
+    format = spec.formats.coeff
+    return format.min_word if column < row else 0, format.max_word
+
+
+def symbol_bits(spec: Spec, word: Signal) -> Signal:
+    """A word of the symbol port as `Inputs` has it."""
+    if spec.search.symbols == "odd":
+        return word.above(1).within(0, spec.system.largest_symbol)
+    return word.within(spec.symbols[0], spec.symbols[-1])
 
 
 class Row:
@@ -37,7 +55,7 @@ class Row:
         # Exact products split into c·s, which all paths share, and τ·c·t. Rounded ones do not.
         columns = range(self.path_terms if self._term_steps else 0, self.index + 1)
         comment = f"The part of level {self.index}'s offset that all paths share: coefficients times symbols."
-        comment += f" A symbol is odd, so it is a sum of +-1, +-2, +-4 and so on. {_NEGATION}"
+        comment += f" {_SYMBOL_DIGITS[self.spec.search.symbols]} {_NEGATION}"
         module = Module(f"vp_symbol_sum_{self.index}", comment, self._level.period)
         terms = []
         for j in columns:
@@ -131,9 +149,14 @@ class Row:
 
     def _times_symbol(self, module: Module, j: int) -> list[Number]:
         """Terms that add up to c·s. An odd s is ±1 ±2 ±4 ..., where each of its other bits gives a sign."""
-        symbol, terms = self._symbols[j], []
+        symbol, terms, stem = self._symbols[j], [], f"coeff_{self.index}_{j}_by_symbol"
+        if self.spec.search.symbols == "any":
+            for digit in booth_digits(module, f"symbol_{self.index}_{j}", symbol, self.spec.symbols):
+                term = times_digit(module, f"{stem}_{digit.place}", self._coeffs[j], digit)
+                terms.append(term._replace(frac=term.frac + self._frac))
+            return terms
         for k in range(symbol.width):
-            name = f"coeff_{self.index}_{j}_by_symbol" + (f"_{k}" if symbol.width > 1 else "")
+            name = stem + (f"_{k}" if symbol.width > 1 else "")
             minus = symbol.bit(k)
             if k < symbol.width - 1:
                 minus = module.wire(f"{name}_minus", "!@", minus, bits=1)
@@ -308,10 +331,13 @@ def _child(
     return aligned(module, "settled_metric", x, steps[-1].format.frac)
 
 
-def delays(spec: Spec, inputs: Inputs, terms: int) -> tuple[int, int, int]:
+def delays(spec: Spec, terms: int) -> tuple[int, int, int]:
     """The logic delays of the last level's offset (with that many path terms), slicer and child node."""
-    scratch, cycle = Module("", ""), 2
-    row, signals, tree = Row(scratch, spec, inputs, spec.levels - 1), spec.signals, spec.tree.levels[-1]
+    scratch, cycle, signals, last = Module("", ""), 2, spec.signals, spec.levels - 1
+    coeff, tree = Net("coeff", signals.coeff.width, 0).signal(), spec.tree.levels[last]
+    coeffs = [coeff.within(*coefficient_range(spec, last, j)) for j in range(spec.levels)]
+    symbols = [symbol_bits(spec, Net("symbol", signals.symbol.width, 0).signal())] * spec.levels
+    row = Row(scratch, spec, Inputs([coeffs] * spec.levels, symbols), last)
     t = Net("t", signals.perturbation.width, cycle).signal()
     word = Net("word", signals.coeff.width, cycle).signal(signals.coeff.min_word, signals.coeff.max_word)
     x = Number.of(word, signals.coeff.frac)

@@ -8,12 +8,10 @@ from hwmodel.blocks.encoder.circuit import branch as parts
 from hwmodel.blocks.encoder.circuit.branch import Inputs, Row
 from hwmodel.blocks.encoder.circuit.layout import Layout
 from hwmodel.blocks.encoder.circuit.survivors import build_survivors
-from hwmodel.circuit.arithmetic import Number, choose, logic
+from hwmodel.circuit.arithmetic import Number, choose
+from hwmodel.circuit.folding import by_beat, spread
 from hwmodel.circuit.wires import TIMELESS, Module, Signal, width_of
 from hwmodel.spec import Spec
-
-_LONGEST_CHAIN = 512
-"""Of ? : operators in one expression. slang refuses about 1,000, and Icarus about 2,000."""
 
 
 class Stream(NamedTuple):
@@ -56,6 +54,11 @@ class TopContext:
     """Bit c is 1 while a vector's first beat is in cycle c."""
     whole_tree: bool = True
     """The parents come from the levels before, so that some of their t are known. Otherwise from a port."""
+    measured: int | None = None
+    """If nothing reads the winner's metric: how many levels have metrics. Those after them only slice."""
+
+    def measures(self, index: int) -> bool:
+        return self.measured is None or index < self.measured
 
 
 def build_level(context: TopContext, index: int, before: Level | None, period: int) -> Level:
@@ -88,6 +91,8 @@ def build_level(context: TopContext, index: int, before: Level | None, period: i
         cycle = metric_cycle = cycle + sorting_cycles
         count = lanes = layout.keep
 
+    if not context.measures(index + 1):
+        outputs.pop("metrics", None)
     for name, bus in outputs.items():
         level.output(f"{name}_{index}", bus)
     buses = context.top.place(level, f"level_{index}")
@@ -163,20 +168,29 @@ class _Branch:
         if cut and waits_for_metric:
             candidates = candidates.at(candidates.cycle + 1)
 
-        metric = None
-        if before:
-            last_step = spec.steps[row.index - 1][-1]
-            metric = Number.of(own["metrics"].within(0, last_step.high), last_step.format.frac)
-        # The delays are rough, so a metric that nothing waits for keeps a margin and never sets the clock.
-        beside = spec.pipeline.overlap and not waits_for_metric
-        period = module.period - (module.period // 8 if beside else 0)
-        metrics, metric_cycle = parts.nodes(module, row, offset, candidates, metric, end, period)
-        if metric_cycle > end and not beside:
-            raise TooSlow
+        metrics, metric_cycle = None, end
+        if self._context.measures(row.index):
+            beside = spec.pipeline.overlap and not waits_for_metric
+            metrics, metric_cycle = self._metrics(offset, candidates, own.get("metrics"), beside)
         if layout.selects or row.index == spec.levels - 1:
             end = metric_cycle
         self._outputs(path, candidates.at(end), metrics, end)
         return self._level.place(module, "branch", layout.branches), end, metric_cycle
+
+    def _metrics(
+        self, offset: Number, candidates: Signal, inherited: Signal | None, beside: bool
+    ) -> tuple[Signal, int]:
+        """The children's metrics and their cycle, which is later than the paths' only if they go `beside`."""
+        module, row, parent = self._module, self._row, None
+        if inherited:
+            last_step = self._spec.steps[row.index - 1][-1]
+            parent = Number.of(inherited.within(0, last_step.high), last_step.format.frac)
+        # The delays are rough, so a metric that nothing waits for keeps a margin and never sets the clock.
+        period = module.period - (module.period // 8 if beside else 0)
+        metrics, cycle = parts.nodes(module, row, offset, candidates, parent, self._end, period)
+        if cycle > self._end and not beside:
+            raise TooSlow
+        return metrics, cycle
 
     def _path(self, word: Signal) -> list[Signal]:
         """Each t of a path. They are constants up to the first level that slices, unless folded."""
@@ -215,12 +229,12 @@ class _Branch:
         for first in range(0, layout.turns, layout.branches):
             words = [values[turn % len(values)] for turn in range(first, first + layout.branches)]
             beats.append((parts.literals(words, width), list[Signal]()))
-        bus = _by_beat(
+        bus = by_beat(
             self._level, f"{name}s", beats, layout.branches * width, self._start - 1, self._context.first_beat
         )
         return self._module.input(name, bus, layout.branches)
 
-    def _outputs(self, path: list[Signal], candidates: Signal, metrics: Signal, end: int) -> None:
+    def _outputs(self, path: list[Signal], candidates: Signal, metrics: Signal | None, end: int) -> None:
         """Output each child's whole path. Before a sorter, output only the parent's path and the new t."""
         spec, module, index, children = self._spec, self._module, self._row.index, self._layout.branch_nodes
         sorter = self._layout.sorter(spec)
@@ -243,7 +257,8 @@ class _Branch:
             module.output(
                 "early_sums", module.join("early_sums", [word.at(due)] * (1 if sorter else children))
             )
-        module.output("metrics", metrics)
+        if metrics:
+            module.output("metrics", metrics)
 
 
 def _joined(path: list[Signal]) -> list[Signal]:
@@ -281,31 +296,6 @@ def _distribute(level: Module, name: str, stream: Stream, layout: Layout, first_
             held[parent] = level.hold(f"{name}_waiting_{parent}", arriving, load).timeless
         return held[parent]
 
-    text = "{" + ", ".join("@" * layout.branches) + "}" if layout.branches > 1 else "@"
-    choices = [
-        (text, [word(parent, beat) for parent in reversed(parents)]) for beat, parents in enumerate(beats)
-    ]
-    bus = _by_beat(level, name, choices, layout.branches * width, stream.cycle + wait, first_beat)
+    words = [[word(parent, beat) for parent in parents] for beat, parents in enumerate(beats)]
+    bus = spread(level, name, words, stream.cycle + wait, first_beat)
     return Stream(bus, layout.turns, layout.branches, bus.cycle)
-
-
-def _by_beat(
-    level: Module,
-    name: str,
-    beats: list[tuple[str, list[Signal]]],
-    width: int,
-    cycle: int,
-    first_beat: Signal,
-) -> Signal:
-    """A register that takes an expression for each beat in turn, from `cycle` on."""
-    text, operands = "", []
-    for beat, (expression, words) in enumerate(beats[:-1]):
-        if beat % _LONGEST_CHAIN == 0 and beat + _LONGEST_CHAIN < len(beats):
-            text += "(|@) ? (\n"
-            operands.append(first_beat.part(cycle + beat, _LONGEST_CHAIN))
-        ends_chain = (beat + 1) % _LONGEST_CHAIN == 0
-        text += f"@ ? {expression} :" + (" '0) :\n" if ends_chain else "\n")
-        operands += [first_beat.bit(cycle + beat), *words]
-    cost = logic("select", len(beats) * (width if beats[0][1] else 1))
-    operands += beats[-1][1]
-    return level.wire(name, text + beats[-1][0], *operands, bits=width, cost=cost, cycle=cycle).at(cycle + 1)

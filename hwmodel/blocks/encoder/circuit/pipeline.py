@@ -1,11 +1,13 @@
 """The whole encoder as a circuit. The report, the cycle model, the cost models and the RTL all read it."""
 
+import itertools
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import lru_cache
 
 from hwmodel.blocks.circuit import Circuit, Stage
-from hwmodel.blocks.encoder.circuit.branch import Inputs, delays
+from hwmodel.blocks.encoder.circuit.branch import Inputs, coefficient_range, delays, symbol_bits
 from hwmodel.blocks.encoder.circuit.layout import Layout
 from hwmodel.blocks.encoder.circuit.level import (
     Level,
@@ -17,7 +19,7 @@ from hwmodel.blocks.encoder.circuit.level import (
 )
 from hwmodel.blocks.encoder.coefficients import row_start
 from hwmodel.circuit.arithmetic import CARRY_CHAIN
-from hwmodel.circuit.wires import Signal
+from hwmodel.circuit.wires import Module, Signal
 from hwmodel.spec import Spec
 
 TOP = "vp_encoder"
@@ -38,26 +40,24 @@ def pipeline_of(spec: Spec) -> Pipeline:
 
     All levels are pipelined for the same clock period: more registers in a fast level would gain nothing.
     """
-    pipeline, context = _top_context(spec)
-    period = even_period(spec, context.inputs)
-    while True:
-        levels: list[Level] = []
-        try:
-            for index in range(spec.levels):
-                levels.append(build_level(context, index, levels[-1] if levels else None, period))
+    comment = "The vector-perturbation encoder. Its coefficients are L's lower triangle, row by row."
+    for period in itertools.count(even_period(spec)):
+        pipeline = Pipeline(TOP, comment, spec.streams, initiation_interval(spec))
+        inputs = port_inputs(spec, pipeline, range(spec.levels))
+        with suppress(TooSlow):
+            levels = build_levels(TopContext(spec, pipeline.top, inputs, pipeline.first_beat), period)
             break
-        except TooSlow:
-            (pipeline, context), period = _top_context(spec), period + 1
     winner, pipeline.levels = levels[-1].streams, levels
     outputs = {"perturbation": winner["paths"].bus, "metric": winner["metrics"].bus}
     pipeline.finish(outputs, level_stages(spec, levels))
     return pipeline
 
 
-def even_period(spec: Spec, inputs: Inputs) -> int:
+def even_period(spec: Spec, with_metric: bool = True) -> int:
     """The period that shares the last level's recurrence evenly among its cycles."""
     cycles, terms = spec.pipeline.cycles_per_level, spec.levels - 1
-    offset, slicer, child = delays(spec, inputs, min(terms, 1) if sums_early(spec) else terms)
+    offset, slicer, child = delays(spec, min(terms, 1) if sums_early(spec) else terms)
+    child = child if with_metric else 0
     first, last = (offset + slicer, child) if spec.tree.levels[-1].sorts else (offset, slicer)
     if cuts_recurrence(spec):
         period = min(max(-(-first // some), -(-last // (cycles - some))) for some in range(1, cycles))
@@ -66,41 +66,44 @@ def even_period(spec: Spec, inputs: Inputs) -> int:
     return max(period, CARRY_CHAIN)
 
 
-def _top_context(spec: Spec) -> tuple[Pipeline, TopContext]:
-    comment = "The vector-perturbation encoder. Its coefficients are L's lower triangle, row by row."
-    pipeline = Pipeline(TOP, comment, spec.streams, initiation_interval(spec))
-    return pipeline, TopContext(
-        spec, pipeline.top, port_inputs(spec, pipeline, range(spec.levels)), pipeline.first_beat
-    )
+def build_levels(context: TopContext, period: int) -> list[Level]:
+    levels: list[Level] = []
+    for index in range(context.spec.levels):
+        levels.append(build_level(context, index, levels[-1] if levels else None, period))
+    return levels
 
 
 def port_inputs(spec: Spec, circuit: Circuit, levels: range) -> Inputs:
     """The words of the ports `coeff`, which has the rows of these levels, and `symbol`."""
-    top, interval, control = circuit.top, circuit.interval, circuit.first_beat
-    coeff, symbol = circuit.port("coeff"), circuit.port("symbol")
-
-    def word(name: str, bits: Signal, low: int, high: int) -> Signal:
-        """A folded encoder keeps each word for as long as the vector's beats take."""
-        if interval > 1:
-            return top.hold(name, bits.within(low, high), control.bit(0), steady_for=interval)
-        return top.wire(name, "@", bits.within(low, high), bits=(low, high))
-
-    format, largest = spec.signals.coeff, spec.system.largest_symbol
+    coeff, symbol, width = circuit.port("coeff"), circuit.port("symbol"), spec.signals.symbol.width
     rows = [
-        [
-            # The diagonal is never negative, and so needs no sign.
-            word(
-                f"coeff_{n}_{j}", coeff.word(row_start(n) - row_start(levels.start) + j, format.width), *span
-            )
-            for j, span in enumerate([(format.min_word, format.max_word)] * n + [(0, format.max_word)])
-        ]
-        if n in levels
-        else []
+        [for_all_beats(circuit, circuit.top, name, word) for name, word in row.items()]
+        for row in coefficient_words(spec, coeff, levels)
+    ]
+    symbols = [
+        for_all_beats(circuit, circuit.top, f"symbol_{n}", symbol_bits(spec, symbol.word(n, width)))
         for n in range(levels.stop)
     ]
-    width = spec.signals.symbol.width
-    symbols = [word(f"symbol_{n}", symbol.word(n, width).above(1), 0, largest) for n in range(levels.stop)]
     return Inputs(rows, symbols)
+
+
+def coefficient_words(spec: Spec, bus: Signal, levels: range) -> Iterator[dict[str, Signal]]:
+    """Each row's words by name, from a bus that has the rows of these levels. Earlier rows are empty."""
+    width = spec.formats.coeff.width
+    for n in range(levels.stop):
+        first, columns = row_start(n) - row_start(levels.start), range(n + 1 if n in levels else 0)
+        yield {
+            f"coeff_{n}_{j}": bus.word(first + j, width).within(*coefficient_range(spec, n, j))
+            for j in columns
+        }
+
+
+def for_all_beats(circuit: Circuit, module: Module, name: str, word: Signal) -> Signal:
+    """A word of a vector. A folded circuit keeps it for as long as the vector's beats take."""
+    if circuit.interval == 1:
+        return module.alias(name, word)
+    beat = circuit.first_beat
+    return module.hold(name, word, beat.bit(word.cycle)).steady(circuit.interval, beat)
 
 
 def level_stages(spec: Spec, levels: Sequence[Level], first: int = 0, cycle: int = 0) -> Iterator[Stage]:
