@@ -177,7 +177,9 @@ def _multiplied(module: Module, name: str, a: Signal, b: Signal, bits: int) -> N
     products = sum(min(a.width, width - k) for k in range(min(b.width, width)))
     cost = Cost(MULTIPLIER, {"dsp_product" if dsps else "product": products, "multipliers": 1, "dsps": dsps})
     operands = a.resized(width), b.resized(width)
-    return Number.of(module.wire(name, "$signed(@) * $signed(@)", *operands, bits=span, cost=cost), 0)
+    return Number.of(
+        module.wire(name, "$unsigned($signed(@) * $signed(@))", *operands, bits=span, cost=cost), 0
+    )
 
 
 def _sum_by_digits(module: Module, row: Module, digits: list[tuple[Signal, str, Digit]], bits: int) -> Number:
