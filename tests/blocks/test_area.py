@@ -2,9 +2,9 @@ import pytest
 
 from hwmodel import synthesize
 from hwmodel.blocks.area import area, dsps, luts, weights
-from hwmodel.blocks.encoder.circuit.pipeline import pipeline_of
 from tests.helpers.designs import design
 from tests.helpers.hardware import VARIED
+from tests.helpers.transmitters import QUICK
 from tests.measurements import fit_area
 
 
@@ -27,8 +27,11 @@ def test_the_weights_are_those_of_the_fit():
 
 
 def test_no_kind_of_operator_is_free():
-    kinds = {kind for hardware in VARIED.values() for kind in pipeline_of(hardware).counts}
-    assert kinds - {"comparators", "multipliers", "dsps"} == weights()["gates"].keys()
+    blocks = [each.block() for each in VARIED.values()] + [
+        each.block("transmitter") for each in QUICK.values()
+    ]
+    kinds = {kind for block in blocks for kind in block.circuit.counts}
+    assert kinds - {"comparators", "multipliers", "logic_multipliers", "dsps"} == weights()["gates"].keys()
     assert all(weight > 0 for unit in weights().values() for weight in unit.values())
 
 

@@ -36,6 +36,7 @@ ON_PAPER = {
     "multiplex": (3, 1),
     "order": (1, 0.3),
     "overflow": (1, 0.2),
+    "partial_product": (1.75, 0.25),
     "product": (14, 2),
     "register": (8, 0),
     "round": (1.5, 0.2),

@@ -12,8 +12,7 @@ from hwmodel.blocks.encoder.circuit.pipeline import even_period, level_stages, p
 def level_circuit(block: Block, n: int) -> Circuit:
     spec = unfolded(block.spec)
     comment = f"Level {n} of the search alone. A path is its t so far, with t[0] first."
-    whole = Circuit("", "", spec.streams)
-    for period in itertools.count(even_period(spec, port_inputs(spec, whole, range(spec.levels)))):
+    for period in itertools.count(even_period(spec)):
         circuit, before = Circuit(block.top, comment, block.streams), None
         inputs = port_inputs(spec, circuit, range(n, n + 1))
         if n:
