@@ -4,12 +4,10 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, Self, overload
 
-import numpy as np
-
 from golden import Encoder as GoldenEncoder
 from golden import Transmitter as GoldenTransmitter
 from hwmodel.blocks.block import Block
-from hwmodel.blocks.catalog import block_kind
+from hwmodel.blocks.catalog import block_kind, block_of
 from hwmodel.blocks.encoder.block import EncoderBlock
 from hwmodel.blocks.encoder.circuit.pipeline import initiation_interval, pipeline_of
 from hwmodel.blocks.encoder.reference import Reference
@@ -54,7 +52,7 @@ class Design(Spec):
 
     def block(self, name: str = "encoder", level: int | None = None) -> Block:
         """One piece of its hardware: "encoder", "transmitter", or the "level" or "sorter" of a level."""
-        return block_kind(name)(self, int(level) if isinstance(level, np.integer) else level)
+        return block_of(self, name, level)
 
     @overload
     def golden(self, block: Encoder = ...) -> GoldenEncoder: ...

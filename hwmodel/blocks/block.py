@@ -1,12 +1,14 @@
 """A block: one piece of a design's hardware. Sets, testbenches and reports know a block by this alone."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from hwmodel.blocks.circuit import Circuit
+import numpy as np
+
+from hwmodel.blocks.circuit import Bus, Circuit
 from hwmodel.blocks.stimulus import Flags, Inputs, Stimulus
 from hwmodel.fixed import Format, Integers
 from hwmodel.spec import Port, Signal, Spec, Stream
@@ -165,6 +167,23 @@ class Block(ABC):
         return None
 
     # Its hardware
+
+    def watch(self, inputs: Inputs) -> tuple[Mapping[str, Integers], Mapping[str, Bus]]:
+        """For the cycle model: the response to a user's words, which it checks, and any buses inside."""
+        for name, words in inputs.items():
+            if words.dtype.kind not in "iu" or words.shape != self.shape(name, inputs.size):
+                shape = self.shape(name, inputs.size)
+                raise InputError(f"{name} must be integer words {shape}, got {words.dtype} {words.shape}")
+        for name, wrong, why in self._illegal(inputs):
+            if wrong.any():
+                place = np.argwhere(wrong)[0].tolist()
+                raise InputError(f"{name}{place} is {inputs[name][*place]}, {why}")
+        return self.respond(inputs), {}
+
+    def _illegal(self, inputs: Inputs) -> Iterator[tuple[str, Flags, str]]:
+        """For each rule that its circuit relies on: a port, the words that break the rule, and why."""
+        for name, words in inputs.items():
+            yield name, self.ports[name].format.overflows(words), f"outside {self.ports[name].format}"
 
     @property
     def circuit(self) -> Circuit:

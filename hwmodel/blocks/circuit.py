@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple, Self
 
 from hwmodel.circuit.wires import TIMELESS, Module, Net, Signal
+from hwmodel.fixed import Integers
 from hwmodel.spec import Stream
 
 _ANY_WIDTH = 1 << 20
@@ -29,6 +30,16 @@ class Stage(NamedTuple):
     def of(cls, name: str, cycles: int, nodes: int, counts: Mapping[str, int]) -> Self:
         kinds = "multipliers", "comparators", "register"
         return cls(name, cycles, nodes, *(counts.get(kind, 0) for kind in kinds))
+
+
+class Bus(NamedTuple):
+    """Words inside a circuit, for a waveform. A vector's first beat is on the bus in `cycle`."""
+
+    cycle: int
+    width: int
+    """Of one word."""
+    beats: Integers
+    """(vectors, beats, words)"""
 
 
 class Circuit:

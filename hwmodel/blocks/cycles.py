@@ -1,22 +1,22 @@
-"""The encoder clock by clock: which vector is in which register, through stalls and resets."""
+"""A block clock by clock: which vector is in which register, through stalls and resets."""
 
 import itertools
 import numbers
 import os
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from vcd import VCDWriter
 
-from hwmodel.blocks.encoder.circuit.level import Stream
-from hwmodel.blocks.encoder.circuit.pipeline import Pipeline, pipeline_of
-from hwmodel.blocks.encoder.reference import Reference
-from hwmodel.fixed import Words
+from hwmodel.blocks.catalog import block_of
+from hwmodel.blocks.circuit import Bus, Circuit
+from hwmodel.blocks.stimulus import Inputs
+from hwmodel.fixed import Integers
 from hwmodel.spec import Spec
 from hwmodel.support.errors import InputError
 from hwmodel.support.folders import replace_file
@@ -31,20 +31,21 @@ class Probe(NamedTuple):
     """The bits just before each rising edge of the clock; None where they mean nothing."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Waveform:
     """One run of the cycle-accurate model. `waveform["m_axis_tvalid"]` has one value for each cycle."""
 
     clock_mhz: float
     probes: dict[str, Probe]
-    """The RTL's ports, and `paths_n` and `metrics_n` after each level, packed as the RTL packs them.
+    """The RTL's ports, and the encoder's `paths_n` and `metrics_n` after each level, packed as in the RTL.
 
     In a folded encoder those two carry some of the level's paths in each cycle.
     """
     accepted: dict[int, int]
-    """The cycle in which the encoder took each vector."""
+    """The cycle in which the block took each vector."""
     delivered: dict[int, int]
     """The cycle in which the receiver took each vector's response. One lost to a reset is missing."""
+    top: str = "vp_encoder"
 
     @property
     def cycles(self) -> int:
@@ -53,17 +54,23 @@ class Waveform:
     def __getitem__(self, name: str) -> list[int | None]:
         return self.probes[name].values
 
+    def __repr__(self) -> str:
+        return f"<Waveform of {self.top}: {self.cycles:,} cycles, {len(self.delivered):,} responses>"
+
     def write_vcd(self, path: str | os.PathLike[str]) -> None:
-        """Write a value change dump. Cycle k starts at a rising edge of `aclk`, k periods from time 0."""
+        """Write a value change dump. Cycle k starts at a rising edge of `aclk`, k periods from time 0.
+
+        The edge that ends a cycle samples its values, so the dump has one more edge than cycles.
+        """
         half_period = round(500_000 / self.clock_mhz)
         with (
             replace_file(Path(path)) as scratch,
             scratch.open("w", encoding="ascii", newline="\n") as file,
             VCDWriter(file, timescale="1 ps", date="") as writer,
         ):
-            clock = writer.register_var("vp_encoder", "aclk", "wire", 1)
+            clock = writer.register_var(self.top, "aclk", "wire", 1)
             wires = [
-                (writer.register_var("vp_encoder", name, "wire", width), values)
+                (writer.register_var(self.top, name, "wire", width), values)
                 for name, (width, values) in self.probes.items()
             ]
             for cycle in range(self.cycles):
@@ -72,11 +79,12 @@ class Waveform:
                 for wire, values in wires:
                     writer.change(wire, edge, "x" if values[cycle] is None else values[cycle])
                 writer.change(clock, edge + half_period, 0)
-            writer.flush(2 * self.cycles * half_period)
+            writer.change(clock, 2 * self.cycles * half_period, 1)
+            writer.flush((2 * self.cycles + 1) * half_period)
 
 
 class CycleModel:
-    """The pipeline of the generated RTL, between a sender and a receiver that keep to AXI4-Stream.
+    """The pipeline of the generated RTL, between senders and a receiver that keep to AXI4-Stream.
 
     Examples
     --------
@@ -86,92 +94,96 @@ class CycleModel:
     10
     """
 
-    def __init__(self, design: Spec) -> None:
-        self._spec = design
-        self._pipeline = pipeline_of(design)
+    def __init__(self, design: Spec, block: str = "encoder", level: int | None = None) -> None:
+        self._block = block_of(design, block, level)
 
     def run(
         self,
-        coeff: ArrayLike,
-        s: ArrayLike,
+        coeff: ArrayLike | None = None,
+        s: ArrayLike | None = None,
         *,
-        source_stalls: Stalls = 0.0,
+        source_stalls: Stalls | Mapping[str, Stalls] = 0.0,
         sink_stalls: Stalls = 0.0,
         resets: Iterable[int] = (),
         seed: int = 0,
+        **words: ArrayLike,
     ) -> Waveform:
         """Send the vectors in order, and run until the pipeline is empty.
 
         Parameters
         ----------
-        coeff, s : (batch, N(N+1)/2) raw integer words, and (batch, N) points of the constellation
+        coeff, s, **words : raw integer words for each input port, as `VectorSet.read` gives them
+            `s` is short for `symbol`.
         source_stalls, sink_stalls : a probability for each cycle, or a repeating pattern of booleans
-            When the sender offers no new vector, and when the receiver is not ready.
+            When a sender offers no new transfer, and when the receiver is not ready. `source_stalls` holds
+            for each input stream on its own, or is a dict by the streams' names.
         resets : the cycles in which `aresetn` is low, besides cycle 0
-            A reset loses the vectors in flight, and the sender goes on with the next one.
+            A reset loses the vectors in flight and the rest of their burst. The senders go on after them.
         seed : seeds the random stalls
         """
-        source, sink = np.random.default_rng(seed).spawn(2)
-        idle = _stalls("source_stalls", source_stalls, source)
+        block, names = self._block, [stream.name for stream in self._block.inputs]
+        by_stream = (
+            source_stalls if isinstance(source_stalls, Mapping) else dict.fromkeys(names, source_stalls)
+        )
+        if not by_stream.keys() <= set(names):
+            raise InputError(f"source_stalls can name {', '.join(names)}, got {list(by_stream)}")
+        source, sink, *others = np.random.default_rng(seed).spawn(len(names) + 1)
+        idle = {
+            name: _stalls(
+                "source_stalls", by_stream.get(name, 0.0), source if name == "s_axis" else others.pop()
+            )
+            for name in names
+        }
         busy = _stalls("sink_stalls", sink_stalls, sink)
         reset_cycles = {0, *resets}
         for cycle in reset_cycles:
             if not isinstance(cycle, numbers.Integral) or cycle < 0:
                 raise InputError(f"resets must be cycles, whole numbers from 0, got {cycle!r}")
-        ports, levels = self._words(coeff, s)
+        inputs = self._inputs({"coeff": coeff, "symbol": s, **words})
+        response, buses = block.watch(inputs)
 
-        run = _Run(self._pipeline, count=len(ports["metric"]))
+        run = _Run(block.circuit, count=inputs.size * block.hold)
         last_reset = max(reset_cycles)
         while run.cycle <= last_reset or not run.finished:
-            run.clock(reset=run.cycle in reset_cycles, idle=next(idle), ready=not next(busy))
+            stalled = {name for name in names if next(idle[name])}
+            run.clock(reset=run.cycle in reset_cycles, idle=stalled, ready=not next(busy))
 
         probes = {name: Probe(1, bits) for name, bits in run.bits.items()}
-        for name, port in self._spec.ports.items():
-            values = _packed(ports[name].reshape(-1, port.words), port.format.width)
-            vectors = run.offered if port.direction == "in" else run.shown
-            probes[port.hdl_name] = Probe(port.bits, [None if at is None else values[at] for at in vectors])
-        for index, level in enumerate(self._pipeline.levels):
-            for name in ("paths", "metrics"):
-                probes[f"{name}_{index}"] = self._probe(name, level.streams[name], levels[name, index], run)
-        return Waveform(self._spec.pipeline.clock_mhz, probes, run.accepted, run.delivered)
+        for name, rows in {**inputs, **response}.items():
+            port = block.ports[name]
+            values = _packed(rows.reshape(-1, port.words), port.format.width)
+            offers = run.offers[port.stream]
+            probes[port.hdl_name] = Probe(port.bits, [None if at is None else values[at] for at in offers])
+        probes |= {name: _probe(bus, run) for name, bus in buses.items()}
+        return Waveform(block.spec.pipeline.clock_mhz, probes, run.accepted, run.delivered, block.top)
 
-    def _words(self, coeff: ArrayLike, s: ArrayLike) -> tuple[dict[str, Words], dict[tuple[str, int], Words]]:
-        """The words of each port, and each level's `paths` and `metrics` as (vectors, paths, words)."""
-        batches = defaultdict(list)
-        for trace in Reference(self._spec).traces(coeff, s):
-            paths = np.zeros((len(trace.metric), 1, 0), np.int64)
-            for index, level in enumerate(trace.levels[:-1]):
-                inherited = np.take_along_axis(paths, level.of_kept(level.parent)[..., None], axis=1)
-                paths = np.concatenate([inherited, level.of_kept(level.candidate)[..., None]], axis=2)
-                batches["paths", index].append(paths)
-                batches["metrics", index].append(level.of_kept(level.metric)[..., None])
-            last = self._spec.levels - 1
-            batches["paths", last].append(trace.perturbation[:, None, :])
-            batches["metrics", last].append(trace.metric[:, None, None])
-        levels = {key: np.concatenate(words) for key, words in batches.items()}
-        stimulus = {"coeff": np.asarray(coeff).astype(np.int64), "symbol": np.asarray(s).astype(np.int64)}
-        return {**stimulus, "perturbation": levels["paths", last], "metric": levels["metrics", last]}, levels
-
-    def _probe(self, name: str, stream: Stream, words: Words, run: "_Run") -> Probe:
-        """The values on a level's bus. They are None in a last beat that does not fill the bus."""
-        signals, lanes = self._spec.signals, stream.lanes
-        width = (signals.perturbation if name == "paths" else signals.metric).width
-        values: list[int | None] = [None] * run.cycle
-        for beat in range(stream.paths // lanes):
-            bus = words[:, beat * lanes : (beat + 1) * lanes].reshape(len(words), lanes * words.shape[2])
-            packed = _packed(bus, width)
-            for cycle, vector in enumerate(run.vectors_in(stream.cycle + beat)):
-                if vector is not None:
-                    values[cycle] = packed[vector]
-        return Probe(stream.bus.width, values)
+    def _inputs(self, words: dict[str, Any]) -> Inputs:
+        block, given = self._block, {name: array for name, array in words.items() if array is not None}
+        ports = [port for stream in block.inputs for port in stream.ports]
+        if given.keys() != {port.name for port in ports}:
+            needed = ", ".join(port.name for port in ports)
+            raise InputError(f"this {block.name} takes {needed}; got {', '.join(given) or 'nothing'}")
+        inputs = Inputs()
+        for port in ports:
+            array = given[port.name]
+            if hasattr(array, "n_word"):  # an Fxp. Symbols are whole numbers in any format
+                array = array.get_val() if port.name == "symbol" else port.format.words_of(array)
+            array = inputs[port.name] = np.asarray(array)
+            if array.ndim < 2:
+                raise InputError(f"{port.name} must be (batch, {port.words}) words, got {array.shape}")
+            if array.shape == (inputs.size * block.hold // port.hold, port.words):
+                inputs[port.name] = array.reshape(block.shape(port.name, inputs.size))
+        return inputs
 
 
 class _Run:
-    """The control state and its history. A register holds a vector's number, or None for a bubble."""
+    """The top module's control state and its history. A register holds a vector's number, or None."""
 
-    def __init__(self, pipeline: Pipeline, count: int) -> None:
-        self._latency, self._interval, self._count = pipeline.latency, pipeline.interval, count
-        self._offered: int | None
+    def __init__(self, circuit: Circuit, count: int) -> None:
+        self._circuit, self._latency, self._count = circuit, circuit.latency, count
+        self._inputs = circuit.streams[:-1]
+        self._next = {"s_axis": 0}
+        """For each sender, its first transfer that is not yet taken."""
         self._entered: list[int | None] = []
         """What entered the pipeline each time it moved."""
         self._reset()
@@ -179,65 +191,94 @@ class _Run:
         self.accepted: dict[int, int] = {}
         self.delivered: dict[int, int] = {}
         self.bits: dict[str, list[int | None]] = defaultdict(list)
-        self.offered: list[int | None] = []
-        self.shown: list[int | None] = []
+        self.offers: dict[str, list[int | None]] = defaultdict(list)
+        """For each stream, the transfer that is on its wires in each cycle."""
         self._moves: list[int] = []
 
     @property
     def finished(self) -> bool:
-        return len(self.accepted) == self._count and self._held is None and self._empty(self._latency)
+        return self._next["s_axis"] == self._count and self._held is None and self._empty(self._latency)
 
     def vectors_in(self, stage: int) -> list[int | None]:
         """For each cycle, the vector that the pipeline has moved `stage` times."""
         return [self._entered[moves - stage] for moves in self._moves]
 
-    def clock(self, reset: bool, idle: bool, ready: bool) -> None:
-        # The sender keeps an offer up until it is taken, and is silent in a reset and for one cycle after.
+    def clock(self, reset: bool, idle: set[str], ready: bool) -> None:
+        # A sender keeps an offer up until it is taken, and is silent in a reset and for one cycle after.
         if reset:
-            self._offered = None
-        elif self._offered is None and self._out_of_reset and not idle and len(self.accepted) < self._count:
-            self._offered = len(self.accepted)
-        shown = self._entered[-self._latency] if self._held is None else self._held
-        takes = self._advance and self._empty(self._interval - 1)
-        self._record(reset, takes, shown, ready)
+            self._valid.clear()
+        elif self._out_of_reset:
+            self._valid |= {s.name for s in self._inputs if self._next[s.name] * s.hold < self._count} - idle
+        shown = self._held
+        if shown is None and not self._has_left:
+            shown = self._entered[-self._latency]
+        advance, entering, readies = self._handshakes()
+
+        self.bits["aresetn"].append(int(not reset))
+        for name, is_ready in readies.items():
+            self._record(name, self._next[name] if name in self._valid else None, is_ready)
+        self._record("m_axis", shown, ready)
+        self._moves.append(len(self._entered))
+
         if reset:
             self._reset()
         else:
-            self._step(takes, shown, ready)
+            for name in [name for name in self._valid if readies[name]]:
+                self._valid.remove(name)
+                self._next[name] += 1
+            self._step(advance, entering, shown, ready)
         self.cycle += 1
+
+    def _handshakes(self) -> tuple[bool, int | None, dict[str, bool]]:
+        """Whether the pipeline moves, the vector that enters it, and each input's tready."""
+        circuit, reads = self._circuit, self._circuit.reads
+        missing = {reads[stream.name].start for stream in circuit.held if stream.name not in self._valid}
+        advance = self._flowing and all(self._entered[-cycle] is None for cycle in missing - {0})
+        readies = {"s_axis": advance and 0 not in missing and self._empty(circuit.interval - 1)}
+        entering = self._next["s_axis"] if readies["s_axis"] and "s_axis" in self._valid else None
+        for stream in circuit.held:
+            reader = self._entered[-cycle] if (cycle := reads[stream.name][-1]) else entering
+            readies[stream.name] = advance and reader is not None and (reader + 1) % stream.hold == 0
+        return advance, entering, readies
 
     def _empty(self, stages: int) -> bool:
         return all(self._entered[-1 - stage] is None for stage in range(stages))
 
     def _reset(self) -> None:
+        hold = self._circuit.hold
+        vector = -(-self._next["s_axis"] // hold) * hold
+        self._next = {stream.name: vector // stream.hold for stream in self._inputs}
         self._entered += [None] * self._latency
         self._held: int | None = None
-        self._offered = None
-        self._advance = self._out_of_reset = False
+        self._valid = set[str]()
+        self._flowing = self._out_of_reset = self._has_left = False
 
-    def _step(self, takes: bool, shown: int | None, ready: bool) -> None:
-        if self._advance:
-            self._entered.append(self._offered if takes else None)
-        if takes and self._offered is not None:
-            self.accepted[self._offered], self._offered = self.cycle, None
+    def _step(self, advance: bool, entering: int | None, shown: int | None, ready: bool) -> None:
+        if advance:
+            self._entered.append(entering)
+        if self._flowing:  # While the pipeline waits for a channel, its last response still leaves it.
+            self._has_left = not advance
+        if entering is not None:
+            self.accepted[entering] = self.cycle
         if shown is not None and ready:
             self.delivered[shown] = self.cycle
         self._held = None if ready else shown
-        self._advance, self._out_of_reset = self._held is None, True
+        self._flowing, self._out_of_reset = self._held is None, True
 
-    def _record(self, reset: bool, takes: bool, shown: int | None, ready: bool) -> None:
-        bits = {
-            "aresetn": not reset,
-            "s_axis_tvalid": self._offered is not None,
-            "s_axis_tready": takes,
-            "m_axis_tvalid": shown is not None,
-            "m_axis_tready": ready,
-        }
-        for name, bit in bits.items():
-            self.bits[name].append(int(bit))
-        self.offered.append(self._offered)
-        self.shown.append(shown)
-        self._moves.append(len(self._entered))
+    def _record(self, stream: str, offer: int | None, ready: bool) -> None:
+        self.bits[f"{stream}_tvalid"].append(int(offer is not None))
+        self.bits[f"{stream}_tready"].append(int(ready))
+        self.offers[stream].append(offer)
+
+
+def _probe(bus: Bus, run: _Run) -> Probe:
+    values: list[int | None] = [None] * run.cycle
+    for beat in range(bus.beats.shape[1]):
+        packed = _packed(bus.beats[:, beat], bus.width)
+        for cycle, vector in enumerate(run.vectors_in(bus.cycle + beat)):
+            if vector is not None:
+                values[cycle] = packed[vector]
+    return Probe(bus.width * bus.beats.shape[2], values)
 
 
 def _stalls(name: str, stalls: Stalls, rng: np.random.Generator) -> Iterator[bool]:
@@ -251,7 +292,10 @@ def _stalls(name: str, stalls: Stalls, rng: np.random.Generator) -> Iterator[boo
     )
 
 
-def _packed(rows: Words, width: int) -> list[int]:
+def _packed(rows: Integers, width: int) -> list[int]:
     """Each row's words as one number, with word k at bit k x width."""
     mask = (1 << width) - 1
-    return [sum((word & mask) << k * width for k, word in enumerate(row)) for row in rows.tolist()]
+    return [
+        sum((word & mask) << k * width for k, word in enumerate(row))
+        for row in rows.astype(np.int64).tolist()
+    ]

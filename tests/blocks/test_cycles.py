@@ -2,9 +2,10 @@ import itertools
 
 import numpy as np
 import pytest
+from fxpmath import Fxp
 from vcd.reader import TokenKind, tokenize
 
-from hwmodel import CycleModel
+from hwmodel import CycleModel, check, write_vectors
 from tests.helpers.designs import design, hard_words
 
 SMALL = design(encoder="qrdm", rx_antennas=2, candidates=3)
@@ -97,6 +98,48 @@ def test_the_vcd_holds_each_cycles_values_at_the_next_rising_edge(tmp_path):
                     sampled.append(dict(state))
             elif kind in (TokenKind.CHANGE_SCALAR, TokenKind.CHANGE_VECTOR):
                 state[names[data.id_code]] = None if data.value == "x" else int(data.value)
-    assert times == list(range(0, 4000 * waveform.cycles + 1, 2000))
+    assert times == list(range(0, 4000 * waveform.cycles + 2001, 2000))
     for name in waveform.probes:
         assert [values[name] for values in sampled] == waveform[name]
+
+
+@pytest.mark.parametrize("stalls", [0.0, 0.4])
+def test_its_own_vcd_passes_check(stalls, tmp_path):
+    vectors = write_vectors(SMALL, tmp_path / "set", count=20)
+    words = vectors.read("coeff"), vectors.read("symbol")
+    CycleModel(SMALL).run(*words, source_stalls=stalls, sink_stalls=stalls).write_vcd(tmp_path / "run.vcd")
+    assert check(vectors, waves=tmp_path / "run.vcd").passed
+
+
+def test_an_fxp_shows_its_words():
+    coeff, symbols = hard_words(SMALL, 5)
+    given = Fxp(coeff / 512, True, 10, 9), Fxp(symbols, True, 8, 4)
+    assert CycleModel(SMALL).run(*given) == CycleModel(SMALL).run(coeff, symbols)
+
+
+@pytest.mark.parametrize(
+    ("block", "words", "message"),
+    [
+        ("sorter", {"s": [[1]]}, "this sorter takes metric; got symbol"),
+        ("sorter", {"metric": [1, 2]}, r"metric must be \(batch, 9\) words, got \(2,\)"),
+        ("sorter", {"metric": [[1, 2]]}, r"metric must be integer words \(1, 9\), got int64 \(1, 2\)"),
+        ("sorter", {"metric": [[0] * 8 + [1024]]}, r"metric\[0, 8\] is 1024, outside u10/7"),
+        ("sorter", {"metric": [[0, 2, 1] * 3]}, r"metric\[0, 1\] is 2, but .* children arrive best first"),
+        ("level", {"coeff": [[5, -5]]}, r"coeff\[0, 1\] is -5, a negative diagonal"),
+        ("level", {"symbol": [[1, 0]]}, r"symbol\[0, 1\] is 0, but symbols are odd"),
+        ("level", {"parent_perturbation": [[0, 1, -2]]}, r"\[0, 2\] is -2, but no level gives more than 1"),
+    ],
+)
+def test_words_that_a_circuit_cannot_take_are_refused(block, words, message):
+    legal = {
+        "coeff": [[-5, 5]],
+        "symbol": [[1, -1]],
+        "parent_perturbation": [[0] * 3],
+        "parent_metric": [[0] * 3],
+    }
+    with pytest.raises(ValueError, match=message):
+        CycleModel(SMALL, block, 1).run(**(legal | words if block == "level" else words))
+
+
+def test_a_waveform_prints_short():
+    assert repr(run(count=3)) == f"<Waveform of vp_encoder: {SMALL.latency_cycles + 5} cycles, 3 responses>"

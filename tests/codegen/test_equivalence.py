@@ -30,7 +30,7 @@ def scenario(hardware, count=120):
 def test_varied_designs_under_icarus(hardware, require, tmp_path):
     require("iverilog")
     waveform = scenario(hardware)
-    [outputs] = replay("icarus", tmp_path, [(hardware, waveform)])
+    [outputs] = replay("icarus", tmp_path, [(hardware.block(), waveform)])
     assert differences(waveform, outputs)[:3] == []
     assert 150 < len(waveform.delivered) < len(waveform.accepted)
 
@@ -43,16 +43,16 @@ def test_a_long_multiplexer_that_is_written_in_parts(chain, require, tmp_path, m
     pipeline_of.cache_clear()
     request.addfinalizer(pipeline_of.cache_clear)
     hardware = FAMILY["folded-fse-two-levels"]
-    assert "'0) :" in replaying.encoder_sources(hardware)["vp_level_1.sv"]
+    assert "'0) :" in replaying.block_sources(hardware.block())["vp_level_1.sv"]
     waveform = scenario(hardware, count=30)
-    [outputs] = replay("icarus", tmp_path, [(hardware, waveform)])
+    [outputs] = replay("icarus", tmp_path, [(hardware.block(), waveform)])
     assert differences(waveform, outputs)[:3] == []
     assert lint(hardware, tmp_path / "rtl") == (0, "")
 
 
 def test_varied_designs_under_verilator(require, tmp_path):
     require("verilator", "make")
-    runs = [(hardware, scenario(hardware)) for hardware in VARIED.values()]
+    runs = [(hardware.block(), scenario(hardware)) for hardware in VARIED.values()]
     for name, (_, waveform), outputs in zip(VARIED, runs, replay("verilator", tmp_path, runs), strict=True):
         assert differences(waveform, outputs)[:3] == [], name
 
@@ -75,7 +75,7 @@ def test_large_designs_under_random_stalls(keys, simulator, require, tmp_path):
     waveform = CycleModel(hardware).run(
         *hard_words(hardware, 200), source_stalls=0.2, sink_stalls=0.3, resets=[150]
     )
-    [outputs] = replay(simulator, tmp_path, [(hardware, waveform)])
+    [outputs] = replay(simulator, tmp_path, [(hardware.block(), waveform)])
     assert differences(waveform, outputs)[:3] == []
 
 
@@ -91,13 +91,13 @@ def test_large_designs_under_random_stalls(keys, simulator, require, tmp_path):
 def test_the_comparison_can_fail(file, right, wrong, require, tmp_path, monkeypatch):
     require("iverilog")
     hardware = VARIED["thp"]
-    sources = replaying.encoder_sources(hardware)
+    sources = replaying.block_sources(hardware.block())
     assert right in sources[file]
     monkeypatch.setattr(
-        replaying, "encoder_sources", lambda _: sources | {file: sources[file].replace(right, wrong)}
+        replaying, "block_sources", lambda _: sources | {file: sources[file].replace(right, wrong)}
     )
     waveform = scenario(hardware)
-    [outputs] = replay("icarus", tmp_path, [(hardware, waveform)])
+    [outputs] = replay("icarus", tmp_path, [(hardware.block(), waveform)])
     assert differences(waveform, outputs)
 
 
@@ -109,7 +109,7 @@ def test_any_design(require, tmp_path_factory, count):
     @given(pipelined(most_nodes=60))
     def check(hardware):
         folder, waveform = tmp_path_factory.mktemp("replay"), scenario(hardware, count=40)
-        [outputs] = replay("icarus", folder, [(hardware, waveform)])
+        [outputs] = replay("icarus", folder, [(hardware.block(), waveform)])
         assert differences(waveform, outputs)[:3] == []
         assert lint(hardware, folder / "rtl") == (0, "")
 

@@ -39,7 +39,7 @@ def test_the_report_counts_what_yosys_finds(hardware, require):
     require("yosys")
     report = hardware.report().to_dict()
     counted = [report[key] for key in ("multipliers", "comparators", "register_bits")]
-    assert yosys.written_cells(hardware) == yosys.Cells(*counted, latches=0, dividers=0)
+    assert yosys.written_cells(hardware.block()) == yosys.Cells(*counted, latches=0, dividers=0)
 
 
 def test_synthesis_maps_to_an_fpga_without_latches(require):

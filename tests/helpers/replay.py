@@ -3,9 +3,7 @@
 import random
 import subprocess
 
-from hwmodel.codegen.generate import encoder_sources
-
-INPUTS = ["aresetn", "s_axis_tvalid", "m_axis_tready", "s_axis_coeff", "s_axis_symbol"]
+from hwmodel.codegen.generate import block_sources
 
 VERILATOR_MAIN = """
 #include "Vreplays.h"
@@ -25,7 +23,7 @@ endmodule
 
 
 def replay(simulator, folder, runs):
-    """For each (design, waveform), the RTL's value of every output in every cycle; None if unknown.
+    """For each (block, waveform), the RTL's value of every output in every cycle; None if unknown.
 
     All share one build, since that is what Verilator costs.
     """
@@ -49,16 +47,24 @@ def differences(waveform, outputs):
     )
 
 
+def _inputs(waveform):
+    def is_input(name):
+        return name.endswith("_tready") if name.startswith("m_axis") else not name.endswith("_tready")
+
+    return ["aresetn", *(name for name in waveform.probes if "_axis" in name and is_input(name))]
+
+
 def _observed(waveform):
-    return [name for name in waveform.probes if name not in INPUTS]
+    return [name for name in waveform.probes if name not in _inputs(waveform)]
 
 
-def _write_run(folder, number, design, waveform):
+def _write_run(folder, number, block, waveform):
     """The first line resets the RTL, as power-on does the model. Idle buses carry noise."""
+    inputs = _inputs(waveform)
     noise, lines = random.Random(number), ["0"]
     for cycle in range(waveform.cycles):
         bits = 0
-        for width, values in (waveform.probes[name] for name in INPUTS):
+        for width, values in (waveform.probes[name] for name in inputs):
             bits = bits << width | (noise.getrandbits(width) if values[cycle] is None else values[cycle])
         lines.append(f"{bits:x}")
     (folder / f"{number}.in").write_text("\n".join(lines) + "\n")
@@ -68,12 +74,12 @@ def _write_run(folder, number, design, waveform):
     writes = "".join(f'$fwrite(out, "%h ", dut.{name});\n' for name in _observed(waveform))
     bench = f"""
 module replay_{number} (input logic aclk, output logic done);
-{wires}logic [{sum(waveform.probes[name].width for name in INPUTS) - 1}:0] inputs[{len(lines)}];
+{wires}logic [{sum(waveform.probes[name].width for name in inputs) - 1}:0] inputs[{len(lines)}];
 int cycle = 0, out;
 initial begin $readmemh("{number}.in", inputs); out = $fopen("{number}.out", "w"); end
 assign done = cycle == {len(lines)};
-assign {{{", ".join(INPUTS)}}} = inputs[done ? 0 : cycle];
-vp_encoder dut (.aclk, {", ".join(f".{name}" for name in ports)});
+assign {{{", ".join(inputs)}}} = inputs[done ? 0 : cycle];
+{block.top} dut (.aclk, {", ".join(f".{name}" for name in ports)});
 always @(posedge aclk) if (!done) begin
 if (cycle > 0) begin
 {writes}$fwrite(out, "\\n"); $fflush(out);
@@ -82,7 +88,7 @@ cycle <= cycle + 1;
 end
 endmodule
 """
-    return ("".join(encoder_sources(design).values()) + bench).replace("vp_", f"vp{number}_")
+    return ("".join(block_sources(block).values()) + bench).replace("vp_", f"vp{number}_")
 
 
 def _read_outputs(path, waveform):

@@ -1,4 +1,4 @@
-"""The cells of the generated encoder as it is written. `hwmodel.synthesize` gives those after mapping."""
+"""The cells of the generated RTL as it is written. `hwmodel.synthesize` gives those after mapping."""
 
 import re
 import tempfile
@@ -6,7 +6,7 @@ from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
-from hwmodel.codegen.generate import TOP, encoder_sources
+from hwmodel.codegen.generate import block_sources
 from hwmodel.tools.synthesis.tools import Tool, count_cells, run_yosys
 
 
@@ -18,16 +18,16 @@ class Cells(NamedTuple):
     dividers: int
 
 
-def written_cells(spec) -> Cells:
+def written_cells(block) -> Cells:
     """The operators and registers of the RTL, before any optimisation."""
     with tempfile.TemporaryDirectory() as folder:
         flow = "proc -noopt; opt_clean"
-        netlist = run_yosys(Tool.find("yosys"), encoder_sources(spec), TOP, flow, Path(folder), len)
+        netlist = run_yosys(Tool.find("yosys"), block_sources(block), block.top, flow, Path(folder), len)
     for module in netlist.values():
         for cell in module["cells"].values():
             if re.fullmatch(r"\$[a-z]*ff.*", cell["type"]):
                 cell["type"] = f"register {len(cell['connections']['Q'])}"
-    cells = count_cells(netlist, TOP)
+    cells = count_cells(netlist, block.top)
     return Cells(
         multipliers=cells["$mul"],
         comparators=_count(cells, r"\$[lg][te]"),

@@ -1,5 +1,6 @@
 """The encoder as a block: from L and s to the perturbation."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hwmodel.blocks.block import Block, Unwanted
-from hwmodel.blocks.circuit import Circuit
+from hwmodel.blocks.circuit import Bus, Circuit
 from hwmodel.blocks.encoder.circuit.pipeline import pipeline_of
 from hwmodel.blocks.encoder.coverage import Coverage, directed_stimulus, measure_coverage
 from hwmodel.blocks.encoder.reference import Reference
@@ -110,6 +111,22 @@ class EncoderBlock(Block):
 
     def coverage(self, inputs: Inputs) -> Coverage:
         return measure_coverage(self.spec, inputs["coeff"], inputs["symbol"])
+
+    def watch(self, inputs: Inputs) -> tuple[Mapping[str, Integers], Mapping[str, Bus]]:
+        """Each level's `paths_n` and `metrics_n`, without a last beat that does not fill the bus."""
+        spec, batches, buses = self.spec, defaultdict(list), {}
+        for trace in Reference(spec).traces(inputs["coeff"], inputs["symbol"]):
+            winner = trace.perturbation[:, None], trace.metric[:, None]
+            for n, (paths, metrics) in enumerate([*map(trace.parents, range(1, spec.levels)), winner]):
+                batches["paths", n].append(paths)
+                batches["metrics", n].append(metrics[..., None])
+        for (name, n), pieces in batches.items():
+            words, stream = np.concatenate(pieces), pipeline_of(spec).levels[n].streams[name]
+            shape = len(words), stream.paths // stream.lanes, stream.lanes * words.shape[2]
+            beats = words[:, : shape[1] * stream.lanes].reshape(shape)
+            buses[f"{name}_{n}"] = Bus(stream.cycle, stream.bus.width // shape[2], beats)
+        paths, metrics = (buses[f"{name}_{spec.levels - 1}"].beats for name in ("paths", "metrics"))
+        return {"perturbation": paths, "metric": metrics}, buses
 
     @property
     def circuit(self) -> Circuit:

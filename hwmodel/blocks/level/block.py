@@ -88,6 +88,15 @@ class LevelBlock(Block):
     def circuit(self) -> Circuit:
         return level_circuit(self, self.n)
 
+    def _illegal(self, inputs: Inputs) -> Iterator[tuple[str, Flags, str]]:
+        yield from super()._illegal(inputs)
+        yield "coeff", (inputs["coeff"] < 0) & (np.arange(self.n + 1) == self.n), "a negative diagonal"
+        yield "symbol", ~np.isin(inputs["symbol"], self.spec.symbols), "but symbols are odd in this design"
+        if self.n:
+            reach, largest = self.spec.search.reach, self.spec.steps[self.n - 1][-1].high
+            for name, most in ("parent_perturbation", reach), ("parent_metric", largest):
+                yield name, abs(inputs[name].astype(np.int64)) > most, f"but no level gives more than {most}"
+
     def inside(self, encoder: Inputs) -> Inputs:
         """What reaches this level from these inputs of the encoder."""
         inputs = self._row(encoder)

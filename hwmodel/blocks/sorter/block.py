@@ -1,6 +1,6 @@
 """One level's sorter as a block: from the metrics of its nodes to those that go on."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, cast
 
@@ -100,6 +100,11 @@ class SorterBlock(Block):
     @cached_property
     def circuit(self) -> Circuit:
         return sorter_circuit(self, self.n)
+
+    def _illegal(self, inputs: Inputs) -> Iterator[tuple[str, Flags, str]]:
+        yield from super()._illegal(inputs)
+        moved = self.legal(inputs["metric"])["metric"] != inputs["metric"]
+        yield "metric", moved, "but in this design each parent's children arrive best first"
 
     def inside(self, encoder: Inputs) -> Inputs:
         """What reaches this sorter from these inputs of the encoder."""

@@ -7,16 +7,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hwmodel.blocks.block import Block
-from hwmodel.blocks.circuit import Circuit
+from hwmodel.blocks.circuit import Bus, Circuit
 from hwmodel.blocks.encoder.block import EncoderBlock, count_overflows
 from hwmodel.blocks.encoder.reference import Reference
 from hwmodel.blocks.stimulus import Flags, Inputs, Stimulus
 from hwmodel.blocks.transmitter.circuit import transmitter_circuit
 from hwmodel.blocks.transmitter.ports import streams_of
-from hwmodel.blocks.transmitter.reference import encoder_inputs, trace_with
+from hwmodel.blocks.transmitter.reference import TransmitterReference, encoder_inputs, trace_with
 from hwmodel.blocks.transmitter.stimulus import Bursts, RawBursts
 from hwmodel.fixed import Integers
 from hwmodel.spec import Signal, Stream
+from hwmodel.support.errors import InputError
 
 if TYPE_CHECKING:
     from hwmodel.blocks.transmitter.model import TransmitterModel
@@ -80,6 +81,14 @@ class TransmitterBlock(Block):
 
     def respond(self, inputs: Inputs) -> Mapping[str, Integers]:
         return {"sample": self.model.transmit_raw(**inputs)}
+
+    def watch(self, inputs: Inputs) -> tuple[Mapping[str, Integers], Mapping[str, Bus]]:
+        sample = TransmitterReference(self.spec).transmit_raw(**inputs)
+        if sample.shape[1] != self.hold:
+            raise InputError(
+                f"symbol needs transmitter.hold = {self.hold} vectors for a channel, got {sample.shape[1]}"
+            )
+        return {"sample": sample}, {}
 
     def trace(self, inputs: Inputs) -> Mapping[str, Integers]:
         trace = trace_with(self.encoder.model, inputs)
