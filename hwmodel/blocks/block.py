@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from hwmodel.blocks.circuit import Bus, Circuit
+from hwmodel.blocks.diagnosis import Diagnosis
 from hwmodel.blocks.stimulus import Flags, Inputs, Stimulus
 from hwmodel.fixed import Format, Integers
 from hwmodel.spec import Port, Signal, Spec, Stream
@@ -147,6 +148,11 @@ class Block(ABC):
     @abstractmethod
     def statistics(self, inputs: Inputs) -> dict[str, Any]:
         """For a manifest: `overflows` by format, and `differs_from_golden` where that has a meaning."""
+
+    @property
+    def diagnosis(self) -> Diagnosis:
+        """What it can say about responses that differ from these."""
+        return Diagnosis(self.spec)
 
     # Its stimulus
 

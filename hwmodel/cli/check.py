@@ -1,12 +1,13 @@
 """`hwmodel check`."""
 
 import re
+from collections.abc import Collection
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from hwmodel.cli.results import Json, Junit, NoExplain, run_and_report
+from hwmodel.cli.results import Json, Junit, MaxExcess, NoExplain, run_and_report
 from hwmodel.support.errors import InputError
 
 SetArgument = Annotated[Path, typer.Argument(metavar="DIR", help="The vector set.")]
@@ -52,6 +53,14 @@ def check(
     folder: SetArgument,
     perturbation: Perturbation = None,
     metric: Metric = None,
+    dumps: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--dump",
+            metavar="[PORT=]FILE[:COLUMN]",
+            help="The dump of any block's port, as in survivor=s.txt, or a table of them all. Repeatable.",
+        ),
+    ] = None,
     trace: Annotated[
         list[str] | None,
         typer.Option(
@@ -68,9 +77,10 @@ def check(
     allow_ties: Annotated[
         bool,
         typer.Option(
-            "--allow-ties", help="Accept a t of equal metric that another way of breaking ties gives."
+            "--allow-ties", help="Accept a response of equal metric that another way of breaking ties gives."
         ),
     ] = False,
+    max_excess_db: MaxExcess = None,
     no_explain: NoExplain = False,
     as_json: Json = False,
     junit: Junit = None,
@@ -81,21 +91,27 @@ def check(
     Examples:
       hwmodel check set --perturbation t.txt --metric m.txt
       hwmodel check set --metric ila.csv:metric
+      hwmodel check transmitter_set --dump sample=x.txt
       hwmodel check set --waves sim.vcd --scope tb.dut --junit check.xml
     """
-    from hwmodel import verify
+    from hwmodel import VectorSet, verify
 
     def run() -> verify.Verdict:
-        if perturbation is None and metric is None and waves is None and not trace:
-            raise InputError("there is nothing to check: give --perturbation, --metric, --waves or --trace")
+        if perturbation is None and metric is None and waves is None and not (dumps or trace):
+            raise InputError(
+                "there is nothing to check: give --perturbation, --metric, --dump, --waves or --trace"
+            )
+        vectors = VectorSet.open(folder)
         return verify.check(
-            folder,
+            vectors,
             perturbation,
             metric,
-            trace=_trace_files(trace or []),
+            dumps=_dump_files(dumps or [], [port.name for port in vectors.block.output.ports]),
+            trace=_trace_files(trace or [], vectors.block.traces),
             radix=radix,
             packed=packed,
             allow_ties=allow_ties,
+            max_excess_db=max_excess_db,
             layout=layout,
             waves=waves,
             scope=scope,
@@ -116,10 +132,22 @@ def port_names(options: list[str] | None) -> dict[str, str]:
     return names
 
 
-def _trace_files(options: list[str]) -> dict[str, Path]:
+def _dump_files(options: list[str], ports: list[str]) -> dict[str, str]:
+    files: dict[str, str] = {}
+    for option in options:
+        name, equals, file = option.partition("=")
+        is_named = equals and name.strip().isidentifier() and not Path(option).exists()
+        for port in [name.strip().lower()] if is_named else ports:
+            if port in files:
+                raise InputError(f"--dump gives the {port} twice; give each dump as PORT=FILE")
+            files[port] = file if is_named else option
+    return files
+
+
+def _trace_files(options: list[str], known: Collection[str]) -> dict[str, Path]:
     files: dict[str, Path] = {}
     for option in options:
-        for name, file in _named_files(option):
+        for name, file in _named_files(option, known):
             if files.setdefault(name, file) != file:
                 raise InputError(
                     f"both {files[name]} and {file} are dumps of {name}; give one as --trace FILE"
@@ -127,12 +155,13 @@ def _trace_files(options: list[str]) -> dict[str, Path]:
     return files
 
 
-def _named_files(option: str) -> list[tuple[str, Path]]:
+def _named_files(option: str, known: Collection[str]) -> list[tuple[str, Path]]:
     path, (name, equals, file) = Path(option), option.partition("=")
     if equals and not path.exists():
         return [(name.strip().lower(), Path(file))]
     candidates = sorted(path.iterdir()) if path.is_dir() else [path]
-    named = [(each.stem.lower(), each) for each in candidates if _TRACE_NAME.fullmatch(each.stem.lower())]
+    named = [(each.stem.lower(), each) for each in candidates]
+    named = [(name, each) for name, each in named if name in known or _TRACE_NAME.fullmatch(name)]
     if not named:
         raise InputError(
             f"--trace {option}: found no file named for a signal, as level3_error.txt is; try NAME=FILE"

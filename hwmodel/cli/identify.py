@@ -50,7 +50,7 @@ def identify(
     Example:
       hwmodel identify set --perturbation t.txt --metric m.txt --out mine.toml
     """
-    from hwmodel.verify import identification
+    from hwmodel.verify.designs import identification
 
     def run() -> identification.Identification:
         with progress("identify") as show:

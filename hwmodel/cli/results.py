@@ -20,6 +20,14 @@ NoExplain = Annotated[
     bool, typer.Option("--no-explain", help="After a failure, do not spend seconds looking for its cause.")
 ]
 
+MaxExcess = Annotated[
+    float | None,
+    typer.Option(
+        metavar="DB",
+        help="Pass an encoder that is not bit-exact, if its power is at most DB over the model's.",
+    ),
+]
+
 JSON_VERSION = 1
 
 

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from hwmodel.readers.dumps import DumpFile, Layout
-from hwmodel.spec import Spec
+from hwmodel.spec import Stream
 from hwmodel.support.errors import InputError
 from hwmodel.support.text import suggestion
 
@@ -73,9 +73,10 @@ class Recording:
 
 
 @contextmanager
-def record(path: Path, spec: Spec, scope: str | None, ports: Mapping[str, str]) -> Iterator[Recording]:
+def record(path: Path, stream: Stream, scope: str | None, ports: Mapping[str, str]) -> Iterator[Recording]:
     """Read a waveform. `ports` gives the user's names, by the role or by the name of a response."""
-    responses = {port.name: (port.hdl_name,) for port in spec.ports.values() if port.direction == "out"}
+    responses = {port.name: (port.hdl_name,) for port in stream.ports}
+    words = {port.name: port.words for port in stream.ports}
     names: dict[str, tuple[str, ...]] = {**CONTROLS, **responses}
     for role, name in ports.items():
         if role not in names:
@@ -83,7 +84,9 @@ def record(path: Path, spec: Spec, scope: str | None, ports: Mapping[str, str]) 
         names[role] = (name,)
     tokens = _tokens(path)
     wires, timescale = _declarations(path, tokens, {_split(name)[-1] for name in chain(*names.values())})
-    found, label = _ports(path, wires, names, scope, required={"clock", "valid", "perturbation", *ports})
+    found, label = _ports(
+        path, wires, names, scope, required={"clock", "valid", stream.ports[0].name, *ports}
+    )
     if "ready" not in found:
         logger.warning("%s has no m_axis_tready, so each valid cycle is a response; see --port", path)
     for name in responses.keys() - found.keys():
@@ -102,7 +105,7 @@ def record(path: Path, spec: Spec, scope: str | None, ports: Mapping[str, str]) 
         bits = {name: sum(part.bits for part in found[name]) for name in paths}
         dumps = {}
         for name, file_path in paths.items():
-            layout = Layout.BYTES if bits[name] == 8 * spec.ports[name].words else Layout.PACKED
+            layout = Layout.BYTES if bits[name] == 8 * words[name] else Layout.PACKED
             dumps[name] = DumpFile(file_path, None, "bin", layout, label=f"{label[name]} in {path}")
         yield Recording(dumps, bits, Path(scratch, "time"), timescale)
 

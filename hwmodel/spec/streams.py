@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import accumulate
 from typing import Any, Literal, Self
 
 from hwmodel.fixed import Format
@@ -85,6 +86,12 @@ class Stream:
     @property
     def bits(self) -> int:
         return sum(port.bits for port in self.ports)
+
+    @property
+    def tdata(self) -> dict[str, range]:
+        """Each port's bits in a standard `tdata`. Zeros above its words fill its last byte."""
+        ends = list(accumulate((port.bits + -port.bits % 8 for port in self.ports), initial=0))
+        return {port.name: range(ends[n], ends[n + 1]) for n, port in enumerate(self.ports)}
 
 
 def spans(count: int, words: int) -> Iterator[tuple[int, int]]:

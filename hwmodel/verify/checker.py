@@ -2,16 +2,18 @@
 
 import functools
 import logging
+import math
 import os
-from collections.abc import Callable, Iterator, Mapping
+import re
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
-from hwmodel.blocks.encoder.signals import level_signals, trace_signals, trace_words
-from hwmodel.blocks.encoder.ties import Flags, Ties
+from hwmodel.blocks.diagnosis import Diagnosis
+from hwmodel.blocks.stimulus import Flags
 from hwmodel.fixed import Words
 from hwmodel.readers.dumps import DumpFile, Layout
 from hwmodel.readers.waves import Recording, record
@@ -20,6 +22,7 @@ from hwmodel.support.errors import InputError
 from hwmodel.support.text import suggestion
 from hwmodel.vectorset.reader import VectorSet
 from hwmodel.verify.comparison import Comparison
+from hwmodel.verify.excess import NoExcessError, excess_power, power_port
 from hwmodel.verify.explanation import explained
 from hwmodel.verify.verdict import Mismatch, Verdict
 
@@ -36,10 +39,12 @@ def check(
     perturbation: File | DumpFile | None = None,
     metric: File | DumpFile | None = None,
     *,
+    dumps: Mapping[str, File | DumpFile] | None = None,
     trace: Mapping[str, File] | None = None,
     radix: str | int | None = None,
     packed: bool = False,
     allow_ties: bool = False,
+    max_excess_db: float | None = None,
     layout: str | None = None,
     waves: File | None = None,
     scope: str | None = None,
@@ -56,7 +61,9 @@ def check(
     vectors
         A set, or its folder.
     perturbation, metric
-        The dumps of the response, each as `FILE` or `FILE:COLUMN`.
+        The dumps of an encoder's response, each as `FILE` or `FILE:COLUMN`.
+    dumps
+        Those of any block, by the port's name, such as `{"sample": "x.txt"}`.
     trace
         Dumps of intermediate words, by their signal's name, such as `level3_error`.
     radix : "hex", "bin", "dec", "signed" or "oct"
@@ -65,6 +72,8 @@ def check(
         Each number in a dump is a whole vector, with word 0 in its lowest bits.
     allow_ties
         Accept another t of the expected metric, if the search could give it by breaking ties another way.
+    max_excess_db
+        Pass an encoder that is not bit-exact, if its mean power is at most this much over the model's.
     layout : "words", "packed", "bytes", "joined" or "transposed"
         How the dumps arrange the words of a vector.
     waves
@@ -77,22 +86,37 @@ def check(
         After a failure, look for a design key or a faulty part that gives these responses.
     """
     named = functools.partial(DumpFile.of, radix=radix, packed=packed, layout=layout)
-    traces = {name: named(file) for name, file in (trace or {}).items()}
     if not isinstance(vectors, VectorSet):
         vectors = VectorSet.open(vectors)
-    known = trace_signals(vectors.design)
-    for name in traces.keys() - known.keys():
-        raise InputError(f"this design has no trace signal {name!r}; {suggestion(name, known)}")
-    with response_files(vectors, perturbation, metric, named, waves, scope, ports) as (files, recording):
+    require_options(vectors, allow_ties, max_excess_db)
+    given = {"perturbation": perturbation, "metric": metric}
+    for name, file in (*(dumps or {}).items(), *(trace or {}).items()):
+        if given.get(name) is not None:
+            raise InputError(f"two dumps of the {name} were given: {given[name]} and {file}")
+        given[name] = file
+    files = {name: f if isinstance(f, DumpFile) else named(f) for name, f in given.items() if f is not None}
+    outputs = [port.name for port in vectors.block.output.ports]
+    for name in files.keys() - (known := [*outputs, *vectors.block.traces]):
+        raise InputError(
+            f"this {vectors.block.name} has no response or trace {name!r}; {suggestion(name, known)}"
+        )
+    traces = {name: file for name, file in files.items() if name not in outputs}
+    files = {name: file for name, file in files.items() if name in outputs}
+    with response_files(vectors, files, waves, scope, ports) as (files, recording):
         if not files and not traces:
             raise InputError(
-                "there is nothing to check: give a dump of the perturbation, the metric or a trace"
+                f"there is nothing to check: give a dump of {' or '.join(outputs)}, or a waveform"
             )
         if recording:
             _require_width(vectors, recording)
         run = _Run(vectors, traces | files)
-        verdict = run.verdict(allow_ties, partial)
-        if recording and verdict.mismatches and (time := recording.time_of(verdict.mismatches[0].vector)):
+        verdict = run.with_excess(run.verdict(allow_ties, partial), max_excess_db)
+        if (
+            recording
+            and not verdict
+            and verdict.mismatches
+            and (time := recording.time_of(verdict.mismatches[0].vector))
+        ):
             where = (
                 f"The response to vector {verdict.mismatches[0].vector} is taken at {time} in the waveform"
             )
@@ -100,40 +124,45 @@ def check(
         return explained(verdict, vectors, files) if explain else verdict
 
 
+def require_options(vectors: VectorSet, allow_ties: bool, max_excess_db: float | None) -> None:
+    """Refuse what has no meaning for this set."""
+    if allow_ties and vectors.block.diagnosis.tie is None:
+        raise InputError(
+            f"--allow-ties cannot find the ties of a {vectors.block.name}; write the set with --no-ties"
+        )
+    if max_excess_db is not None:
+        if not 0 <= max_excess_db < math.inf:
+            raise InputError(f"--max-excess-db must be 0 or more, got {max_excess_db}")
+        try:
+            power_port(vectors)
+        except NoExcessError as error:
+            raise InputError(f"--max-excess-db: {error}") from None
+
+
 @contextmanager
 def response_files(
     vectors: VectorSet,
-    perturbation: File | DumpFile | None,
-    metric: File | DumpFile | None,
-    named: Callable[[File], DumpFile],
+    given: dict[str, DumpFile],
     waves: File | None,
     scope: str | None,
     ports: Mapping[str, str] | None,
 ) -> Iterator[tuple[dict[str, DumpFile], Recording | None]]:
     """The dumps of the response by name, whether they were given or come from a waveform."""
-    given = {
-        name: file
-        for name, file in {"perturbation": perturbation, "metric": metric}.items()
-        if file is not None
-    }
     if waves is None:
         if scope is not None or ports:
             raise InputError("--scope and --port say where a waveform has the ports, so they need --waves")
-        yield (
-            {name: file if isinstance(file, DumpFile) else named(file) for name, file in given.items()},
-            None,
-        )
+        yield given, None
     elif given:
         raise InputError(f"--waves holds the responses, so it cannot be used with --{next(iter(given))}")
     else:
-        with record(Path(waves), vectors.design, scope, ports or {}) as recording:
+        with record(Path(waves), vectors.block.output, scope, ports or {}) as recording:
             yield recording.files, recording
 
 
 def _require_width(vectors: VectorSet, recording: Recording) -> None:
     """A port of another width cannot be cut into the set's words."""
     for name, file in recording.files.items():
-        port, bits = vectors.design.ports[name], recording.bits[name]
+        port, bits = vectors.block.ports[name], recording.bits[name]
         if port.words > 1 and bits != port.bits and file.layout is not Layout.BYTES:
             raise InputError(
                 f"{file} has {bits} bits, and the set's design has {port.words} x {port.format.width} = "
@@ -145,18 +174,22 @@ def _require_width(vectors: VectorSet, recording: Recording) -> None:
 class _Failures:
     """The vectors that fail in one way: by a wrong word, or by a tie."""
 
+    diagnosis: Diagnosis
     count: int = 0
     listed: list[Mismatch] = field(default_factory=list)
     first_in: dict[str, Mismatch] = field(default_factory=dict)
     """By signal."""
 
     def add(self, failing: Flags, differs: dict[Comparison, Flags]) -> None:
+        place = self.diagnosis.place
         for row in np.flatnonzero(failing)[: max(_LISTED_VECTORS - self.count, 0)]:
             comparisons = [comparison for comparison, wrong in differs.items() if wrong[row]]
-            self.listed += [comparison.mismatch(int(row)) for comparison in comparisons[:_LISTED_SIGNALS]]
+            self.listed += [each.mismatch(int(row), place) for each in comparisons[:_LISTED_SIGNALS]]
         for comparison, wrong in differs.items():
             if comparison.signal.name not in self.first_in and (wrong & failing).any():
-                self.first_in[comparison.signal.name] = comparison.mismatch(int((wrong & failing).argmax()))
+                self.first_in[comparison.signal.name] = comparison.mismatch(
+                    int((wrong & failing).argmax()), place
+                )
         self.count += int(failing.sum())
 
 
@@ -164,18 +197,21 @@ class _Run:
     """One check. The constructor compares the dumps, in blocks of bounded size."""
 
     def __init__(self, vectors: VectorSet, files: dict[str, DumpFile]) -> None:
-        self._vectors, design = vectors, vectors.design
+        self._vectors, self._block = vectors, vectors.block
         self._traces = functools.lru_cache(1)(self._computed_traces)
+        outputs = {port.name: port for port in self._block.output.ports}
         self._comparisons = {
             name: Comparison(signal, files[name], vectors.count, functools.partial(self._expected, name))
-            for name, signal in (trace_signals(design) | dict(vectors.signals)).items()
+            for name, signal in {**outputs, **self._block.traces}.items()
             if name in files
         }
         for note in dict.fromkeys(note for each in self._comparisons.values() for note in each.dump.notes):
             logger.info("%s", note)
-        self._wrong, self._tied = _Failures(), _Failures()
-        self._has_traces = bool(files.keys() - design.ports.keys())
-        for span in spans(vectors.count, design.coeff_words + design.nodes * self._has_traces):
+        self._wrong, self._tied = _Failures(self._block.diagnosis), _Failures(self._block.diagnosis)
+        self._has_traces = bool(files.keys() - outputs.keys())
+        self._words = sum(port.words for port in self._block.ports.values())
+        self._words += self._block.nodes * self._has_traces
+        for span in spans(vectors.count, self._words):
             differs = {comparison: comparison.compare(*span) for comparison in self._comparisons.values()}
             tied = self._ties(span, differs)
             self._wrong.add(np.logical_or.reduce(list(differs.values())) & ~tied, differs)
@@ -195,53 +231,67 @@ class _Run:
             misread, misplaced = misread or bool(misreading), misplaced or bool(misplacement)
         if tied.count > wrong.count and not allow_ties:  # another fault also gives a few ties, by chance
             findings.append(
-                f"A tie is another t of equal metric; the first is vector {tied.listed[0].vector}. "
+                f"A tie is {self._block.diagnosis.tie}; the first is vector {tied.listed[0].vector}. "
                 "Accept ties with --allow-ties, or write the set with --no-ties"
             )
         counts = self._vectors.count, wrong.count, tied.count
         names = tuple(self._comparisons)
-        return Verdict(
-            passed, *counts, tuple(failing.listed), first_level, tuple(findings), names, misread, misplaced
-        )
+        in_step = all(each.complete or (partial and each.ends_early) for each in comparisons)
+        listed = tuple(failing.listed), first_level, tuple(findings)
+        return Verdict(passed, *counts, *listed, names, misread, misplaced, in_step=in_step)
+
+    def with_excess(self, verdict: Verdict, limit: float | None) -> Verdict:
+        """After wrong words, with the excess power. Under a `limit`, that decides."""
+        port = self._block.diagnosis.power_port or ""
+        if limit is not None and port not in self._comparisons:
+            raise InputError(f"--max-excess-db needs the {port}")
+        verdict, comparisons = replace(verdict, max_excess_db=limit), self._comparisons.values()
+        judged = all(each.complete for each in comparisons) and not (verdict.misread or verdict.misplaced)
+        if verdict.passed or port not in self._comparisons or not judged:
+            return verdict
+        try:
+            db, worst, worst_db = excess_power(self._vectors, self._comparisons[port].dump)
+            if any(each.dump.has_unknown_words for each in comparisons):
+                raise NoExcessError("a word has unknown bits")
+        except NoExcessError as error:
+            why = [] if limit is None else [f"There is no figure for --max-excess-db: {error}"]
+            return replace(verdict, findings=(*verdict.findings, *why))
+        if limit is not None and db <= limit:
+            verdict = replace(verdict, passed=True, findings=())
+        return replace(verdict, excess_db=db, worst_vector=worst, worst_excess_db=worst_db)
 
     def _expected(self, name: str, first: int, count: int) -> Words:
         if name in self._vectors.signals:
             return self._vectors.read(name, first, count)
         # A set that was written without its trace still determines it.
-        design = self._vectors.design
-        blocks = spans(count, design.coeff_words + design.nodes)
-        return np.concatenate([self._traces(first + start, length)[name] for start, length in blocks])
+        pieces = (self._traces(first + start, length)[name] for start, length in spans(count, self._words))
+        return np.concatenate(list(pieces))
 
     def _computed_traces(self, first: int, count: int) -> dict[str, Words]:
-        inputs = (self._vectors.read(name, first, count) for name in ("coeff", "symbol"))
-        return trace_words(self._vectors.design, *inputs)
+        burst, skipped = divmod(first, self._block.hold)
+        traces = self._block.trace(self._vectors.inputs(burst, -(-(skipped + count) // self._block.hold)))
+        return {
+            name: words.reshape(-1, words.shape[-1])[skipped : skipped + count].astype(np.int64)
+            for name, words in traces.items()
+        }
 
     def _ties(self, span: tuple[int, int], differs: dict[Comparison, Flags]) -> Flags:
-        """The vectors whose other t has the expected metric, and wins for some way of breaking ties."""
-        tied, design = np.zeros(span[1], bool), self._vectors.design
-        if (response := self._comparisons.get("perturbation")) is None or not differs[response].any():
-            return tied
-        reach = design.search.reach
-        suspects = differs[response] & ((response.found >= -reach) & (response.found <= reach)).all(axis=1)
-        if "metric" in self._comparisons:
-            suspects &= ~differs[self._comparisons["metric"]]
-        if len(rows := np.flatnonzero(suspects)):
-            coeff, symbols, metric = (
-                self._vectors.read(name, *span)[rows] for name in ("coeff", "symbol", "metric")
-            )
-            ties, found = Ties(design), response.found[rows].astype(np.int64)
-            # Check the set's own t too. If it was edited, the hardware's right t would count as a tie.
-            metrics = [ties.metric_of(coeff, symbols, t) for t in (response.expected[rows], found)]
-            equal = np.equal(metrics, metric[:, 0]).all(axis=0)
-            tied[rows[equal]] = ties.reachable(coeff[equal], symbols[equal], found[equal])
+        """The vectors whose response is another, but as good, and wins for some way of breaking ties."""
+        tied, ports = np.zeros(span[1], bool), [port.name for port in self._block.output.ports]
+        compared = [each for each in differs if each.signal.name in ports]
+        rows = np.flatnonzero(np.any([tied, *(differs[each] for each in compared)], axis=0))
+        if self._block.diagnosis.tie and len(rows):
+            expected = {name: self._vectors.read(name, *span)[rows] for name in ports}
+            found = {each.signal.name: each.found[rows].astype(np.int64) for each in compared}
+            tied[rows] = self._block.diagnosis.ties(self._vectors.inputs(*span).select(rows), expected, found)
         return tied
 
     def _first_level(self, failing: _Failures) -> tuple[int | None, list[str]]:
-        design = self._vectors.design
-        for level in range(design.levels):
-            for signal in level_signals(design, level).values():
-                if mismatch := failing.first_in.get(signal.name):
-                    return level, [f"The first level that differs is level {level}: {mismatch}"]
+        for name in self._block.traces:
+            if mismatch := failing.first_in.get(name):
+                if level := re.match(r"level(\d+)_", name):
+                    return int(level[1]), [f"The first level that differs is level {level[1]}: {mismatch}"]
+                return None, [f"The first trace that differs: {mismatch}"]
         if failing.count and self._has_traces:
             return None, ["The traces given are right, so the fault lies outside them"]
         return None, []

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hwmodel.blocks.encoder.ties import Flags
+from hwmodel.blocks.stimulus import Flags
 from hwmodel.fixed import Words
 from hwmodel.readers.dumps import DumpFile, Layout
 from hwmodel.spec import Signal, spans
@@ -34,7 +34,7 @@ class Comparison:
         self.signal, self.file, self._count, self._expected = signal, file, count, expected
         try:
             self.dump = file.read(signal)
-        except ValueError as error:
+        except InputError as error:
             if hint := self._other_reading(read=False):
                 raise InputError(f"{error}. But {hint}") from None
             raise
@@ -44,6 +44,11 @@ class Comparison:
     @property
     def complete(self) -> bool:
         return not self._extra and not self.absent
+
+    @property
+    def ends_early(self) -> bool:
+        """Whether all its missing words are at its end."""
+        return not self._extra and self._first_absent == self._count * self.signal.words - self.absent
 
     def compare(self, first: int, count: int) -> Flags:
         """Which vectors of the next block are wrong."""
@@ -60,7 +65,7 @@ class Comparison:
         self.wrong, self.absent = self.wrong + int(wrong.sum()), self.absent + int(absent.sum())
         return wrong
 
-    def mismatch(self, row: int) -> Mismatch:
+    def mismatch(self, row: int, place: Callable[[Signal, int], str]) -> Mismatch:
         """The first wrong word of a wrong vector, by its row in the last block."""
         word, format = int(self._differs[row].argmax()), self.signal.format
         expected, code = int(self.expected[row, word]), int(self.found[row, word])
@@ -71,12 +76,14 @@ class Comparison:
             got = f"{code}, {misfit}" if code > format.max_word else self._with_hex(code)
         actual = code if format.min_word <= code <= format.max_word else None
         text = f"expected {self._with_hex(expected)}, got {got}"
-        return Mismatch(self._first + row, self.signal.name, word, expected, actual, text)
+        return Mismatch(
+            self._first + row, self.signal.name, word, expected, actual, text, place(self.signal, word)
+        )
 
     def length_findings(self, partial: bool) -> list[str]:
         """What is missing or extra. With `partial`, the dump may end early."""
         size, file, findings = self._count * self.signal.words, self.file, []
-        if self.absent and not (partial and self._first_absent == size - self.absent):
+        if self.absent and not (partial and self.ends_early):
             vector, word = divmod(self._first_absent, self.signal.words)
             findings.append(
                 f"{file} is empty: all {size:,} words of {self.signal.name} are missing"
@@ -132,7 +139,7 @@ class Comparison:
             return None
         try:
             trial = Comparison(signal, replace(other, label=str(other)), self._count, self._expected)
-        except ValueError:
+        except InputError:
             return None
         for span in spans(self._count, signal.words):
             trial.compare(*span)

@@ -10,6 +10,7 @@ import numpy as np
 from hwmodel.fixed import Words
 from hwmodel.readers.dumps import RADIXES, Codes, Dump, DumpFile, Layout
 from hwmodel.spec import Signal
+from hwmodel.support.errors import InputError
 
 _PROBE_WORDS = 256
 _MOST_TRIES = 64
@@ -72,7 +73,7 @@ def _readings(file: DumpFile, signal: Signal, count: int, dump: Dump | None) -> 
     """The other ways to read the file that its length allows, the nearest to the given one first."""
     try:
         table = file.table()
-    except ValueError:
+    except InputError:
         return
     width, words, columns, layouts = table.width, signal.words, [file.columns], [file.layout]
     has_the_length = dump is not None and dump.size == count * words
@@ -91,7 +92,7 @@ def _readings(file: DumpFile, signal: Signal, count: int, dump: Dump | None) -> 
 
 def _matching_vectors(file: DumpFile, signal: Signal, expected: Words) -> int:
     """How many of the first vectors are right, or 0 unless most of those that are not all zeros are."""
-    with suppress(ValueError):
+    with suppress(InputError):
         dump = file.read(signal, most_tokens=_PROBE_WORDS)
         held = min(dump.size // signal.words, len(expected), _PROBE_WORDS // 4)
         right = (dump.vectors(0, held) == expected[:held]).all(axis=1)

@@ -3,8 +3,8 @@ import json
 import pytest
 
 from hwmodel import check
+from hwmodel.blocks.encoder import diagnosis
 from hwmodel.blocks.encoder.reference import Reference
-from hwmodel.verify import explanation
 from tests.helpers.dumps import answers_of, dumps_of, write_dumps
 
 
@@ -52,7 +52,7 @@ def test_a_fault_is_traced_to_itslevel(raw_sets, tmp_path):
 
 def test_a_large_tree_is_not_searched_for_sites(raw_sets, tmp_path, monkeypatch):
     vectors = raw_sets["fse"]
-    monkeypatch.setattr(explanation, "_MOST_NODES_FOR_SITES", vectors.design.nodes - 1)
+    monkeypatch.setattr(diagnosis, "_MOST_NODES_FOR_SITES", vectors.design.nodes - 1)
     t, metric = answers_of(vectors.design, vectors)
     verdict = check(vectors, *write_dumps(tmp_path, vectors.design, t, metric ^ 1))
     assert "too large to search" in str(verdict)

@@ -6,7 +6,7 @@ import pytest
 
 from hwmodel import Design, check, identify, write_vectors, write_words
 from hwmodel.readers.dumps import DumpFile
-from hwmodel.verify.responses import Responses
+from hwmodel.verify.designs.responses import Responses
 from tests.helpers.designs import design
 from tests.helpers.dumps import answers_of, dumps_of, write_dumps
 from tests.helpers.sets import is_refusal

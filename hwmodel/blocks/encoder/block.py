@@ -12,6 +12,7 @@ from hwmodel.blocks.block import Block, Unwanted
 from hwmodel.blocks.circuit import Bus, Circuit
 from hwmodel.blocks.encoder.circuit.pipeline import pipeline_of
 from hwmodel.blocks.encoder.coverage import Coverage, directed_stimulus, measure_coverage
+from hwmodel.blocks.encoder.diagnosis import EncoderDiagnosis
 from hwmodel.blocks.encoder.reference import Reference
 from hwmodel.blocks.encoder.signals import trace_signals, trace_words
 from hwmodel.blocks.encoder.stimulus import (
@@ -98,6 +99,10 @@ class EncoderBlock(Block):
             ),
             "differs_from_golden": int((self.respond(inputs)["perturbation"] != floating).any(axis=1).sum()),
         }
+
+    @property
+    def diagnosis(self) -> EncoderDiagnosis:
+        return EncoderDiagnosis(self.spec)
 
     def random(self, channels: "GivenChannels", seed: int, hold: int = 1) -> Stimulus:
         return held(self.spec, FromChannels(self.spec, channels, seed), hold)

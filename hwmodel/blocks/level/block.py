@@ -14,6 +14,7 @@ from hwmodel.blocks.encoder.reference import Reference
 from hwmodel.blocks.encoder.signals import level_signals, level_words
 from hwmodel.blocks.encoder.trace import Level
 from hwmodel.blocks.level.circuit import level_circuit
+from hwmodel.blocks.level.diagnosis import LevelDiagnosis
 from hwmodel.blocks.sorter.block import has_tie, survivors
 from hwmodel.blocks.stimulus import Derived, Drawn, Flags, Inputs, Stimulus, mixed_words
 from hwmodel.fixed import Integers, Words
@@ -70,6 +71,10 @@ class LevelBlock(Block):
 
     def statistics(self, inputs: Inputs) -> dict[str, Any]:
         return {"overflows": count_overflows(level.overflows for _, level in self._levels(inputs))}
+
+    @property
+    def diagnosis(self) -> LevelDiagnosis:
+        return LevelDiagnosis(self.spec, self.n)
 
     def random(self, channels: "GivenChannels", seed: int, hold: int = 1) -> Stimulus:
         return Derived(

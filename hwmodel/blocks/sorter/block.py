@@ -11,6 +11,7 @@ from hwmodel.blocks.circuit import Circuit
 from hwmodel.blocks.encoder.block import EncoderBlock
 from hwmodel.blocks.encoder.reference import Reference
 from hwmodel.blocks.sorter.circuit import sorter_circuit
+from hwmodel.blocks.sorter.diagnosis import SorterDiagnosis
 from hwmodel.blocks.stimulus import Derived, Drawn, Flags, Inputs, Stimulus, mixed_words
 from hwmodel.fixed import Format, Integers, Words
 from hwmodel.spec import Signal, Spec, Stream, TreeLevel
@@ -86,6 +87,10 @@ class SorterBlock(Block):
 
     def statistics(self, inputs: Inputs) -> dict[str, Any]:
         return {"overflows": {}, "tied": int(self.depends_on_ties(inputs).sum())}
+
+    @property
+    def diagnosis(self) -> SorterDiagnosis:
+        return SorterDiagnosis(self.spec)
 
     def random(self, channels: "GivenChannels", seed: int, hold: int = 1) -> Stimulus:
         return Derived(

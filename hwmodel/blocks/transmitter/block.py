@@ -12,6 +12,7 @@ from hwmodel.blocks.encoder.block import EncoderBlock, count_overflows
 from hwmodel.blocks.encoder.reference import Reference
 from hwmodel.blocks.stimulus import Flags, Inputs, Stimulus
 from hwmodel.blocks.transmitter.circuit import transmitter_circuit
+from hwmodel.blocks.transmitter.diagnosis import TransmitterDiagnosis
 from hwmodel.blocks.transmitter.ports import streams_of
 from hwmodel.blocks.transmitter.reference import TransmitterReference, encoder_inputs, trace_with
 from hwmodel.blocks.transmitter.stimulus import Bursts, RawBursts
@@ -105,6 +106,10 @@ class TransmitterBlock(Block):
         return {
             "overflows": count_overflows((at.overflows for trace in traces for at in trace.levels), [samples])
         }
+
+    @property
+    def diagnosis(self) -> TransmitterDiagnosis:
+        return TransmitterDiagnosis(self.spec)
 
     def random(self, channels: "GivenChannels", seed: int, hold: int = 1) -> Stimulus:
         return Bursts(self.spec, channels, seed)

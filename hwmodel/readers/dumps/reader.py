@@ -43,6 +43,7 @@ class Dump:
     only_comments: bool
     stray: int
     """Words that have no place: their address is taken, or far past the end."""
+    has_unknown_words: bool
     _store: Store
     _faults: list[Fault]
     _patterns: bool
@@ -163,9 +164,8 @@ class DumpFile:
             raise InputError(f"{self} has {store.size:,} words, which are not {signal.words} equal rows")
         patterns = spelling.radix == 10 and not reader.has_minus
         notes, only_comments = self._notes(table, choice), head.had_comments and not store.size
-        return Dump(
-            signal, spelling.radix, layout, notes, only_comments, stray, store, reader.faults, patterns
-        )
+        found = notes, only_comments, stray, reader.has_unknown
+        return Dump(signal, spelling.radix, layout, *found, store, reader.faults, patterns)
 
     def _spelling(self, signal: Signal, head: Piece, choice: Choice | None) -> Spelling:
         own = (choice.radix if choice else None) or head.radixes.get("data")
@@ -202,7 +202,7 @@ def _radix(name: str | None) -> int | None:
     """The radix in a file's header, if it is a known one. Questa's s is symbolic."""
     try:
         return 2 if name == "s" else radix_named(name or "")
-    except ValueError:
+    except InputError:
         return None
 
 
@@ -215,7 +215,7 @@ class _Reader(dict[str, Any]):
         self.store = Store(narrowest_dtype(max(signal.format.width + 2, 16)))
         self.addresses = Addresses(row_radix)
         self.faults = [Fault("a word", unknown=False), Fault("a word", unknown=True)]
-        self.has_minus = False
+        self.has_minus = self.has_unknown = False
         self._address_tokens: list[str] = []
 
     def add(self, path: Path, piece: Piece) -> None:
@@ -249,6 +249,7 @@ class _Reader(dict[str, Any]):
         if not isinstance(word, Fault):
             self.has_minus |= word < 0
             return word
+        self.has_unknown |= word.unknown
         if len(self.faults) == _MOST_FAULTS:
             return self.store.empty + _FIRST_FAULT + word.unknown
         self.faults.append(word._replace(text=quoted(word.text)))

@@ -50,7 +50,7 @@ def suspects(
     perturbation: ArrayLike | None,
     metric: ArrayLike | None = None,
 ) -> list[Suspect]:
-    """The likeliest sites of one fault, best first. Empty if no fault gives a fair part of the responses.
+    """The likeliest sites of one fault, best first. Empty if no fault gives half of the wrong responses.
 
     Parameters
     ----------
@@ -85,7 +85,7 @@ def suspects(
     for site in np.unique(sites):
         at = np.flatnonzero(sites == site)
         score, best, explained = _explain(on_wrong[:, at] == AS_OBSERVED, refuted[at])
-        if score > 0 and 4 * explained >= len(wrong):
+        if score > 0 and 2 * explained >= len(wrong):
             fault = faults[at[best]]
             exact = refuted[at[best]] == 0 and (on_wrong[:, at[best]] == AS_OBSERVED).all()
             level = None if fault["level"] == ANY else int(fault["level"])

@@ -7,6 +7,8 @@ from dataclasses import replace
 from itertools import product
 from typing import Any
 
+from pydantic import ValidationError
+
 from golden.trees import METRIC_TIES, ORDERS
 from hwmodel.design import Design
 from hwmodel.fixed import Format, Overflow, Rounding
@@ -31,7 +33,9 @@ CHOICES: dict[str, Iterable[Any]] = {
     "search.magnitude": ("exact", "ones_complement"),
 }
 BY_LEVEL = ("search.children", "search.survivors")
-FORMAT_KEYS = tuple(f"formats.{name}" for name in Formats.model_fields if name != "coeff")
+_FIXED_FORMATS = ("coeff", "weight", "sample")
+"""The first decides the stimulus, and the others are the transmitter's."""
+FORMAT_KEYS = tuple(f"formats.{name}" for name in Formats.model_fields if name not in _FIXED_FORMATS)
 NODE_KEYS = ("search.norm", "search.magnitude", *FORMAT_KEYS)
 """These decide the metric along a path. The other keys decide which paths are tried."""
 TREE_KEYS = tuple(key for key in (*CHOICES, *BY_LEVEL) if key not in NODE_KEYS)
@@ -95,7 +99,10 @@ class Family:
         """As `Design.replace`, but it checks only the tables that changed, which is ten times faster."""
         search = self._searches(frozenset(item for item in changes if item[0].startswith("search.")))
         changed = {key.removeprefix("formats."): value for key, value in changes if key in FORMAT_KEYS}
-        formats = Formats.model_validate(vars(self.base.formats) | changed)
+        try:
+            formats = Formats.model_validate(vars(self.base.formats) | changed)
+        except ValidationError as error:
+            raise InputError(str(error)) from None
         return replace(
             self.base, search=search, tree=Tree.of(search, formats, self.base.levels), formats=formats
         )

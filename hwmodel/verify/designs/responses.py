@@ -1,25 +1,31 @@
 """The hardware's responses, which may have other widths than the set's design."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from hwmodel.blocks.encoder.ties import Flags
+from hwmodel.blocks.encoder.block import EncoderBlock
+from hwmodel.blocks.stimulus import Flags
 from hwmodel.design import Design
 from hwmodel.fixed import Format, Words
 from hwmodel.readers.dumps import Dump, DumpFile
 from hwmodel.spec import Signal, spans
 from hwmodel.spec.tables import MAX_CANDIDATES
+from hwmodel.support.errors import InputError
 from hwmodel.vectorset.reader import VectorSet
 
 _WIDEST_METRIC = Format(False, 48)
 _WIDEST_T = Format.holding(MAX_CANDIDATES // 2, signed=True)
 _EXAMPLES = 256
 _PROBED_VECTORS = 2048
+
+
+def can_be_fitted(vectors: VectorSet) -> bool:
+    return isinstance(vectors.block, EncoderBlock)
 
 
 @dataclass(frozen=True)
@@ -77,7 +83,7 @@ class Responses:
         The widths of t that all give the same values for its dump.
     """
 
-    def __init__(self, vectors: VectorSet, files: dict[str, DumpFile]) -> None:
+    def __init__(self, vectors: VectorSet, files: Mapping[str, DumpFile]) -> None:
         self.vectors, signals = vectors, vectors.design.ports
         self.t_widths = set(range(1, _WIDEST_T.width + 1))
         self.compare = functools.lru_cache(8)(self._compare)
@@ -139,7 +145,7 @@ class Responses:
         usual, count = signal.format.width, min(self.vectors.count, _PROBED_VECTORS)
         expected, starts = self.vectors.read("perturbation", 0, count), {}
         for width in dict.fromkeys([usual, *self.t_widths]):
-            with suppress(ValueError):
+            with suppress(InputError):
                 words = read(width, count * signal.words).vectors(0, count).astype(np.int64)
                 starts[width] = np.where(Format(True, width).overflows(words), 2 * MAX_CANDIDATES, words)
 

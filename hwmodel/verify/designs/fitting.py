@@ -19,8 +19,8 @@ from hwmodel.blocks.encoder.reference import Node
 from hwmodel.design import Design
 from hwmodel.fixed import Words
 from hwmodel.support.progress import Progress, silent
-from hwmodel.verify.changes import NODE_KEYS, TREE_KEYS, Changes, Family
-from hwmodel.verify.responses import Outcome, Responses, Sample
+from hwmodel.verify.designs.changes import NODE_KEYS, TREE_KEYS, Changes, Family
+from hwmodel.verify.designs.responses import Outcome, Responses, Sample
 
 
 class Misfit(NamedTuple):

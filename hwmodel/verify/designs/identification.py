@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,18 +12,20 @@ from hwmodel.design import Design
 from hwmodel.readers.dumps import DumpFile
 from hwmodel.support.errors import InputError
 from hwmodel.support.progress import Progress, silent
+from hwmodel.support.tables import html_table
 from hwmodel.vectorset.reader import VectorSet
-from hwmodel.verify.changes import NODE_KEYS, TREE_KEYS, Changes, as_options, file_value, in_words
 from hwmodel.verify.checker import File, check, response_files
-from hwmodel.verify.fitting import Effort, Fitter
-from hwmodel.verify.responses import Responses, Sample
+from hwmodel.verify.designs.changes import NODE_KEYS, TREE_KEYS, Changes, as_options, file_value, in_words
+from hwmodel.verify.designs.fitting import Effort, Fitter
+from hwmodel.verify.designs.responses import Responses, Sample, can_be_fitted
+from hwmodel.verify.verdict import html_lines
 
 SECONDS = 40.0
 _LISTED_VECTORS = 10
 _PROBED_VECTORS = 1024
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Identification:
     """The result of `identify`. It is true if every vector matches, and prints as the command's output.
 
@@ -55,7 +57,7 @@ class Identification:
     unexplained: tuple[int, ...]
     findings: tuple[str, ...]
     signals: tuple[str, ...]
-    _differences: tuple[str, ...] = field(repr=False)
+    _differences: tuple[tuple[str, object, object, str], ...]
 
     def __bool__(self) -> bool:
         return self.passed
@@ -64,6 +66,14 @@ class Identification:
         """The attributes, fit for JSON."""
         public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
         return public | {"design": self.design.to_dict()}
+
+    def __repr__(self) -> str:
+        return f"<Identification {str(self).splitlines()[0]}>"
+
+    def _repr_html_(self) -> str:
+        headline, *lines = str(self).splitlines()
+        header = ("Key", "Found", "In the set", "Meaning") if self.changes else ()
+        return html_table(header, self._differences, headline) + html_lines(lines[len(self._differences) :])
 
     def __str__(self) -> str:
         keys = f"{len(self.changes)} key{'s' * (len(self.changes) != 1)}"
@@ -74,7 +84,7 @@ class Identification:
             lines = [
                 f"NO MATCH: the nearest is {which}. It explains {self.matched:,} of {self.count:,} vectors"
             ]
-        lines += [f"  {difference}" for difference in self._differences]
+        lines += ["  {} = {}, not {}: {}".format(*difference) for difference in self._differences]
         lines += [f"As options: {as_options(self.changes)}"] * bool(self.changes)
         if self.unexplained:
             listed = ", ".join(map(str, self.unexplained[:_LISTED_VECTORS]))
@@ -116,7 +126,14 @@ def identify(
     named = functools.partial(DumpFile.of, radix=radix, packed=packed, layout=layout)
     if not isinstance(vectors, VectorSet):
         vectors = VectorSet.open(vectors)
-    with response_files(vectors, perturbation, metric, named, waves, scope, ports) as (files, _):
+    if not can_be_fitted(vectors):
+        raise InputError(
+            f"identify finds an encoder's design, and this set is of a {vectors.block.name}; "
+            "`hwmodel check` says what differs in it"
+        )
+    given = {"perturbation": perturbation, "metric": metric}
+    files = {name: named(file) for name, file in given.items() if file is not None}
+    with response_files(vectors, files, waves, scope, ports) as (files, _):
         if not files:
             raise InputError("there is nothing to identify: give a dump of the perturbation, or a waveform")
         # A dump that was misread or shifted fits no design, and `check` says so at once.
@@ -137,9 +154,11 @@ def identify(
         findings.append(
             "The search ran out of time; --seconds gives it longer"
             if fitter.out_of_time
-            else "No key explains the rest, so it is likely a fault. `hwmodel check` on a set of the nearest "
-            "design says where"
+            else "No key explains the rest: a fault, or a search that no key describes. `hwmodel check` "
+            "on a set of the nearest design names likely faults, and on a set made from channels its "
+            "--max-excess-db tells whether the hardware is as good as the model"
         )
+        findings += verdict.excess_lines()
     others = _alternatives(fitter, changes) if passed else []
     return Identification(
         passed,
@@ -155,9 +174,9 @@ def identify(
     )
 
 
-def _difference(fitter: Fitter, changes: Changes, key: str) -> str:
+def _difference(fitter: Fitter, changes: Changes, key: str) -> tuple[str, object, object, str]:
     value, usual = fitter.family.value(key, changes), fitter.family.value(key)
-    return f"{key} = {file_value(key, value)}, not {file_value(key, usual)}: {in_words(key, value)}"
+    return key, file_value(key, value), file_value(key, usual), in_words(key, value)
 
 
 def _alternatives(fitter: Fitter, changes: Changes) -> list[Changes]:

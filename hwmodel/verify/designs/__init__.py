@@ -1,0 +1,1 @@
+"""The search for the design of encoder that gives some responses."""
