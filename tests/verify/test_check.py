@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from hwmodel import check, write_vectors, write_words
-from hwmodel.vectorset import layout
+from hwmodel.spec import streams
 from tests.helpers.sets import is_refusal
 
 
@@ -230,7 +230,7 @@ def test_dumps_of_ghdl(require, own_set, monkeypatch):
 
 
 def test_memory_does_not_grow_with_the_dumps(example_design, tmp_path, monkeypatch):
-    monkeypatch.setattr(layout, "_WORDS_AT_ONCE", 1 << 14)
+    monkeypatch.setattr(streams, "_WORDS_AT_ONCE", 1 << 14)
     monkeypatch.setattr("hwmodel.readers.dumps.store._BYTES_IN_MEMORY", 1 << 14)
 
     def peak(count):
