@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from golden.trees import METRIC_TIES, ORDERS
 from hwmodel.design import Design
 from hwmodel.fixed import Format, Overflow, Rounding
-from hwmodel.spec.node import Formats, Operation, Step
+from hwmodel.spec.node import PRECODER_FORMATS, Formats, Operation, Step
 from hwmodel.spec.spec import plain_value
 from hwmodel.spec.tables import MAX_CANDIDATES, Search
 from hwmodel.spec.tree import MAX_SURVIVORS, Tree
@@ -33,9 +33,9 @@ CHOICES: dict[str, Iterable[Any]] = {
     "search.magnitude": ("exact", "ones_complement"),
 }
 BY_LEVEL = ("search.children", "search.survivors")
-_FIXED_FORMATS = ("coeff", "weight", "sample")
-"""The first decides the stimulus, and the others are the transmitter's."""
-FORMAT_KEYS = tuple(f"formats.{name}" for name in Formats.model_fields if name not in _FIXED_FORMATS)
+FORMAT_KEYS = tuple(
+    f"formats.{name}" for name in Formats.model_fields if name not in ("coeff", *PRECODER_FORMATS)
+)
 NODE_KEYS = ("search.norm", "search.magnitude", *FORMAT_KEYS)
 """These decide the metric along a path. The other keys decide which paths are tried."""
 TREE_KEYS = tuple(key for key in (*CHOICES, *BY_LEVEL) if key not in NODE_KEYS)
