@@ -192,5 +192,5 @@ class Block(ABC):
             yield name, self.ports[name].format.overflows(words), f"outside {self.ports[name].format}"
 
     @property
-    def circuit(self) -> Circuit:
-        raise NotImplementedError
+    @abstractmethod
+    def circuit(self) -> Circuit: ...

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from golden import System
-from hwmodel.channels.axes import Layout, Names, default_axes, fit, known_sizes, layouts, parse_axes
+from hwmodel.channels.axes import NamedAxes, Names, default_axes, fit, known_sizes, layouts, parse_axes
 from hwmodel.channels.selection import COLUMN, Indices, SelectedColumns, Selection, selection_text
 from hwmodel.channels.source import channel_shape
 from hwmodel.readers.arrays import MemoryArray, StoredArray, shape_text
@@ -82,7 +82,7 @@ def why_it_does_not_fit(array: StoredArray, system: System, names: Names | None,
     return f"{start} {advice}"
 
 
-def _shares_with_batch(layout: Layout, selection: Selection) -> bool:
+def _shares_with_batch(layout: NamedAxes, selection: Selection) -> bool:
     """Whether a selected axis lies along the same axis of the array as batch, so that its size is unknown."""
     along = {axis.along for axis in layout.axes if axis.name == "batch" and axis.size > 1}
     return any(
@@ -90,7 +90,7 @@ def _shares_with_batch(layout: Layout, selection: Selection) -> bool:
     )
 
 
-def _offers(orders: Sequence[Layout], before: str = "") -> str:
+def _offers(orders: Sequence[NamedAxes], before: str = "") -> str:
     offers = " or ".join(
         f"--axes {','.join(order.names)}"
         + f" (if it holds {order.size('user'):,} users)" * order.groups_users
@@ -101,7 +101,7 @@ def _offers(orders: Sequence[Layout], before: str = "") -> str:
     return f"{caution}Try {before}{offers}{more}"
 
 
-def _select_options(layout: Layout, system: System) -> str:
+def _select_options(layout: NamedAxes, system: System) -> str:
     """The options that cut an array down to the system, if it is larger."""
     wanted = known_sizes(system, "user" in layout.names)
     if not layout.groups or any(layout.size(name) < wanted[name] for name in ("rx", "tx")):
@@ -112,7 +112,7 @@ def _select_options(layout: Layout, system: System) -> str:
     return " ".join(f"--select {name}={Indices((range(wanted[name]),))}" for name in larger)
 
 
-def fitting_axes(array: StoredArray, system: System, selection: Selection) -> list[Layout]:
+def fitting_axes(array: StoredArray, system: System, selection: Selection) -> list[NamedAxes]:
     """The orders that fit the system and agree with the array's header, the likeliest first."""
     exact = plain_orders(array, system)
     grouped = plain_orders(array, system, more_users=True)
@@ -121,7 +121,7 @@ def fitting_axes(array: StoredArray, system: System, selection: Selection) -> li
     tables = [parse_axes(order) for order in f"{_REAL_TABLE_ORDERS} {_TABLE_ORDERS}".split()]
     if array.index_axes:
         tables = [(first, *order) for first in ("reim", "user", "batch") for order in tables]
-    found: dict[Names, Layout] = {}
+    found: dict[Names, NamedAxes] = {}
     for order in (*users_first, *exact, *tables, *unlikely):
         layout = fit(array, system, order, selection) if max(map(order.count, ("user", "reim"))) < 2 else None
         if layout and not _contradicts_header(array, layout) and not _contradicting_column(array, layout):
@@ -147,7 +147,7 @@ def plain_orders(array: StoredArray, system: System, more_users: bool = False) -
     return orders
 
 
-def warnings(array: StoredArray, layout: Layout, system: System, axes_given: bool) -> Iterator[str]:
+def warnings(array: StoredArray, layout: NamedAxes, system: System, axes_given: bool) -> Iterator[str]:
     """Warnings for an array that fits, but whose shape or names suggest that it means something else."""
     axes, shape = ",".join(layout.names), shape_text(array.shape)
     if array.dtype.kind != "c" and "reim" not in layout.names:
@@ -212,7 +212,7 @@ def _imaginary_names(names: Sequence[str]) -> NDArray[np.bool_] | None:
     return None
 
 
-def _starts_with_imaginary_part(array: StoredArray, layout: Layout) -> bool:
+def _starts_with_imaginary_part(array: StoredArray, layout: NamedAxes) -> bool:
     if isinstance(array, PairedArray):
         parts = [array.real, array.imaginary]
     elif isinstance(array, JoinedArray) and layout.names[0] == "reim" and "reim" not in layout.selection:
@@ -244,14 +244,14 @@ def _polar_header(array: StoredArray) -> str | None:
 
 
 def _by_column(
-    array: StoredArray, layout: Layout, values: Sequence[float] | NDArray[np.bool_]
+    array: StoredArray, layout: NamedAxes, values: Sequence[float] | NDArray[np.bool_]
 ) -> NDArray[np.complex128]:
     """Where each column lands in a channel: read a table whose every row is `values`."""
     table = MemoryArray.of(np.broadcast_to(np.array(values, float), array.shape))
     return layout.read(table, np.zeros(1, int))[0, ...]
 
 
-def _is_out_of_order(array: StoredArray, layout: Layout) -> bool:
+def _is_out_of_order(array: StoredArray, layout: NamedAxes) -> bool:
     """Whether the numbers in names such as h00, h01, … ever decrease along a row or column of H."""
     keys = [tuple(map(int, re.findall(r"\d{1,9}", name))) for name in array.header]
     if not (keys and all(keys)) or layout.selection.keys() & {"user", "rx", "tx"}:
@@ -263,7 +263,7 @@ def _is_out_of_order(array: StoredArray, layout: Layout) -> bool:
     )
 
 
-def _contradicts_header(array: StoredArray, layout: Layout, either_part_first: bool = True) -> bool:
+def _contradicts_header(array: StoredArray, layout: NamedAxes, either_part_first: bool = True) -> bool:
     """Whether the header puts the two parts, or the antennas as in `rx0_tx1`, in other columns."""
     if (imaginary := _imaginary_names(array.header)) is not None:
         parts = np.unique(_by_column(array, layout, imaginary)).tolist()
@@ -293,7 +293,7 @@ def _has_antenna_column(array: StoredArray) -> bool:
     return bool(_columns_left_out(array, "rx|tx"))
 
 
-def _contradicting_column(array: StoredArray, layout: Layout) -> str | None:
+def _contradicting_column(array: StoredArray, layout: NamedAxes) -> str | None:
     """An index column, such as rx or subcarrier, which shows that the rows are not in the layout's order."""
     for name, axes in _CONSTANT_ALONG.items():
         for column in _columns_left_out(array, name):
@@ -306,7 +306,7 @@ def _contradicting_column(array: StoredArray, layout: Layout) -> str | None:
     return None
 
 
-def _header_hint(array: StoredArray, layout: Layout, system: System) -> str | None:
+def _header_hint(array: StoredArray, layout: NamedAxes, system: System) -> str | None:
     if columns := _named_index_columns(array.header):
         return (
             f"{_index_columns_text(array, columns)}. Take only the values with --select {COLUMN}=FIRST:LAST"

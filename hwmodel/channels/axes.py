@@ -51,7 +51,7 @@ class Axis(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Layout:
+class NamedAxes:
     """Named axes over an array, and what is selected from them.
 
     Attributes
@@ -165,7 +165,7 @@ def _gather(array: StoredArray, target: NDArray[Any], terms: list[Numbers]) -> N
 
 def find_layout(
     array: StoredArray, system: System, names: Names | None, selection: Selection
-) -> Layout | None:
+) -> NamedAxes | None:
     """How the given axes, or the default ones, make channels of the array. None if they do not."""
     given = names or default_axes(array, system, selection)
     if layout := fit(array, system, given, selection):
@@ -200,7 +200,7 @@ def default_axes(array: StoredArray, system: System, selection: Selection) -> Na
 
 def fit(
     array: StoredArray, system: System, names: Names, selection: Selection, is_reversed: bool = False
-) -> Layout | None:
+) -> NamedAxes | None:
     """How exactly these axes make channels of the array, if they do."""
     fitting = [
         layout
@@ -216,7 +216,7 @@ def fit(
 
 def layouts(
     array: StoredArray, system: System, names: Names, selection: Selection, is_reversed: bool = False
-) -> Iterator[Layout]:
+) -> Iterator[NamedAxes]:
     """Each way to give `names` to the array's axes, whether or not it fits the system, the simplest first."""
     own = [Axis("", size, along, 1) for along, size in enumerate(array.shape)]
     views = [own[::-1] if is_reversed else own]
@@ -232,7 +232,7 @@ def layouts(
         rest = _padded(view, lead + 2)[lead:]
         shared = (indices + axes for axes in _several_names_each(rest, names[lead:], known))
         for axes in (*_one_name_each(view, names, selection), *shared):
-            yield Layout(axes, selection, users, is_reversed)
+            yield NamedAxes(axes, selection, users, is_reversed)
 
 
 def _padded(view: list[Axis], length: int) -> list[Axis]:

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from golden import System
 from hwmodel.channels import advice
-from hwmodel.channels.axes import Layout, Names, Numbers, default_axes, find_layout, parse_axes
+from hwmodel.channels.axes import NamedAxes, Names, Numbers, default_axes, find_layout, parse_axes
 from hwmodel.channels.draws import Rayleigh
 from hwmodel.channels.selection import COLUMN, SelectedColumns, Selection, parse_selection, selection_text
 from hwmodel.channels.source import ChannelSource, channel_shape, channels_per_batch, check_natural
@@ -200,7 +200,7 @@ class StoredChannels:
         How many channels are usable. They are numbered without the skipped ones.
     """
 
-    def __init__(self, array: StoredArray, layout: Layout, system: System, normalize: str) -> None:
+    def __init__(self, array: StoredArray, layout: NamedAxes, system: System, normalize: str) -> None:
         self._system, self._normalize, self._layout = system, normalize, layout
         self._origin = {
             "source": "given",
@@ -273,7 +273,7 @@ class StoredChannels:
         return (self._read(np.arange(start, min(start + size, total))) for start in range(0, total, size))
 
 
-def _report(label: str, layout: Layout, record: dict[str, Any]) -> None:
+def _report(label: str, layout: NamedAxes, record: dict[str, Any]) -> None:
     if layout.groups_users:
         users = layout.size("user")
         logger.info(

@@ -29,7 +29,7 @@ def synth(
 ) -> None:
     """Measure the reference RTL's area and clock rate with Yosys and nextpnr.
 
-    The tools come from the PATH, or else from pip install 'vp-hwmodel[synth]'. The exit status is 1 if the
+    The tools come from the PATH, or else from this package's extra `synth`. The exit status is 1 if the
     design does not fit the ECP5.
 
     \b

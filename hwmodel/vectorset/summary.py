@@ -70,18 +70,12 @@ def report(vectors: VectorSet, coverage: Coverage | None) -> str:
             for signal in vectors.signals.values()
         ),
     ]
-    try:
-        hardware = Report(vectors.block).markdown(heading_level=3)
-    except NotImplementedError:
-        hardware = ""
+    hardware = Report(vectors.block).markdown(heading_level=3)
     return "\n".join([*lines, "", "## Hardware", "", hardware, coverage.markdown() if coverage else ""])
 
 
 def _timing(block: Block) -> str:
-    try:
-        circuit = block.circuit
-    except NotImplementedError:
-        return "Timing: unknown"
+    circuit = block.circuit
     return (
         f"Timing: latency {circuit.latency:,} cycles, "
         f"initiation interval {circuit.interval}, {block.nodes:,} nodes for each vector"

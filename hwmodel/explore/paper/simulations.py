@@ -24,7 +24,7 @@ _LOWEST_FLOOR = 1e-6  # a lower BER needs more channels than the cap
 
 
 @dataclass(frozen=True)
-class Plan:
+class Workload:
     """How hard to work."""
 
     step_db: int
@@ -38,7 +38,7 @@ class Plan:
     """For figure 4 and the node counts."""
 
 
-FULL = Plan(
+FULL = Workload(
     step_db=2,
     lowest_ber=2e-5,
     curve=Effort(0.1, 3_000_000),
@@ -46,7 +46,7 @@ FULL = Plan(
     floor=Effort(0.1, 3_000_000),
     channels=200_000,
 )
-QUICK = Plan(
+QUICK = Workload(
     step_db=4,
     lowest_ber=cases.TARGET_BER,
     curve=Effort(0.3, 100_000),
@@ -56,7 +56,7 @@ QUICK = Plan(
 )
 
 
-def ber_curve(system: System, scheme: Scheme, plan: Plan, seed: int) -> BerCurve:
+def ber_curve(system: System, scheme: Scheme, plan: Workload, seed: int) -> BerCurve:
     """Down an even grid, then closely around the target, and for THP on into its floor."""
     curve, point = BerCurve(), _point_function(scheme.design(system), scheme, seed)
     end = _LAST_LINEAR_SNR_DB if scheme == cases.LINEAR else _LAST_SNR_DB
@@ -80,7 +80,7 @@ def ber_curve(system: System, scheme: Scheme, plan: Plan, seed: int) -> BerCurve
     return curve
 
 
-def candidate_points(system: System, scheme: Scheme, plan: Plan, seed: int) -> dict[float, BerPoint]:
+def candidate_points(system: System, scheme: Scheme, plan: Workload, seed: int) -> dict[float, BerPoint]:
     """Figure 4: the error rate for each T. All see the same channels, or noise would hide the trend."""
     effort = Effort(plan.curve.precision, plan.channels, min_channels=plan.channels)
     designs = {T: scheme.design(system).replace({"search.candidates": T}) for T in cases.CANDIDATES}
@@ -88,7 +88,7 @@ def candidate_points(system: System, scheme: Scheme, plan: Plan, seed: int) -> d
     return {T: _point_function(design, scheme, seed)(snr_db, effort) for T, design in designs.items()}
 
 
-def sphere_nodes(system: System, plan: Plan, seed: int) -> NDArray[np.int64]:
+def sphere_nodes(system: System, plan: Workload, seed: int) -> NDArray[np.int64]:
     """The nodes that the sphere encoder visits, (channels, users)."""
     design, source = cases.SPHERE.design(system), Rayleigh(system, seed)
 

@@ -38,9 +38,7 @@ class Tool:
         if importlib.util.find_spec(f"yowasp_{module}"):
             script = f"import sys, yowasp_{module} as tool; sys.exit(tool.run_{module}(sys.argv[1:]))"
             return cls(name, (sys.executable, "-c", script))
-        raise InputError(
-            f"{name} is not installed: put it on the PATH, or run pip install 'vp-hwmodel[synth]'"
-        )
+        raise InputError(f"{name} is not installed: put it on the PATH, or run pip install yowasp-{name}")
 
     def run(self, arguments: list[str], folder: Path, listen: Listener) -> None:
         """Name files relative to `folder`: the extra's tools have a /tmp of their own."""

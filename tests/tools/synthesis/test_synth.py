@@ -119,7 +119,7 @@ def test_a_missing_tool_is_named_before_any_work(missing, hwmodel, path_folder, 
     status, out, err = hwmodel("synth", "--target", "ecp5")
     assert (status, out) == (2, "")
     assert err.startswith(f"error: {missing} is not installed")
-    assert err.endswith("pip install 'vp-hwmodel[synth]'\n")
+    assert err.endswith(f"pip install yowasp-{missing}\n")
 
 
 @pytest.mark.parametrize(
