@@ -8,7 +8,7 @@ from typer.core import TyperCommand
 
 from hwmodel.cli.console import progress
 from hwmodel.cli.options import Seed
-from hwmodel.cli.results import Json, Junit, NoExplain, Result, run_and_report
+from hwmodel.cli.results import Json, Junit, MaxExcess, NoExplain, Result, run_and_report
 
 
 class SeveralFiles(TyperCommand):
@@ -32,15 +32,15 @@ def simulate(
         str | None,
         typer.Option(
             metavar="icarus|verilator|ghdl",
-            help="If omitted: icarus, ghdl for VHDL, or verilator for a long run of the reference RTL.",
+            help="If omitted: icarus, ghdl for VHDL, or verilator for a long run of the generated RTL.",
         ),
     ] = None,
     dut: Annotated[
         list[Path] | None,
-        typer.Option(metavar="FILE...", help="Your module's files; the reference RTL if omitted."),
+        typer.Option(metavar="FILE...", help="Your module's files; the generated RTL if omitted."),
     ] = None,
     top: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Your top module; vp_encoder if omitted.")
+        str | None, typer.Option(metavar="NAME", help="Your top module; vp_ and the set's block if omitted.")
     ] = None,
     include: Annotated[
         list[Path] | None,
@@ -53,7 +53,7 @@ def simulate(
     stall: Annotated[
         int | None,
         typer.Option(
-            metavar="PERCENT", help="Each side's chance to stall in a cycle: 0 to 90, 25 if omitted."
+            metavar="PERCENT", help="Each stream's chance to stall in a cycle: 0 to 90, 25 if omitted."
         ),
     ] = None,
     no_reset: Annotated[
@@ -74,6 +74,7 @@ def simulate(
     allow_ties: Annotated[
         bool, typer.Option("--allow-ties", help="Accept a t that another way of breaking ties gives.")
     ] = False,
+    max_excess_db: MaxExcess = None,
     fail_fast: Annotated[bool, typer.Option("--fail-fast", help="Stop at the first wrong vector.")] = False,
     waves: Annotated[Path | None, typer.Option(metavar="FILE.vcd", help="Write the waveforms.")] = None,
     keep: Annotated[
@@ -84,7 +85,7 @@ def simulate(
     as_json: Json = False,
     junit: Junit = None,
 ) -> None:
-    """Run the reference RTL, or your own module, on a vector set.
+    """Run the generated RTL, or your own module, on a vector set.
 
     \b
     Example:
@@ -105,6 +106,7 @@ def simulate(
                 defines=define or (),
                 seed=seed,
                 allow_ties=allow_ties,
+                max_excess_db=max_excess_db,
                 fail_fast=fail_fast,
                 reset=not no_reset,
                 compare=compare,

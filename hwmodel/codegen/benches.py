@@ -1,65 +1,79 @@
-"""The testbenches."""
+"""The testbenches of any block."""
 
-from collections.abc import Collection
-from functools import cache
-from typing import NamedTuple
-
-import jinja2
+from collections.abc import Collection, Mapping
+from typing import Any, Literal, NamedTuple
 
 from hwmodel.blocks.block import Block
-from hwmodel.codegen.generate import TOP
-from hwmodel.design import Design
+from hwmodel.codegen.templates import render
 
-BENCH = "tb_vp_encoder"
-SYSTEMVERILOG_BENCH = (f"{BENCH}.sv",)
-VHDL_BENCH = ("vp_tb_pkg.vhd", "vp_stimulus.vhd", "vp_checker.vhd", f"{BENCH}.vhd")
-COCOTB_BENCH = ("test_vp_encoder.py", "run_cocotb.py")
+Language = Literal["sv", "vhd", "py"]
 
 
-class Plan(NamedTuple):
+class Pacing(NamedTuple):
     """What the testbenches have in common, so that one seed gives the same cycles in each."""
 
     stall: int = 25
-    """The chance in percent that a side begins a stall, in each cycle."""
+    """The chance in percent that a stream begins a stall, in each cycle."""
     most_stall: int = 90
     timeout: int = 10_000
     """The cycles that may pass without a handshake, unless the design needs more."""
     reset_cycles: int = 16
+    working_resets: int = 8
+    """They are spread evenly over the time that a module works on a vector."""
     timed_vectors: int = 64
     settle_cycles: int = 100
-    """With twice the measured latency, enough for an encoder to fill up or to come to rest."""
+    """With twice the measured latency, enough for a module to fill up or to come to rest."""
     listed_vectors: int = 10
 
 
-PLAN = Plan()
+PACING = Pacing()
+
+
+def bench_name(block: Block) -> str:
+    """That of the top module, or entity."""
+    return f"tb_{block.top}"
 
 
 def bench_files(block: Block) -> dict[str, str]:
-    design = block.spec
-    assert isinstance(design, Design)
-    names = (*SYSTEMVERILOG_BENCH, *VHDL_BENCH, *COCOTB_BENCH)
-    return {f"tb/{name}": render(design, name) for name in names} | {"README.md": render(design, "README.md")}
+    """The text of each file, by its path in the folder that `write_rtl` writes."""
+    texts = bench_sources(block, "sv") | bench_sources(block, "vhd") | bench_sources(block, "py")
+    readme = render("bench_templates/README.md", **_context(block))
+    return {f"tb/{name}": text for name, text in texts.items()} | {"README.md": readme}
 
 
-def render(design: Design, name: str, top: str = TOP, unconnected: Collection[str] = ()) -> str:
-    """The text of one file of a testbench, which leaves the `unconnected` responses out."""
-    ports = [port for port in design.ports.values() if port.name not in unconnected]
-    inputs, outputs = ([port for port in ports if port.direction == side] for side in ("in", "out"))
+def bench_sources(
+    block: Block,
+    language: Language,
+    top: str | None = None,
+    unconnected: Collection[str] = (),
+    parameters: Mapping[str, str] | None = None,
+) -> dict[str, str]:
+    """One testbench's files in compile order. It leaves the `unconnected` responses out."""
+    shared = {"sv": [], "vhd": ["vp_tb_pkg", "vp_stimulus", "vp_checker"], "py": ["run_cocotb"]}[language]
+    kind = "test" if language == "py" else "tb"
+    templates = {name: name for name in shared} | {f"{kind}_{block.top}": kind}
+    context = _context(block, unconnected) | {"top": top or block.top, "parameters": parameters}
+    return {
+        f"{name}.{language}": render(f"bench_templates/{template}.{language}", **context)
+        for name, template in templates.items()
+    }
+
+
+def _context(block: Block, unconnected: Collection[str] = ()) -> dict[str, Any]:
+    ports = [port for port in block.ports.values() if port.name not in unconnected]
     wires = {"aclk": 1, "aresetn": 1}
-    for side, data in (("s_axis", inputs), ("m_axis", outputs)):
-        wires |= {f"{side}_tvalid": 1, f"{side}_tready": 1} | {port.hdl_name: port.bits for port in data}
-    # A large folded design may need longer than the usual limit.
-    timeout = max(PLAN.timeout, 2 * (design.latency_cycles + design.initiation_interval))
-    context = {"ports": ports, "inputs": inputs, "outputs": outputs, "wires": wires, "timeout": timeout}
-    template = _templates().get_template(f"{name}.j2")
-    return template.render(title=design.title, design=design, top=top, plan=PLAN, **context)
-
-
-@cache
-def _templates() -> jinja2.Environment:
-    return jinja2.Environment(
-        loader=jinja2.PackageLoader("hwmodel.codegen", "bench_templates"),
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        keep_trailing_newline=True,
-    )
+    for stream in block.streams:
+        wires |= {f"{stream.name}_tvalid": 1, f"{stream.name}_tready": 1}
+        wires |= {port.hdl_name: port.bits for port in stream.ports if port in ports}
+    return {
+        "block": block,
+        "bench": bench_name(block),
+        "pacing": PACING,
+        "channels": block.inputs[:-1],
+        "ports": ports,
+        "inputs": [port for port in ports if port.direction == "in"],
+        "outputs": [port for port in ports if port.direction == "out"],
+        "wires": wires,
+        # A large folded design may need longer than the usual limit.
+        "timeout": max(PACING.timeout, 2 * (block.circuit.latency + block.circuit.interval)),
+    }

@@ -58,7 +58,7 @@ def verilog_bench(folder, heading):
 
 
 def vhdl_bench(folder):
-    script = "\n".join(commands(folder, "GHDL")).replace("your_encoder.vhd", VHDL.name)
+    script = "\n".join(commands(folder, "GHDL")).replace("your_module.vhd", VHDL.name)
 
     def command(fault="none", **settings):
         faulty_vhdl(folder, fault)

@@ -16,6 +16,10 @@ INCLUDE = MODULES / "include"
 COUNT = 40
 """The modules' faults know it."""
 WIDE = design(rx_antennas=2, candidates=3, ordering=True, coeff="s24/23", distance="u24/22", metric="u48/42")
+TRANSMITTER = design(tx_antennas=2, users=2, rx_antennas=1, encoder="thp", candidates=3, qam=16).replace(
+    {"system.reduction": True, "transmitter.hold": 4, "formats.weight": "s10/9", "formats.sample": "s10/4"}
+)
+"""A design for the modules `transmitter`."""
 
 
 def wide_set(folder):

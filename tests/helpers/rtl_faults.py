@@ -5,7 +5,7 @@ import re
 import subprocess
 from typing import NamedTuple
 
-from hwmodel.codegen.benches import BENCH, SYSTEMVERILOG_BENCH, render
+from hwmodel.codegen.benches import bench_sources
 from hwmodel.codegen.generate import encoder_sources
 from tests.helpers.designs import design
 
@@ -49,9 +49,9 @@ class Fault(NamedTuple):
 
 def first_wrong_vector(name, sources, vectors, folder):
     """Run a set under Icarus. None if every response is right; anything but a wrong word is an error."""
-    bench = "".join(render(DESIGNS[name], file) for file in SYSTEMVERILOG_BENCH)
+    bench = "".join(bench_sources(DESIGNS[name].block(), "sv").values())
     (folder / "all.sv").write_text("".join(sources.values()) + bench)
-    subprocess.run(["iverilog", "-g2012", "-s", BENCH, "-o", "all.vvp", "all.sv"], cwd=folder, check=True)
+    subprocess.run(["iverilog", "-g2012", "-o", "all.vvp", "all.sv"], cwd=folder, check=True)
     command = ["vvp", "-n", "all.vvp", f"+vectors={vectors.folder}", "+stall=0", "+fail_fast"]
     run = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
     if run.returncode == 0 and f"PASS: all {vectors.count} vectors" in run.stdout:

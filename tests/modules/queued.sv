@@ -37,7 +37,7 @@ module queued
 
   always @(posedge aclk) begin
     if (s_axis_tvalid && s_axis_tready) written <= written + 1;
-    if (shown && m_axis_tready) responses <= responses + 1;
+    if (aresetn && shown && m_axis_tready) responses <= responses + 1;
 `ifdef MOVES_ON_READY
     if (m_axis_tready) begin
 `else

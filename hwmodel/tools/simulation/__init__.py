@@ -1,4 +1,4 @@
-"""Running a testbench on a vector set, with the reference RTL or the user's own module."""
+"""Running a testbench on a vector set, with the generated RTL or the user's own module."""
 
 from hwmodel.tools.simulation.outcome import Simulation
 from hwmodel.tools.simulation.testbench import simulate

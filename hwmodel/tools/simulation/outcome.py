@@ -6,12 +6,15 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from hwmodel.blocks.block import Block
 from hwmodel.design import Design
 from hwmodel.readers.dumps import DumpFile
 from hwmodel.support.progress import Progress
+from hwmodel.support.tables import html_table
 from hwmodel.vectorset import VectorSet
 from hwmodel.verify import Mismatch, Verdict, check
 from hwmodel.verify.explanation import explained
+from hwmodel.verify.verdict import html_lines
 
 _MOST_LINES = 10_000
 # A module's $write may leave its own text on the line, and so does a simulator's $fatal.
@@ -21,18 +24,18 @@ _COMPARED = re.compile(r"\btb: compared \d+ vectors in (\d+) cycles")
 _RESET = re.compile(r"\btb: reset in mid-stream")
 _VERDICT = re.compile(r"\btb: (PASS|FAIL|ERROR): (.*)")
 _TESTBENCH_OUTPUT = re.compile(
-    r"\btb: |tb_vp_encoder\.sv:\d+|^ +Time: \d+ +Scope: |^VCD info|^Aborting|^simulation \w+ @"
+    r"\btb: |\btb_vp_\w+\.sv:\d+|^ +Time: \d+ +Scope: |^VCD info|^Aborting|^simulation \w+ @"
 )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Simulation:
     """The result of `simulate`. It is true if the module passed, and prints as the command's output.
 
     Attributes
     ----------
     passed
-    simulator, top, design
+    simulator, top, design, block
         What ran.
     verdict
         The comparison of the responses with the set, as `check` gives it.
@@ -44,13 +47,14 @@ class Simulation:
         Measured on the first vectors, which run without stalls. None if the run was too short.
     cycles
         The length of the run, if it reached its end.
-    was_stalled, was_reset
-        Whether the run had stalls, and whether it got as far as the reset in mid-stream.
+    was_stalled, was_reset, resets
+        Whether the run had stalls, and whether and how often the module was reset in mid-stream.
     """
 
     simulator: str
     top: str
-    design: Design = field(repr=False)
+    design: Design
+    block: Block
     verdict: Verdict
     fault: str | None
     latency_cycles: int | None
@@ -58,7 +62,11 @@ class Simulation:
     cycles: int | None
     hints: tuple[str, ...] = ()
     was_stalled: bool = False
-    was_reset: bool = False
+    resets: int = 0
+
+    @property
+    def was_reset(self) -> bool:
+        return self.resets > 0
 
     @property
     def passed(self) -> bool:
@@ -78,35 +86,46 @@ class Simulation:
     def to_dict(self) -> dict[str, Any]:
         """The verdict's keys and the run's own, fit for JSON."""
         names = ["passed", "fault", "hints", "simulator", "top", "cycles", "was_stalled", "was_reset"]
-        names += ["latency_cycles", "initiation_interval", "vectors_per_second"]
+        names += ["resets", "latency_cycles", "initiation_interval", "vectors_per_second"]
         own = {name: getattr(self, name) for name in names}
         return self.verdict.to_dict() | own | {"assumed_clock_mhz": self.design.pipeline.clock_mhz}
 
     def __bool__(self) -> bool:
         return self.passed
 
-    def __str__(self) -> str:
-        words = str(self.verdict).splitlines()
-        if self.fault is not None:
-            words = [f"FAIL: {self.fault}", *words[1:]]
-        ran = f"Ran {self.top} under {self.simulator}"
-        if self.cycles is not None:
-            tested = "stalls and a reset" if self.was_reset else "stalls but no reset"
-            tested = tested if self.was_stalled else "no stalls and no reset"
-            ran += f", {self.cycles:,} cycles, with {tested}"
-        return "\n".join([*words, *self.hints, ran, *self._timing()])
+    def __repr__(self) -> str:
+        return f"<Simulation of {self.top} under {self.simulator}: {self._lines()[0]}>"
 
-    def _timing(self) -> list[str]:
-        design, lines = self.design, []
+    def __str__(self) -> str:
+        timing = [f"  {name}: {value}" for name, value in self._timing().items()]
+        return "\n".join([*self._lines(), self._ran(), *timing])
+
+    def _repr_html_(self) -> str:
+        headline, *details = self._lines()
+        table = html_table(("Measured", "Value"), self._timing().items(), f"{headline}. {self._ran()}")
+        return table + html_lines(details)
+
+    def _lines(self) -> list[str]:
+        headline, *details = str(self.verdict).splitlines()
+        return [headline if self.fault is None else f"FAIL: {self.fault}", *details, *self.hints]
+
+    def _ran(self) -> str:
+        ran = f"Ran {self.top} under {self.simulator}"
+        resets = {0: "but no reset", 1: "and a reset"}.get(self.resets, f"and {self.resets} resets")
+        tested = f"stalls {resets}" if self.was_stalled else "no stalls and no reset"
+        return ran if self.cycles is None else f"{ran}, {self.cycles:,} cycles, with {tested}"
+
+    def _timing(self) -> dict[str, str]:
+        circuit, clock_mhz, timing = self.block.circuit, self.design.pipeline.clock_mhz, {}
         if self.latency_cycles is not None:
-            lines.append(f"  Latency: {self.latency_cycles:,} cycles (report: {design.latency_cycles:,})")
+            timing["Latency"] = f"{self.latency_cycles:,} cycles (report: {circuit.latency:,})"
         if (interval := self.initiation_interval) is not None:
-            lines += [
-                f"  Initiation interval: {round(interval, 2):g} (report: {design.initiation_interval})",
-                f"  Throughput at {design.pipeline.clock_mhz:g} MHz: {self.vectors_per_second:,.0f} "
-                f"vectors/s (report: {design.vectors_per_second:,.0f}); the clock rate is assumed",
-            ]
-        return lines
+            timing["Initiation interval"] = f"{round(interval, 2):g} (report: {circuit.interval})"
+            timing[f"Throughput at {clock_mhz:g} MHz"] = (
+                f"{self.vectors_per_second:,.0f} vectors/s "
+                f"(report: {clock_mhz * 1e6 / circuit.interval:,.0f}); the clock rate is assumed"
+            )
+        return timing
 
 
 @dataclass
@@ -127,7 +146,7 @@ class Transcript:
     interval: float | None = None
     cycles: int | None = None
     """Known only if every vector was compared."""
-    was_reset: bool = False
+    resets: int = 0
     verdict: str = ""
     cause: str = ""
     status: int | None = None
@@ -156,7 +175,7 @@ class Transcript:
         elif compared := _COMPARED.search(line):
             self.cycles = int(compared[1])
         elif _RESET.search(line):
-            self.was_reset = True
+            self.resets += 1
         elif (verdict := _VERDICT.search(line)) and not self.verdict:
             self.verdict, self.cause = verdict.groups()
         foreign = bool(line) and not self.verdict and not _TESTBENCH_OUTPUT.search(line)
@@ -169,14 +188,13 @@ class Transcript:
 
 
 def verdict_of(
-    vectors: VectorSet, dumps: dict[str, DumpFile], transcript: Transcript, allow_ties: bool
+    vectors: VectorSet, dumps: dict[str, DumpFile], transcript: Transcript, **tolerance: Any
 ) -> Verdict:
     """`check` on the responses that the testbench recorded. If some are missing, the testbench says why."""
     if transcript.cycles is None:
         for file in dumps.values():
             _drop_partial_line(file.path)
-    t, metric = dumps["perturbation"], dumps.get("metric")
-    return check(vectors, t, metric, allow_ties=allow_ties, partial=True, explain=False)
+    return check(vectors, dumps=dumps, partial=True, explain=False, **tolerance)
 
 
 def fault_of(transcript: Transcript, verdict: Verdict) -> str | None:
@@ -194,7 +212,7 @@ def fault_of(transcript: Transcript, verdict: Verdict) -> str | None:
     if transcript.cause.startswith("stopped after"):
         return None
     if transcript.verdict == "FAIL":
-        timed_out = transcript.cause.startswith("time-out")
+        timed_out = transcript.cause.startswith(("time-out", "m_axis_tvalid must not wait"))
         return transcript.cause + (". A longer latency needs --timeout" if timed_out else "")
     ending = f": {signal.strsignal(-transcript.status)}" if transcript.status < 0 else ""
     return f"the simulation ended before the testbench had finished{ending}"
@@ -207,7 +225,7 @@ def with_second_run(first: Simulation, second: Simulation, is_longer: bool) -> S
     A run that `is_longer` has more evidence, so its diagnoses replace those of the first.
     """
     verdict, hints = first.verdict, []
-    if not second.mismatches and second.fault is None:
+    if second.passed or (not second.mismatches and second.fault is None):
         suspect = "the handshake or the reset" if first.was_reset else "the handshake"
         hints = [f"Without stalls (--stall 0) it passes, so the fault is in {suspect}"] * first.was_stalled
         verdict = replace(verdict, findings=() if is_longer else verdict.findings)
@@ -225,7 +243,7 @@ def with_explanation(
     """`result`, and the cause of the wrong words in the run that gave `evidence` and `dumps`."""
     found = explained(evidence, vectors, dumps)
     lines = found.explanation
-    if lines and not found.changes:
+    if lines and "hwmodel identify" in lines[-1]:
         lines += ("  Give it the two dumps that simulate --keep DIR saves in DIR/responses",)
     return replace(result, verdict=replace(result.verdict, explanation=lines, changes=found.changes))
 

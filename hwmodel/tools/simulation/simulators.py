@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar
 
-from hwmodel.codegen.benches import BENCH
 from hwmodel.support.errors import InputError
 from hwmodel.support.text import suggestion
 
@@ -28,6 +27,7 @@ class Build:
 
     work: str
     files: list[str]
+    bench: str
     top: str
     include: list[str]
     defines: Sequence[str]
@@ -90,7 +90,7 @@ class Icarus(Simulator):
         return "if that is valid SystemVerilog, try --simulator verilator" if unsupported else None
 
     def compile(self, build: Build) -> list[Command]:
-        options = ["-g2012", "-s", BENCH, "-o", f"{build.work}/tb.vvp", *build.verilog_options]
+        options = ["-g2012", "-s", build.bench, "-o", f"{build.work}/tb.vvp", *build.verilog_options]
         return [["iverilog", *options, *build.files]]
 
     def run(self, build: Build, settings: Settings, waves: str | None) -> Command:
@@ -112,7 +112,7 @@ class Verilator(Simulator):
         objects = f"{build.work}/obj_dir"
         options = ["--cc", "--exe", "--main", "--timing", "--assert", "-Wno-fatal", "--no-MMD"]
         options += ["--timescale", "1ns/1ps", "--x-assign", "unique", *["--trace"] * build.waves]
-        options += ["--top-module", BENCH, "--Mdir", objects, *build.verilog_options]
+        options += ["--top-module", build.bench, "--Mdir", objects, *build.verilog_options]
         level = "-O1" if build.nodes > _NODES_WORTH_OPTIMISING else "-O0"
         # One translation unit: parsing Verilator's headers for each of many costs more than the design does.
         flags = ["VM_PARALLEL_BUILDS=0", f"OPT_FAST={level}", f"OPT_GLOBAL={level}"]
@@ -120,14 +120,14 @@ class Verilator(Simulator):
             flags.append("OBJCACHE=ccache")  # Verilator's own library is most of a small build
         return [
             ["verilator", *options, *build.files],
-            ["make", "-s", "-j4", "-C", objects, "-f", f"V{BENCH}.mk", *flags],
+            ["make", "-s", "-j4", "-C", objects, "-f", f"V{build.bench}.mk", *flags],
         ]
 
     def run(self, build: Build, settings: Settings, waves: str | None) -> Command:
         # Verilator has no X, so whatever is not reset starts at random.
         unknowns = ["+verilator+rand+reset+2", f"+verilator+seed+{int(settings['seed']) + 1}"]
         # Its $fatal aborts, which may leave a core file in the user's folder.
-        return [f"{build.work}/obj_dir/V{BENCH}", *unknowns, "+no_fatal", *_plusargs(settings, waves)]
+        return [f"{build.work}/obj_dir/V{build.bench}", *unknowns, "+no_fatal", *_plusargs(settings, waves)]
 
 
 class Ghdl(Simulator):
@@ -140,7 +140,7 @@ class Ghdl(Simulator):
 
     def compile(self, build: Build) -> list[Command]:
         options = self._options(build)
-        return [["ghdl", "-i", *options, *build.files], ["ghdl", "-m", *options, BENCH]]
+        return [["ghdl", "-i", *options, *build.files], ["ghdl", "-m", *options, build.bench]]
 
     def elaborate(self, build: Build) -> Command:
         return [*self._program(build), "--no-run"]
@@ -152,10 +152,10 @@ class Ghdl(Simulator):
 
     def _program(self, build: Build) -> Command:
         """The program that was linked, or else the mcode back end, which compiles in memory."""
-        for program in (f"{build.work}/{BENCH}", f"{build.work}/{BENCH}.exe"):
+        for program in (f"{build.work}/{build.bench}", f"{build.work}/{build.bench}.exe"):
             if Path(program).is_file():
                 return [program]
-        return ["ghdl", "-r", *self._options(build), BENCH]
+        return ["ghdl", "-r", *self._options(build), build.bench]
 
     def _options(self, build: Build) -> list[str]:
         # -P finds the libraries that the user has compiled in the current folder.

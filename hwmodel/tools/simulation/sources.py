@@ -11,9 +11,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path, PurePath
 
-from hwmodel.codegen.benches import BENCH
 from hwmodel.codegen.delivery import SCOREBOARD
-from hwmodel.codegen.generate import TOP
 from hwmodel.support.errors import InputError
 from hwmodel.support.text import read_text, suggestion
 
@@ -29,16 +27,17 @@ _UNIT = re.compile(r"\b(?:module|package|entity)\s+(?:(?:automatic|static|body)\
 
 @dataclass(frozen=True)
 class Module:
-    """What is to be verified, checked on construction. Without `files`, it is the reference RTL."""
+    """What is to be verified, checked on construction. Without `files`, it is the generated RTL."""
 
     files: Sequence[Path] = ()
-    top: str = TOP
+    top: str | None = None
     include: Sequence[Path] = ()
     defines: Sequence[str] = ()
 
     def __post_init__(self) -> None:
-        _check_name(self.top, "--top")
-        if not self.files and (self.top != TOP or self.include or self.defines):
+        if self.top is not None:
+            _check_name(self.top, "--top")
+        if not self.files and (self.include or self.defines):
             raise InputError("--top, --include and --define describe your own module, so they need --dut")
         for file in self.files:
             if not file.is_file():
@@ -93,9 +92,9 @@ def _check_name(name: str, what: str) -> None:
         raise InputError(f"{what} must be a name of letters, digits and underscores, got {name!r}")
 
 
-def read_sources(files: Iterable[Path]) -> list[Source]:
+def read_sources(files: Iterable[Path], bench: str) -> list[Source]:
     """Each file once, and packages before their users, so that `rtl/*.sv` will do. No testbench."""
-    benches = {BENCH, *SCOREBOARD}
+    benches = {bench, *SCOREBOARD}
     unique = {file.resolve(): file for file in files}
     sources = [source for source in map(Source.read, unique.values()) if not source.units & benches]
     needs = {

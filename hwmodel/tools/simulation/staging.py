@@ -86,7 +86,7 @@ def stage_set(origin: Path, work: Path) -> VectorSet:
         except (ValueError, OSError, KeyError, TypeError):
             raise damage from None
     write_manifest(folder, vectors.manifest)  # a testbench reads ASCII only
-    for signal in vectors.design.ports.values():
+    for signal in vectors.block.ports.values():
         link_or_copy(origin / signal.file, folder / signal.file)
     return vectors
 
@@ -95,12 +95,14 @@ def _edited_copy(origin: Path, folder: Path) -> VectorSet:
     """A set with the responses as they now are. Any error means that the damage is of another kind."""
     manifest = read_manifest(origin)
     entries, changed = {}, []
-    design = Design.from_dict(manifest["design"])
-    for name, signal in design.ports.items():
+    block = Design.from_dict(manifest["design"]).block(
+        manifest.get("block", "encoder"), manifest.get("level")
+    )
+    for name, signal in block.ports.items():
         source, copy, entry = origin / signal.file, folder / signal.file, manifest["signals"][name]
         if not (source.is_file() and source.resolve().is_relative_to(origin.resolve())):
             raise InputError(f"{source} is not a file of the set")
-        if design.ports[name].direction == "out":
+        if signal.direction == "out":
             copy.write_bytes(text := _normalised_hex(source, signal))
             entries[name] = entry | {"sha256": hashlib.sha256(text).hexdigest()}
             changed += [source] * (entries[name] != entry)

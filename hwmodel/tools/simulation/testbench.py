@@ -7,9 +7,11 @@ import shlex
 from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
-from hwmodel.codegen.benches import BENCH, PLAN, SYSTEMVERILOG_BENCH, VHDL_BENCH, render
-from hwmodel.codegen.generate import TOP, write_encoder
+from hwmodel.blocks.block import Block
+from hwmodel.codegen.benches import PACING, bench_name, bench_sources
+from hwmodel.codegen.generate import write_sources
 from hwmodel.codegen.templates import write_texts
 from hwmodel.readers.dumps import DumpFile
 from hwmodel.support.errors import InputError
@@ -43,12 +45,11 @@ from hwmodel.tools.simulation.sources import (
 from hwmodel.tools.simulation.staging import LOG, VECTORS, WAVES, File, stage_set, work_folder
 from hwmodel.vectorset import VectorSet
 from hwmodel.vectorset.constants import PACKAGE, systemverilog_package, vhdl_package
+from hwmodel.verify.checker import require_options
 
 WATCHDOG_SECONDS = 30.0
-_UNCONNECTED = {"all": (), "perturbation": ("metric",)}
-"""The responses that each choice of `compare` leaves out."""
 _MOST_NODES_FOR_ICARUS = 200_000
-"""Nodes times vectors. Above this, Verilator is faster on the reference RTL, even with its build."""
+"""Nodes times vectors. Above this, Verilator is faster on the generated RTL, even with its build."""
 _MOST_VECTORS_RUN_TWICE = 10_000
 DIAGNOSED_VECTORS = 200
 """After --fail-fast has stopped, a second run goes this many vectors further, to diagnose the fault."""
@@ -69,10 +70,11 @@ def simulate(
     include: File | Iterable[File] = (),
     defines: str | Iterable[str] = (),
     seed: int = 0,
-    stall: int = PLAN.stall,
-    timeout: int = PLAN.timeout,
+    stall: int = PACING.stall,
+    timeout: int = PACING.timeout,
     watchdog: float = WATCHDOG_SECONDS,
     allow_ties: bool = False,
+    max_excess_db: float | None = None,
     fail_fast: bool = False,
     reset: bool = True,
     compare: str = "all",
@@ -91,11 +93,11 @@ def simulate(
     vectors
         A set, or its folder.
     simulator : "icarus", "verilator" or "ghdl"
-        By default ghdl for VHDL, verilator for a long run of the reference RTL, and icarus otherwise.
+        By default ghdl for VHDL, verilator for a long run of the generated RTL, and icarus otherwise.
     dut
-        The module's files, in any order; * and ? are expanded. By default the design's reference RTL.
+        The module's files, in any order; * and ? are expanded. By default the design's generated RTL.
     top
-        The module or entity that has the ports of `vp_encoder`, which is the default.
+        The module or entity that has the ports of the set's block. By default it is named as ours is.
     include, defines
         Folders for `` `include ``, beyond those of the files, and macros as NAME or NAME=VALUE.
     seed, stall
@@ -107,62 +109,85 @@ def simulate(
         The seconds for which the user's module may keep simulated time from advancing.
     allow_ties
         Accept another t of the expected metric, if the search could give it by breaking ties another way.
+    max_excess_db
+        Pass an encoder that is not bit-exact, if it needs at most so much more power than the model.
     fail_fast
         Stop at the first wrong vector.
     reset
         Reset the module in mid-stream, unless `stall` is 0.
-    compare : "all" or "perturbation"
-        The second is for a module without the port `m_axis_metric`.
+    compare
+        "all", or the one response that the module has a port for, such as "perturbation".
     explain
         After wrong words, look for a design key or a faulty site that gives them.
     waves, keep
         A VCD file to write, and a folder for the sources, the log and the responses.
     """
     macros = [defines] if isinstance(defines, str) else list(defines)
-    module = Module(expand_wildcards(_paths(dut)), TOP if top is None else top, _paths(include), macros)
+    module = Module(expand_wildcards(_paths(dut)), top, _paths(include), macros)
     settings = _settings(seed, stall, timeout, reset)
     if not watchdog > 0:
         raise InputError(f"--watchdog must be above 0 seconds, got {watchdog}")
-    if allow_ties and fail_fast:
-        raise InputError("--fail-fast would stop at the first tie, so it cannot be used with --allow-ties")
-    if compare not in _UNCONNECTED:
-        raise InputError(f"--compare must be {' or '.join(_UNCONNECTED)}, got {compare!r}")
+    tolerant = allow_ties or max_excess_db is not None
+    if tolerant and fail_fast:
+        option = "--allow-ties" if allow_ties else "--max-excess-db"
+        raise InputError(f"--fail-fast stops at the first difference, so it cannot be used with {option}")
     tool = _simulator(simulator, module.files)
 
     with protect_inputs(map(str, module.files)), work_folder(keep, waves) as work:
         staged = stage_set(vectors.folder if isinstance(vectors, VectorSet) else Path(vectors), work)
-        build = partial(Bench, module, staged, work, bool(waves), _UNCONNECTED[compare])
+        require_options(staged, allow_ties, max_excess_db)
+        build = partial(Bench, module, staged, work, bool(waves), _unconnected(staged.block, compare))
         bench = build(tool) if simulator or module.files else _fastest_testbench(build, staged)
-        run = partial(bench.run, allow_ties=allow_ties, watchdog=watchdog, progress=progress)
+        run = partial(
+            bench.run,
+            watchdog=watchdog,
+            progress=progress,
+            allow_ties=allow_ties,
+            max_excess_db=max_excess_db,
+        )
         result, transcript = run(_FIRST_RUN, settings | _FAIL_FAST if fail_fast else settings, waves=True)
         _show_output(transcript)
         evidence, dumps = result.verdict, bench.dumps(_FIRST_RUN)
-        if module.files and (second := _second_run(result, transcript, allow_ties)) is not None:
+        if module.files and (second := _second_run(result, transcript, tolerant)) is not None:
             _log.info("it fails; running it again without stalls, to learn more about the fault")
             unstalled, _ = run(_SECOND_RUN, settings | second)
             result = with_second_run(result, unstalled, transcript.failed_fast)
             # Stalls add nothing to the cause of wrong words, unless the handshake is the cause.
-            if transcript.failed_fast or not unstalled.mismatches or unstalled.verdict.misplaced:
+            # The few words of a run that was stopped can look misplaced by chance.
+            misplaced = unstalled.verdict.misplaced and unstalled.cycles is not None
+            if transcript.failed_fast or unstalled.passed or not unstalled.mismatches or misplaced:
                 evidence, dumps = unstalled.verdict, bench.dumps(_SECOND_RUN)
         return with_explanation(result, evidence, staged, dumps) if explain else result
 
 
-def _second_run(result: Simulation, transcript: Transcript, allow_ties: bool) -> Settings | None:
+def _unconnected(block: Block, compare: str) -> list[str]:
+    """The responses that `compare` leaves out. The first is what the block is for, so it never is."""
+    first, *others = (port.name for port in block.output.ports)
+    if compare not in ("all", first):
+        raise InputError(f"--compare must be all or {first}, got {compare!r}")
+    return [] if compare == "all" else others
+
+
+def _second_run(result: Simulation, transcript: Transcript, tolerant: bool) -> Settings | None:
     """The changes for a run without stalls, if one could explain the failure."""
     wrong, count = result.verdict.wrong, result.verdict.count
     if transcript.failed_fast:
         enough = result.mismatches[0].vector + DIAGNOSED_VECTORS if result.mismatches else count
         settings: Settings = {"stall": 0, "stop_after": enough if enough < count else 0}
         return settings if min(enough, count) <= _MOST_VECTORS_RUN_TWICE else None
-    if not (result.was_stalled and (wrong or transcript.broke_off)) or count > _MOST_VECTORS_RUN_TWICE:
+    if (
+        result.passed
+        or not (result.was_stalled and (wrong or transcript.broke_off))
+        or count > _MOST_VECTORS_RUN_TWICE
+    ):
         return None
     # One wrong vector without stalls rules out the handshake. Diagnosing a shift needs a whole run.
-    return {"stall": 0, **({} if allow_ties or 2 * wrong > count else _FAIL_FAST)}
+    return {"stall": 0, **({} if tolerant or 2 * wrong > count else _FAIL_FAST)}
 
 
 def _fastest_testbench(build: "Callable[[Simulator], Bench]", vectors: VectorSet) -> "Bench":
-    """For the reference RTL. Icarus starts at once, and Verilator runs far faster once it has compiled."""
-    if vectors.design.nodes * vectors.count > _MOST_NODES_FOR_ICARUS:
+    """For the generated RTL. Icarus starts at once, and Verilator runs far faster once it has compiled."""
+    if vectors.block.nodes * vectors.count > _MOST_NODES_FOR_ICARUS:
         try:
             SIMULATORS["verilator"].require()
             _log.info("chose verilator, which is faster for a run this long; --simulator chooses another")
@@ -177,12 +202,12 @@ def _paths(files: File | Iterable[File]) -> list[Path]:
 
 
 def _settings(seed: int, stall: int, timeout: int, reset: bool) -> Settings:
-    if not 0 <= stall <= PLAN.most_stall:
-        raise InputError(f"--stall must be 0 to {PLAN.most_stall} percent, got {stall}")
+    if not 0 <= stall <= PACING.most_stall:
+        raise InputError(f"--stall must be 0 to {PACING.most_stall} percent, got {stall}")
     if not 1 <= timeout < _INTEGER_LIMIT:
         raise InputError(f"--timeout must be 1 to {_INTEGER_LIMIT - 1:,} cycles, got {timeout}")
     settings: Settings = {"seed": seed % _INTEGER_LIMIT, "stall": stall}
-    if timeout != PLAN.timeout:  # the testbench's own default suits the design
+    if timeout != PACING.timeout:  # the testbench's own default suits the design
         settings["timeout"] = timeout
     if not reset:
         settings["no_reset"] = 1
@@ -193,7 +218,7 @@ def _simulator(name: str | None, files: Sequence[Path]) -> Simulator:
     simulator = simulator_named(name or ("ghdl" if any(map(is_vhdl, files)) else "icarus"))
     if simulator.reads_vhdl and not files:
         raise InputError(
-            "the reference RTL is SystemVerilog: use icarus or verilator, or give --dut FILE.vhd"
+            "the generated RTL is SystemVerilog: use icarus or verilator, or give --dut FILE.vhd"
         )
     for file in files:
         if is_vhdl(file) != simulator.reads_vhdl:
@@ -218,9 +243,12 @@ class Bench:
         simulator: Simulator,
     ) -> None:
         simulator.require()
-        self._simulator, self._module, self._top = simulator, module, module.top
+        self._simulator, self._module, self._top = simulator, module, module.top or vectors.block.top
         self._vectors, self._work, self._unconnected = vectors, work, unconnected
-        self._sources = read_sources(module.files or write_encoder(vectors.design, work / "rtl"))
+        self._name = bench_name(vectors.block)
+        if not module.files and self._top != vectors.block.top:
+            raise InputError("--top names your own module, so you need --dut too")
+        self._sources = read_sources(module.files or write_sources(vectors.block, work / "rtl"), self._name)
         before, after = self._write_own_files()
         files = [*before, *(source.path for source in self._sources), *after]
         folders = list(dict.fromkeys([*module.include, *(file.parent for file in module.files)]))
@@ -228,11 +256,12 @@ class Bench:
         self._build = Build(
             work=work.as_posix(),
             files=list(map(self._aliases.of, files)),
-            top=module.top,
+            bench=self._name,
+            top=self._top,
             include=list(map(self._aliases.of, folders)),
             defines=module.defines,
             waves=waves,
-            nodes=vectors.design.nodes * vectors.count,
+            nodes=vectors.block.nodes * vectors.count,
         )
         for command in simulator.compile(self._build):
             self._compile(command, work if simulator.builds_in_work_folder else None)
@@ -243,10 +272,10 @@ class Bench:
         self,
         name: str,
         settings: Settings,
-        allow_ties: bool = False,
         watchdog: float | None = None,
         progress: Progress = silent,
         waves: bool = False,
+        **tolerance: Any,
     ) -> tuple[Simulation, Transcript]:
         """Run once, with the responses going to the folder `name`, and any waveforms to `WAVES`."""
         simulator, vectors, work = self._simulator, self._vectors, self._build.work
@@ -260,25 +289,26 @@ class Bench:
         vcd = f"{work}/{WAVES}" if waves and self._build.waves else None
         command = simulator.run(self._build, settings | fixed, vcd)
         transcript = Transcript(vectors.count, progress, simulator.run_error)
-        limit = watchdog if self._module.files else None  # the reference RTL may be slow, but cannot hang
+        limit = watchdog if self._module.files else None  # the generated RTL may be slow, but cannot hang
         transcript.status = run_tool(
             command, self._work, lambda line: transcript.read(self._aliases.restore(line)), limit
         )
         self._record(command, transcript.lines)
         if transcript.verdict == "ERROR":
             raise InputError(f"{self._top} cannot be run: {transcript.cause}")
-        verdict = verdict_of(vectors, dumps, transcript, allow_ties)
+        verdict = verdict_of(vectors, dumps, transcript, **tolerance)
         result = Simulation(
             simulator=simulator.name,
             top=self._top,
             design=vectors.design,
+            block=vectors.block,
             verdict=verdict,
             fault=fault_of(transcript, verdict),
             latency_cycles=transcript.latency,
             initiation_interval=transcript.interval,
             cycles=transcript.cycles,
             was_stalled=settings["stall"] != 0,
-            was_reset=transcript.was_reset,
+            resets=transcript.resets,
         )
         return result, transcript
 
@@ -286,20 +316,17 @@ class Bench:
         """Where the run `name` records each response that is compared."""
         return {
             port.name: DumpFile(self._work / name / f"{port.name}.dump", label=port.hdl_name)
-            for port in self._vectors.design.ports.values()
-            if port.direction == "out" and port.name not in self._unconnected
+            for port in self._vectors.block.output.ports
+            if port.name not in self._unconnected
         }
 
     def _write_own_files(self) -> tuple[list[Path], list[Path]]:
         """What goes before the module's files, and after. The testbench's timescale must come first too."""
-        vhdl, design = self._simulator.reads_vhdl, self._vectors.design
-        names = VHDL_BENCH if vhdl else SYSTEMVERILOG_BENCH
-        bench = {name: render(design, name, self._top, self._unconnected) for name in names}
+        vhdl, block = self._simulator.reads_vhdl, self._vectors.block
+        bench = bench_sources(block, "vhd" if vhdl else "sv", self._top, self._unconnected)
         preamble = {} if vhdl else {"timescale.sv": "`timescale 1ns / 1ps\n"}
         if not any(PACKAGE in source.units for source in self._sources):
-            package = (vhdl_package if vhdl else systemverilog_package)(
-                self._vectors.block, self._vectors.count
-            )
+            package = (vhdl_package if vhdl else systemverilog_package)(block, self._vectors.count)
             preamble[f"{PACKAGE}.{'vhd' if vhdl else 'sv'}"] = package
         return write_texts(self._work / "tb", preamble), write_texts(self._work / "tb", bench)
 
@@ -313,34 +340,37 @@ class Bench:
         status, simulator = run_tool(command, self._work, read, cwd=cwd), self._simulator
         self._record(command, lines)
         lines = [
-            line.replace(f"{self._build.work}/tb/", "").replace(f"{BENCH}.dut", self._top) for line in lines
+            line.replace(f"{self._build.work}/tb/", "").replace(f"{self._name}.dut", self._top)
+            for line in lines
         ]
         if status:
             errors = [line for line in lines if simulator.build_error.search(line) and "arning" not in line]
             first = next(iter(errors or lines), f"{command[0]} ended with status {status}").strip()
             hint = missing_top(self._sources, self._top) or self._bench_line(first) or simulator.hint(first)
-            if self._lacks_metric(errors):
-                hint = "for a module without that port, use --compare perturbation"
+            hint = self._optional_port(errors) or hint
             cause = f"{first} ({hint})" if hint else first
             raise InputError(f"{self._top} does not compile under {simulator.name}: {cause}")
         if pattern := simulator.width_warning:
-            padded = [line for line in lines if pattern.search(line) and f"{BENCH}.sv" not in line]
+            padded = [line for line in lines if pattern.search(line) and f"{self._name}.sv" not in line]
             for line in padded[:_SHOWN_LINES]:
                 _log.warning("%s", line)
 
-    def _lacks_metric(self, errors: list[str]) -> bool:
-        """Whether m_axis_metric is the only port that the tool cannot find."""
+    def _optional_port(self, errors: list[str]) -> str | None:
+        """A hint, if the tool finds every port but those that `compare` can leave out."""
+        first, *others = self._vectors.block.output.ports
         ports = set(re.findall(r"\b(?:aclk|aresetn|[sm]_axis_\w+)", " ".join(errors)))
         missing = re.search(
             "not a port|pin not found|pin is not|not an interface|no interface",
             " ".join(errors),
             re.IGNORECASE,
         )
-        return missing is not None and ports == {"m_axis_metric"}
+        if missing and ports and ports == {port.hdl_name for port in others}:
+            return f"for a module without that port, use --compare {first.name}"
+        return None
 
     def _bench_line(self, error: str) -> str | None:
         """GHDL names a port that does not fit only by its line, in a file that the user has not seen."""
-        if not (place := re.match(rf"({BENCH}\.vhd):(\d+)", error)):
+        if not (place := re.match(rf"({self._name}\.vhd):(\d+)", error)):
             return None
         line = (self._work / "tb" / place[1]).read_text("utf-8").splitlines()[int(place[2]) - 1]
         return f"the line is: {' '.join(line.split())}"

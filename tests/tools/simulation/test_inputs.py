@@ -80,7 +80,7 @@ def test_an_entity_of_another_design_is_refused(hwmodel, vectors, tmp_path, requ
     [
         (["--simulator", "verilater"], "did you mean verilator?"),
         (["--simulator", "questa"], "hwmodel check"),
-        (["--simulator", "ghdl"], "the reference RTL is SystemVerilog"),
+        (["--simulator", "ghdl"], "the generated RTL is SystemVerilog"),
         (["--dut", VHDL, "--simulator", "icarus"], "it needs ghdl"),
         (["--dut", VHDL, *SYSTEMVERILOG], "is not VHDL"),
         (["--dut", "absent.sv"], "absent.sv is missing"),

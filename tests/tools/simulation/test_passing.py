@@ -47,7 +47,7 @@ def test_a_module_of_another_architecture_passes(hwmodel, vectors):
     assert passes(outcome)
     assert "Latency: 13 cycles" in outcome.out
     assert "Initiation interval: 14" in outcome.out
-    assert "with stalls and a reset" in outcome.out
+    assert "with stalls and 9 resets" in outcome.out
     assert re.search(r"Throughput at 250 MHz: 17,857,143 vectors/s .* assumed", outcome.out)
 
 
