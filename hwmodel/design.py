@@ -11,7 +11,7 @@ from hwmodel.blocks.catalog import block_kind, block_of
 from hwmodel.blocks.encoder.block import EncoderBlock
 from hwmodel.blocks.encoder.circuit.pipeline import initiation_interval, pipeline_of
 from hwmodel.blocks.encoder.reference import Reference
-from hwmodel.blocks.report import Report, throughput
+from hwmodel.blocks.report import Report
 from hwmodel.blocks.transmitter.block import TransmitterBlock
 from hwmodel.blocks.transmitter.reference import TransmitterReference
 from hwmodel.spec import Spec
@@ -91,7 +91,7 @@ class Design(Spec):
     @property
     def vectors_per_second(self) -> float:
         """The throughput at `pipeline.clock_mhz`, without stalls."""
-        return throughput(self)
+        return self.pipeline.clock_mhz * 1e6 / self.initiation_interval
 
     def report(self, block: str = "encoder", level: int | None = None) -> Report:
         """A block's cycles, nodes, widths and resources: `.to_dict()`, `.markdown()`, or print it."""

@@ -6,16 +6,9 @@ from typing import Any
 from hwmodel.blocks import area
 from hwmodel.blocks.block import Block
 from hwmodel.blocks.circuit import Stage
-from hwmodel.blocks.encoder.circuit.pipeline import initiation_interval
-from hwmodel.spec import Spec
 from hwmodel.support.tables import Row, html_table, markdown_table, text_table
 
 FORMAT_VERSION = 1
-
-
-def throughput(spec: Spec) -> float:
-    """Vectors each second."""
-    return spec.pipeline.clock_mhz * 1e6 / initiation_interval(spec)
 
 
 class Report:

@@ -310,7 +310,8 @@ def square_by_table(module: Module, name: str, x: Number, formats: tuple[Format,
     entries, multiplexers = _squares(x.word.width, x.frac, formats)
     high = max(entries[: x.word.high + 1])
     cost = Cost(TABLE, {"table": multiplexers})
-    table = Module(f"vp_square_u{x.word.width}_{x.frac}", "")
+    steps = "_to_".join([f"u{x.word.width}/{x.frac}", *map(str, formats)])
+    table = Module(f"vp_square_{steps}".replace("/", "_").replace(" ", "_"), "")
     table.template = "square", {"entries": entries, "formats": formats, "frac": x.frac}
     table.counts.update(cost.counts)
     cycle, depth = module.timing(cost, x.word)

@@ -53,3 +53,32 @@ def test_the_command_imports_nothing_heavy(arguments):
     script = f"import sys; from hwmodel.cli.app import run; run({arguments}); print(*sys.modules)"
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
     assert not {"numba", "scipy", "h5py", "matplotlib"} & set(done.stdout.splitlines()[-1].split())
+
+
+def test_a_transmitter_has_the_nodes_and_bits_of_all_its_searches(hwmodel):
+    report = json.loads(hwmodel("report", "--block", "transmitter", "--json").out)
+    assert (report["block"], report["nodes"], report["bits_per_second"]) == (
+        "transmitter",
+        2 * 56,
+        250e6 * 8 * 2,
+    )
+    assert sum(stage["nodes"] for stage in report["stages"]) == report["nodes"]
+    assert report["latency_cycles"] == design().block("transmitter").circuit.latency
+    assert {"weight", "sample"} < report["signals"].keys()
+
+
+def test_the_levels_alone_have_the_encoders_cycles_and_operators():
+    hardware = design(encoder="qrdm")
+    whole, levels = hardware.report().to_dict(), [hardware.report("level", n).to_dict() for n in range(8)]
+    for key in ("latency_cycles", "nodes", "multipliers", "comparators"):
+        assert sum(level[key] for level in levels) == whole[key]
+
+
+def test_in_a_notebook():
+    report = design(encoder="qrdm").report("sorter", 3)
+    assert (
+        repr(report)
+        == "<Report: Sorter 3 of QRDM-E, M = 7, T = 7, N = 8, 4-QAM, l2 norm; latency 7, interval 1>"
+    )
+    assert report._repr_html_().count("<table>") == 3
+    assert "<td>sorter 3</td><td>7</td><td>49</td><td>0</td><td>96</td>" in report._repr_html_()

@@ -1,5 +1,7 @@
 """All generated Verilog compiles together under slang, which is stricter than the simulators."""
 
+import re
+
 import pytest
 from pyslang import DiagnosticEngine, SourceManager
 from pyslang.ast import Compilation
@@ -40,6 +42,16 @@ def test_all_that_rtl_writes(hardware, tmp_path):
 @pytest.mark.parametrize("hardware", VARIED.values(), ids=VARIED)
 def test_the_encoder_draws_no_warning(hardware, tmp_path):
     assert complaints(write_encoder(hardware, tmp_path), warnings=True) == ""
+
+
+def test_loops_are_written_as_quartus_standard_wants_them(tmp_path):
+    """Inside `generate`, over a genvar that is declared before."""
+    texts = {file.name: file.read_text() for file in write_encoder(VARIED["folded-qrdm-k-best"], tmp_path)}
+    assert "generate for" in texts["vp_merger_1.sv"]
+    assert "generate for" in texts["vp_branch_1.sv"]
+    for text in texts.values():
+        assert not re.search(r"\bfor \(", re.sub(r"(?s)//[^\n]*|\bgenerate\b.*?endgenerate", "", text))
+        assert "(genvar" not in text
 
 
 def test_an_interval_of_over_a_thousand_clocks_is_not_nested_too_deeply(tmp_path):

@@ -1,4 +1,4 @@
-"""A cocotb test: cocotbext-axi's source and sink pass the set in VP_SET through vp_encoder_axis."""
+"""A cocotb test: cocotbext-axi's source and sink pass the set in VP_SET through its block's standard top."""
 
 import itertools
 import os
@@ -21,10 +21,12 @@ def field(words, width, padding=0):
     return (value | padding % 2 ** (-bits % 8) << bits).to_bytes((bits + 7) // 8, "little")
 
 
-def transfers(vectors, names, padding=0):
-    widths = [getattr(vectors.design.signals, name).width for name in names]
-    columns = [vectors.read(name).reshape(vectors.count, -1) for name in names]
-    return [b"".join(map(field, row, widths, [padding] * 2)) for row in zip(*columns, strict=True)]
+def transfers(vectors, stream, padding=0):
+    widths = [port.format.width for port in stream.ports]
+    columns = [vectors.read(port.name) for port in stream.ports]
+    return [
+        b"".join(map(field, row, widths, itertools.repeat(padding))) for row in zip(*columns, strict=True)
+    ]
 
 
 def frames(beats, users, ends):
@@ -48,20 +50,26 @@ def pauses(long_pause):
 @cocotb.test(timeout_time=2, timeout_unit="ms")
 async def a_set_passes_with_its_tlast_and_tuser(dut):
     vectors = VectorSet.open(os.environ["VP_SET"])
-    filled = 2 * vectors.design.latency_cycles + 10
+    filled = 2 * vectors.block.circuit.latency + 10
     Clock(dut.aclk, 10, "ns").start(start_high=False)
     timing = {"clock": dut.aclk, "reset": dut.aresetn, "reset_active_level": False}
     source = AxiStreamSource(AxiStreamBus.from_prefix(dut, "s_axis"), **timing)
     sink = AxiStreamSink(AxiStreamBus.from_prefix(dut, "m_axis"), **timing)
-    stimulus = transfers(vectors, ["coeff", "symbol"], padding=0x55)
-    response = transfers(vectors, ["perturbation", "metric"])
+    *held, stimulus = (transfers(vectors, stream, padding=0x55) for stream in vectors.block.inputs)
+    response = transfers(vectors, vectors.block.output)
+    others = [
+        AxiStreamSource(AxiStreamBus.from_prefix(dut, s.name), **timing) for s in vectors.block.inputs[:-1]
+    ]
 
     async def reset_and_send():
         dut.aresetn.value = 0
         await ClockCycles(dut.aclk, 2)
-        source.clear()
-        sink.clear()
+        for side in (source, sink, *others):
+            side.clear()
         dut.aresetn.value = 1
+        for other, channels in zip(others, held, strict=True):
+            for channel in channels:
+                await other.send(channel)
         users = [chance.getrandbits(len(dut.s_axis_tuser)) for _ in stimulus]
         ends = [*sorted(chance.sample(range(1, vectors.count), vectors.count // 3)), vectors.count]
         for frame in frames(stimulus, users, ends):
@@ -76,8 +84,9 @@ async def a_set_passes_with_its_tlast_and_tuser(dut):
 
     expected = await reset_and_send()
     await ClockCycles(dut.aclk, filled)
-    assert not dut.s_axis_tready.value, "the encoder is full"
-    source.set_pause_generator(pauses(3))
+    assert not dut.s_axis_tready.value, "the pipeline is full"
+    for side in (source, *others):
+        side.set_pause_generator(pauses(3))
     sink.set_pause_generator(pauses(filled))
     for frame in expected:
         found = await sink.recv(compact=False)

@@ -14,6 +14,7 @@ from hwmodel import CycleModel, write_rtl, write_vectors
 from hwmodel.codegen.delivery import delivery_files, most_in_flight
 from tests.helpers.designs import design, hard_words
 from tests.helpers.hardware import VARIED
+from tests.helpers.transmitters import QUICK
 
 # No port fills whole bytes. The 9 vectors in flight are one more than a FIFO of 8 would hold.
 PADDED = design(rx_antennas=1, encoder="thp", qam=16)
@@ -22,17 +23,25 @@ SLOW = pytest.mark.slow
 
 
 @pytest.mark.parametrize(
-    ("hardware", "user_width"),
-    [(PADDED, 5), pytest.param(FOLDED, 1, marks=SLOW), pytest.param(design(), 16, marks=SLOW)],
-    ids=["padded", "folded", "default"],
+    ("hardware", "block", "user_width"),
+    [
+        pytest.param(PADDED, {}, 5, id="padded"),
+        pytest.param(QUICK["reduced-thp"], {"block": "transmitter"}, 2, id="transmitter"),
+        pytest.param(FOLDED, {}, 1, marks=SLOW, id="folded"),
+        pytest.param(design(), {}, 16, marks=SLOW, id="default"),
+        pytest.param(FOLDED, {"block": "level", "level": 2}, 1, marks=SLOW, id="level"),
+        pytest.param(FOLDED, {"block": "sorter", "level": 3}, 1, marks=SLOW, id="sorter"),
+        pytest.param(QUICK["folded-thp"], {"block": "transmitter"}, 1, marks=SLOW, id="folded-transmitter"),
+    ],
 )
-def test_cocotbext_axi_passes_a_set(hardware, user_width, require, tmp_path, monkeypatch):
+def test_cocotbext_axi_passes_a_set(hardware, block, user_width, require, tmp_path, monkeypatch):
     require("iverilog")
-    folder = write_rtl(hardware, tmp_path / "rtl")
-    write_vectors(hardware, tmp_path / "set", count=150)
-    sources = [folder / name for name in [*(folder / "rtl.f").read_text().split(), "rtl/vp_encoder_axis.v"]]
+    folder = write_rtl(hardware, tmp_path / "rtl", **block)
+    vectors = write_vectors(hardware, tmp_path / "set", count=150, stimulus="raw", **block)
+    name = f"{vectors.block.top}_axis"
+    sources = [folder / file for file in [*(folder / "rtl.f").read_text().split(), f"rtl/{name}.v"]]
     monkeypatch.syspath_prepend(Path(__file__).parent)
-    runner, top = get_runner("icarus"), {"hdl_toplevel": "vp_encoder_axis"}
+    runner, top = get_runner("icarus"), {"hdl_toplevel": name}
     runner.build(sources=sources, parameters={"USER_WIDTH": user_width}, build_dir=tmp_path / "build", **top)
     settings = {
         "VP_SET": str(tmp_path / "set"),
@@ -106,15 +115,23 @@ def test_slang_is_clean(hardware, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("target", "option", "sign"),
-    [("lint", "--USER_WIDTH=3", ""), pytest.param("sim", "--count=500", "tb: PASS, 500 vectors", marks=SLOW)],
+    ("block", "target", "option", "sign"),
+    [
+        ("encoder", "lint", "--USER_WIDTH=3", ""),
+        ("transmitter", "lint", "--USER_WIDTH=3", ""),
+        pytest.param("level", "lint", "--USER_WIDTH=3", "", marks=SLOW),
+        pytest.param("sorter", "lint", "--USER_WIDTH=3", "", marks=SLOW),
+        pytest.param("encoder", "sim", "--count=500", "tb: PASS, 500 vectors", marks=SLOW),
+        pytest.param("transmitter", "sim", "--count=500", "tb: PASS, 500 vectors", marks=SLOW),
+    ],
 )
-def test_fusesoc_runs_the_core(target, option, sign, require, tmp_path):
+def test_fusesoc_runs_the_core(block, target, option, sign, require, tmp_path):
     require("verilator", "make")
-    write_rtl(PADDED, tmp_path / "ip")
+    hardware = PADDED.replace({"system.ordering": block == "transmitter"})
+    write_rtl(hardware, tmp_path / "ip", block=block, level=1 if block in ("level", "sorter") else None)
     (tmp_path / "fusesoc.conf").write_text(f"[main]\ncache_root = {tmp_path / 'cache'}\n")
     fusesoc = [Path(sys.executable).with_name("fusesoc"), "--config=fusesoc.conf", "--cores-root=ip"]
-    command = [*fusesoc, "run", f"--target={target}", "vp-hwmodel:ip:vp_encoder", option]
+    command = [*fusesoc, "run", f"--target={target}", f"vp-hwmodel:ip:vp_{block}", option]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     assert sign in done.stdout

@@ -1,3 +1,4 @@
+import re
 import subprocess
 import tempfile
 from pathlib import Path
@@ -6,13 +7,14 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from hwmodel import Design
+from hwmodel import Design, write_rtl
 from hwmodel.codegen.delivery import c_model_files
 from hwmodel.codegen.templates import write_texts
 from hwmodel.fixed import Rounding
 from tests.helpers import exact
-from tests.helpers.cases import DATAPATH_CASES, FAMILY_CASES
+from tests.helpers.cases import DATAPATH_CASES, FAMILY_CASES, TRANSMITTER_CASES
 from tests.helpers.designs import design, family, hard_words
+from tests.helpers.transmitters import TRANSMITTERS, transmitters
 
 DRIVER = Path(__file__).with_name("driver.c")
 WARNINGS = ["-Wall", "-Wextra", "-Werror", "-pedantic", "-Wconversion", "-Wshadow"]
@@ -41,16 +43,41 @@ def _compiler(require):
 
 
 def run_c(hardware, coeff, symbols, flags=()):
-    """Each vector's perturbation and then its metric, from a build that stops at undefined behaviour."""
+    """Each vector's perturbation and then its metric."""
+    return run_block(hardware.block(), np.hstack([coeff, symbols]), flags)
+
+
+def run_block(block, rows, flags=()):
+    """The response to each row of input words, from a build that stops at undefined behaviour."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        write_texts(folder, c_model_files(hardware.block()))
+        write_texts(folder, c_model_files(block))
         # One translation unit, because each start of the compiler costs more than the run.
         sources = ["-Ic", "-include", "c/vp_model.c", DRIVER]
         subprocess.run(["gcc", "-std=c99", *WARNINGS, *UBSAN, *flags, *sources], cwd=folder, check=True)
-        words = " ".join(map(str, np.hstack([coeff, symbols]).ravel()))
+        words = " ".join(map(str, rows.ravel()))
         done = subprocess.run([folder / "a.out"], input=words, stdout=subprocess.PIPE, text=True, check=True)
     return [list(map(int, line.split())) for line in done.stdout.splitlines()]
+
+
+def transmit_in_c(hardware, words, flags=()):
+    """As `transmit_raw`."""
+    block, (channels, vectors, _) = hardware.block("transmitter"), np.shape(words["symbol"])
+    held = [
+        np.repeat(words[port.name], vectors, axis=0) for stream in block.inputs[:2] for port in stream.ports
+    ]
+    rows = np.hstack([*held, np.reshape(words["symbol"], (channels * vectors, -1))])
+    return np.reshape(run_block(block, rows, flags), (channels, vectors, -1)).tolist()
+
+
+def assert_transmits_exactly(hardware, channels, flags=()):
+    """Fractions on the first channel, and the NumPy reference on all."""
+    words = hardware.block("transmitter").raw(0).take(0, channels)
+    found = transmit_in_c(hardware, words, flags)
+    assert found == hardware.reference("transmitter").transmit_raw(**words).tolist()
+    tables, first = hardware.to_dict(), {name: array[0] for name, array in words.items()}
+    tables["formats"] |= {name: str(getattr(hardware.formats, name)) for name in ("weight", "sample")}
+    assert found[0][0] == exact.transmit(tables, **first | {"symbol": first["symbol"][0]})
 
 
 def assert_matches_case(case, flags=()):
@@ -96,6 +123,57 @@ def test_each_rounding_of_signed_words(rounding):
 @given(family())
 def test_the_whole_family(hardware):
     assert_exact(hardware, 50, ["-O2"])
+
+
+@pytest.mark.parametrize(
+    "number", [pytest.param(n, marks=[pytest.mark.slow] * (n % 5 > 0)) for n in range(len(TRANSMITTER_CASES))]
+)
+def test_transmitter_cases(number):
+    case = TRANSMITTER_CASES[number]
+    assert transmit_in_c(Design.from_dict(case["design"]), case) == case["sample"]
+
+
+@pytest.mark.parametrize("name", ["widest", "only-a-sign", "smallest"])
+def test_transmitters_at_the_limits(name):
+    assert_transmits_exactly(TRANSMITTERS[name], 50)
+
+
+@pytest.mark.slow
+@settings(max_examples=100)
+@given(transmitters())
+def test_any_transmitter(hardware):
+    assert_transmits_exactly(hardware, 20, THOROUGH)
+
+
+@pytest.mark.parametrize("qam", [4, 64])
+def test_any_symbols(qam):
+    hardware = design(rx_antennas=2, qam=qam, symbols="any", product="s14/8")
+    words = hardware.block().raw(0).take(0, 40)
+    coeff, symbols = words["coeff"], words["symbol"]
+    assert set(symbols.ravel()) == set(range(-hardware.system.tau // 2, hardware.system.tau // 2))
+    expected = [exact.encode(hardware.to_dict(), *vector) for vector in zip(coeff, symbols, strict=True)]
+    assert run_c(hardware, coeff, symbols) == [[*t, metric] for t, metric, _ in expected]
+
+
+def test_no_minus_stands_before_a_literal_that_msvc_reads_as_unsigned():
+    hardware = design(rx_antennas=1, coeff="s24/23", product="s32/23", offset="s32/20")
+    assert_exact(hardware, 100)
+    code = c_model_files(hardware.block())["c/vp_model.c"]
+    assert "-INT64_C(2147483648)" in code
+    assert max(map(int, re.findall(r"-(\d+)", code))) < 2**31
+
+
+@pytest.mark.parametrize("name", ["encoder", "transmitter"])
+def test_the_header_agrees_with_verilators_dpi_header(name, require, tmp_path):
+    require("verilator", "g++")
+    write_rtl(design(rx_antennas=1, ordering=True), tmp_path, block=name)
+    units = ["c/vp_dpi_pkg.sv", "c/vp_scoreboard.sv"]
+    subprocess.run(
+        ["verilator", "--cc", "--dpi-hdr-only", "--prefix", "Vtop", *units], cwd=tmp_path, check=True
+    )
+    root = subprocess.check_output(["verilator", "--getenv", "VERILATOR_ROOT"], text=True).strip()
+    both = [f"-I{root}/include/vltstd", "-include", "obj_dir/Vtop__Dpi.h", "c/vp_model.c"]
+    subprocess.run(["g++", "-fsyntax-only", "-xc++", *both], cwd=tmp_path, check=True)
 
 
 def test_it_is_also_cpp_and_needs_no_library_or_variable(require, tmp_path):
