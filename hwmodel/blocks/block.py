@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from hwmodel.blocks.circuit import Bus, Circuit
+from hwmodel.blocks.coverage import Coverage
 from hwmodel.blocks.diagnosis import Diagnosis
 from hwmodel.blocks.stimulus import Flags, Inputs, Stimulus
 from hwmodel.fixed import Format, Integers
@@ -17,7 +18,6 @@ from hwmodel.support.errors import InputError
 from hwmodel.support.progress import Progress
 
 if TYPE_CHECKING:  # checking a set needs none of these, and two of them import Numba
-    from hwmodel.blocks.encoder.coverage import Coverage
     from hwmodel.channels import GivenChannels
 
 Unwanted = Callable[[Inputs], Flags] | None
@@ -164,13 +164,13 @@ class Block(ABC):
     def raw(self, seed: int, hold: int = 1) -> Stimulus:
         """Random words of every size, most of which no channel would give."""
 
+    @abstractmethod
     def directed(self, seed: int, unwanted: Unwanted, progress: Progress) -> Inputs:
         """Bursts that are chosen to expose faults, and none that is `unwanted`."""
-        raise NotImplementedError
 
-    def coverage(self, inputs: Inputs) -> "Coverage | None":
-        """The faults that these bursts expose."""
-        return None
+    @abstractmethod
+    def coverage(self, inputs: Inputs) -> Coverage:
+        """The faults that these bursts expose. Without bursts it only counts them, and compiles nothing."""
 
     # Its hardware
 

@@ -1,7 +1,7 @@
 """A set's printed summary and its `report.md`."""
 
 from hwmodel.blocks.block import Block
-from hwmodel.blocks.encoder.coverage import Coverage
+from hwmodel.blocks.coverage import Coverage
 from hwmodel.blocks.report import Report
 from hwmodel.spec import Signal
 from hwmodel.vectorset.reader import VectorSet
@@ -46,13 +46,14 @@ def summary(vectors: VectorSet) -> list[str]:
     return [
         *lines,
         f"Coverage{_scope(coverage['vectors'], vectors.count)}: "
-        f"{coverage['hit']:,} of {coverage['bins']:,} faults exposed"
+        f"{coverage['hit']:,} of {coverage['bins']:,} faults exposed; "
+        "hardware that passes has none of those, but may have the others"
         if coverage["vectors"]
         else "Coverage: not measured; add --coverage",
     ]
 
 
-def report(vectors: VectorSet, coverage: Coverage | None) -> str:
+def report(vectors: VectorSet, coverage: Coverage) -> str:
     """The text of a set's `report.md`."""
     lines = [
         f"# Vector set: {vectors.count:,} vectors",
@@ -71,7 +72,7 @@ def report(vectors: VectorSet, coverage: Coverage | None) -> str:
         ),
     ]
     hardware = Report(vectors.block).markdown(heading_level=3)
-    return "\n".join([*lines, "", "## Hardware", "", hardware, coverage.markdown() if coverage else ""])
+    return "\n".join([*lines, "", "## Hardware", "", hardware, coverage.markdown()])
 
 
 def _timing(block: Block) -> str:

@@ -208,7 +208,7 @@ class _Request:
             "stimulus": _as_written(stimulus.describe(), count),
             **({"tied_vectors_dropped": written.dropped * hold} if self.no_ties else {}),
             "statistics": {"vectors": sample.size * hold, **block.statistics(sample)},
-            "coverage": coverage.to_dict() if coverage else {"vectors": 0},
+            "coverage": coverage.to_dict(),
         }
         vectors = VectorSet(folder, design, count, files.signals, manifest)
         design.save(folder / DESIGN)

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from hwmodel.blocks.block import Block, Unwanted
 from hwmodel.blocks.circuit import Bus, Circuit
+from hwmodel.blocks.coverage import Coverage
 from hwmodel.blocks.encoder.circuit.pipeline import pipeline_of
-from hwmodel.blocks.encoder.coverage import Coverage, directed_stimulus, measure_coverage
+from hwmodel.blocks.encoder.coverage import directed_stimulus, measure_coverage
 from hwmodel.blocks.encoder.diagnosis import EncoderDiagnosis
 from hwmodel.blocks.encoder.reference import Reference
 from hwmodel.blocks.encoder.signals import trace_signals, trace_words

@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from hwmodel.blocks.block import Block
+from hwmodel.blocks.block import Block, Unwanted
 from hwmodel.blocks.circuit import Circuit
+from hwmodel.blocks.coverage import Coverage
 from hwmodel.blocks.encoder.block import EncoderBlock, count_overflows
 from hwmodel.blocks.encoder.coefficients import row_start
+from hwmodel.blocks.encoder.coverage.parts import LevelPart
 from hwmodel.blocks.encoder.reference import Reference
 from hwmodel.blocks.encoder.signals import level_signals, level_words
 from hwmodel.blocks.encoder.trace import Level
@@ -19,6 +21,7 @@ from hwmodel.blocks.sorter.block import has_tie, survivors
 from hwmodel.blocks.stimulus import Derived, Drawn, Flags, Inputs, Stimulus, mixed_words
 from hwmodel.fixed import Integers, Words
 from hwmodel.spec import Signal, Stream, TreeLevel, spans
+from hwmodel.support.progress import Progress
 
 if TYPE_CHECKING:
     from hwmodel.channels import GivenChannels
@@ -88,6 +91,12 @@ class LevelBlock(Block):
             return Inputs(self._row(encoder) | (parents.take(first, encoder.size) if self.n else {}))
 
         return Derived(EncoderBlock(self.spec).raw(seed, hold), with_parents)
+
+    def directed(self, seed: int, unwanted: Unwanted, progress: Progress) -> Inputs:
+        return LevelPart(self, self.n).directed(seed, unwanted, progress)
+
+    def coverage(self, inputs: Inputs) -> Coverage:
+        return LevelPart(self, self.n).coverage(inputs)
 
     @cached_property
     def circuit(self) -> Circuit:

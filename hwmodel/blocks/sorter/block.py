@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from hwmodel.blocks.block import Block
+from hwmodel.blocks.block import Block, Unwanted
 from hwmodel.blocks.circuit import Circuit
+from hwmodel.blocks.coverage import Coverage
 from hwmodel.blocks.encoder.block import EncoderBlock
+from hwmodel.blocks.encoder.coverage.parts import SorterPart
 from hwmodel.blocks.encoder.reference import Reference
 from hwmodel.blocks.sorter.circuit import sorter_circuit
 from hwmodel.blocks.sorter.diagnosis import SorterDiagnosis
@@ -16,6 +18,7 @@ from hwmodel.blocks.stimulus import Derived, Drawn, Flags, Inputs, Stimulus, mix
 from hwmodel.fixed import Format, Integers, Words
 from hwmodel.spec import Signal, Spec, Stream, TreeLevel
 from hwmodel.support.errors import InputError
+from hwmodel.support.progress import Progress
 
 if TYPE_CHECKING:
     from hwmodel.channels import GivenChannels
@@ -101,6 +104,12 @@ class SorterBlock(Block):
         if hold != 1:
             raise InputError("hold cannot be used with a sorter's raw stimulus, which has no L to hold")
         return Drawn(self._draw, seed)
+
+    def directed(self, seed: int, unwanted: Unwanted, progress: Progress) -> Inputs:
+        return SorterPart(self, self.n).directed(seed, unwanted, progress)
+
+    def coverage(self, inputs: Inputs) -> Coverage:
+        return SorterPart(self, self.n).coverage(inputs)
 
     @cached_property
     def circuit(self) -> Circuit:

@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hwmodel.blocks.block import Block
+from hwmodel.blocks.block import Block, Unwanted
 from hwmodel.blocks.circuit import Bus, Circuit
+from hwmodel.blocks.coverage import Coverage
 from hwmodel.blocks.encoder.block import EncoderBlock, count_overflows
 from hwmodel.blocks.encoder.reference import Reference
 from hwmodel.blocks.stimulus import Flags, Inputs, Stimulus
 from hwmodel.blocks.transmitter.circuit import transmitter_circuit
+from hwmodel.blocks.transmitter.coverage import directed_bursts, measure_bursts
 from hwmodel.blocks.transmitter.diagnosis import TransmitterDiagnosis
 from hwmodel.blocks.transmitter.ports import streams_of
 from hwmodel.blocks.transmitter.reference import TransmitterReference, encoder_inputs, trace_with
@@ -19,6 +21,7 @@ from hwmodel.blocks.transmitter.stimulus import Bursts, RawBursts
 from hwmodel.fixed import Integers
 from hwmodel.spec import Signal, Stream
 from hwmodel.support.errors import InputError
+from hwmodel.support.progress import Progress
 
 if TYPE_CHECKING:
     from hwmodel.blocks.transmitter.model import TransmitterModel
@@ -116,6 +119,12 @@ class TransmitterBlock(Block):
 
     def raw(self, seed: int, hold: int = 1) -> Stimulus:
         return RawBursts(self.spec, seed)
+
+    def directed(self, seed: int, unwanted: Unwanted, progress: Progress) -> Inputs:
+        return directed_bursts(self, seed, unwanted, progress)
+
+    def coverage(self, inputs: Inputs) -> Coverage:
+        return measure_bursts(self, inputs)
 
     @property
     def circuit(self) -> Circuit:

@@ -2,7 +2,7 @@
 
 from hwmodel.blocks.encoder.coverage.directed import directed_stimulus
 from hwmodel.blocks.encoder.coverage.locate import Suspect, suspects
-from hwmodel.blocks.encoder.coverage.measure import Coverage, measure_coverage
+from hwmodel.blocks.encoder.coverage.measure import measure_coverage
 from hwmodel.blocks.encoder.coverage.raw import raw_stimulus
 
-__all__ = ["Coverage", "Suspect", "directed_stimulus", "measure_coverage", "raw_stimulus", "suspects"]
+__all__ = ["Suspect", "directed_stimulus", "measure_coverage", "raw_stimulus", "suspects"]

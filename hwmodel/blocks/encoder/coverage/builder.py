@@ -13,7 +13,7 @@ from hwmodel.blocks.encoder.coefficients import row_start
 from hwmodel.blocks.encoder.coverage.faults import sampled_parents
 from hwmodel.blocks.encoder.coverage.raw import outermost, random_symbols
 from hwmodel.blocks.encoder.coverage.simulator import Paths, Simulator
-from hwmodel.fixed import Words
+from hwmodel.fixed import Format, Words
 from hwmodel.spec import Operation, Scope, Spec
 from hwmodel.spec.node import largest_perturbed
 
@@ -39,6 +39,7 @@ class Builder:
         self.vectors = np.arange(count)
         self.bottom, self.top = self.spec.formats.coeff.min_word, self.spec.formats.coeff.max_word
         self.largest_error = _largest_useful_error(self.spec)
+        self.small_error = self.largest_error // math.isqrt(2 * self.spec.levels)
 
     def batch(self, goals: Goals) -> Words:
         """(count, words): the coefficients and then the symbols."""
@@ -59,7 +60,7 @@ class Builder:
                     self.rng.choice(sampled_parents(spec, n), self.count), level.parents - 1
                 )
                 slot = np.where(fills_sorter & (n == key + 1), anywhere, slot)
-            t, diagonal, error = self._target(n, slot, key == n, goals)
+            t, diagonal, error = self._aimed(n, slot, key == n, goals)
             nearly_saturated = paths.metric[self.vectors, slot] > 0.7 * spec.formats.metric.max_word
             error *= ~nearly_saturated | (n == key)
             t = np.where(extreme & (n < key), spec.search.reach * np.sign(symbols[:, n]), t)
@@ -87,6 +88,25 @@ class Builder:
                 axis=1
             )
         return inputs
+
+    def level(self, n: int, metrics: Words) -> tuple[Words, Words, Words]:
+        """For level n alone: its row, its symbols and its parents' t. The best parent is favoured."""
+        spec, level = self.spec, self.spec.tree.levels[n]
+        slot, symbols = (metrics + self.rng.random(metrics.shape)).argmin(axis=1), self._symbols()[:, : n + 1]
+        paths = self.rng.choice(level.order, (self.count, level.parents, n + 1))
+        outer = self._chance(0.15)[:, None, None] * (self.rng.random(paths.shape) < 0.9)
+        paths = np.where(outer, spec.search.reach * np.sign(symbols[:, None]), paths)
+        # Parents that share most of their t have errors of like size.
+        shared = self.rng.random(paths.shape) < self._one_of(0, 0, 0.6, 0.9)[:, None, None]
+        paths = np.where(shared, paths[self.vectors, slot, None], paths)
+        t, diagonal, error = self._target(n, self._chance(0.6))
+        error = np.where(self._chance(0.08), self._extreme_error(n), error)
+        perturbed = symbols + spec.system.tau * np.column_stack([paths[self.vectors, slot, :n], t])
+        crowding = self._crowding_row(perturbed, self._sized(self.largest_error // (2 * spec.system.tau)))
+        row = _either(
+            self._chance(0.4 * level.sorts), crowding, self._steering_row(perturbed, diagonal, error)
+        )
+        return _either(self._chance(0.05), 0, row), symbols, paths[..., :n].reshape(self.count, -1)
 
     def finish(self, inputs: Words, n: int, paths: NDArray[np.int8], gap: Words) -> Words:
         """The vectors with new rows after level n. One row decides, and the rest are empty.
@@ -125,10 +145,10 @@ class Builder:
         kind = self._one_of(0, 0, 1, 2)[:, None] * (self.rng.random(symbols.shape) < 0.7)
         return np.asarray(np.choose(kind, [symbols, np.sign(symbols), outermost(self.spec, symbols)]))
 
-    def _target(self, n: int, slot: Words, key: Flags, goals: Goals) -> tuple[Words, Words, Words]:
+    def _target(self, n: int, key: Flags) -> tuple[Words, Words, Words]:
         """A t, a diagonal and an error for the favoured path. Only the key level's error may be large."""
         spec, top, largest_error, level = self.spec, self.top, self.largest_error, self.spec.tree.levels[n]
-        half_step, small_error = spec.system.tau // 2, largest_error // math.isqrt(2 * spec.levels)
+        half_step, small_error = spec.system.tau // 2, self.small_error
         # With a small diagonal all of the favoured path's children are cheap, and any of them can go on.
         small = self._between(1, max(small_error // (2 * half_step * level.children), 1))
         large = self._one_of(self._sized(top), self._between(0, top))
@@ -143,15 +163,22 @@ class Builder:
         rare = self._one_of(
             self._corner(2 * largest_error), self._between(0, largest_error), threshold, threshold, far
         )
-        t, error = self.rng.choice(level.order, self.count), self._either_sign(np.where(key, rare, usual))
+        return (
+            self.rng.choice(level.order, self.count),
+            diagonal,
+            self._either_sign(np.where(key, rare, usual)),
+        )
 
+    def _aimed(self, n: int, slot: Words, key: Flags, goals: Goals) -> tuple[Words, Words, Words]:
+        """As `_target`, but often with the words of one of the favoured parent's goals."""
+        t, diagonal, error = self._target(n, key)
         at = np.flatnonzero(goals.level == n)
         if not len(at):
             return t, diagonal, error
         total = np.append(0, goals.weight[at].cumsum())
         low, high = (total[np.searchsorted(goals.parent[at], slot, side)] for side in ("left", "right"))
         goal = at[np.searchsorted(total[1:-1], self.rng.uniform(low, high), "right")]
-        taken = (high > low) & self._chance(0.6) & (key | (np.abs(goals.error[goal]) < 2 * small_error))
+        taken = (high > low) & self._chance(0.6) & (key | (np.abs(goals.error[goal]) < 2 * self.small_error))
         wanted = goals.t[goal], goals.diagonal[goal], goals.error[goal]
         t, diagonal, error = np.where(taken, wanted, (t, diagonal, error))
         return t, diagonal, error
@@ -201,32 +228,10 @@ class Builder:
         return self._solved(row.clip(self.bottom, self.top), perturbed, error, apart == 0)
 
     def _solved(self, row: Words, perturbed: Words, error: Words, free: Flags) -> Words:
-        """The row with its free words moved to give this error, or to come near it."""
-        vectors, n = self.vectors, row.shape[1] - 1
-        rest, free = error - (row * perturbed).sum(axis=1), free & (perturbed[:, :n] != 0)
-        perturbed = np.where(perturbed, perturbed, 1)  # a word that meets a zero is not moved
-        if n == 0:
-            return _either(self._chance(0.5), np.abs(error[:, None] // perturbed).clip(0, self.top), row)
-
-        def move(column: Words, by: Words) -> None:
-            word = row[vectors, column]
-            row[vectors, column] = moved = (word + by * free[vectors, column]).clip(self.bottom, self.top)
-            rest[:] -= (moved - word) * perturbed[vectors, column]
-
-        # The smallest multiplier comes last, and leaves the smallest remainder.
-        order = np.argsort(-np.abs(perturbed[:, :n]) * free - self.rng.random(free.shape), axis=1)
-        for column in order.T:
-            move(column, np.rint(rest / perturbed[vectors, column]).astype(np.int64))
-        # Two multipliers without a common factor can take that up between them.
-        one, other, tries = (
-            order[:, 0],
-            order[vectors, free.sum(axis=1) - 1],
-            np.array([0, 1, -1, 2, -2, 3, -3, 4, -4, 5, -5]),
-        )
-        left = (rest[:, None] - tries * perturbed[vectors, one, None]) % perturbed[vectors, other, None]
-        move(one, tries[(left == 0).argmax(axis=1)])
-        move(other, np.rint(rest / perturbed[vectors, other]).astype(np.int64))
-        return row
+        if row.shape[1] > 1:
+            return solved(self.rng, self.spec.formats.coeff, row, perturbed, error, free)
+        diagonal = np.abs(error[:, None] // np.where(perturbed, perturbed, 1)).clip(0, self.top)
+        return _either(self._chance(0.5), diagonal, row)
 
     def _corner(self, largest: int) -> Words:
         """A word at which some rounding ties, or carries far, or one beside it."""
@@ -255,6 +260,34 @@ class Builder:
     def _one_of(self, *choices: Any) -> NDArray[Any]:
         """Each choice is a number, or an array with one for each vector."""
         return np.asarray(np.choose(self._between(0, len(choices) - 1), choices))
+
+
+def solved(
+    rng: np.random.Generator, format: Format, row: Words, perturbed: Words, total: Words, free: Flags
+) -> Words:
+    """The rows with their `free` words moved, so that the products add up to `total` or come near it."""
+    vectors, n = np.arange(len(row)), free.shape[1]
+    rest, free = total - (row * perturbed).sum(axis=1), free & (perturbed[:, :n] != 0)
+    perturbed = np.where(perturbed, perturbed, 1)  # a word that meets a zero is not moved
+
+    def move(column: Words, by: Words) -> None:
+        word = row[vectors, column]
+        row[vectors, column] = moved = (word + by * free[vectors, column]).clip(
+            format.min_word, format.max_word
+        )
+        rest[:] -= (moved - word) * perturbed[vectors, column]
+
+    # The smallest multiplier comes last, and leaves the smallest remainder.
+    order = np.argsort(-np.abs(perturbed[:, :n]) * free - rng.random(free.shape), axis=1)
+    for column in order.T:
+        move(column, np.rint(rest / perturbed[vectors, column]).astype(np.int64))
+    # Two multipliers without a common factor can take that up between them.
+    one, other = order[:, 0], order[vectors, free.sum(axis=1) - 1]
+    tries = np.array([0, 1, -1, 2, -2, 3, -3, 4, -4, 5, -5])
+    left = (rest[:, None] - tries * perturbed[vectors, one, None]) % perturbed[vectors, other, None]
+    move(one, tries[(left == 0).argmax(axis=1)])
+    move(other, np.rint(rest / perturbed[vectors, other]).astype(np.int64))
+    return row
 
 
 def _either(first: Flags, one: Words | int, other: Words) -> Words:

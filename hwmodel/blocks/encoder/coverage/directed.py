@@ -1,32 +1,29 @@
-"""The directed set: of many candidate vectors, those that expose a fault which no other has exposed."""
+"""The encoder's directed set, whose candidates aim at the faults that are still hidden."""
 
 from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hwmodel.blocks.directed import NEVER, Pool
 from hwmodel.blocks.encoder.coverage.builder import Builder, Goals
 from hwmodel.blocks.encoder.coverage.faults import faults_of
 from hwmodel.blocks.encoder.coverage.program import Edit, Mode, Table
 from hwmodel.blocks.encoder.coverage.raw import raw_stimulus
 from hwmodel.blocks.encoder.coverage.sequences import build_sequences
-from hwmodel.blocks.encoder.coverage.simulator import NEVER, Simulator
+from hwmodel.blocks.encoder.coverage.simulator import Simulator
 from hwmodel.fixed import Words
 from hwmodel.spec import Spec
 from hwmodel.support.progress import Progress, silent
 
 Flags = NDArray[np.bool_]
 
-USUAL_VECTORS = 2000
-MOST_VECTORS = 5000
 _MOST_WORK = 1_200_000_000
 """In the simulator's own measure, so that the set does not depend on the machine's speed."""
 _BUILDER_WORK = 500
 """For each row, in the same measure."""
 _PATIENCE = 4
 """The search ends early after this many rounds in a row that find nothing."""
-_COMMON = 100
-"""A fault is rare if none of this many first candidates exposes it."""
 _MANY_FAULTS = 50_000
 """With fewer faults the set has room to spare, so the search looks for three vectors for each rare one."""
 
@@ -37,6 +34,7 @@ def directed_stimulus(
     *,
     unwanted: Callable[[Words, Words], Flags] | None = None,
     progress: Progress = silent,
+    sees_metric: bool = True,
 ) -> tuple[Words, Words]:
     """Vectors that expose a design's faults. The same arguments give the same vectors.
 
@@ -48,6 +46,8 @@ def directed_stimulus(
         Given `coeff` and `symbols`, the vectors that may not be in the result.
     progress
         Called with the faults exposed and their total.
+    sees_metric
+        Whether the metric is part of the response.
 
     Returns
     -------
@@ -61,21 +61,13 @@ def directed_stimulus(
     def wanted(inputs: Words) -> Flags:
         return ~unwanted(*split(inputs)) if unwanted else np.full(len(inputs), True)
 
-    simulator, rng, faults = Simulator(design), np.random.default_rng(seed), faults_of(design)
-    search = _Search(simulator, faults, rng)
+    simulator, rng = Simulator(design, sees_metric), np.random.default_rng(seed)
+    search = _Search(simulator, faults_of(design, sees_metric), rng)
     search.run(seed, wanted, progress)
-    if not len(search.pool):
-        return split(search.pool)
-    sequences = build_sequences(simulator, search.pool, rng, wanted)
-    chosen, pool = search.cover()
-    room = (USUAL_VECTORS if len(chosen) + len(sequences) <= USUAL_VECTORS else MOST_VECTORS) - len(sequences)
-    # Spare room goes to more vectors for the rare faults, which helps with faults that are not listed.
-    while len(chosen) < room and len(pool):
-        first = simulator.expose(pool[::-1], faults[search.rare]).vector
-        counts = np.bincount(first[first != NEVER], minlength=len(pool))[::-1]
-        taken = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts) or len(pool)]
-        chosen, pool = np.vstack([chosen, pool[taken]]), np.delete(pool, taken, axis=0)
-    before, after = np.split(chosen[:room], [len(sequences)])
+    if not len(search.pool.vectors):
+        return split(search.pool.vectors)
+    sequences = build_sequences(simulator, search.pool.vectors, rng, wanted)
+    before, after = np.split(search.pool.chosen(search.needed(), len(sequences)), [len(sequences)])
     return split(np.vstack([before, sequences, after]))
 
 
@@ -84,13 +76,11 @@ class _Search:
 
     def __init__(self, simulator: Simulator, faults: Table, rng: np.random.Generator) -> None:
         self.simulator, self.spec, self.faults, self.rng = simulator, simulator.spec, faults, rng
-        self.pool = np.zeros((0, self.spec.coeff_words + self.spec.levels), np.int64)
-        self.times = np.zeros(len(faults), np.int64)
-        """How many batches exposed each fault on the winning path."""
+        words, times = self.spec.coeff_words + self.spec.levels, 3 if len(faults) < _MANY_FAULTS else 1
+        self.pool = Pool(lambda *some: simulator.expose(*some).vector, faults, words, times)
+        self.times = self.pool.times
         self.witness = np.full(len(faults), NEVER)
         """The vector of the pool that exposed each fault off the winning path."""
-        self.rare = np.zeros(len(faults), bool)
-        self._times_wanted = 3 if len(faults) < _MANY_FAULTS else 1
         self._kind = _numbered(faults["step"], faults["edit"], faults["argument"], faults["detail"])
         self._words = np.zeros((3, len(faults)), np.int64)
         """The t, the diagonal and the error that last exposed each fault."""
@@ -117,41 +107,28 @@ class _Search:
             drawn, idle = drawn + size, idle + 1 if self.hidden.sum() == before else 0
             progress(int((~self.hidden).sum()), len(self.faults))
 
-    def cover(self) -> tuple[Words, Words]:
-        """Few vectors that expose what the pool does, those that expose most first; and the rest of the pool.
-
-        Late finds expose rare faults and many common ones too, so in reverse order most early ones can go.
-        """
+    def needed(self) -> Words:
+        """A vector for each fault that shows only off the winning path."""
         aside = (self.times == 0) & (self.witness != NEVER)
         order = np.unique(self.witness[aside])[::-1]
-        needed = order[self.simulator.expose(self.pool[order], self.faults[aside], Mode.LAST_ROWS).vector]
-        order = np.argsort(np.isin(np.arange(len(self.pool)), needed), kind="stable")[::-1]
-        for _ in range(2):
-            first = self.simulator.expose(self.pool[order], self.faults[self.times > 0]).vector
-            counts = np.bincount(np.append(order[first], needed), minlength=len(self.pool))
-            order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
-        return self.pool[order], self.pool[counts == 0]
+        found = self.simulator.expose(self.pool.vectors[order], self.faults[aside], Mode.LAST_ROWS)
+        return np.asarray(order[found.vector])
 
     def _try(self, batch: Words) -> None:
-        live = np.flatnonzero((self.times == 0) | (self.rare & (self.times < self._times_wanted)))
+        live = self.pool.live
         found = self.simulator.expose(batch, self.faults[live])
         exposed, vector, t, error = (array[found.vector != NEVER] for array in (live, *found))
-        self.times[exposed] += 1
-        self.rare[exposed] |= len(self.pool) + vector >= _COMMON
         n = self.faults["level"][exposed]
         self._words[:, exposed] = t, batch[vector, n * (n + 3) // 2], error
-        # The first batches stay whole, so that a small design has enough vectors too.
-        self.pool = np.vstack(
-            [self.pool, batch if len(self.pool) < USUAL_VECTORS else batch[np.unique(vector)]]
-        )
+        self.pool.add(batch, found.vector)
 
     def _try_finished(self, batch: Words, n: int) -> None:
         self._try(batch)
         live = np.flatnonzero(self.hidden & (self.faults["level"] == n))
         vector = self.simulator.expose(batch, self.faults[live], Mode.LAST_ROWS).vector
         useful, place = np.unique(vector[vector != NEVER], return_inverse=True)
-        self.witness[live[vector != NEVER]] = len(self.pool) + place
-        self.pool = np.vstack([self.pool, batch[useful]])
+        self.witness[live[vector != NEVER]] = len(self.pool.vectors) + place
+        self.pool.vectors = np.vstack([self.pool.vectors, batch[useful]])
 
     def _finished(self, batch: Words) -> Iterator[tuple[int, Words]]:
         """Where a hidden fault changes a path that goes on to lose, new later rows let that path win."""

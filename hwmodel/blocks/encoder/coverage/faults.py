@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -10,9 +11,10 @@ from hwmodel.blocks.encoder.coefficients import row_start
 from hwmodel.blocks.encoder.coverage.program import (
     ANY,
     FAULT,
+    PLACE_BITS,
     Edit,
     Table,
-    network,
+    comparator_sites,
 )
 from hwmodel.fixed import Words
 from hwmodel.spec import Operation, Scope, Spec, Step
@@ -30,24 +32,45 @@ _MOST_TERMS = 8
 """A longer row has faults at an even sample of its words."""
 
 
-def faults_of(spec: Spec) -> Table:
-    """Every fault, site by site."""
-    faults = np.concatenate([table for n in range(spec.levels) for table in _level_faults(spec, n)])
+def faults_of(spec: Spec, sees_metric: bool = True) -> Table:
+    """Every fault of the encoder, site by site."""
+    faults = np.concatenate([level_faults(spec, n, False) for n in range(spec.levels)])
+    if not sees_metric:
+        edit, column, level = faults["edit"], faults["column"], faults["level"]
+        unread = (edit >= Edit.PATH_AT_0) & (edit <= Edit.PATH_AT_1) & (column > level)
+        if spec.nodes > spec.levels:
+            unread &= level == spec.levels - 1
+        else:  # with one path, nothing after the slicer counts
+            per_child = [step.scope for step in spec.steps[-1]].index(Scope.CHILD)
+            unread |= (faults["step"] >= per_child) | ((edit >= Edit.SWAPPED) & (edit < Edit.PATH_AT_0))
+        faults = faults[~unread]
     if len(faults) > (most := _MOST_FAULTS_BY_NODES // spec.nodes):
         faults = faults[np.sort(np.random.default_rng(0).permutation(len(faults))[:most])]
     return faults[np.lexsort((faults["unit"], faults["level"]))]
 
 
-def is_sampled(spec: Spec) -> bool:
-    """Whether some sites have no faults, because there are too many."""
-    large_sorter = any(network(spec, n).size > _MOST_COMPARATORS for n in range(spec.levels))
+def level_faults(spec: Spec, n: int, alone: bool) -> Table:
+    """A level that stands `alone` takes any parents, and has room for more faults than in the encoder."""
+    return np.concatenate(
+        [*_node_faults(spec, n, alone), sorter_faults(spec, n, spec.steps[n][-1].bits, alone)]
+    )
+
+
+def is_sampled(spec: Spec, n: int | None = None) -> bool:
+    """Whether some sites have no faults, because there are too many: in the encoder, or in level n alone."""
+    if n is not None:
+        large_sorter = len(comparator_sites(spec, n)) > 4 * _MOST_COMPARATORS
+        return large_sorter or spec.tree.levels[n].nodes > _MOST_NODES or n >= _MOST_TERMS
+    large_sorter = any(len(comparator_sites(spec, n)) > _MOST_COMPARATORS for n in range(spec.levels))
     large_tree = spec.nodes > _MOST_NODES or spec.levels > _MOST_TERMS
     return large_tree or large_sorter or len(faults_of(spec)) == _MOST_FAULTS_BY_NODES // spec.nodes
 
 
-def sampled_parents(spec: Spec, n: int) -> list[int]:
+def sampled_parents(spec: Spec, n: int, alone: bool = False) -> list[int]:
     """The parents of a level that have faults. Without a sorter they lead to those of the last level."""
     levels = spec.tree.levels
+    if alone:
+        return _spread(levels[n].parents, _MOST_NODES // levels[n].useful_children)
     if spec.nodes <= _MOST_NODES:
         return list(range(levels[n].parents))
     if levels[n].sorts:
@@ -63,23 +86,29 @@ def _spread(count: int, most: int) -> list[int]:
     return sorted(set(np.linspace(0, count - 1, max(min(most, count), 2)).round().astype(int).tolist()))
 
 
-def _sampled_nodes(spec: Spec, n: int) -> list[int]:
+def _sampled_nodes(spec: Spec, n: int, alone: bool) -> list[int]:
     level = spec.tree.levels[n]
     if not level.sorts and n < spec.levels - 1:
-        return sampled_parents(spec, n + 1)
-    children = range(level.useful_children)
-    return [parent * level.children + child for parent in sampled_parents(spec, n) for child in children]
+        return sampled_parents(spec, n + 1, alone)
+    parents, children = sampled_parents(spec, n, alone), range(level.useful_children)
+    return [parent * level.children + child for parent in parents for child in children]
 
 
-def _level_faults(spec: Spec, n: int) -> Iterator[Table]:
-    def at(units: Iterable[int], step: int, columns: Iterable[int], changes: Iterable[Change]) -> Table:
-        sites = np.array([(n, unit, step, column) for unit, column in product(units, columns)], np.int64)
-        sites, edits = sites.reshape(-1, 4), np.array(list(changes), np.int64).reshape(-1, 3)
-        rows = np.hstack([sites.repeat(len(edits), axis=0), np.tile(edits, (len(sites), 1))])
-        return rows.view(FAULT).ravel()
+def _sampled_slots(spec: Spec, n: int, alone: bool) -> list[int]:
+    return [0] if n == spec.levels - 1 else sampled_parents(spec, n + 1, alone)
 
-    level, signals, last = spec.tree.levels[n], spec.signals, n == spec.levels - 1
-    parents, nodes, columns = sampled_parents(spec, n), _sampled_nodes(spec, n), _spread(n + 1, _MOST_TERMS)
+
+def _at(n: int, units: Iterable[int], step: int, columns: Iterable[int], changes: Iterable[Change]) -> Table:
+    sites = np.array([(n, unit, step, column) for unit, column in product(units, columns)], np.int64)
+    sites, edits = sites.reshape(-1, 4), np.array(list(changes), np.int64).reshape(-1, 3)
+    rows = np.hstack([sites.repeat(len(edits), axis=0), np.tile(edits, (len(sites), 1))])
+    return rows.view(FAULT).ravel()
+
+
+def _node_faults(spec: Spec, n: int, alone: bool) -> Iterator[Table]:
+    at, level, signals = partial(_at, n), spec.tree.levels[n], spec.signals
+    parents, nodes = sampled_parents(spec, n, alone), _sampled_nodes(spec, n, alone)
+    columns = _spread(n + 1, _MOST_TERMS)
     earlier = columns[:-1]
 
     # The diagonal is never negative, and an odd symbol has no fault in its lowest bit.
@@ -111,7 +140,8 @@ def _level_faults(spec: Spec, n: int) -> Iterator[Table]:
             parents, total, [j for j in earlier if j + terms <= n], [(Edit.PARTIAL_SUM, terms, max(width, 1))]
         )
     for parent, j in product(parents, earlier):
-        yield at([parent], 0, [j], [(Edit.WRONG_MULTIPLE, t, t + 1) for t in _candidates(spec, n, parent, j)])
+        values = level.order if alone else _candidates(spec, n, parent, j)
+        yield at([parent], 0, [j], [(Edit.WRONG_MULTIPLE, t, t + 1) for t in values])
     error = [step.operation for step in steps].index(Operation.ADD_CANDIDATE)
     move_bits = (spec.search.reach * spec.formats.coeff.max_word).bit_length()
     yield at(nodes, error, [ANY], _stuck(Edit.MOVE_AT_0, move_bits, False))
@@ -124,9 +154,10 @@ def _level_faults(spec: Spec, n: int) -> Iterator[Table]:
             )
         yield at(parents, ANY, [ANY], _slicer_changes(spec, level.useful_children))
 
-    slots = [0] if last else sampled_parents(spec, n + 1)
-    for slot, j in product(slots, columns):
-        values = level.order if last else _candidates(spec, n + 1, slot, j)
+    for slot, j in product(_sampled_slots(spec, n, alone), columns):
+        values = (
+            level.order if n == spec.levels - 1 or (alone and j < n) else _candidates(spec, n + 1, slot, j)
+        )
         changes = _stuck(Edit.PATH_AT_0, signals.perturbation.width, True)
         yield at(
             [slot],
@@ -135,33 +166,38 @@ def _level_faults(spec: Spec, n: int) -> Iterator[Table]:
             [c for c in changes if any(t >> c[1] & 1 == (c[0] == Edit.PATH_AT_0) for t in values)],
         )
 
-    if level.sorts and not last:
-        yield at(slots, ANY, [n + 1], _stuck(Edit.PATH_AT_0, steps[-1].bits, False))
-        yield at([slot for slot in slots if slot + 1 < level.nodes], ANY, [0], [(Edit.SWAPPED, ANY, 0)])
-        if level.nodes > level.kept:
-            cut, never_ahead = [level.kept - 1], 0 if spec.tree.last_wins else level.nodes - 1
-            yield at(cut, ANY, range(1, steps[-1].bits + 1), [(Edit.SWAPPED, ANY, 0)])
-            yield at(cut, ANY, [0], [(Edit.SWAPPED, node, 0) for node in nodes if node != never_ahead])
-        for slot in slots:
-            arrive = [node for node in nodes if not level.best_first or node % level.children <= slot]
-            yield at([slot], ANY, [ANY], [(Edit.LOST, node, 0) for node in arrive])
-    for comparator, changes in _comparator_changes(spec, n):
-        yield at([ANY], ANY, [comparator], changes)
 
+def sorter_faults(spec: Spec, n: int, width: int, alone: bool) -> Table:
+    """For metrics of `width` bits. Those of the slots hold for any sorter, and the others for the circuit."""
+    at, level = partial(_at, n), spec.tree.levels[n]
+    if not level.sorts and n < spec.levels - 1:
+        return at([], ANY, [], [])
+    slots, nodes = _sampled_slots(spec, n, alone), _sampled_nodes(spec, n, alone)
+    faults = [
+        at(slots, ANY, [n + 1], _stuck(Edit.PATH_AT_0, width, False)),
+        at([slot for slot in slots if slot + 1 < level.nodes], ANY, [0], [(Edit.SWAPPED, ANY, 0)]),
+    ]
+    if level.nodes > level.keep:
+        cut, never_ahead = [level.keep - 1], 0 if spec.tree.last_wins else level.nodes - 1
+        faults.append(at(cut, ANY, range(1, width + 1), [(Edit.SWAPPED, ANY, 0)]))
+        faults.append(at(cut, ANY, [0], [(Edit.SWAPPED, node, 0) for node in nodes if node != never_ahead]))
+    for slot in slots:
+        arrive = [node for node in nodes if not level.best_first or node % level.children <= slot]
+        faults.append(at([slot], ANY, [ANY], [(Edit.LOST, node, 0) for node in arrive]))
 
-def _comparator_changes(spec: Spec, n: int) -> Iterator[tuple[int, list[Change]]]:
-    """Most of these faults need a vector each. So a large sorter misses only its lowest or its top bit."""
-    sorter, width = network(spec, n), spec.steps[n][-1].bits
-    passes_worse = [high in sorter.live[k + 1] for k, layer in enumerate(sorter.layers) for _, high in layer]
-    few = sorter.size * (1 if n == spec.levels - 1 else spec.levels) <= _MOST_COMPARATORS
-    blind = product(range(width), (0, 1)) if few else product({0, width - 1}, [ANY])
+    # In the encoder most of these need a vector each, so a large sorter misses only its end bits.
+    sites, bits = comparator_sites(spec, n), range(PLACE_BITS, PLACE_BITS + width)
+    few = alone or len(sites) * (1 if n == spec.levels - 1 else spec.levels) <= _MOST_COMPARATORS
+    blind = product(bits, (0, 1)) if few else product({bits[0], bits[-1]}, [ANY])
     changes: list[Change] = [
         (Edit.COMPARATOR_TIE, 0, ANY),
         *((Edit.COMPARATOR_BLIND, *case) for case in blind),
     ]
-    for comparator in _spread(sorter.size, _MOST_COMPARATORS) if sorter.size else ():
-        routes = product(range(1 + passes_worse[comparator]), (0, 1))
-        yield comparator, changes + [(Edit.COMPARATOR_LOSES, *route) for route in routes]
+    values = range(2 * bits.start, 2 * bits.stop) if alone else [ANY]
+    for k in _spread(len(sites), _MOST_COMPARATORS * (4 if alone else 1)) if sites else ():
+        routes = product([Edit.COMPARATOR_LOSES], values, range(4 if sites[k][1] else 2))
+        faults.append(at([ANY], ANY, [sites[k][0]], [*changes, *routes]))
+    return np.concatenate(faults)
 
 
 def _candidates(spec: Spec, n: int, parent: int, j: int) -> tuple[int, ...]:

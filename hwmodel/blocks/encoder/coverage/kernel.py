@@ -20,23 +20,19 @@ from hwmodel.blocks.encoder.coverage.program import (
     Table,
 )
 from hwmodel.blocks.encoder.coverage.search import (
-    DEAD,
     EVERY_NODE,
     FAULTY,
     GOOD,
     ZERO,
     Machine,
-    Record,
     carried_word,
     child_metric,
-    misjudges,
     misread,
-    missorts,
     parent_offset,
     search_levels,
     slice_offset,
-    stuck,
 )
+from hwmodel.blocks.encoder.coverage.sorting import DEAD, Record, is_misjudged, missorts, stuck
 from hwmodel.fixed import Words
 from hwmodel.jit.compiler import inline, kernel
 
@@ -46,9 +42,8 @@ LOST, SAME = -1, -2
 
 
 @inline
-def _follow_winner(m: Machine, inputs: Words) -> int:
-    """Fills `m.winner`, and returns the first level after which every row is zero."""
-    slot = 0
+def _follow_winner(m: Machine, inputs: Words, slot: int) -> int:
+    """Fills `m.winner` from a last slot, and returns the first level after which every row is zero."""
     for n in range(len(m.levels) - 1, -1, -1):
         node = (m.keys[GOOD, n + 1, slot] & PLACES) ^ m.tie_mask
         m.winner[n + 1, SLOT], m.winner[n, NODE], slot = slot, node, node // m.levels[n].children
@@ -61,10 +56,11 @@ def _follow_winner(m: Machine, inputs: Words) -> int:
 
 
 @inline
-def _last_useful_key(m: Machine, n: int) -> int:
+def _last_useful_key(m: Machine, n: int, must_win: bool) -> int:
     """With a worse one a node does not go on from level n, or is saturated and cannot be made to win."""
     key = m.keys[GOOD, n + 1, m.levels[n].kept - 1] if m.levels[n].sorts else DEAD << PLACE_BITS
-    return int(min(key, (m.steps[-1].high << PLACE_BITS) - 1) if m.metric_grows else DEAD << PLACE_BITS)
+    key = min(key, (m.steps[-1].high << PLACE_BITS) - 1) if must_win else key
+    return int(key if m.metric_grows else DEAD << PLACE_BITS)
 
 
 @inline
@@ -83,13 +79,8 @@ def _is_felt(m: Machine, inputs: Words, last_key: int, quick: bool, fault: Recor
     if edit >= Edit.INPUT_AT_0:
         return bool(stuck(inputs[fault.column], edit == Edit.INPUT_AT_1, fault) != inputs[fault.column])
     if Edit.COMPARATOR_TIE <= edit <= Edit.COMPARATOR_LOSES:
-        low, high = m.met[n, fault.column, 0], m.met[n, fault.column, 1]
         winner = m.keys[GOOD, n + 1, m.winner[n + 1, SLOT]]
-        if quick and edit == Edit.COMPARATOR_LOSES:
-            near = winner == (max(low, high) if fault.argument else min(low, high))
-        else:
-            near = winner in (low, high) if quick else min(low, high) <= last_key
-        return bool(near and misjudges(low, high, fault))
+        return is_misjudged(m.sorters, m.levels[n], n, winner * quick, winner if quick else last_key, fault)
     if unit == ANY:
         return True
     if edit >= Edit.SWAPPED:
@@ -97,7 +88,7 @@ def _is_felt(m: Machine, inputs: Words, last_key: int, quick: bool, fault: Recor
             return False
         may_win = m.keys[GOOD, n + 1, unit] >> PLACE_BITS <= bound
         if edit <= Edit.LOST:
-            return bool(may_win and missorts(m, m.keys[GOOD, n + 1], fault))
+            return bool(may_win and missorts(m.keys[GOOD, n + 1], m.tie_mask, fault))
         word = carried_word(m, GOOD, fault)
         return bool((may_win or fault.column > n) and stuck(word, edit == Edit.PATH_AT_1, fault) != word)
 
@@ -136,13 +127,12 @@ def _is_felt(m: Machine, inputs: Words, last_key: int, quick: bool, fault: Recor
 
 
 @inline
-def _response_is(m: Machine, perturbation: NDArray[np.int8], metric: int, compared: Words) -> bool:
-    """Whether the FAULTY search gave these words, of those that are compared."""
-    n = len(m.levels)
-    found = m.keys[FAULTY, n, 0] >> PLACE_BITS
-    same = found != DEAD and (not compared[n] or found == metric)
+def _path_is(m: Machine, n: int, slot: int, t: NDArray[np.int8], metric: int, compared: Words) -> bool:
+    """Whether the FAULTY search gave a parent of level n these words, of those that are compared."""
+    found = m.keys[FAULTY, n, slot] >> PLACE_BITS
+    same = found != DEAD and (not compared[-1] or found == metric)
     for j in range(n):
-        same &= not compared[j] or m.paths[FAULTY, n, 0, j] == perturbation[j]
+        same &= not compared[j] or m.paths[FAULTY, n, slot, j] == t[j]
     return bool(same)
 
 
@@ -181,7 +171,7 @@ class Job(NamedTuple):
     """(vector, word) the coefficients and then the symbols."""
     first: int
     last: int
-    """Levels `first` to `last - 1` are searched. Faults need all of them."""
+    """Levels `first` to `last - 1` are searched. Faults need all of them, or Mode.ALONE."""
     keys: Words
     paths: NDArray[np.int8]
     """(vector, slot) and (vector, slot, N): the parents of level `first`, replaced by those of `last`."""
@@ -209,9 +199,15 @@ class Job(NamedTuple):
 def simulate(m: Machine, job: Job) -> int:
     """Runs a job, and returns a measure of the work: roughly the steps that it evaluated."""
     work, depth, has_faults = 0, len(m.levels), len(job.faults) > 1
-    quick, own_level = job.mode == Mode.ON_WINNER, job.mode == Mode.OWN_LEVEL
+    quick, own_level, alone = (
+        job.mode <= Mode.ON_RUNNER_UP,
+        job.mode == Mode.OWN_LEVEL,
+        job.mode == Mode.ALONE,
+    )
+    # Without the metric, a search up to the runner-up's shows most changes. It proves nothing if it dies.
+    unsure = not job.compared[depth] and job.mode < Mode.ALL
     for vector in range(len(job.inputs)):
-        inputs, best, last_row = job.inputs[vector], DEAD, ZERO
+        inputs, last_row = job.inputs[vector], ZERO
         bound = EVERY_NODE if has_faults else DEAD
         for slot in range(m.levels[job.first].parents):
             m.keys[GOOD, job.first, slot] = job.keys[vector, slot]
@@ -232,26 +228,37 @@ def simulate(m: Machine, job: Job) -> int:
                 if job.exposed_by[number] >= 0:
                     continue
                 work += 2
-                last_key = _last_useful_key(m, n) if own_level else bound << PLACE_BITS | PLACES
+                last_key = bound << PLACE_BITS | PLACES
+                if own_level or alone:
+                    last_key = _last_useful_key(m, n, own_level)
                 if not _is_felt(m, inputs, last_key, quick, fault):
                     continue
             work += search_levels(m, inputs, search, max(job.first, n), last, bound, fault)
 
             if not number:
-                if has_faults:
-                    best, last_row = m.keys[GOOD, depth, 0] >> PLACE_BITS, _follow_winner(m, inputs)
-                    prunes = m.metric_grows and job.compared[depth] and not own_level
-                    bound = max(best, job.observed_metric[vector]) if prunes else DEAD
+                bound = DEAD
+                if has_faults and not alone:
+                    best, second = m.keys[GOOD, depth, 0] >> PLACE_BITS, m.keys[GOOD, depth, 1] >> PLACE_BITS
+                    last_row = _follow_winner(
+                        m, inputs, int(job.mode == Mode.ON_RUNNER_UP and second != DEAD)
+                    )
+                    if m.metric_grows and (unsure or (job.compared[depth] and not own_level)):
+                        bound = second if unsure else max(best, job.observed_metric[vector])
             elif own_level:
                 gap = _find_changed_path(m, n, job.changed_paths[number])
                 # A mere swap is common and hard to show, so it is taken only if nothing better has come.
                 if gap == LOST or (gap >= 0 and 4 * vector >= 3 * len(job.inputs)):
                     job.exposed_by[number], job.gap[number] = vector, max(gap, 0)
-            elif not _response_is(m, m.paths[GOOD, depth, 0], best, job.compared):
+            elif not (unsure and m.keys[FAULTY, depth, 0] >> PLACE_BITS == DEAD):
+                same = True
+                for slot in range(m.levels[last - 1].kept):
+                    metric = m.keys[GOOD, last, slot] >> PLACE_BITS
+                    same &= _path_is(m, last, slot, m.paths[GOOD, last, slot], metric, job.compared)
+                if same:
+                    continue
                 if len(job.outcomes):
-                    observed = _response_is(
-                        m, job.observed_t[vector], job.observed_metric[vector], job.compared
-                    )
+                    t, metric = job.observed_t[vector], job.observed_metric[vector]
+                    observed = _path_is(m, depth, ZERO, t, metric, job.compared)
                     job.outcomes[vector, number] = AS_OBSERVED if observed else CHANGED
                 else:
                     job.exposed_by[number] = vector

@@ -1,11 +1,12 @@
 """Faults in plain words. Levels, paths and slots count from 0, as in the traces."""
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
 
-from hwmodel.blocks.encoder.coverage.program import ANY, Edit, Table
-from hwmodel.fixed import Words
+from hwmodel.blocks.coverage import Site
+from hwmodel.blocks.encoder.coverage.program import ANY, PLACE_BITS, Edit, Table
 from hwmodel.spec import Scope, Spec
 
 _EDITS = {
@@ -33,7 +34,7 @@ _EDITS = {
     Edit.SWAPPED: "{metrics} are taken in the wrong order",
     Edit.LOST: "node {argument} is lost",
     Edit.COMPARATOR_TIE: "a comparator takes equal metrics in the wrong order",
-    Edit.COMPARATOR_BLIND: "a comparator misses bit {argument} of the metrics",
+    Edit.COMPARATOR_BLIND: "a comparator misses bit {key_bit} of the metrics",
     Edit.COMPARATOR_LOSES: "a comparator loses a node",
     Edit.PATH_AT_0: "bit {argument} of {carried} is stuck at 0",
     Edit.PATH_AT_1: "bit {argument} of {carried} is stuck at 1",
@@ -42,15 +43,14 @@ _EDITS = {
 }
 
 
-def part_names(spec: Spec) -> list[str]:
-    """The parts of a level."""
-    return [*(step.name for step in spec.steps[-1]), "slicer", "sorter", "paths", "inputs"]
-
-
-def parts_of(spec: Spec, faults: Table) -> Words:
-    """Each fault's place in `part_names`."""
+def count_by_site(spec: Spec, faults: Table) -> Counter[Site]:
+    """By level, and within it by step or other part."""
+    parts = [*(step.name for step in spec.steps[-1]), "slicer", "sorter", "paths", "inputs"]
     outside = np.searchsorted([Edit.SWAPPED, Edit.PATH_AT_0, Edit.INPUT_AT_0], faults["edit"], side="right")
-    return np.where(faults["step"] == ANY, len(spec.steps[-1]) + outside, faults["step"])
+    part = np.where(faults["step"] == ANY, len(spec.steps[-1]) + outside, faults["step"])
+    sites, counts = np.unique(faults["level"] * len(parts) + part, return_counts=True)
+    names = ((f"level {site // len(parts)}", parts[site % len(parts)]) for site in sites)
+    return Counter(dict(zip(names, counts.tolist(), strict=True)))
 
 
 def site_text(spec: Spec, fault: Any) -> str:
@@ -82,6 +82,7 @@ def edit_text(spec: Spec, fault: Any) -> str:
     of_column = f" of column {column}" if step.scope is Scope.TERM and column != ANY else ""
     return _EDITS[Edit(fault["edit"])].format(
         argument=argument,
+        key_bit=argument - PLACE_BITS,
         detail=fault["detail"],
         word=f"the {step.name}{of_column}",
         overflow="wraps, but should saturate" if step.format.saturates else "saturates, but should wrap",

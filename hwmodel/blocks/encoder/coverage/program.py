@@ -5,7 +5,8 @@ from enum import IntEnum, auto
 import numpy as np
 from numpy.typing import NDArray
 
-from hwmodel.circuit.network import Network, best_of
+from hwmodel.blocks.encoder.circuit.layout import Layout
+from hwmodel.circuit.network import Network
 from hwmodel.fixed import Rounding, Words
 from hwmodel.spec import Operation, Spec, Step
 
@@ -24,9 +25,11 @@ class Mode(IntEnum):
     """Which faults the simulator tries on a vector. Whatever it finds is true."""
 
     ON_WINNER = 0  # those on the winning path, which is quick
-    LAST_ROWS = 1  # those in the level of the last row that is not empty, and in the level before
-    ALL = 2
-    OWN_LEVEL = 3  # all, but it looks only at what each fault's own level passes on
+    ON_RUNNER_UP = auto()  # the same for the second best path
+    LAST_ROWS = auto()  # those in the level of the last row that is not empty, and in the level before
+    ALL = auto()
+    OWN_LEVEL = auto()  # all, but it looks only for a changed path that later rows could let win
+    ALONE = auto()  # all, in a level whose paths are the response
 
 
 class Edit(IntEnum):
@@ -59,10 +62,11 @@ class Edit(IntEnum):
     # To one slot of a sorter.
     SWAPPED = auto()  # the node that is ahead. `column` is how many low bits of the metrics differ
     LOST = auto()  # the node
-    # To the comparator `column` of a sorter, or of the choice of the winner. `detail` is 1 if it should swap.
+    # To the comparator `column` of a sorter, merger or choice of the winner.
+    # `detail` is odd if it should swap, and for a loss 2 more if that is of the worse node.
     COMPARATOR_TIE = auto()
-    COMPARATOR_BLIND = auto()  # the bit of the metrics that it leaves out
-    COMPARATOR_LOSES = auto()  # 0 if it loses the better node, 1 if the worse
+    COMPARATOR_BLIND = auto()  # the bit of the keys that it leaves out
+    COMPARATOR_LOSES = auto()  # the keys that it loses: twice a bit's number, plus that bit's value
     # To a word that is passed on, with a bit and a sign as for STUCK_AT_0.
     PATH_AT_0 = auto()
     PATH_AT_1 = auto()
@@ -77,7 +81,7 @@ def _record(fields: str) -> np.dtype[np.void]:
 FAULT = _record("level unit step column edit argument detail")
 """`unit` is a parent, a node or a slot, as the edit needs. `column` is a word of the row, path or input."""
 STEP = _record("operation dropped bias negative_bias to_even low high saturates")
-LEVEL = _record("parents children sliced sorts kept comparators in_order")
+LEVEL = _record("parents children sliced sorts kept in_order comparators beats beat_nodes arriving")
 
 MULTIPLY, SUM, ADD_CANDIDATE, MAGNITUDE, ONES_COMPLEMENT, SQUARE, QUANTIZE, ACCUMULATE = range(8)
 _CODES = {
@@ -117,36 +121,44 @@ def _step_row(step: Step) -> tuple[int, ...]:
 
 def level_table(spec: Spec) -> Table:
     """The last level is given as a sorter that keeps the winner."""
-    rows = [
-        (
-            at.parents,
-            at.children,
-            at.sliced,
-            at.sorts or n == spec.levels - 1,
-            at.keep,
-            network(spec, n).size,
-            at.best_first,
-        )
-        for n, at in enumerate(spec.tree.levels)
-    ]
+    rows = []
+    for n, at in enumerate(spec.tree.levels):
+        (network, beats), sorts = sorter_of(spec, n), at.sorts or n == spec.levels - 1
+        beat_nodes = Layout.of(spec, n).branches * at.children if beats > 1 else at.nodes
+        sorter = network.size, beats, beat_nodes, len(network.outputs)
+        rows.append((at.parents, at.children, at.sliced, sorts, at.keep, at.best_first, *sorter))
     return np.array(rows, LEVEL)
 
 
-def network(spec: Spec, n: int) -> Network:
-    """A level's sorter as odd-even merges, with a wire for each node. It is empty if the level has none."""
-    level, last = spec.tree.levels[n], n == spec.levels - 1
-    if not (level.sorts or last):
-        return Network((), ())
-    run = level.children if level.best_first else 1
-    return best_of(level.nodes // run, run, level.keep)
+def sorter_of(spec: Spec, n: int) -> tuple[Network, int]:
+    """The circuit's network for the nodes of one beat, and the beats that its merger joins."""
+    layout = Layout.of(spec, n)
+    if sorter := layout.sorter(spec):
+        return sorter.network, layout.beats
+    return Network((), tuple(range(min(layout.children, layout.keep)))), layout.beats if layout.selects else 1
 
 
-def network_tables(spec: Spec) -> tuple[Words, Words]:
-    """(level, comparator, 2) the wires of each comparator, and (level, slot) those of the survivors."""
-    networks = [network(spec, n) for n in range(spec.levels)]
+def comparator_sites(spec: Spec, n: int) -> list[tuple[int, bool]]:
+    """The number of each comparator, the network's and then the merger's, and if its worse key goes on."""
+    (network, beats), keep = sorter_of(spec, n), spec.tree.levels[n].keep
+    passes = (high in network.live[k + 1] for k, layer in enumerate(network.layers) for _, high in layer)
+    merger = [(new, slot) for new in range(len(network.outputs) * (beats > 1)) for slot in range(new, keep)]
+    return [
+        *enumerate(passes),
+        *((network.size + new * keep + slot, slot + 1 < keep) for new, slot in merger),
+    ]
+
+
+def sorter_tables(spec: Spec) -> tuple[Words, Words]:
+    """(level, comparator, 2) the wires of each comparator, and (level, slot) those of a beat's best nodes.
+
+    Here a wire has its node's number. The circuit has no wires for children that cannot go on.
+    """
+    networks = [sorter_of(spec, n)[0] for n in range(spec.levels)]
     pairs = np.zeros((spec.levels, max(each.size for each in networks), 2), np.int64)
     outputs = np.zeros((spec.levels, max(len(each.outputs) for each in networks)), np.int64)
-    for n, each in enumerate(networks):
-        pairs[n, : each.size] = np.reshape([pair for layer in each.layers for pair in layer], (-1, 2))
-        outputs[n, : len(each.outputs)] = each.outputs
+    for n, (each, level) in enumerate(zip(networks, spec.tree.levels, strict=True)):
+        nodes = np.arange(level.nodes).reshape(level.parents, -1)[:, : level.useful_children].ravel()
+        pairs[n, : each.size] = nodes.take([pair for layer in each.layers for pair in layer]).reshape(-1, 2)
+        outputs[n, : len(each.outputs)] = nodes.take(each.outputs)
     return pairs, outputs

@@ -3,22 +3,19 @@
 It skips the paths that cannot win, since a saturating metric never falls.
 """
 
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hwmodel.blocks.encoder.coverage import program
 from hwmodel.blocks.encoder.coverage.program import ANY, PLACE_BITS, PLACES, Edit, Table
+from hwmodel.blocks.encoder.coverage.sorting import DEAD, Record, Sorters, insert, merge, missorts, stuck
 from hwmodel.fixed import Words
 from hwmodel.jit.compiler import inline
 
-Record = Any
-
 # Numba would compile a function once more for each plain integer constant that it is called with.
 GOOD, FAULTY, ZERO = (cast(int, np.int64(value)) for value in (0, 1, 0))
-DEAD = cast(int, np.int64(1 << 49))
-"""The metric of a path that cannot win. It is above every word of a metric."""
 EVERY_NODE = DEAD + 1
 """In place of a bound on the metric: no node is skipped."""
 
@@ -30,9 +27,7 @@ class Machine(NamedTuple):
     levels: Table
     orders: Words
     """(level, T) the candidates."""
-    comparators: Words
-    survivor_wires: Words
-    """The `network_tables`."""
+    sorters: Sorters
     first_sum: int
     first_child: int
     """The steps at which the work for a parent, and for a child, begins."""
@@ -50,18 +45,8 @@ class Machine(NamedTuple):
     """(search, level, slot, N) the t of each parent of a level."""
     winner: Words
     """(level, 2) the SLOT of the winning path's parent, and its NODE."""
-    wires: Words
-    """(node,) the keys inside a sorter."""
-    met: Words
-    """(level, comparator, 2) the keys that each comparator was given in the GOOD search."""
     ranks: Words
     """(T + 1,) room to sort one parent's children."""
-
-
-@inline
-def stuck(word: int, at_1: bool, fault: Record) -> int:
-    mask = -1 << fault.argument if fault.detail else 1 << fault.argument
-    return int(word | mask if at_1 else word & ~mask)
 
 
 @inline
@@ -183,18 +168,11 @@ def slice_offset(m: Machine, n: int, offset: int, diagonal: int, edit: int, faul
     count = m.levels[n].children
     for rank in range(m.orders.shape[1]):
         key = abs(offset + m.tau * diagonal * m.orders[n, rank]) << 4 | rank ^ reverse
-        _insert(m.ranks, min(rank, count), key)
+        insert(m.ranks, min(rank, count), key)
     for child in range(count):
         m.ranks[child] ^= reverse
     if wrong_child != ANY:
         m.ranks[wrong_child] = ((m.ranks[wrong_child] & 15) + 1) % m.orders.shape[1]
-
-
-@inline
-def _insert(keys: Words, length: int, key: int) -> None:
-    for place in range(length):
-        keys[place], key = min(keys[place], key), max(keys[place], key)
-    keys[length] = key
 
 
 @inline
@@ -226,50 +204,6 @@ def child_metric(
             return int(m.words[GOOD, n, node, 0])
     m.words[search, n, node, 0] = x
     return x
-
-
-@inline
-def missorts(m: Machine, keys: Words, fault: Record) -> bool:
-    """Whether the nodes in a fault's slot and in the next one meet its conditions."""
-    ahead, behind = keys[fault.unit], keys[fault.unit + 1]
-    differing = (ahead ^ behind) >> PLACE_BITS
-    return bool(
-        fault.argument in ((ahead & PLACES) ^ m.tie_mask, ANY)
-        and (
-            fault.column == ANY or (differing >> (fault.column - 1) == 1 if fault.column else differing == 0)
-        )
-    )
-
-
-@inline
-def misjudges(low: int, high: int, fault: Record) -> bool:
-    """Whether a faulty comparator goes wrong with these keys."""
-    if fault.detail == (high > low):
-        return False
-    if fault.edit == Edit.COMPARATOR_TIE:
-        return low >> PLACE_BITS == high >> PLACE_BITS
-    seen = ~(1 << (PLACE_BITS + fault.argument))
-    return bool(fault.edit == Edit.COMPARATOR_LOSES or (high & seen < low & seen) != (high < low))
-
-
-@inline
-def _merge(m: Machine, search: int, n: int, fault: Record) -> None:
-    """Sorts the keys on `m.wires` through the level's comparators."""
-    for k in range(m.levels[n].comparators):
-        low, high = m.wires[m.comparators[n, k, 0]], m.wires[m.comparators[n, k, 1]]
-        better, worse = min(low, high), max(low, high)
-        if search == GOOD:
-            m.met[n, k, 0], m.met[n, k, 1] = low, high
-        elif k == fault.column and fault.unit == ANY and misjudges(low, high, fault):
-            if fault.edit != Edit.COMPARATOR_LOSES:
-                better, worse = worse, better
-            elif fault.argument:
-                worse = DEAD << PLACE_BITS
-            else:
-                better = DEAD << PLACE_BITS
-        m.wires[m.comparators[n, k, 0]], m.wires[m.comparators[n, k, 1]] = better, worse
-    for slot in range(m.levels[n].kept):
-        m.keys[search, n + 1, slot] = m.wires[m.survivor_wires[n, slot]]
 
 
 @inline
@@ -315,19 +249,19 @@ def _level(
                 )
                 work += len(m.steps)
             m.candidates[search, n, node] = t
-            m.wires[node] = key = total << PLACE_BITS | node ^ m.tie_mask
+            m.sorters.wires[node] = key = total << PLACE_BITS | node ^ m.tie_mask
             if not level.sorts:
                 keys[node] = key
             elif prunes and level.in_order and not edit and (key > keys[level.kept] or total > bound):
                 break
             elif key < keys[level.kept]:
-                _insert(keys, level.kept, key)
+                insert(keys, level.kept, key)
 
     # Hardware merges children that it takes to be in order. After a fault they may not be.
     if level.sorts and (at_one_site or (search == GOOD and bound == EVERY_NODE)):
-        _merge(m, search, n, fault)
-        work += (level.parents * level.children + level.comparators) // 2
-    if Edit.SWAPPED <= edit <= Edit.LOST and missorts(m, keys, fault):
+        merge(m.sorters, level, n, keys, search == GOOD, fault)
+        work += (level.parents * level.children + level.comparators * level.beats) // 2
+    if Edit.SWAPPED <= edit <= Edit.LOST and missorts(keys, m.tie_mask, fault):
         for slot in range(fault.unit, fault.unit + 1 if edit == Edit.SWAPPED else level.kept):
             keys[slot], keys[slot + 1] = keys[slot + 1], keys[slot]
     for slot in range(level.kept):

@@ -39,6 +39,7 @@ def build_sequences(
     for tries in _tries(simulator.spec, pool, rng):
         flat = tries.reshape(-1, tries.shape[2])
         responses = simulator.responses(flat).reshape(*tries.shape[:2], -1)
+        responses[..., -1] *= simulator.sees_metric
         changes = (responses[:, 1:] != responses[:, :-1]).any(axis=2).sum(axis=1)
         changes *= wanted(flat).reshape(tries.shape[:2]).all(axis=1)
         runs.append(tries[changes.argmax()] if changes.any() else flat[:0])

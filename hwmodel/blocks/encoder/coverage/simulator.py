@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hwmodel.blocks.directed import NEVER
 from hwmodel.blocks.encoder.coverage.program import (
     ANY,
     FAULT,
@@ -14,7 +15,7 @@ from hwmodel.blocks.encoder.coverage.program import (
     Mode,
     Table,
     level_table,
-    network_tables,
+    sorter_tables,
     step_table,
 )
 from hwmodel.fixed import Words
@@ -22,9 +23,6 @@ from hwmodel.spec import Scope, Spec
 
 if TYPE_CHECKING:
     from hwmodel.blocks.encoder.coverage.kernel import Job
-
-NEVER = -1
-"""In place of the vector that exposes a fault."""
 
 _NO_FAULT = np.array([(ANY, ANY, ANY, ANY, Edit.NONE, 0, 0)], FAULT)
 
@@ -63,21 +61,29 @@ class Activated(NamedTuple):
 class Simulator:
     """`inputs` is always (vector, word): the coefficient words, and then the symbols. Not for two threads."""
 
-    def __init__(self, spec: Spec) -> None:
-        from hwmodel.blocks.encoder.coverage import kernel, search  # Numba is slow to import
+    def __init__(self, spec: Spec, sees_metric: bool = True) -> None:
+        """Unless it `sees_metric`, the response that a fault must change is t alone."""
+        from hwmodel.blocks.encoder.coverage import kernel, search, sorting  # Numba is slow to import
 
-        self.spec, self.work, self._kernel = spec, 0, kernel
+        self.spec, self.sees_metric, self.work, self._kernel, self._sorting = (
+            spec,
+            sees_metric,
+            0,
+            kernel,
+            sorting,
+        )
         steps, tree, depth = spec.steps[-1], spec.tree, spec.levels
         scopes = [step.scope for step in steps]
         self.first_child = scopes.index(Scope.CHILD)
         nodes, slots = max(level.nodes for level in tree.levels), max(spec.paths) + 1
-        comparators, survivor_wires = network_tables(spec)
+        levels = level_table(spec)
+        sites = (levels["comparators"] + levels["arriving"] * levels["kept"]).max()
+        met = np.zeros((depth, sites, levels["beats"].max(), 2), np.int64)
         self._machine = search.Machine(
             steps=step_table(spec),
-            levels=level_table(spec),
+            levels=levels,
             orders=np.array([level.order for level in tree.levels], np.int64),
-            comparators=comparators,
-            survivor_wires=survivor_wires,
+            sorters=sorting.Sorters(*sorter_tables(spec), met, wires=np.zeros(2 * nodes, np.int64)),
             first_sum=scopes.index(Scope.PARENT),
             first_child=self.first_child,
             tau=spec.system.tau,
@@ -88,8 +94,6 @@ class Simulator:
             keys=np.zeros((2, depth + 1, slots), np.int64),
             paths=np.zeros((2, depth + 1, slots, depth), np.int8),
             winner=np.zeros((depth + 1, 2), np.int64),
-            wires=np.zeros(nodes, np.int64),
-            met=np.zeros_like(comparators),
             ranks=np.zeros(spec.search.candidates + 1, np.int64),
         )
 
@@ -99,9 +103,7 @@ class Simulator:
 
     def advance(self, inputs: Words, level: int, parents: Paths) -> Paths:
         """Searches one level. The rows of later levels do not matter."""
-        before, after = parents.metric.shape[1], self._machine.levels[level]["kept"]
-        job = self._job(inputs, _NO_FAULT[:0], max(before, after))._replace(first=level, last=level + 1)
-        job.keys[:, :before], job.paths[:, :before] = parents.metric << PLACE_BITS, parents.t
+        job, after = self._level_job(inputs, level, parents, _NO_FAULT[:0]), self.spec.tree.levels[level].keep
         self.work += self._kernel.simulate(self._machine, job)
         keys = job.keys[:, :after]
         return Paths(job.paths[:, :after], keys >> PLACE_BITS, keys & PLACES ^ self._machine.tie_mask)
@@ -116,7 +118,23 @@ class Simulator:
         """Finds for each fault the first vector whose response it changes."""
         job = self._job(inputs, faults)._replace(mode=int(mode))
         self.work += self._kernel.simulate(self._machine, job)
-        return Exposed(job.exposed_by[1:], job.site_t[1:], job.site_error[1:])
+        found = Exposed(job.exposed_by[1:], job.site_t[1:], job.site_error[1:])
+        if mode is Mode.ON_WINNER and not self.sees_metric:  # a metric that is too low shows on a loser
+            self.work += self._kernel.simulate(self._machine, job._replace(mode=int(Mode.ON_RUNNER_UP)))
+        return found
+
+    def expose_level(self, n: int, inputs: Words, parents: Paths, faults: Table) -> NDArray[np.int32]:
+        """As `expose`, for the faults of level n and the paths that it passes on."""
+        job = self._level_job(inputs, n, parents, faults)._replace(mode=int(Mode.ALONE))
+        self.work += self._kernel.simulate(self._machine, job)
+        return job.exposed_by[1:]
+
+    def expose_sorter(self, n: int, metrics: Words, faults: Table) -> NDArray[np.int32]:
+        """As `expose`, for the faults of level n's sorter and its survivors. It needs only a small kernel."""
+        m, first = self._machine, np.full(len(faults) + 1, NEVER, np.int32)
+        words = np.array(metrics, np.int64, order="C"), np.concatenate([_NO_FAULT, faults]), first
+        self.work += self._sorting.simulate_sorter(m.sorters, m.levels, n, m.tie_mask, *words)
+        return first[1:]
 
     def activate(self, inputs: Words, faults: Table) -> Activated:
         """Finds for each fault the first vector in which it changes what its own level passes on."""
@@ -135,6 +153,13 @@ class Simulator:
         )
         self.work += self._kernel.simulate(self._machine, job)
         return job.outcomes[:, 1:]
+
+    def _level_job(self, inputs: Words, n: int, parents: Paths, faults: Table) -> "Job":
+        level = self.spec.tree.levels[n]
+        job = self._job(inputs, faults, max(level.parents, level.keep))._replace(first=n, last=n + 1)
+        job.keys[:, : level.parents] = parents.metric << PLACE_BITS
+        job.paths[:, : level.parents, :n] = parents.t[..., :n]
+        return job
 
     def _job(self, inputs: Words, faults: Table, slots: int = 1) -> "Job":
         count, depth = len(inputs), self.spec.levels
@@ -157,5 +182,5 @@ class Simulator:
             outcomes=np.zeros((0, 0), np.int8),
             observed_t=np.zeros((count, depth), np.int8),
             observed_metric=np.zeros(count, np.int64),
-            compared=np.ones(depth + 1, np.int64),
+            compared=np.append(np.ones(depth, np.int64), self.sees_metric),
         )

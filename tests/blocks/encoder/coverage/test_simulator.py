@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
+from hwmodel.blocks.directed import NEVER
 from hwmodel.blocks.encoder.coverage import kernel, raw_stimulus
 from hwmodel.blocks.encoder.coverage.builder import Builder
 from hwmodel.blocks.encoder.coverage.faults import faults_of
 from hwmodel.blocks.encoder.coverage.names import edit_text, site_text
 from hwmodel.blocks.encoder.coverage.program import ANY, AS_OBSERVED, FAULT, UNCHANGED, Edit, Mode
-from hwmodel.blocks.encoder.coverage.simulator import NEVER, Simulator
+from hwmodel.blocks.encoder.coverage.simulator import Simulator
 from tests.helpers import exact
 from tests.helpers.designs import design, family, hard_words
 
