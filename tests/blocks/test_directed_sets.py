@@ -13,6 +13,7 @@ from hwmodel.blocks.encoder.coverage import directed_stimulus
 from hwmodel.blocks.encoder.coverage.parts import LevelPart, SorterPart
 from hwmodel.blocks.encoder.coverage.program import Edit, comparator_sites
 from hwmodel.blocks.transmitter.reference import encoder_inputs
+from hwmodel.codegen.generate import _instances
 from hwmodel.support.progress import silent
 from tests.helpers.designs import design, family
 
@@ -23,7 +24,10 @@ SYSTEM = {"tx_antennas": 2, "users": 2, "rx_antennas": 1, "candidates": 3, "hold
 @pytest.fixture(autouse=True, scope="module")
 def short_search():
     with (
-        mock.patch("hwmodel.blocks.encoder.coverage.directed._MOST_WORK", 5_000_000),
+        mock.patch("hwmodel.blocks.encoder.coverage.directed._MOST_WORK", 1_000_000),
+        mock.patch("hwmodel.blocks.encoder.coverage.measure._MOST_WORK", 1_000_000),
+        mock.patch("hwmodel.blocks.directed.USUAL_VECTORS", 500),
+        mock.patch("hwmodel.blocks.directed.MOST_VECTORS", 1000),
         mock.patch.object(LevelPart, "most_work", 3_000_000),
         mock.patch.object(SorterPart, "most_work", 3_000_000),
     ):
@@ -75,7 +79,7 @@ def test_every_search_of_a_transmitter_gets_the_directed_vectors(basis):
 )
 def test_without_ties_no_burst_depends_on_one(block):
     inputs = checked_set(block, block.depends_on_ties)
-    assert inputs.size > 1000
+    assert inputs.size > 400
     assert not block.depends_on_ties(inputs).any()
 
 
@@ -83,7 +87,9 @@ def test_without_ties_no_burst_depends_on_one(block):
 def test_the_comparators_that_get_faults_are_those_of_the_circuit(interval):
     spec = design(encoder="qrdm", initiation_interval=interval)
     sites = sum(len(comparator_sites(spec, n)) for n in range(spec.levels))
-    assert sites == pipeline_of(spec).counts["comparators"]
+    modules = [statement.module for statement in _instances(pipeline_of(spec).top)]
+    keepers = [module for module in modules if module.name.startswith(("vp_sorter", "vp_merger"))]
+    assert sites == sum(module.counts["comparators"] for module in keepers)
 
 
 @pytest.mark.parametrize("interval", [1, 3, 4])

@@ -156,7 +156,7 @@ class _Words:
         self._note(("precoder", "sum"), total, down, up)
         self._note(("precoder", "sample"), trace.sample, -1, -1)
         step = spec.system.tau * weights
-        shows: Flags = (changes(step) & changes(-step)).any(axis=2).all(axis=2)
+        shows = np.asarray(np.all((changes(step) & changes(-step)).any(axis=2), axis=2))
         if change := spec.basis_change:
             words = inputs[change.name].reshape(inputs.size, 1, spec.system.searches, spec.levels, -1)
             matrix = words == np.arange(spec.levels) if change.name == "order" else np.full(1, True)
