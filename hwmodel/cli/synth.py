@@ -27,7 +27,7 @@ def synth(
     log: Annotated[Path | None, typer.Option(metavar="FILE", help="Save all that the tools print.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON in place of the table.")] = False,
 ) -> None:
-    """Measure the reference RTL's area and clock rate with Yosys and nextpnr.
+    """Measure the generated RTL's area and clock rate with Yosys and nextpnr.
 
     The tools come from the PATH, or else from this package's extra `synth`. The exit status is 1 if the
     design does not fit the ECP5.

@@ -113,7 +113,7 @@ def synthesize(
     log: str | os.PathLike[str] | None = None,
     progress: Progress = silent,
 ) -> Synthesis:
-    """Synthesise the reference RTL with Yosys. For the ECP5, also place and route it with nextpnr.
+    """Synthesise the generated RTL with Yosys. For the ECP5, also place and route it with nextpnr.
 
     Parameters
     ----------
