@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from hwmodel.cli.console import progress, say
-from hwmodel.cli.options import DesignArgument, Overrides, load_design
+from hwmodel.cli.options import BlockName, DesignArgument, LevelNumber, Overrides, load_design
 
 
 def synth(
@@ -26,6 +26,8 @@ def synth(
     seed: Annotated[int, typer.Option(help="The placer's seed.")] = 1,
     log: Annotated[Path | None, typer.Option(metavar="FILE", help="Save all that the tools print.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON in place of the table.")] = False,
+    block: BlockName = "encoder",
+    level: LevelNumber = None,
 ) -> None:
     """Measure the generated RTL's area and clock rate with Yosys and nextpnr.
 
@@ -41,6 +43,8 @@ def synth(
     from hwmodel.tools.synthesis import synthesize
 
     with progress("Stages done") as show:
-        result = synthesize(design, target, part=part, seed=seed, log=log, progress=show)
+        result = synthesize(
+            design, target, part=part, seed=seed, log=log, progress=show, block=block, level=level
+        )
     say(json.dumps(result.to_dict(), indent=2) if as_json else str(result))
     raise typer.Exit(0 if result.fits else 1)

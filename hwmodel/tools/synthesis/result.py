@@ -1,9 +1,11 @@
 """What `hwmodel synth` found, for programs and for people."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from hwmodel.blocks.block import Block
 from hwmodel.spec import Spec
+from hwmodel.support.tables import html_table
 
 FORMAT_VERSION = 1
 
@@ -51,9 +53,10 @@ class Synthesis:
     tools: dict[str, str]
     """The version of each."""
     counts: dict[str, int]
-    """`gates` or `luts`, `flip_flops`, `dsps` and so on, of `vp_encoder` alone."""
+    """`gates` or `luts`, `flip_flops`, `dsps` and so on, of the block's top module alone."""
     routing: Routing | None = None
     """For the ECP5."""
+    block: Block = field(kw_only=True)
 
     @property
     def fits(self) -> bool:
@@ -67,13 +70,30 @@ class Synthesis:
             wanted = self.design.pipeline.clock_mhz
             met = (self.routing.fmax_mhz or 0) >= wanted
             figures |= {"fits": self.fits, "clock_mhz": wanted, "meets_clock": met, **asdict(self.routing)}
-        return {"format_version": FORMAT_VERSION, **figures, "design": self.design.to_dict()}
+        return {
+            "format_version": FORMAT_VERSION,
+            **figures,
+            **self.block.stored,
+            "design": self.design.to_dict(),
+        }
 
     def __str__(self) -> str:
         tools = ", ".join(f"{name} {version}" for name, version in self.tools.items())
         counts = [f"{_LABELS[name]:<26}{count:>10,}" for name, count in self.counts.items()]
         routing = ["", *self._routing_lines(self.routing)] if self.routing else []
-        return "\n".join([self.design.title, f"{self.device} ({tools})", "", *counts, *routing])
+        return "\n".join([self.block.title, f"{self.device} ({tools})", "", *counts, *routing])
+
+    def __repr__(self) -> str:
+        unit, size = next(iter(self.counts.items()))
+        clock = f", {self.routing.fmax_mhz:g} MHz" if self.routing and self.routing.fmax_mhz else ""
+        outcome = clock if self.fits else ", does not fit"
+        return f"<Synthesis of {self.block.top} for {self.target}: {size:,} {unit}{outcome}>"
+
+    def _repr_html_(self) -> str:
+        rows: list[tuple[str, object]] = [(_LABELS[name], count) for name, count in self.counts.items()]
+        if routing := self.routing:
+            rows.append(("Does not fit", routing.problem) if routing.problem else ("MHz", routing.fmax_mhz))
+        return html_table(("", self.device), rows, self.block.title)
 
     def _routing_lines(self, routing: Routing) -> list[str]:
         fmax, path, wanted = routing.fmax_mhz, routing.critical_path, self.design.pipeline.clock_mhz

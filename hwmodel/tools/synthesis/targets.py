@@ -10,8 +10,8 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import NamedTuple, TextIO
 
-from hwmodel.codegen.generate import TOP, encoder_sources
-from hwmodel.spec import Spec
+from hwmodel.codegen.generate import block_sources
+from hwmodel.design import Design
 from hwmodel.support.errors import InputError
 from hwmodel.support.progress import Progress, silent
 from hwmodel.tools.synthesis import ecp5
@@ -42,15 +42,15 @@ def _count(cells: Counter[str], weights: Mapping[str, int]) -> int:
     )
 
 
-def _count_gates(netlist: Netlist) -> dict[str, int]:
-    cells = count_cells(netlist, TOP)
+def _count_gates(netlist: Netlist, top: str) -> dict[str, int]:
+    cells = count_cells(netlist, top)
     del cells["$scopeinfo"]  # later versions of Yosys leave this note of each flattened module
     transistors = sum(_TRANSISTORS[kind] * count for kind, count in cells.items())
     return {"gates": round(transistors / 4), "flip_flops": cells["$_DFFE_PP_"]}
 
 
-def _count_xilinx(netlist: Netlist) -> dict[str, int]:
-    cells = count_cells(netlist, TOP)
+def _count_xilinx(netlist: Netlist, top: str) -> dict[str, int]:
+    cells = count_cells(netlist, top)
     memories = {"SRL.*|RAM(32|64)X1S": 1, "RAM(32|64)X1D|RAM128X1S": 2, "RAM(32M|64M|128X1D|256X1S)": 4}
     return {
         "luts": _count(cells, {r"LUT\d|INV": 1}),
@@ -59,12 +59,12 @@ def _count_xilinx(netlist: Netlist) -> dict[str, int]:
         "dsps": _count(cells, {"DSP.*": 1}),
         "block_rams": _count(cells, {"RAMB.*": 1}),
         "latches": _count(cells, {"LD.*": 1}),
-        "logic_depth": logic_depth(netlist[TOP]["cells"]),
+        "logic_depth": logic_depth(netlist[top]["cells"]),
     }
 
 
-def _count_ecp5(netlist: Netlist) -> dict[str, int]:
-    cells = count_cells(netlist, TOP)
+def _count_ecp5(netlist: Netlist, top: str) -> dict[str, int]:
+    cells = count_cells(netlist, top)
     return {
         "luts": _count(cells, {"LUT4": 1, "CCU2C": 2}),
         "memory_luts": _count(cells, {"TRELLIS_DPR16X4": 6}),
@@ -78,7 +78,8 @@ class Target(NamedTuple):
     device: str
     flow: str
     """Yosys's commands."""
-    tally: Callable[[Netlist], dict[str, int]]
+    tally: Callable[[Netlist, str], dict[str, int]]
+    """Counts the cells of one module."""
 
 
 TARGETS = {
@@ -105,15 +106,17 @@ TARGETS = {
 
 
 def synthesize(
-    design: Spec,
+    design: Design,
     target: str,
     *,
     part: str | None = None,
     seed: int = 1,
     log: str | os.PathLike[str] | None = None,
     progress: Progress = silent,
+    block: str = "encoder",
+    level: int | None = None,
 ) -> Synthesis:
-    """Synthesise the generated RTL with Yosys. For the ECP5, also place and route it with nextpnr.
+    """Synthesise a block's generated RTL with Yosys. For the ECP5, also place and route it with nextpnr.
 
     Parameters
     ----------
@@ -128,19 +131,21 @@ def synthesize(
         A file for the tools' output. An existing file is refused unless it is empty or an earlier log.
     progress
         Called with the stages finished so far and their total.
+    block, level
+        As for `Design.block`.
 
     Returns
     -------
     Synthesis
         Also for a design that does not fit: see its `fits`.
     """
-    target = target.lower()
+    target, chosen = target.lower(), design.block(block, level)
     part = _checked_options(target, part, seed)
     if log:
         _check_log(Path(log))
-    routed, sources = target == "ecp5", encoder_sources(design)
+    routed, sources = target == "ecp5", block_sources(chosen)
     if routed:
-        sources[f"{ecp5.HARNESS}.sv"] = ecp5.harness(design)
+        sources[f"{ecp5.HARNESS}.sv"] = ecp5.harness(chosen)
     tools = [Tool.find(name) for name in (["yosys", "nextpnr-ecp5"] if routed else ["yosys"])]
     device, flow, tally = TARGETS[target]
 
@@ -148,19 +153,18 @@ def synthesize(
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="hwmodel-")))
         file = stack.enter_context(Path(log).open("w", encoding="utf-8", buffering=1)) if log else None
         if file:
-            print(_LOG_HEADING, design.title, file=file)
+            print(_LOG_HEADING, chosen.title, file=file)
         follow = _OutputReader(_YOSYS_STAGES + (_NEXTPNR_STAGES if routed else ()), progress, file)
         versions = {tool.name: tool.version(folder) for tool in tools}
 
         logger.info("synthesising with Yosys %s", versions["yosys"])
-        netlist = run_yosys(tools[0], sources, ecp5.HARNESS if routed else TOP, flow, folder, follow)
-        counts, routing = tally(netlist), None
+        netlist = run_yosys(tools[0], sources, ecp5.HARNESS if routed else chosen.top, flow, folder, follow)
+        counts, routing = tally(netlist, chosen.top), None
         if routed:
             logger.info("placing and routing %s LUTs with nextpnr", f"{counts['luts']:,}")
-            clock_mhz = design.pipeline.clock_mhz
-            routing = ecp5.place_and_route(tools[1], netlist, part, clock_mhz, seed, folder, follow)
+            routing = ecp5.place_and_route(tools[1], netlist, chosen, part, seed, folder, follow)
         follow.finish()
-    return Synthesis(design, target, device.format(part=part), versions, counts, routing)
+    return Synthesis(design, target, device.format(part=part), versions, counts, routing, block=chosen)
 
 
 def _checked_options(target: str, part: str | None, seed: int) -> str:

@@ -69,7 +69,7 @@ def test_the_placer_is_stopped_once_it_has_counted_too_many_luts(tmp_path):
     )
     script = f"import time; print({table!r}, flush=True); time.sleep(20); open('went on', 'w')"
     placer = Tool("nextpnr-ecp5", (sys.executable, "-c", script))
-    routing = place_and_route(placer, {}, "LFE5U-25F", 100, 1, tmp_path, lambda line: None)
+    routing = place_and_route(placer, {}, design().block(), "LFE5U-25F", 1, tmp_path, lambda line: None)
     assert "24,289 flip-flops" in routing.problem
     assert "29,195 LUTs and the LFE5U-25F has 24,288" in routing.problem
     assert not (tmp_path / "went on").exists()
@@ -90,7 +90,7 @@ def test_gates_are_counted_through_the_hierarchy(require, tmp_path):
     gates = TARGETS["gates"]
     netlist = run_yosys(Tool.find("yosys"), {"top.sv": source}, "vp_encoder", gates.flow, tmp_path, len)
     assert count_cells(netlist, "vp_encoder") == {"$_NAND_": 6, "$_DFFE_PP_": 6}
-    assert gates.tally(netlist) == {"gates": 6 * (1 + 8), "flip_flops": 6}
+    assert gates.tally(netlist, "vp_encoder") == {"gates": 6 * (1 + 8), "flip_flops": 6}
 
 
 def test_progress_runs_to_its_end(require):
