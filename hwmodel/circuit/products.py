@@ -29,7 +29,7 @@ def booth_digits(module: Module, name: str, x: Signal, values: range) -> Iterato
     for place, sizes in enumerate(_digit_sizes(values)):
         # The digit is −2·top + middle + below.
         below, middle, top = (doubled.bit(2 * place + k) for k in range(3))
-        flags = [("@", [top])]
+        flags = [("@ && !(@ && @)", [top, middle, below]) if place else ("@", [top])]
         if sizes != {1}:
             flags.append(("@ != @", [middle, below]) if place else ("@", [middle]))
         if 2 in sizes:
@@ -41,7 +41,7 @@ def booth_digits(module: Module, name: str, x: Signal, values: range) -> Iterato
             "{" + ", ".join(text for text, _ in reversed(flags)) + "}",
             *(bit for _, bits in reversed(flags) for bit in bits),
             bits=len(flags),
-            cost=logic("decode", 2 * (len(flags) - 1)),
+            cost=logic("decode", 2 * len(flags) - 1),
             cycle=x.cycle,
             note=", ".join(["negative", "size 1", "size 2"][: len(flags)][::-1]),
         )
@@ -69,13 +69,13 @@ def times_digit(module: Module, name: str, x: Signal, digit: Digit) -> Number:
 
 def _partial_product(x: Signal, digit: Digit, width: int) -> tuple[str, list[Signal], Cost]:
     """The low bits of x times the digit's size, inverted if it is negative."""
-    mask, sizes = f"{{{width}{{@}}}}", range(1, digit.flags.width)
-    multiples = [
-        part for size in sizes for part in (digit.flags.bit(size), x.padded(size - 1).resized(width))
-    ]
-    text = ("@", f"({mask} & @)", f"(({mask} & @) | ({mask} & @))")[len(sizes)]
+    mask, sizes, operands = f"{{{width}{{@}}}}", range(1, digit.flags.width), []
+    # Inverting before selecting takes a seventh fewer gates in Yosys than the other way round.
+    for size in sizes:
+        operands += [digit.flags.bit(size), x.padded(size - 1).resized(width), digit.negative]
+    text = " |\n".join([f"({mask} & (@ ^ {mask}))"] * len(sizes)) or f"@ ^ {mask}"
     cost = Cost(2 * LOGIC, {"partial_product": (len(sizes) + 2) * width})
-    return f"{text} ^ {mask}", [*(multiples or [x.resized(width)]), digit.negative], cost
+    return text, operands or [x.resized(width), digit.negative], cost
 
 
 class MatrixProduct(NamedTuple):
@@ -193,7 +193,7 @@ def _sum_by_digits(module: Module, row: Module, digits: list[tuple[Signal, str, 
         shift, width = 2 * digit.place, word.width + max(digit.sizes) - 1
         text, operands, cost = _partial_product(word, digit, min(width, bits - shift))
         if width < bits - shift:
-            text, excess = f"{text} ^ {width}'h{1 << width - 1:x}", excess + (1 << width - 1 + shift)
+            text, excess = f"({text}) ^ {width}'h{1 << width - 1:x}", excess + (1 << width - 1 + shift)
         term = row.wire(name, text, *operands, bits=min(width, bits - shift), cost=cost)
         terms.append(Number.of(term, -shift))
         carries.append(Number.of(digit.negative, -shift))
