@@ -63,6 +63,8 @@ class Row:
             if self._term_steps:
                 digits = [_run(module, self._term_steps, total(module, f"term_{j}", digits), f"_{j}")]
             terms += digits
+        if self.spec.search.symbols == "any":  # Terms of one weight make the narrowest adders.
+            terms.sort(key=lambda term: -term.frac)
         result = settle(module, "settled_sum", total(module, "sum", terms))
         if not self.path_terms:
             result = _finish_offset(module, self.steps, result)
