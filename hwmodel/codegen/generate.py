@@ -8,8 +8,6 @@ from typing import Any, NamedTuple
 
 from hwmodel.blocks.block import Block
 from hwmodel.blocks.circuit import Circuit
-from hwmodel.blocks.encoder.block import EncoderBlock
-from hwmodel.blocks.encoder.circuit.pipeline import TOP as TOP
 from hwmodel.circuit.network import Sorter
 from hwmodel.circuit.wires import Module, Statement
 from hwmodel.codegen.systemverilog import ModuleText
@@ -28,21 +26,13 @@ def write_sources(block: Block, folder: str | os.PathLike[str]) -> list[Path]:
     return write_texts(Path(folder), block_sources(block))
 
 
-def write_encoder(design: Spec, folder: str | os.PathLike[str]) -> list[Path]:
-    return write_sources(EncoderBlock(design), folder)
-
-
-def encoder_sources(design: Spec) -> dict[str, str]:
-    return block_sources(EncoderBlock(design))
-
-
 def block_sources(block: Block) -> dict[str, str]:
     """The name and the text of each file, in compile order."""
+    _check_size(block)
     return sources(block.circuit, block.spec, block.title)
 
 
 def sources(circuit: Circuit, design: Spec, title: str) -> dict[str, str]:
-    _check_size(circuit)
     texts: dict[str, str] = {}
 
     def add(name: str, text: str) -> None:
@@ -64,16 +54,22 @@ def sources(circuit: Circuit, design: Spec, title: str) -> dict[str, str]:
     return {f"{name}.sv": _render("file", title=title, module=text) for name, text in texts.items()}
 
 
-def _check_size(circuit: Circuit) -> None:
+def _check_size(block: Block) -> None:
     """Refuse a circuit that no tool or device could take."""
+    circuit = block.circuit
     multipliers, comparators = (circuit.counts.get(kind, 0) for kind in ("multipliers", "comparators"))
     branches = max((statement.copies for statement in _instances(circuit.top)), default=1)
     if multipliers + comparators > MAX_OPERATORS or branches > MAX_BRANCHES:
+        folding = (
+            f"a {block.name} alone is never folded"
+            if block.has_level
+            else "a larger pipeline.initiation_interval needs less hardware"
+        )
         raise InputError(
             f"this design is too large for RTL: it has {multipliers:,} multipliers, {comparators:,} "
             f"comparators, {circuit.counts['register']:,} register bits and {branches:,} paths into one "
             f"level in a cycle; the limits are {MAX_OPERATORS:,} multipliers and comparators together, and "
-            f"{MAX_BRANCHES:,} paths; a larger pipeline.initiation_interval needs less hardware"
+            f"{MAX_BRANCHES:,} paths; {folding}"
         )
 
 

@@ -9,7 +9,8 @@ import numpy as np
 from apytypes import APyFixedArray, OverflowMode, QuantizationMode
 from fxpmath import Fxp
 
-from hwmodel.codegen.generate import TOP, write_encoder
+from hwmodel.blocks.encoder.circuit.pipeline import TOP
+from hwmodel.codegen.generate import write_sources
 
 HERE = Path(__file__).parent
 C_FLAGS = ["-O3", f"-march={os.environ.get('NUMBA_CPU_NAME', 'native')}", "-fPIC"]
@@ -54,7 +55,7 @@ def verilated(design, folder):
         "-o",
         "rtl.so",
     ]
-    sources = [*write_encoder(design, folder), HERE / "harness.cpp"]
+    sources = [*write_sources(design.block(), folder), HERE / "harness.cpp"]
     command = ["verilator", "--cc", "--exe", "--build", "--top-module", TOP, *flags, *build, *sources]
     subprocess.run(command, cwd=folder, check=True, capture_output=True)
     library = ctypes.CDLL(folder / "obj_dir" / "rtl.so")

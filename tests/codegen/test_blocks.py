@@ -115,6 +115,18 @@ def test_a_block_that_the_design_lacks_leaves_nothing(tmp_path):
     assert not any(tmp_path.iterdir())
 
 
+def test_a_level_that_is_too_large_is_not_told_to_fold():
+    hardware = design(rx_antennas=2, candidates=11, full_levels=3, initiation_interval=11)
+    with pytest.raises(ValueError, match=r"1,331 paths .* a level alone is never folded"):
+        block_sources(hardware.block("level", 3))
+
+
+def test_levels_take_any_symbols(require, tmp_path):
+    require("iverilog")
+    hardware = design(rx_antennas=2, candidates=3, qam=16, symbols="any")
+    assert_equal("icarus", tmp_path, [run(hardware.block("level", n), 60) for n in (0, 3)])
+
+
 def test_two_different_modules_cannot_share_a_name():
     word = Signal("word", Format.parse("u4/0"), 1)
     circuit = Circuit("vp_twice", "", (Stream.of("s_axis", word), Stream.of("m_axis", word)))

@@ -5,7 +5,7 @@ from functools import cache
 import pytest
 
 from hwmodel import write_vectors, write_words
-from hwmodel.codegen.generate import encoder_sources
+from hwmodel.codegen.generate import block_sources
 from tests.helpers.rtl_faults import DESIGNS, FAULTS, first_wrong_vector
 
 PREFIX = 200
@@ -28,7 +28,7 @@ def vectors(require, tmp_path_factory):
 def test_the_rtl_without_a_fault_passes(vectors, tmp_path, name):
     words = (vectors(name, "directed").read(signal) for signal in ("coeff", "symbol"))
     first = write_words(DESIGNS[name], tmp_path / "set", *words, count=PREFIX, coverage=False)
-    assert first_wrong_vector(name, encoder_sources(DESIGNS[name]), first, tmp_path) is None
+    assert first_wrong_vector(name, block_sources(DESIGNS[name].block()), first, tmp_path) is None
 
 
 @pytest.mark.parametrize("fault", FAULTS, ids=lambda fault: f"{fault.design}: {fault.slip}")
@@ -43,7 +43,7 @@ def test_a_random_set_of_the_same_size_catches_fewer(vectors, tmp_path):
     for name, design in DESIGNS.items():
         for stimulus in ("directed", "random"):
             whole = vectors(name, stimulus)
-            assert first_wrong_vector(name, encoder_sources(design), whole, tmp_path) is None
+            assert first_wrong_vector(name, block_sources(design.block()), whole, tmp_path) is None
 
     caught = {"directed": 0, "random": 0}
     for fault in FAULTS:

@@ -8,7 +8,7 @@ from pyslang.ast import Compilation
 from pyslang.syntax import SyntaxTree
 
 from hwmodel import write_rtl, write_vectors
-from hwmodel.codegen.generate import write_encoder
+from hwmodel.codegen.generate import write_sources
 from tests.helpers.designs import design
 from tests.helpers.hardware import VARIED
 
@@ -41,12 +41,14 @@ def test_all_that_rtl_writes(hardware, tmp_path):
 
 @pytest.mark.parametrize("hardware", VARIED.values(), ids=VARIED)
 def test_the_encoder_draws_no_warning(hardware, tmp_path):
-    assert complaints(write_encoder(hardware, tmp_path), warnings=True) == ""
+    assert complaints(write_sources(hardware.block(), tmp_path), warnings=True) == ""
 
 
 def test_loops_are_written_as_quartus_standard_wants_them(tmp_path):
     """Inside `generate`, over a genvar that is declared before."""
-    texts = {file.name: file.read_text() for file in write_encoder(VARIED["folded-qrdm-k-best"], tmp_path)}
+    texts = {
+        file.name: file.read_text() for file in write_sources(VARIED["folded-qrdm-k-best"].block(), tmp_path)
+    }
     assert "generate for" in texts["vp_merger_1.sv"]
     assert "generate for" in texts["vp_branch_1.sv"]
     for text in texts.values():
@@ -56,7 +58,7 @@ def test_loops_are_written_as_quartus_standard_wants_them(tmp_path):
 
 def test_an_interval_of_over_a_thousand_clocks_is_not_nested_too_deeply(tmp_path):
     hardware = design(rx_antennas=2, candidates=11, full_levels=3, initiation_interval=1331)
-    assert complaints(write_encoder(hardware, tmp_path), warnings=True) == ""
+    assert complaints(write_sources(hardware.block(), tmp_path), warnings=True) == ""
 
 
 def test_all_that_vectors_writes(tmp_path):

@@ -4,7 +4,7 @@ import subprocess
 
 from hypothesis import strategies as st
 
-from hwmodel.codegen.generate import write_encoder
+from hwmodel.codegen.generate import write_sources
 from tests.helpers.designs import design, family
 
 
@@ -92,6 +92,6 @@ def pipelined(draw, most_nodes):
 
 
 def lint(hardware, folder):
-    files = write_encoder(hardware, folder)
+    files = write_sources(hardware.block(), folder)
     done = subprocess.run(["verilator", "--lint-only", "-Wall", *files], capture_output=True, text=True)
     return done.returncode, done.stderr

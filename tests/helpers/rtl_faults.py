@@ -6,7 +6,7 @@ import subprocess
 from typing import NamedTuple
 
 from hwmodel.codegen.benches import bench_sources
-from hwmodel.codegen.generate import encoder_sources
+from hwmodel.codegen.generate import block_sources
 from tests.helpers.designs import design
 
 DESIGNS = {
@@ -35,7 +35,7 @@ class Fault(NamedTuple):
 
     def seeded(self):
         """The design's files with the edit made."""
-        sources = encoder_sources(DESIGNS[self.design])
+        sources = block_sources(DESIGNS[self.design].block())
         pattern = self.right
         if isinstance(pattern, str):
             pattern = r"\s+".join(map(re.escape, pattern.split(" "))).replace("@", r"((?:_at\d+)?)")

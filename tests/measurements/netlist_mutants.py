@@ -14,9 +14,10 @@ from pathlib import Path
 
 import numpy as np
 
+from hwmodel.blocks.encoder.circuit.pipeline import TOP
 from hwmodel.blocks.encoder.coverage import directed_stimulus, raw_stimulus, suspects
 from hwmodel.cli.options import load_design
-from hwmodel.codegen.generate import TOP, encoder_sources
+from hwmodel.codegen.generate import block_sources
 from tests.measurements.netlist_gates import WORDS, Machines, compile_netlist
 from tests.measurements.netlist_slips import choose_slips
 
@@ -32,7 +33,7 @@ LOCATED = 40
 def build(design, folder, seed):
     """Writes the netlist, with a switch for each fault: first those of `mutate`, and then the slips."""
     folder.mkdir(parents=True, exist_ok=True)
-    sources = encoder_sources(design)
+    sources = block_sources(design.block())
     for name, text in sources.items():
         (folder / name).write_text(text)
     commands = (

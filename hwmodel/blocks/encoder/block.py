@@ -131,8 +131,8 @@ class EncoderBlock(Block):
             shape = len(words), stream.paths // stream.lanes, stream.lanes * words.shape[2]
             beats = words[:, : shape[1] * stream.lanes].reshape(shape)
             buses[f"{name}_{n}"] = Bus(stream.cycle, stream.bus.width // shape[2], beats)
-        paths, metrics = (buses[f"{name}_{spec.levels - 1}"].beats for name in ("paths", "metrics"))
-        return {"perturbation": paths, "metric": metrics}, buses
+        t, metric = (buses[f"{name}_{spec.levels - 1}"].beats for name in ("paths", "metrics"))
+        return {"perturbation": t, "metric": metric}, buses
 
     @property
     def circuit(self) -> Circuit:

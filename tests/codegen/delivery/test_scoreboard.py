@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from hwmodel import write_rtl
-from hwmodel.codegen.generate import write_encoder
+from hwmodel.codegen.generate import write_sources
 from tests.helpers.designs import design
 from tests.helpers.hardware import VARIED
 
@@ -83,5 +83,5 @@ def test_the_reference_passes_at_the_limits(name, require, tmp_path):
 )
 def test_its_stimulus_finds_rtl_that_differs_in_one_key(slip, require, tmp_path):
     require("verilator")
-    other = write_encoder(SMALL.replace(slip), tmp_path / "other")
+    other = write_sources(SMALL.replace(slip).block(), tmp_path / "other")
     assert "tb: FAIL" in build(write_rtl(SMALL, tmp_path / "model"), *other)().stdout

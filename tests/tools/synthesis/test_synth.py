@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from hwmodel import synthesize
-from hwmodel.codegen.generate import encoder_sources
+from hwmodel.codegen.generate import block_sources
 from hwmodel.tools.synthesis.ecp5 import place_and_route
 from hwmodel.tools.synthesis.targets import TARGETS
 from hwmodel.tools.synthesis.tools import Tool, count_cells, run_yosys
@@ -37,7 +37,7 @@ def test_a_small_design_is_routed(hwmodel, require, tmp_path):
     assert f"{found['fmax_mhz']:.2f} MHz" in log.rpartition("Max frequency for clock")[2].splitlines()[0]
     path = found["critical_path"]
     assert path["logic_ns"] + path["routing_ns"] == pytest.approx(1e3 / found["fmax_mhz"], rel=0.05)
-    rtl = "".join(encoder_sources(design(**TINY)).values()) + "inputs captured"
+    rtl = "".join(block_sources(design(**TINY).block()).values()) + "inputs captured"
     for signal in (path["start"], *path["through"], path["end"]):
         assert signal.rpartition(".")[2].partition("[")[0] in rtl
 
