@@ -116,7 +116,8 @@ def fitting_axes(array: StoredArray, system: System, selection: Selection) -> li
     """The orders that fit the system and agree with the array's header, the likeliest first."""
     exact = plain_orders(array, system)
     grouped = plain_orders(array, system, more_users=True)
-    users_first = [order for order in grouped if order.index("user") < order.index("rx") < order.index("tx")]
+    usual = ("user", "rx", "tx"), ("user", "tx")
+    users_first = [order for order in grouped if tuple(filter(usual[0].__contains__, order)) in usual]
     unlikely = [] if any("user" in order for order in exact) else grouped
     tables = [parse_axes(order) for order in f"{_REAL_TABLE_ORDERS} {_TABLE_ORDERS}".split()]
     if array.index_axes:
@@ -133,10 +134,13 @@ def plain_orders(array: StoredArray, system: System, more_users: bool = False) -
     """The orders that fit with one name for each axis, or with `more_users`, by grouping the users."""
     shape = (*array.shape, 1, 1)[: max(len(array.shape), 2)]
     orders = []
-    for reim, user in product([("reim",), ()], [("user",)] if more_users else [(), ("user",)]):
-        if (reim and array.dtype.kind == "c") or (user and system.users == 1):
+    rows: list[Names] = [("user", "rx")] if more_users else [("rx",), ("user", "rx")]
+    if more_users and system.rx_antennas == 1 and 1 not in shape:
+        rows = [("user",)]
+    for reim, row in product([("reim",), ()], rows):
+        if (reim and array.dtype.kind == "c") or ("user" in row and system.users == 1):
             continue
-        known, core = known_sizes(system, bool(user)), (*user, "rx", "tx", *reim)
+        known, core = known_sizes(system, "user" in row), (*row, "tx", *reim)
         places = [[axis for axis, size in enumerate(shape) if size == known[name]] for name in core]
         if more_users:
             places[0] = [axis for axis, size in enumerate(shape) if size > system.users]

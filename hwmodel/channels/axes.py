@@ -30,8 +30,8 @@ def parse_axes(axes: str | Sequence[str]) -> Names:
     for name in names:
         if name not in AXES:
             raise InputError(f"axes: {name!r} is no axis; {suggestion(name, AXES)}")
-    if "rx" not in names or "tx" not in names:
-        raise InputError(f"axes must name both rx and tx, as in batch,rx,tx, got {text!r}")
+    if "tx" not in names or not {"rx", "user"} & {*names}:  # users with one antenna need no rx axis
+        raise InputError(f"axes must name both rx and tx, as in batch,rx,tx, or user and tx, got {text!r}")
     for name in ("user", "reim"):
         if names.count(name) > 1:
             raise InputError(f"axes may name {name} only once, got {text!r}")
@@ -185,7 +185,7 @@ def find_layout(
     # Version 0.1 read Octave's HDF5 arrays with their axes reversed. An --axes that was written for that
     # still works if it cannot be a mistake: the channel is not square, or tx is named before rx.
     rows, columns = channel_shape(system)
-    if rows != columns or given.index("tx") < given.index("rx"):
+    if rows != columns or "rx" in given[given.index("tx") :]:
         return fit(array, system, given, selection, is_reversed=True)
     return None
 

@@ -174,7 +174,7 @@ class _Request:
         array = StackedArray.of(array.name, [array] * copies) if copies > 1 else array
         try:
             array = self.columns_of(array)
-        except ValueError:
+        except InputError:
             return 0
         if 0 in array.shape or len(array.shape) > MAX_AXES:
             return 0

@@ -63,6 +63,11 @@ _OTHER_FORMATS = {
     rb"SQLite format 3": ("an SQLite database", _AS_NPY),
     rb"RIFF....WAVE": ("a WAV recording", _AS_NPY),
     rb'....\0\0\0\0\{"': ("a safetensors file", _AS_NPY),
+    # A record's length in eight bytes, a checksum, and then the first field of a protocol buffer.
+    rb"(?!\0{4}).{4}\0{4}(?!\0{4}).{4}[\x08\x0a]": (
+        "a file of TensorFlow records",
+        "Parse them with tf.data.TFRecordDataset and save the array with numpy.save",
+    ),
     rb"\x89PNG|\xff\xd8\xff[\xdb\xe0\xe1]|%PDF-": ("a picture or a PDF", f"Expected {FORMATS}"),
     rb"(?i)\s*<(!doctype html|html)": ("a web page, not the data", "Download the raw file"),
     rb"\s*<\?xml": ("XML", _AS_NPY),
