@@ -6,7 +6,6 @@ NumPy's PCG64DXSM. Its raw words are the same in every release of NumPy, but its
 so this package computes its own.
 """
 
-import functools
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -16,7 +15,7 @@ from numpy.typing import NDArray
 
 from golden import System
 from golden.qam import points_per_dimension
-from hwmodel.channels.kernels.random_values import PCG_MULTIPLIER, SERIES, complex_normals, random_words
+from hwmodel.channels.kernels.random_values import SERIES, complex_normals
 from hwmodel.channels.source import channel_shape, check_natural
 from hwmodel.jit.floats import LANES
 
@@ -43,8 +42,10 @@ class Rayleigh:
         shape = channel_shape(self.system)
         start, size = int(first) * math.prod(shape), int(count) * math.prod(shape)
         channels = np.empty(-(-size // LANES) * LANES, np.complex128)
-        words = _random_words(self.seed, _CHANNEL_STREAM, start, LANES)
-        complex_normals(words, _generator(self.seed, _CHANNEL_STREAM, start + LANES), SERIES, channels)
+        generator = _generator(self.seed, _CHANNEL_STREAM, start)
+        words, at = generator.random_raw(LANES), generator.state["state"]
+        halves = np.array([*divmod(at["state"], 1 << 64), *divmod(at["inc"], 1 << 64)], np.uint64)
+        complex_normals(words, halves, SERIES, channels)
         return channels[:size].reshape(count, *shape)
 
     def describe(self) -> dict[str, Any]:
@@ -56,27 +57,14 @@ def draw_symbols(system: System, seed: int, first: int, count: int) -> NDArray[n
     """The symbols of vectors `first` to `first + count`: (count, N) odd integers, all equally likely."""
     check_natural(seed=seed, first=first, count=count)
     largest = points_per_dimension(system.qam) - 1  # also a bit mask: the count is a power of two
-    words = _random_words(seed, _SYMBOL_STREAM, int(first) * system.levels, int(count) * system.levels)
+    words = _generator(seed, _SYMBOL_STREAM, int(first) * system.levels).random_raw(
+        int(count) * system.levels
+    )
     return (2 * (words.astype(np.int16) & largest) - largest).reshape(count, system.levels)
 
 
-def _random_words(seed: int, stream: int, first: int, count: int) -> NDArray[np.uint64]:
-    words = np.empty(count, np.uint64)
-    random_words(_generator(seed, stream, first), words)
-    return words
-
-
-def _generator(seed: int, stream: int, word: int) -> NDArray[np.uint64]:
-    """A generator at one of its words, as the kernels take it."""
-    state, increment = _seeded(int(seed), stream)
-    # n steps of state·M + increment give state·Mⁿ + increment·(Mⁿ − 1)/(M − 1).
-    power = pow(PCG_MULTIPLIER, word, (PCG_MULTIPLIER - 1) << 128)
-    state = (state * power + increment * ((power - 1) // (PCG_MULTIPLIER - 1))) % (1 << 128)
-    return np.array([*divmod(state, 1 << 64), *divmod(increment, 1 << 64)], np.uint64)
-
-
-@functools.lru_cache
-def _seeded(seed: int, stream: int) -> tuple[int, int]:
-    """The first state and the increment of a generator."""
-    start = np.random.PCG64DXSM(np.random.SeedSequence(seed, spawn_key=(stream,))).state["state"]
-    return start["state"], start["inc"]
+def _generator(seed: int, stream: int, word: int) -> np.random.PCG64DXSM:
+    """A generator at one of its words."""
+    generator = np.random.PCG64DXSM(np.random.SeedSequence(int(seed), spawn_key=(stream,)))
+    generator.advance(word)
+    return generator

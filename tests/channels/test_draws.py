@@ -8,7 +8,6 @@ from scipy import stats
 
 from golden import System
 from hwmodel.channels import Rayleigh, channels_per_batch, draw_symbols
-from hwmodel.channels.draws import _random_words
 from hwmodel.channels.kernels.random_values import SERIES, complex_normals
 from hwmodel.jit.floats import LANES
 
@@ -36,8 +35,9 @@ def test_seeds_differ_and_survive_pickling():
 
 @given(st.integers(0, 2**70), st.integers(0, 2**40))
 def test_the_words_are_those_of_numpys_generator(seed, first):
-    generator = np.random.PCG64DXSM(np.random.SeedSequence(seed, spawn_key=(0,))).advance(3 * first)
-    assert np.array_equal(_random_words(seed, 0, 3 * first, 33), generator.random_raw(33))
+    generator = np.random.PCG64DXSM(np.random.SeedSequence(seed, spawn_key=(0,))).advance(15 * first)
+    power = -np.log((generator.random_raw(60).view(np.int64) >> 32) / 2**32 + 0.5 + 2**-33)
+    np.testing.assert_allclose(np.abs(Rayleigh(SYSTEM, seed).take(first, 4).ravel()) ** 2, power, rtol=1e-10)
 
 
 def test_the_series_agree_with_the_library_functions_up_to_the_extreme_words():

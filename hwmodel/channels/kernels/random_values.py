@@ -25,7 +25,7 @@ from hwmodel.jit.floats import (
 )
 from hwmodel.jit.lanes import do_not_unroll
 
-PCG_MULTIPLIER = 0xDA942042E4DD58B5
+_PCG_MULTIPLIER = 0xDA942042E4DD58B5
 _LN_2 = 0.6931471805599453
 
 SERIES = np.array(
@@ -38,21 +38,10 @@ SERIES = np.array(
 assert 2 * len(SERIES) == LANES, "two passes over the series draw a word for each lane"
 
 
-@kernel
-def random_words(generator: NDArray[np.uint64], words: NDArray[np.uint64]) -> None:
-    """The words of NumPy's PCG64DXSM, without its call for each word.
-
-    `generator` holds the upper and lower halves of its state, and then those of its increment.
-    """
-    state, increment = (generator[0], generator[1]), (generator[2], generator[3])
-    for k in range(len(words)):
-        words[k], state = _word(state), _next_state(state, increment)
-
-
 @inline
 def _word(state: tuple[np.uint64, np.uint64]) -> np.uint64:
     upper, lower = state
-    mixed = (upper ^ (upper >> np.uint64(32))) * np.uint64(PCG_MULTIPLIER)
+    mixed = (upper ^ (upper >> np.uint64(32))) * np.uint64(_PCG_MULTIPLIER)
     return (mixed ^ (mixed >> np.uint64(48))) * (lower | np.uint64(1))
 
 
@@ -67,7 +56,7 @@ def _next_state(typing: Any, state: Any, increment: Any) -> Any:
             top, bottom = (builder.zext(builder.extract_value(halves, n), wide) for n in (0, 1))
             return builder.or_(builder.shl(top, wide(64)), bottom)
 
-        total = builder.add(builder.mul(joined(arguments[0]), wide(PCG_MULTIPLIER)), joined(arguments[1]))
+        total = builder.add(builder.mul(joined(arguments[0]), wide(_PCG_MULTIPLIER)), joined(arguments[1]))
         halves = [builder.trunc(part, ir.IntType(64)) for part in (builder.lshr(total, wide(64)), total)]
         return context.make_tuple(builder, signature.return_type, halves)
 
@@ -83,9 +72,10 @@ def complex_normals(
 ) -> None:
     """Make a CN(0, 1) value of each random word: its power from the upper half, its phase from the lower.
 
-    `words` holds the first LANES words, and `generator` gives the rest. It refills `words` during the series,
-    which leave the integer units idle. `series` is SERIES, whose loop LLVM would unroll as a constant.
-    The length of `values` must be a multiple of LANES.
+    `words` holds the first LANES words. `generator` gives the rest: the halves of a PCG64DXSM's state,
+    then of its increment. It refills `words` during the series, which leave the integer units idle; taking
+    all words from NumPy costs a fifth more time. `series` is SERIES, whose loop LLVM would unroll as a
+    constant. The length of `values` must be a multiple of LANES.
     """
     one, two = broadcast(1.0), broadcast(2.0)
     state, increment = (generator[0], generator[1]), (generator[2], generator[3])
