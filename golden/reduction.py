@@ -14,8 +14,11 @@ from golden.channels import Complexes, real_form
 from golden.ordering import TIE
 from golden.precoding import Floats, search_matrix
 
-MAX_SWEEPS = 200
-"""A sweep swaps each pair of neighbours at most once. Rayleigh channels of 16 streams need about 15."""
+SWEEPS = 4
+"""A sweep tests each pair of neighbouring columns for a swap. That depends on no other column, so only the last
+sweep of a round also shortens a column by the farther ones."""
+MAX_ROUNDS = 50
+"""This bounds the swaps. Rayleigh channels of 16 streams need up to about 8 rounds."""
 MAX_ENTRY = 2.0**20
 """A step that could add more than this to an entry of U or U⁻¹ is left out, so that both stay exact."""
 
@@ -42,30 +45,30 @@ def lll(L: Complexes) -> tuple[Complexes, Complexes, Complexes]:
     L = L.astype(np.complex128).reshape(-1, n, n)
     U, inverse = np.zeros_like(L) + np.eye(n), np.zeros_like(L) + np.eye(n)
     busy = np.arange(len(L))
-    for _ in range(MAX_SWEEPS):
+    for _ in range(MAX_ROUNDS):
         if not len(busy):
             break
         parts = L[busy], U[busy], inverse[busy]
-        changed = np.zeros(len(busy), bool)
-        for k in reversed(range(n - 1)):
-            changed |= _shorten(*parts, k) | _swap(*parts, k)
+        for sweep in range(1, SWEEPS + 1):
+            changed = np.zeros(len(busy), bool)
+            for k in reversed(range(n - 1)):
+                for i in range(k + 1, n if sweep == SWEEPS else k + 2):
+                    changed |= _shorten(*parts, k, i)
+                changed |= _swap(*parts, k)
         L[busy], U[busy], inverse[busy] = parts
         busy = busy[changed]
     return L.reshape(shape), U.reshape(shape), inverse.reshape(shape)
 
 
-def _shorten(L: Complexes, U: Complexes, inverse: Complexes, k: int) -> NDArray[np.bool_]:
-    """Size reduction: take from column k the nearest whole multiple of each later column."""
-    changed = np.zeros(len(L), bool)
-    for i in range(k + 1, L.shape[-1]):
-        q = np.round(L[:, i, k] / L[:, i, i].real * (1 - TIE))  # a half goes toward zero
-        largest = np.maximum(np.abs(U[:, :, i]), np.abs(inverse[:, k])).max(axis=1)
-        q[np.abs(q) * largest > MAX_ENTRY] = 0
-        L[:, :, k] -= q[:, None] * L[:, :, i]
-        U[:, :, k] -= q[:, None] * U[:, :, i]
-        inverse[:, i] += q[:, None] * inverse[:, k]
-        changed |= q != 0
-    return changed
+def _shorten(L: Complexes, U: Complexes, inverse: Complexes, k: int, i: int) -> NDArray[np.bool_]:
+    """Size reduction: take the nearest whole multiple of column i from column k."""
+    q = np.round(L[:, i, k] / L[:, i, i].real * (1 - TIE))  # a half goes toward zero
+    largest = np.maximum(np.abs(U[:, :, i]), np.abs(inverse[:, k])).max(axis=1)
+    q[np.abs(q) * largest > MAX_ENTRY] = 0
+    L[:, :, k] -= q[:, None] * L[:, :, i]
+    U[:, :, k] -= q[:, None] * U[:, :, i]
+    inverse[:, i] += q[:, None] * inverse[:, k]
+    return np.asarray(q != 0)
 
 
 def _swap(L: Complexes, U: Complexes, inverse: Complexes, k: int) -> NDArray[np.bool_]:

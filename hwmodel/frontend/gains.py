@@ -7,8 +7,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from golden.precoding import Floats
 from golden.transmitter import PROBES, probe_symbols
-from hwmodel.frontend.kernels.probes import mix, sum_power
-from hwmodel.frontend.matrices import SearchMatrices, lanes
+from hwmodel.fixed import Format, Integers, Rounding
+from hwmodel.frontend.kernels.gains import mix, round_weights, sum_power
+from hwmodel.frontend.matrices import SearchMatrices, as_rows, lanes
 from hwmodel.jit.floats import LANES
 from hwmodel.spec import Spec
 
@@ -26,12 +27,23 @@ def gains(spec: Spec, searched: SearchMatrices, perturb: Callable[[NDArray[np.in
         The encoder: from each search's probes s', (searches, PROBES, N), to as many words of t.
     """
     assert searched.precoders is not None
-    system, count, work = spec.system.golden, len(searched.matrices), lanes(spec.levels, 1)
-    probes, symbols = probe_symbols(system), np.empty((count, PROBES, spec.levels), np.int16)
+    count, N, tau = len(searched.matrices), spec.levels, spec.system.tau
+    probes, table = probe_symbols(spec.system.golden), np.empty((LANES, N))
+    s, power = np.empty((count, PROBES, N), np.int16), np.empty(count)
     if searched.mixing is not None:
-        mix(searched.mixing, probes.T[:, None].astype(float, order="C"), spec.system.tau, symbols, work)
+        in_lanes = probes.T[:, None].astype(float, order="C")
+        mix(as_rows(searched.mixing), in_lanes, tau, as_rows(s), np.empty((N, N)), table)
     else:
-        symbols[:] = probes if searched.order is None else probes.T[searched.order].mT
-    perturbed = symbols + spec.system.tau * np.asarray(perturb(symbols), np.int16).reshape(symbols.shape)
-    sum_power(searched.precoders, perturbed, power := np.empty(count), work)
-    return np.asarray(np.sqrt(system.user_power * PROBES / power))
+        s[:] = probes if searched.order is None else probes.T[searched.order].mT
+    t = np.ascontiguousarray(perturb(s), np.int16).reshape(count, PROBES * N)
+    sum_power(searched.precoders, as_rows(s), t, tau, power, table, lanes(N, 1))
+    return np.asarray(np.sqrt(PROBES / spec.system.searches / power))
+
+
+def weight_words(format: Format, precoders: Floats, gains: Floats) -> tuple[Integers, Floats]:
+    """The words of g·W·U, (searches, words), and g, which is lowered until no weight overflows."""
+    rows, lowered, mode = as_rows(precoders), np.array(gains, np.float64), format.rounding
+    words = np.empty(rows.shape, np.int16 if format.width <= 16 else np.int32)
+    biases = mode.bias(2), mode.bias(2, negative=True), int(mode is Rounding.HALF_EVEN)
+    round_weights(rows, lowered, 2.0**format.frac, format.max_word, biases, words)
+    return words, lowered

@@ -12,7 +12,7 @@ import golden
 from golden.channels import checked_channels, shaped_channels
 from golden.ordering import TIE
 from golden.precoding import Floats
-from golden.reduction import MAX_ENTRY, MAX_SWEEPS, paired_order
+from golden.reduction import MAX_ENTRY, MAX_ROUNDS, SWEEPS, paired_order
 from hwmodel.frontend.kernels.precoders import precode
 from hwmodel.frontend.kernels.reduction import reduce
 from hwmodel.frontend.kernels.search_matrices import effective_grams, factorize, reorder
@@ -95,16 +95,18 @@ class EffectiveChannels:
             raise InputError(f"these channels are for {levels // 2} rx_antennas, not {spec.levels // 2}")
         alpha = spec.system.golden.regularization(spec.system.snr_db if snr_db is None else snr_db)
         if spec.system.reduction:
-            searched, basis = self._reduced(alpha, spec.system.tau)
+            searched = self._reduced(alpha, spec.system.tau)
         elif spec.system.ordering:
-            searched, basis = self._ordered(alpha, spec.tree.ordering_levels), None
+            searched = self._ordered(alpha, spec.tree.ordering_levels)
         else:
-            searched, basis = SearchMatrices(self._factors(self._grams, self._svd_channels, alpha)), None
+            searched = SearchMatrices(self._factors(self._grams, self._svd_channels, alpha))
         if not precoders:
             return searched
-        if basis is None:
+        if (basis := searched.basis) is None:
             order = np.arange(levels) if searched.order is None else searched.order[:, None]
-            basis = np.equal(np.arange(levels)[:, None], order, out=np.empty_like(searched.matrices))
+            basis = np.equal(
+                np.arange(levels)[:, None], order, out=np.empty(searched.matrices.shape, np.int32)
+            )
         return replace(searched, precoders=self._precoders(alpha, basis))
 
     def _factors(self, grams: Floats, H: Floats, alpha: float) -> Floats:
@@ -129,32 +131,25 @@ class EffectiveChannels:
             H = np.take_along_axis(H, chosen[..., None], axis=1)
         return SearchMatrices(self._factors(grams, H, alpha), order)
 
-    def _reduced(self, alpha: float, tau: int) -> tuple[SearchMatrices, Floats]:
-        """The result, and U in floating point."""
+    def _reduced(self, alpha: float, tau: int) -> SearchMatrices:
         levels = self._system.levels
         grams = self._grams.take(_paired_places(levels), 1, lanes(*self._grams.shape[:2]), "clip")
         L = self._factors(grams, self._svd_channels[:, paired_order(levels)], alpha)
-        basis, transposed = np.empty_like(L), np.empty_like(L)
-        reduce(
-            _rows(L),
-            _rows(basis),
-            _rows(transposed),
-            TIE,
-            MAX_SWEEPS,
-            MAX_ENTRY,
-            lanes(levels // 2, 3 * levels),
-        )
-        inverse = transposed.mT.astype(np.int32, order="C")
-        mixing = ((inverse.astype(np.int16) + tau // 2) & (tau - 1)) - tau // 2
-        return SearchMatrices(L, None, basis.astype(np.int32), inverse, mixing), basis
+        basis, inverse = np.empty(L.shape, np.int32), np.empty(L.shape, np.int32)
+        work = lanes(levels // 2, 3 * levels + 1)
+        reduce(as_rows(L), basis, inverse, TIE, MAX_ROUNDS, SWEEPS, MAX_ENTRY, work)
+        mixing, spare_bits = inverse.astype(np.int16), 17 - tau.bit_length()
+        mixing <<= spare_bits
+        mixing >>= spare_bits
+        return SearchMatrices(L, None, basis, inverse, mixing)
 
-    def _precoders(self, alpha: float, basis: Floats) -> Floats:
+    def _precoders(self, alpha: float, basis: NDArray[np.int32]) -> Floats:
         (count, streams, antennas), N, users = self._channels.shape, self._system.levels, self._system.users
         precoders = np.empty((count * users, 2 * antennas, N))
         scratch = lanes(streams, 2 * antennas), lanes(2 * streams, 2 * streams + 1), lanes(N, N)
         rows = lanes(antennas, 2 * streams), lanes(antennas, N), lanes(antennas, N)
-        by_channel = basis.reshape(count, users * N * N), precoders.reshape(count, users * 2 * antennas * N)
-        precode(_parts(self._channels), self._grams, alpha, *by_channel, *scratch, *rows)
+        by_channel = precoders.reshape(count, users * 2 * antennas * N)
+        precode(_parts(self._channels), self._grams, alpha, basis, by_channel, *scratch, *rows)
         if len(H := self._svd_channels):
             W = golden.real_form(self._svd_beams) @ golden.precoding_matrix(H, alpha)
             precoders[self._svd_vectors] = W[self._svd_sources] @ basis[self._svd_vectors]
@@ -196,11 +191,12 @@ def _paired_places(levels: int) -> NDArray[np.int64]:
     return np.asarray(high * (high + 1) // 2 + low)
 
 
-def _rows(matrices: NDArray[Any]) -> NDArray[Any]:
+def as_rows(matrices: NDArray[Any]) -> NDArray[Any]:
+    """Each matrix as one row, also if there are none."""
     return matrices.reshape(len(matrices), math.prod(matrices.shape[1:]))
 
 
 def _parts(channels: NDArray[np.complex128]) -> Floats:
-    parts = _rows(channels).view(np.float64)
+    parts = as_rows(channels).view(np.float64)
     parts.flags.writeable = False  # always read-only, so that Numba compiles only one version
     return parts

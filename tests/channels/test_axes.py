@@ -34,7 +34,8 @@ def test_any_text_gives_axes_or_one_line(words):
         names, message = parse_axes(",".join(words)), ""
     except ValueError as error:
         names, message = (), str(error)
-    assert {"rx", "tx"} <= set(names) <= set(AXES) or (message.startswith("axes") and "\n" not in message)
+    is_whole = {"rx", "tx"} <= set(names) or {"user", "tx"} <= set(names)
+    assert (is_whole and set(names) <= set(AXES)) or (message.startswith("axes") and "\n" not in message)
 
 
 @pytest.mark.parametrize(

@@ -225,7 +225,7 @@ def test_commands_written_for_octaves_hdf5_paths_keep_their_channels(caplog, var
 
 
 def test_octaves_square_channels_are_never_read_transposed():
-    path = OCTAVE.parent / "reported/many.mat"
+    path = OCTAVE.parent / "users_files/many.mat"
     with pytest.raises(ValueError, match="Try --axes rx,tx,batch"):
         read(path, axes="batch,rx,tx", system=System(4, 2, 2))
 

@@ -141,7 +141,8 @@ def test_public_cell_arrays_give_a_set(hwmodel, real_data, tmp_path, file, optio
     keys = zip(("tx_antennas", "users", "rx_antennas"), system, strict=True)
     design = [f"--set=system.{key}={value}" for key, value in keys]
     result = hwmodel("vectors", "--out", tmp_path, "--channels", real_data / file, *options.split(), *design)
-    assert (result.status, "warning" in result.err) == (0, False)
+    assert result.status == 0
+    assert result.err.count("warning") == result.err.count("warning: the search can gain nothing") == 1
     vectors, expected = VectorSet.open(tmp_path), np.array(channels(scipy.io.loadmat(real_data / file)))
     assert vectors.count == len(expected) * system[1] == {16: 4, 3: 870}[system[0]]
     matrices = front_end(vectors.design, expected / np.sqrt(np.mean(np.abs(expected) ** 2))).matrices

@@ -1,19 +1,27 @@
 """From channels to the words of the transmitter's two channel streams."""
 
+import functools
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from golden.channels import check_full_rank, shaped_channels
+from golden.channels import check_full_rank, checked_channels, shaped_channels
 from golden.precoding import Floats
 from hwmodel.blocks.encoder.model import Model
 from hwmodel.fixed import Integers
-from hwmodel.fixed.format import narrowest_dtype
 from hwmodel.frontend import EffectiveChannels, SearchMatrices, gains
+from hwmodel.frontend.gains import weight_words
+from hwmodel.jit.floats import LANES
 from hwmodel.spec import Spec
+
+_WEIGHTS_IN_A_PART = 320 * 256
+"""Few enough for the floating-point matrices to stay in the processor's cache."""
+
+_model = functools.lru_cache(maxsize=16)(Model)
 
 
 @dataclass(frozen=True)
@@ -41,32 +49,36 @@ class Prepared:
 
 def prepare(spec: Spec, H: ArrayLike, snr_db: float | None = None) -> Prepared:
     """For H of (channels, streams, antennas) and of full rank, at the design's SNR or this one."""
-    channels = shaped_channels(spec.system.golden, H)
-    effective = EffectiveChannels(spec.system.golden, channels)
-    check_full_rank(channels, np.flatnonzero(effective.ill_conditioned))
-    searched = effective.search_matrices(spec, snr_db, precoders=True)
-    return prepared_words(spec, searched, *coeff_and_gains(spec, searched))
+    system = spec.system.golden
+    channels, parts = shaped_channels(system, H), []
+    size = max(_WEIGHTS_IN_A_PART // (4 * spec.system.streams * system.tx_antennas), LANES)
+    for first in range(0, max(len(channels), 1), size):
+        part = channels[first : first + size]
+        if not np.isfinite(part.view(np.float64)).all():
+            checked_channels(system, channels)
+        effective = EffectiveChannels(system, part)
+        if effective.ill_conditioned.any():
+            check_full_rank(channels, first + np.flatnonzero(effective.ill_conditioned))
+        searched = effective.search_matrices(spec, snr_db, precoders=True)
+        parts.append(prepared_words(spec, searched, *coeff_and_gains(spec, searched)))
+    if len(parts) == 1:
+        return parts[0]
+    fields: Iterable[Any] = zip(*(vars(part).values() for part in parts), strict=True)
+    return Prepared(*(None if each[0] is None else np.concatenate(each) for each in fields))
 
 
 def coeff_and_gains(spec: Spec, searched: SearchMatrices) -> tuple[Integers, Floats]:
     """Each search's `coeff`, and the gain that suits the bit-accurate encoder. `weight` plays no part."""
-    model = Model(spec)
+    model = _model(spec)
     coeff = model.quantize(searched.matrices)
-
-    def perturb(s: Integers) -> Integers:
-        return model.encode_raw(coeff.repeat(s.shape[1], axis=0), s.reshape(-1, spec.levels)).perturbation
-
-    return coeff, gains(spec, searched, perturb)
+    return coeff, gains(spec, searched, lambda s: model.encode_raw(coeff, s).perturbation)
 
 
 def prepared_words(spec: Spec, searched: SearchMatrices, coeff: Integers, gain: Floats) -> Prepared:
     """Quantise g·W·U, after lowering each search's g until no weight overflows."""
     assert searched.precoders is not None
-    format, searches = spec.formats.weight, spec.system.searches
-    gain = np.minimum(gain, format.to_real(format.max_word) / np.abs(searched.precoders).max(axis=(1, 2)))
-    weight = format.quantize(gain[:, None, None] * searched.precoders).astype(
-        narrowest_dtype(max(format.width, 16))
-    )
+    weight, gain = weight_words(spec.formats.weight, searched.precoders, gain)
+    searches = spec.system.searches
     order = None if searched.order is None else searched.order.astype(np.int16)
 
     def rows(words: Any) -> Any:

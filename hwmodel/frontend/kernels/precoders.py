@@ -7,10 +7,11 @@ For one search over all streams G·P is the identity.
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hwmodel.frontend.kernels.search_matrices import Array, invert, load_regularized, load_rows, real_gram
 from hwmodel.jit import inline, kernel
-from hwmodel.jit.floats import LANES, broadcast, gather_pair, load, scatter_pair, store
+from hwmodel.jit.floats import LANES, broadcast, load, scatter_pair, store
 from hwmodel.jit.lanes import do_not_unroll
 
 
@@ -19,7 +20,7 @@ def precode(
     channels: Array,
     grams: Array,
     alpha: float,
-    basis: Array,
+    basis: NDArray[np.int32],
     precoders: Array,
     H: Array,
     whole: Array,
@@ -34,7 +35,7 @@ def precode(
     ----------
     channels, grams, H, whole, own
         As for `effective_grams`.
-    basis, precoders : (count, n_U·N·N), (count, n_U·2·n_T·N)
+    basis, precoders : (count·n_U, N, N), (count, n_U·2·n_T·N)
     columns, rows, other : (n_T, n_U·N, LANES), (n_T, N, LANES), (n_T, N, LANES)
         Scratch, with a row for each antenna: the column of H, and the row of W on its way.
     """
@@ -62,11 +63,12 @@ def precode(
             invert(own)
             _mirror(own)
             _multiply(rows if users > 1 else columns, own, zero, other)
-            for i in range(N):
-                for pair in range(N // 2):
-                    left, right = gather_pair(basis, first, (user * N + i) * N + 2 * pair)
-                    store(own, i, 2 * pair, left)
-                    store(own, i, 2 * pair + 1, right)
+            for lane in range(LANES):  # lanes past the end repeat the last channel
+                U = basis[min(first + lane, len(channels) - 1) * users + user]
+                for i in range(N):
+                    for j in range(N):
+                        do_not_unroll()
+                        own[i, j, lane] = U[i, j]
             for half in range(2):  # the real form has the rows [Re, −Im] and then [Im, Re]
                 _multiply(other, own, zero, rows)
                 for antenna in range(antennas):

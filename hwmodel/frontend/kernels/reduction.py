@@ -30,11 +30,18 @@ _ROUNDER = 1.5 * 2.0**52
 
 @kernel
 def reduce(
-    matrices: Array, basis: Array, inverse: Array, tie: float, sweeps: int, max_entry: float, work: Array
+    matrices: Array,
+    basis: NDArray[np.int32],
+    inverse: NDArray[np.int32],
+    tie: float,
+    rounds: int,
+    sweeps: int,
+    max_entry: float,
+    work: Array,
 ) -> None:
-    """Reduce each L, which is in `paired_order`, in place, and write U and the transpose of U⁻¹.
+    """Reduce each L, (count, N·N) in `paired_order`, in place, and write U and U⁻¹, (count, N, N).
 
-    All three are (count, N·N), and `work` is (N/2, 3·N, LANES).
+    `work` is (N/2, at least 3·N, LANES).
     """
     n, zero = len(work), broadcast(0.0)
     N = 2 * n
@@ -42,24 +49,45 @@ def reduce(
         first = block * LANES
         for k in range(n):
             for i in range(n):
-                real, minus_imaginary = gather_pair(matrices, first, 2 * i * N + 2 * k)
+                real, minus_imaginary = (
+                    gather_pair(matrices, first, 2 * i * N + 2 * k) if i >= k else (zero, zero)
+                )
                 _put(work, k, i, real, zero - minus_imaginary)
                 _put(work, k, n + i, broadcast(i == k), zero)
                 _put(work, k, N + i, broadcast(i == k), zero)
-        for _ in range(sweeps):
-            changed = False
+        sweep, settled = 0, False
+        while sweep < rounds * sweeps and not settled:
+            sweep += 1
+            full, changed = sweep % sweeps == 0, False
             for k in range(n - 2, -1, -1):
-                for i in range(k + 1, n):
+                for i in range(k + 1, n if full else k + 2):
                     changed |= _shorten(work, k, i, tie, max_entry)
                 changed |= _swap(work, k, tie)
-            if not changed:
-                break
+            if not changed:  # nor would the other short sweeps of this round change anything
+                settled = full
+                sweep += sweeps - 1 - sweep % sweeps
         for i in range(n):
-            for k in range(n):
-                _write(matrices, first, 2 * i * N + 2 * k, N, _get(work, k, i))
-                _write(basis, first, i * N + 2 * k, n * N, _get(work, k, n + i))
-                real, imaginary = _get(work, k, N + i)
-                _write(inverse, first, i * N + 2 * k, n * N, (real, zero - imaginary))
+            for k in range(i + 1):
+                real, imaginary = _get(work, k, i)  # adding to 0 turns −0 into 0
+                scatter_pair(matrices, first, 2 * i * N + 2 * k, zero + real, zero - imaginary)
+                scatter_pair(matrices, first, (2 * i + 1) * N + 2 * k, zero + imaginary, zero + real)
+        for lane in range(min(LANES, len(matrices) - first)):
+            _write_integers(work, lane, basis[first + lane], inverse[first + lane])
+
+
+@inline
+def _write_integers(work: Array, lane: int, U: NDArray[np.int32], inverse: NDArray[np.int32]) -> None:
+    """One lane's U and U⁻¹ in real form. The indices are unsigned, so that Numba need not check their sign."""
+    n, one = np.uint64(len(work)), np.uint64(1)
+    for k in range(n):
+        for i in range(n):
+            do_not_unroll()
+            place = n + n + i + i
+            x, y = np.int32(work[k, place, lane]), np.int32(work[k, place + one, lane])
+            U[i, k + k], U[i, k + k + one], U[n + i, k + k], U[n + i, k + k + one] = x, -y, y, x
+            x, y = np.int32(work[k, n + n + place, lane]), np.int32(work[k, n + n + place + one, lane])
+            inverse[k + k, i], inverse[k + k, n + i] = x, -y
+            inverse[k + k + one, i], inverse[k + k + one, n + i] = y, x
 
 
 @inline
@@ -97,7 +125,7 @@ def _swap(work: Array, k: int, tie: float) -> bool:
     length, limit = sqrt(a * a + (x * x + y * y)), broadcast(1 - tie) * load(work, k + 1, 2 * k + 2)
     if not any_above(limit, length):
         return False
-    for row in range(2 * k, work.shape[1]):
+    for row in range(2 * k, 6 * len(work)):
         do_not_unroll()
         left, right = load(work, k, row), load(work, k + 1, row)
         store(work, k, row, if_at_most(limit, length, left, right))
@@ -130,11 +158,3 @@ def _get(work: Array, column: int, row: int) -> tuple[Floats, Floats]:
 def _put(work: Array, column: int, row: int, real: Floats, imaginary: Floats) -> None:
     store(work, column, 2 * row, real)
     store(work, column, 2 * row + 1, imaginary)
-
-
-@inline
-def _write(table: Array, first: int, place: int, below: int, value: tuple[Floats, Floats]) -> None:
-    """The real form of one entry, whose second row is `below` places on. Adding to 0 turns −0 into 0."""
-    zero = broadcast(0.0)
-    scatter_pair(table, first, place, zero + value[0], zero - value[1])
-    scatter_pair(table, first, place + below, zero + value[1], zero + value[0])
