@@ -15,8 +15,8 @@ from golden.ordering import TIE
 from golden.precoding import Floats, search_matrix
 
 SWEEPS = 4
-"""A sweep tests each pair of neighbouring columns for a swap. That depends on no other column, so only the last
-sweep of a round also shortens a column by the farther ones."""
+"""A sweep tests each pair of neighbouring columns for a swap. That depends on no other column, so only the
+last sweep of a round also shortens a column by the farther ones."""
 MAX_ROUNDS = 50
 """This bounds the swaps. Rayleigh channels of 16 streams need up to about 8 rounds."""
 MAX_ENTRY = 2.0**20
@@ -32,7 +32,7 @@ def reduced_basis(H: Floats, alpha: float) -> tuple[Floats, NDArray[np.int64], N
     """The lower triangular factor of L·U, then U and U⁻¹, for effective channels in real form."""
     pairs = paired_order(H.shape[-1])
     L = search_matrix(H[..., pairs, :], alpha)  # in this order it is the real form of a triangular matrix
-    reduced, U, inverse = map(real_form, lll(L[..., ::2, ::2] + 1j * L[..., 1::2, ::2]))
+    reduced, U, inverse = map(real_form, lll(L[..., ::2, ::2] + 1j * np.tril(L[..., 1::2, ::2], -1)))
     return reduced[..., pairs, :][..., pairs], U[..., pairs].astype(int), inverse[..., pairs, :].astype(int)
 
 

@@ -3,6 +3,7 @@
 A key's description is its comment in a design file. `[formats]` is in `node.py`, beside the steps it shapes.
 """
 
+import functools
 import math
 from typing import Annotated, Self
 
@@ -19,6 +20,8 @@ MAX_TX_ANTENNAS = 1024
 MAX_HOLD = 65_536
 STEPS_PER_LEVEL = 8
 """With a register after each step, more registers would not shorten any path."""
+
+_golden_system = functools.lru_cache(golden.System)  # its checks take longer than a small batch
 
 
 class Table(BaseModel):
@@ -94,9 +97,11 @@ class System(Table):
     @property
     def golden(self) -> golden.System:
         """The system as the search sees it: a joint search serves one user that has all the streams."""
-        antennas = self.tx_antennas, self.users, self.rx_antennas
-        system = golden.System(*antennas, self.qam, self.precoder, reduction=self.reduction, power=self.power)
-        return system.joint if self.joint else system
+        sizes = self.tx_antennas, self.searches, self.levels // 2, self.qam
+        joined = self.users // self.searches
+        return _golden_system(
+            *sizes, self.precoder, reduction=self.reduction, power=self.power, joined=joined
+        )
 
 
 class Search(Table):

@@ -194,3 +194,26 @@ def test_ordinary_channels_draw_no_warning(caplog):
     for channels in (*drawn, drawn, drawn + 1 + 1j, np.broadcast_to(np.eye(2, 3) + 0j, (50, 2, 3))):
         open_channels(channels, SYSTEM)
     assert not caplog.text
+
+
+def test_users_with_one_antenna_need_no_rx_axis():
+    by_position = gaussian(6, 8, 16)  # position, transmit antenna, subcarrier
+    values, system = np.stack([by_position.real, by_position.imag], axis=-1), System(8, 2, 1)
+    with pytest.raises(ValueError, match=r"Try --axes user,tx,batch,reim \(if it holds 6 users\)"):
+        open_channels(values, system)
+    expected = by_position.reshape(3, 2, 8, 16).transpose(0, 3, 1, 2).reshape(48, 2, 8)
+    for axes in "user,tx,batch,reim", "user,tx,batch,reim,rx":
+        assert np.array_equal(
+            open_channels(values, system, axes=axes, normalize="none").take(0, 48), expected
+        )
+    with pytest.raises(ValueError, match="as user,tx,batch,reim is not 4 x 8 channels"):
+        open_channels(values, System(8, 2, 2), axes="user,tx,batch,reim")
+
+
+def test_a_joint_search_reads_and_normalises_by_the_real_users():
+    values, system = gaussian(5, 4, 2, 8) * [[[1]], [[10]], [[2]], [[3]]], System(8, 2, 2)
+    options = {"axes": "batch,user,rx,tx", "normalize": "user"}
+    joint = open_channels(values, system.joint, **options).take(0, 10)
+    assert np.array_equal(joint, open_channels(values, system, **options).take(0, 10))
+    np.testing.assert_allclose(np.mean(np.abs(joint.reshape(20, -1)) ** 2, axis=1), 1)
+    assert np.array_equal(Rayleigh(system.joint).take(3, 2), Rayleigh(system).take(3, 2))

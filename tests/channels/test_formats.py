@@ -32,6 +32,21 @@ def zipped(*names):
     return stream.getvalue()
 
 
+def tensorflow_records(data):
+    """The length and the data of each record, each with its masked CRC-32C."""
+
+    def checked(part):
+        crc = 0xFFFFFFFF
+        for byte in part:
+            crc ^= byte
+            for _ in range(8):
+                crc = crc >> 1 ^ 0x82F63B78 * (crc & 1)
+        crc ^= 0xFFFFFFFF
+        return part + struct.pack("<I", (crc >> 15 | crc << 17) + 0xA282EAD8 & 0xFFFFFFFF)
+
+    return 3 * (checked(struct.pack("<Q", len(data))) + checked(data))
+
+
 def write_tar(path):
     with tarfile.open(path, "w") as archive:
         archive.addfile(tarfile.TarInfo("H.csv"))
@@ -67,6 +82,9 @@ OTHER_FILES = [
     ("NetCDF", lambda path: scipy.io.netcdf_file(path, "w").close()),
     ("WAV", write_wav),
     ("SQLite", write_sqlite),
+    ("TensorFlow records. Parse them", tensorflow_records(b"\x0a\x84\x02\x0a\x81\x02" + H.tobytes())),
+    ("TensorFlow records", tensorflow_records(b"\x08\x01\x12\x04\x12\x02\x08\x40" + H.tobytes())),
+    ("raw I/Q", (H.real / 3).astype("c8").tobytes()),
     ("a picture", b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR"),
     ("a web page", b"\n<!DOCTYPE html>\n<html>"),
     ("JSON", b'{"H": [[1, 2], [3, 4]]}'),

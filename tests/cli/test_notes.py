@@ -19,6 +19,14 @@ def test_a_sweep_says_once_that_the_default_distance_does_not_suit_l1(hwmodel, t
 
 
 def test_the_loss_in_the_l1_note_is_that_of_the_qam_order(hwmodel):
-    l1 = "report", "--set", "system.rx_antennas=1", "--set", "search.norm=l1", "--set"
+    l1 = "report", "--set", "system.rx_antennas=2", "--set", "search.norm=l1", "--set"
     assert "up to about 0.1 dB; u10/6 loses nothing" in hwmodel(*l1, "system.qam=16").err
     assert hwmodel(*l1, "system.qam=64").err == ""
+
+
+def test_a_search_that_can_gain_nothing_is_warned_of(hwmodel):
+    one_antenna = "report", "--set", "system.users=8", "--set", "system.rx_antennas=1"
+    assert "gain nothing" in (warning := hwmodel(*one_antenna).err)
+    assert "set system.joint = true" in warning
+    assert hwmodel(*one_antenna, "--set", "system.joint=true").err == ""
+    assert "candidates = 1 leaves only t = 0" in hwmodel("report", "--set", "search.candidates=1").err

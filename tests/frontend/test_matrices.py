@@ -9,6 +9,7 @@ import pytest
 import golden
 from hwmodel.channels import EffectiveChannels, Rayleigh, front_end, open_channels
 from hwmodel.spec import Spec
+from tests.helpers.lattices import with_condition
 
 SEARCHES = {
     "unordered": {},
@@ -42,12 +43,6 @@ def assert_follows_the_svd_route(spec, channels, snr_db=20.0, tolerance=1e-9):
     expected = golden.search_matrix(H, alpha)
     assert (np.abs(result.matrices - expected).max((1, 2)) <= tolerance * np.abs(expected).max((1, 2))).all()
     assert not np.triu(result.matrices, 1).any()
-
-
-def with_condition(channels, conditions):
-    left, _, right = np.linalg.svd(channels, full_matrices=False)
-    values = np.asarray(conditions)[:, None] ** -np.linspace(0, 1, channels.shape[1])
-    return (left * values[:, None]) @ right
 
 
 @pytest.mark.parametrize("search", SEARCHES)

@@ -77,7 +77,7 @@ def reduce(
 
 @inline
 def _write_integers(work: Array, lane: int, U: NDArray[np.int32], inverse: NDArray[np.int32]) -> None:
-    """One lane's U and U⁻¹ in real form. The indices are unsigned, so that Numba need not check their sign."""
+    """One lane's U and U⁻¹ in real form. Numba need not check the sign of unsigned indices."""
     n, one = np.uint64(len(work)), np.uint64(1)
     for k in range(n):
         for i in range(n):
