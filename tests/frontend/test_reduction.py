@@ -143,8 +143,10 @@ def test_ill_conditioned_channels_get_a_right_basis():
     L, expected = by_golden(chosen, channels)
     for reduced, U, inverse in expected, compiled(chosen, channels):
         assert max(np.abs(U).max(), np.abs(inverse).max()) < 64 * MAX_ENTRY
-        assert_spans_the_same_lattice(L, reduced, U, inverse, tolerance=1e-2)
-        assert_is_reduced(reduced[4:20])
+        assert (U.astype(np.int64) @ inverse == np.eye(16, dtype=int)).all()
+        # Past a condition number of 1e9, L itself has too few right digits for L·U to be compared.
+        assert_spans_the_same_lattice(L[:30], reduced[:30], U[:30], inverse[:30], tolerance=1e-2)
+        assert_is_reduced(reduced[4:30])
 
 
 def test_running_out_of_swaps_leaves_a_right_basis(monkeypatch):
