@@ -59,6 +59,11 @@ class System:
         points_per_dimension(self.qam)
 
     @property
+    def keys(self) -> dict[str, int | str]:
+        """The antennas, users, constellation and precoder, as a design's `[system]` names them."""
+        return {name: getattr(self, name) for name in self.__match_args__}
+
+    @property
     def joint(self) -> "System":
         """The system of one search over all streams: (n_T, 1, n_U·n_R). Each antenna has its own modulo."""
         return replace(

@@ -2,8 +2,7 @@
 
 import functools
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -63,8 +62,9 @@ def prepare(spec: Spec, H: ArrayLike, snr_db: float | None = None) -> Prepared:
         parts.append(prepared_words(spec, searched, *coeff_and_gains(spec, searched)))
     if len(parts) == 1:
         return parts[0]
-    fields: Iterable[Any] = zip(*(vars(part).values() for part in parts), strict=True)
-    return Prepared(*(None if each[0] is None else np.concatenate(each) for each in fields))
+    names = [name for name, value in vars(parts[0]).items() if value is not None]
+    whole: dict[str, Any] = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
+    return replace(parts[0], **whole)
 
 
 def coeff_and_gains(spec: Spec, searched: SearchMatrices) -> tuple[Integers, Floats]:

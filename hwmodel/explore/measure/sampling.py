@@ -173,7 +173,7 @@ def _calibration(system: System, source: ChannelSource) -> list[tuple[int, int]]
 
 def _predicted_rates(system: System, channels: EffectiveChannels, snr_db: float) -> Floats:
     """As if each level's error were uniform over one period of the modulo, times the mean of L's diagonal."""
-    unordered = Spec.from_dict({"system": dataclasses.asdict(system)})
+    unordered = Spec.from_dict({"system": system.keys})
     diagonal = np.einsum("vnn->v", channels.search_matrices(unordered, snr_db).matrices) / system.levels
     power = system.levels * unordered.system.tau**2 / 12 * diagonal**2
     sigma = np.sqrt(power * system.noise_variance(snr_db) / (2 * system.user_power))

@@ -1,6 +1,6 @@
 """What the paper simulates, and what it reports. All of it is 4-QAM and MMSE, with T = M = 7 and p = 1."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
 from golden import System
 from hwmodel.design import Design
@@ -35,7 +35,7 @@ class Scheme:
     def design(self, system: System) -> Design:
         """With the default formats. A scheme without hardware takes only its front end from it."""
         search = {"encoder": self.encoder} if self.encoder in ENCODER_NAMES else {}
-        return Design.from_dict({"system": asdict(system) | {"ordering": self.ordered}, "search": search})
+        return Design.from_dict({"system": system.keys | {"ordering": self.ordered}, "search": search})
 
 
 LINEAR, THP, FSE, QRDM, SPHERE = map(Scheme, ("linear", "thp", "fse", "qrdm", "sphere"))

@@ -90,4 +90,4 @@ def round_weights(
             halves = factor * precoders[search, word]
             quarters = np.int32(np.floor(halves) + np.ceil(halves))  # odd if anything was cut off
             bias = (biases[1] if quarters < 0 else biases[0]) + ((quarters >> 2) & biases[2])
-            words[search, word] = min(np.int32(quarters + bias) >> 2, largest_word)
+            words[search, word] = min(int(np.int32(quarters + bias) >> 2), largest_word)
