@@ -1,5 +1,6 @@
 """The circuits of a level and of a sorter, and the top module's handshakes with held streams."""
 
+import itertools
 import subprocess
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hwmodel import CycleModel, Format, write_rtl
+from hwmodel import CycleModel, Format, simulate, write_rtl, write_vectors
 from hwmodel.blocks.circuit import Circuit
 from hwmodel.blocks.sorter.block import SorterBlock
 from hwmodel.blocks.stimulus import Inputs
@@ -68,6 +69,19 @@ def test_levels_and_sorters_equal_the_model_under_verilator(require, tmp_path):
     assert_equal(
         "verilator", tmp_path, [run(block, 300) for each in VARIED.values() for block in parts(each)]
     )
+
+
+@SLOW
+@pytest.mark.parametrize("hardware", VARIED.values(), ids=VARIED)
+def test_their_sets_pass_the_testbench(hardware, require, tmp_path):
+    require("iverilog")
+    last = hardware.levels - 1
+    for (name, level), stimulus in itertools.product(
+        [("level", last // 2), ("sorter", last)], ["random", "raw"]
+    ):
+        options = {"block": name, "level": level, "stimulus": stimulus, "count": 50, "coverage": False}
+        vectors = write_vectors(hardware, tmp_path / f"{name}-{stimulus}", **options)
+        assert simulate(vectors, simulator="icarus").passed
 
 
 @SLOW
