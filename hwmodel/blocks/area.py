@@ -1,4 +1,4 @@
-"""The encoder's size without running synthesis: weighted counts of the bits in its operators."""
+"""A block's size without running synthesis: weighted counts of the bits in its operators."""
 
 import json
 from functools import cache

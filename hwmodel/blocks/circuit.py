@@ -63,7 +63,7 @@ class Circuit:
         self.first_beat = _control("first_beat")
         """Bit c is 1 while a vector's first beat is in cycle c. Only a folded circuit has it."""
         self.first_vector = _control("first_vector")
-        """The same for a burst's first vector alone. Only a circuit with held streams has it."""
+        """The same for a burst's first vector alone. It needs held streams."""
         self._ports = {port.name: port for stream in streams[:-1] for port in stream.ports}
 
     def port(self, name: str, cycle: int = 0, cycles: int = 1) -> Signal:
@@ -89,8 +89,9 @@ class Circuit:
 
         # A valid bit for each cycle, the ready bit, and a skid buffer with a valid bit of its own.
         handshake = self.latency + 2 + response.width
-        if self.held:  # Two more bits for each cycle mark a burst's ends, which a counter finds.
-            handshake += 2 * self.latency + (self.hold - 1).bit_length()
+        if self.held:  # More bits for each cycle mark a burst's ends, which a counter finds.
+            ends = 2 if self.first_vector.net in top.borrowed else 1
+            handshake += ends * self.latency + (self.hold - 1).bit_length()
         self.counts = {**top.counts, "register": top.counts["register"] + handshake}
         self.stages = list(stages)
         delays = top.counts["register"] - sum(stage.register_bits for stage in self.stages)

@@ -42,10 +42,12 @@ def carry_chain(kind: str, bits: int, **more: int) -> Cost:
     return Cost(CARRY_CHAIN + bits // 24, {kind: bits, **more})
 
 
-def add(module: Module, name: str, a: Number, b: Number, bits: int | None = None) -> Number:
+def add(
+    module: Module, name: str, a: Number, b: Number, bits: int | None = None, kind: str = "adder"
+) -> Number:
     """One adder, with one of the two carries as its carry input. Low bits of just one operand bypass it.
 
-    With `bits`, whole numbers without carries are added modulo 2^bits.
+    With `bits`, whole numbers without carries are added modulo 2^bits. `kind` is for the cost models.
     """
     fine, coarse = (a, b) if a.frac >= b.frac else (b, a)
     shift = fine.frac - coarse.frac
@@ -66,7 +68,7 @@ def add(module: Module, name: str, a: Number, b: Number, bits: int | None = None
     # Where one operand has only zeros, half adders do.
     full = min(width if each.low < 0 else min(each.width, width) for each in operands[:2])
     full = max(full - max(operands[0].zeros, operands[1].zeros), 0)
-    cost = Cost(carry_chain("adder", width).delay, {"adder": full, "incrementer": width - full})
+    cost = Cost(carry_chain("adder", width).delay, {kind: full, "incrementer": width - full})
     text, operands = " + ".join("@" * len(operands)), [operand.resized(width) for operand in operands]
     if passed:
         text, operands = f"{{{text}, @}}", [*operands, fine.word.resized(passed)]
@@ -74,13 +76,15 @@ def add(module: Module, name: str, a: Number, b: Number, bits: int | None = None
     return Number(word, fine.frac, low, high, left)
 
 
-def total(module: Module, name: str, terms: Sequence[Number], bits: int | None = None) -> Number:
+def total(
+    module: Module, name: str, terms: Sequence[Number], bits: int | None = None, kind: str = "adder"
+) -> Number:
     """A tree of adders, in which the terms that arrive first are added first."""
     heap = [(_arrival(term), place, term) for place, term in enumerate(terms)]
     heapq.heapify(heap)
     for count in range(1, len(terms)):
         a, b = heapq.heappop(heap)[2], heapq.heappop(heap)[2]
-        both = add(module, f"{name}_{count}" if heap else name, a, b, bits)
+        both = add(module, f"{name}_{count}" if heap else name, a, b, bits, kind)
         heapq.heappush(heap, (_arrival(both), len(terms) + count, both))
     return heap[0][2]
 

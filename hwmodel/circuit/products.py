@@ -149,7 +149,7 @@ class MatrixProduct(NamedTuple):
                 _multiplied(row, f"times_{name}", word, registered(x), bits)
                 for word, (name, x) in zip(words, vector.items(), strict=True)
             ]
-            result = total(row, "sum", terms, bits)
+            result = total(row, "sum", terms, bits, "dsp_sum")
         else:
             digits = [
                 (word, f"times_{name}_{digit.place}", digit._replace(flags=registered(digit.flags)))
@@ -175,7 +175,8 @@ def _multiplied(module: Module, name: str, a: Signal, b: Signal, bits: int) -> N
     # A DSP48E1 multiplies 25 x 18 signed bits. Synthesis leaves single bits and short results to logic.
     dsps = int(width >= 9 and a.width > 1)
     products = sum(min(a.width, width - k) for k in range(min(b.width, width)))
-    cost = Cost(MULTIPLIER, {"dsp_product" if dsps else "product": products, "multipliers": 1, "dsps": dsps})
+    kind = "signed_dsp_product" if dsps else "signed_product"
+    cost = Cost(MULTIPLIER, {kind: products, "multipliers": 1, "dsps": dsps})
     operands = a.resized(width), b.resized(width)
     return Number.of(
         module.wire(name, "$unsigned($signed(@) * $signed(@))", *operands, bits=span, cost=cost), 0
@@ -200,4 +201,4 @@ def _sum_by_digits(module: Module, row: Module, digits: list[tuple[Signal, str, 
     correction = total(module, "negations", carries, bits)
     if excess:
         correction = add(module, "correction", correction, Number.of(constant(-excess, bits), 0), bits)
-    return total(row, "sum", [*terms, correction], bits)
+    return total(row, "sum", [*terms, correction], bits, "sum")

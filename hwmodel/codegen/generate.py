@@ -2,6 +2,7 @@
 
 import os
 import textwrap
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,6 +20,8 @@ MAX_OPERATORS = 50_000
 """Multipliers and comparators together: several times what the largest FPGA holds."""
 MAX_BRANCHES = 1024
 """The longest generate loop that Verilator unrolls by default."""
+MAX_PORT_BITS = 1 << 18
+"""Enough for the weights of 256 antennas and 16 streams."""
 
 
 def write_sources(block: Block, folder: str | os.PathLike[str]) -> list[Path]:
@@ -47,7 +50,7 @@ def sources(circuit: Circuit, design: Spec, title: str) -> dict[str, str]:
     add("vp_skid_buffer", _render("skid_buffer"))
     add(
         circuit.top.name,
-        _render("top", circuit=circuit, body=body, reads_first_beat="first_beat" in top.borrowed),
+        _render("top", circuit=circuit, body=body, controls=top.borrowed),
     )
     if any("vp_delay " in text for text in texts.values()):
         texts = {"vp_delay": _render("delay"), **texts}
@@ -56,8 +59,15 @@ def sources(circuit: Circuit, design: Spec, title: str) -> dict[str, str]:
 
 def _check_size(block: Block) -> None:
     """Refuse a circuit that no tool or device could take."""
+    widest = max(block.ports.values(), key=lambda port: port.bits)
+    if widest.bits > MAX_PORT_BITS:
+        raise InputError(
+            f"this design is too large for RTL: {widest.hdl_name} has {widest.words:,} words of "
+            f"{widest.format.width} bits, and the limit is {MAX_PORT_BITS:,} bits in a port"
+        )
     circuit = block.circuit
-    multipliers, comparators = (circuit.counts.get(kind, 0) for kind in ("multipliers", "comparators"))
+    counts = Counter(circuit.counts)
+    multipliers, comparators = counts["multipliers"] + counts["logic_multipliers"], counts["comparators"]
     branches = max((statement.copies for statement in _instances(circuit.top)), default=1)
     if multipliers + comparators > MAX_OPERATORS or branches > MAX_BRANCHES:
         folding = (
@@ -67,9 +77,9 @@ def _check_size(block: Block) -> None:
         )
         raise InputError(
             f"this design is too large for RTL: it has {multipliers:,} multipliers, {comparators:,} "
-            f"comparators, {circuit.counts['register']:,} register bits and {branches:,} paths into one "
-            f"level in a cycle; the limits are {MAX_OPERATORS:,} multipliers and comparators together, and "
-            f"{MAX_BRANCHES:,} paths; {folding}"
+            f"comparators, {counts['register']:,} register bits and {branches:,} paths or samples in a "
+            f"cycle; the limits are {MAX_OPERATORS:,} multipliers and comparators together, and "
+            f"{MAX_BRANCHES:,} paths or samples; {folding}"
         )
 
 

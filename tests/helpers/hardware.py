@@ -62,6 +62,9 @@ FAMILY = {
     "qrdm-last-wins": _new("qrdm", 4, 5, 4, children=3, survivors=3, metric_ties="last", metric="u7/4"),
     "qrdm-signed": _new("qrdm", 4, 3, 7, distance="s7/5 half_down wrap", magnitude="ones_complement"),
     "qrdm-finer-signed": _new("qrdm", 2, 5, 3, coeff="s6/4", distance="s9/7", increment="u9/5 wrap", **_LEAN),
+    "any-4qam": _new("fse", 4, 5, 3, symbols="any", slicer_order="ascending", overlap=True),
+    "any-64qam-products": _new("qrdm", 4, 3, 2, 2, qam=64, symbols="any", coeff="s5/4", product="s9/3"),
+    "any-16qam": _new("thp", 4, 7, 1, qam=16, symbols="any", coeff="s2/1", **_LEAN),
     "folded-fse": _new("fse", 4, 7, 2, 7, **_LEAN),
     "folded-fse-spare-branch": _new("fse", 4, 7, 3, 2, metric_ties="last", metric="u6/3"),
     "folded-fse-children": _new(

@@ -37,7 +37,7 @@ class _Search(NamedTuple):
     levels: list[Level]
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=2)  # Circuits are large, and many of them would slow the garbage collector.
 def transmitter_circuit(spec: Spec) -> Circuit:
     """The precoder is pipelined for the clock period of the search's levels."""
     system, product = spec.system, _precoder_product(spec)
