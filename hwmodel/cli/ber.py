@@ -8,7 +8,7 @@ import typer
 
 from hwmodel.cli.channel_options import Axes, Channels, Normalize, Select, Variable, channel_source
 from hwmodel.cli.console import progress, say
-from hwmodel.cli.exploration_options import warn_of_matlab_order
+from hwmodel.cli.exploration_options import LinkBlock, TargetBer, TargetRate, warn_of_matlab_order
 from hwmodel.cli.options import DesignArgument, Overrides, Seed, load_design
 from hwmodel.explore import defaults
 from hwmodel.support.errors import InputError
@@ -28,9 +28,9 @@ def ber(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the tables and the plot.")],
     design_file: DesignArgument = None,
     overrides: Overrides = None,
-    target_ber: Annotated[
-        float, typer.Option(help="The BER at which the loss is read.")
-    ] = defaults.TARGET_BER,
+    block: LinkBlock = "encoder",
+    target_ber: TargetBer = defaults.TARGET_BER,
+    target_rate: TargetRate = None,
     precision: Annotated[
         float, typer.Option(help="Stop a point when its 95% interval is within this fraction of its BER.")
     ] = defaults.PRECISION,
@@ -54,7 +54,7 @@ def ber(
     select: Select = None,
     normalize: Normalize = None,
 ) -> None:
-    """Measure the bit error rate in floating and in fixed point, and the loss in dB.
+    """Measure the bit error rate in floating and fixed point, the loss, and the gain over linear precoding.
 
     Example: hwmodel ber design.toml --snr 16:26:2 --out curves
     """
@@ -62,7 +62,6 @@ def ber(
     source = channel_source(design, seed, channels, variable, axes, normalize, select)
 
     from hwmodel.explore.ber import measure_ber
-    from hwmodel.explore.curves import summary
 
     with progress("channels") as show:
         curve = measure_ber(
@@ -74,10 +73,12 @@ def ber(
             method=method.strip().lower(),
             precision=precision,
             max_channels=max_channels,
+            block=block,
             target_ber=target_ber,
+            target_rate=target_rate,
             progress=show,
         )
-    say(summary(curve, target_ber))
+    say(str(curve))
     say(f"Wrote ber.csv, loss.csv and the plot to {out}")
 
 

@@ -104,12 +104,18 @@ def _bar(description: str) -> Iterator[Progress]:
 
 @contextmanager
 def _lines(description: str) -> Iterator[Progress]:
-    due = time.monotonic() + _QUIET_SECONDS
+    """Ever more seldom, so that a long run fills no log. Work that starts again is numbered."""
+    start, passes, last = time.monotonic(), 1, 0
+    due = start + _QUIET_SECONDS
 
     def show(done: int, total: int) -> None:
-        nonlocal due
-        if done < total and time.monotonic() > due:
-            note(description, f"{done:,} of {total:,} ({done / total:.0%})")
-            due = time.monotonic() + _LOG_SECONDS
+        nonlocal due, passes, last
+        passes, last, now = passes + (done <= last), done, time.monotonic()
+        if done < total and now > due:
+            note(
+                description,
+                f"{done:,} of {total:,} ({done / total:.0%}){f' in pass {passes:,}' * (passes > 1)}",
+            )
+            due = now + max(_LOG_SECONDS, (now - start) / 4)
 
     yield show

@@ -14,15 +14,31 @@ Cost = Annotated[
     str,
     typer.Option(
         metavar="area|luts|bits",
-        help="The RTL's modelled gates or Xilinx LUTs, or the sum of the three widths.",
+        help="The RTL's modelled gates or Xilinx LUTs, or the sum of the formats' widths.",
     ),
 ]
 TargetBer = Annotated[float, typer.Option(help="The BER at which SNRs and losses are read.")]
+TargetRate = Annotated[
+    float | None,
+    typer.Option(
+        metavar="R",
+        help="In place of --target-ber: the share of the bits that the bit-wise mutual information must "
+        "reach, as for a good code of rate R.",
+    ),
+]
+LinkBlock = Annotated[
+    str,
+    typer.Option(
+        "--block",
+        metavar="encoder|transmitter",
+        help="What is in fixed point: the search, or all from symbols to antenna samples.",
+    ),
+]
 Count = Annotated[
     int | None,
     typer.Option(
-        help="How many vectors to simulate for each design; 100 / target BER if omitted. "
-        "Four times as many halve the confidence interval."
+        help="How many vectors to simulate for each design; 100 / target BER, or 50,000 for a rate, if "
+        "omitted. Four times as many halve the confidence interval."
     ),
 ]
 Scheduler = Annotated[

@@ -7,6 +7,7 @@ import typer
 
 from hwmodel.cli.channel_options import Axes, Channels, Normalize, Select, Variable, channel_source
 from hwmodel.cli.console import progress, say
+from hwmodel.cli.exploration_options import LinkBlock
 from hwmodel.cli.options import DesignArgument, Overrides, Seed, load_design
 from hwmodel.explore.defaults import RANGE_VECTORS
 
@@ -17,6 +18,7 @@ def ranges(
         Path | None, typer.Option(metavar="DIR", help="A folder for the tables and the plot.")
     ] = None,
     overrides: Overrides = None,
+    block: LinkBlock = "encoder",
     count: Annotated[
         int | None,
         typer.Option(
@@ -38,10 +40,12 @@ def ranges(
     design = load_design(design_file, overrides)
     source = channel_source(design, seed, channels, variable, axes, normalize, select)
 
-    from hwmodel.explore.ranges import measure_ranges, summary
+    from hwmodel.explore.ranges import measure_ranges
 
     with progress("vectors") as show:
-        result = measure_ranges(design, out, channels=source, seed=seed, count=count, progress=show)
-    say(summary(result))
+        result = measure_ranges(
+            design, out, channels=source, seed=seed, block=block, count=count, progress=show
+        )
+    say(str(result))
     if out:
         say(f"Wrote ranges.csv, histograms.csv and the plot to {out}")

@@ -7,7 +7,16 @@ import typer
 
 from hwmodel.cli.channel_options import Axes, Channels, Normalize, Select, Variable, channel_source
 from hwmodel.cli.console import note, progress, say
-from hwmodel.cli.exploration_options import Cost, Count, Out, Scheduler, TargetBer, warn_of_matlab_order
+from hwmodel.cli.exploration_options import (
+    Cost,
+    Count,
+    LinkBlock,
+    Out,
+    Scheduler,
+    TargetBer,
+    TargetRate,
+    warn_of_matlab_order,
+)
 from hwmodel.cli.options import DesignArgument, Overrides, Seed, l1_advice, load_design
 from hwmodel.explore.defaults import TARGET_BER
 from hwmodel.support.errors import InputError
@@ -33,7 +42,9 @@ def sweep(
     ] = None,
     overrides: Overrides = None,
     cost: Cost = "area",
+    block: LinkBlock = "encoder",
     target_ber: TargetBer = TARGET_BER,
+    target_rate: TargetRate = None,
     count: Count = None,
     seed: Seed = 0,
     scheduler: Scheduler = None,
@@ -54,14 +65,16 @@ def sweep(
 
     from hwmodel.explore import sweeps
 
-    with progress("tasks in this pass") as show:
+    with progress("tasks") as show:
         result = sweeps.sweep(
             design,
             grid,
             out,
             channels=source,
             seed=seed,
+            block=block,
             target_ber=target_ber,
+            target_rate=target_rate,
             count=count,
             cost=cost.strip().lower(),
             scheduler=scheduler,
@@ -70,7 +83,7 @@ def sweep(
     for advice in dict.fromkeys(l1_advice(point.design) for point in result.points):
         if advice and advice != l1_advice(design):  # `load_design` has given that one
             note("note", advice)
-    say(sweeps.summary(result))
+    say(str(result))
     say(f"Wrote sweep.csv, pareto.csv and the plots to {out}")
 
 

@@ -3,7 +3,8 @@
 import logging
 import math
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -15,10 +16,13 @@ from golden.interface import check_choice
 from hwmodel.channels import ChannelSource, GivenChannels, as_source, channels_per_batch
 from hwmodel.design import Design
 from hwmodel.explore import defaults
+from hwmodel.explore.bursts import BURST, QUALITY_CHANNELS, BurstBatch, Quality
 from hwmodel.explore.curves import MODELS, BerCurve, BerPoint, BerSettings, Effort, write_files
-from hwmodel.explore.estimator import Chunk, chunks, draw_batch
+from hwmodel.explore.estimator import Chunk, chunk_symbols, chunks, draw_batch, per_channel
 from hwmodel.explore.intervals import MIN_EFFECTIVE_CHANNELS, Comparison, Floats, closer_snr, too_few_channels
-from hwmodel.explore.measure.sampling import Shuffled
+from hwmodel.explore.linear import hear_linear
+from hwmodel.explore.measure.sampling import at_most
+from hwmodel.explore.targets import Target
 from hwmodel.support.errors import InputError
 from hwmodel.support.folders import marked_folder
 from hwmodel.support.progress import Progress, silent
@@ -27,6 +31,8 @@ from hwmodel.support.threads import ordered_map
 Compare = Callable[[float, Chunk], Comparison]
 """Runs two encoders on a chunk at an SNR."""
 
+METHODS = ("estimate", "count")
+_RIVALS_SHARE, _RIVALS_BATCHES = 8, 16
 _MIN_VECTORS = 8_000
 """An interval from fewer is not trusted to stop a point."""
 _FILE_VECTORS = 2_000
@@ -46,35 +52,37 @@ def measure_point(
 ) -> BerPoint:
     """Batches are added in order, so the result does not depend on the threads."""
     # A file may be sorted, so it is read to its end. With a single channel, each draw of symbols is a sample.
-    file_channels = source.count if source.count != 1 else None
+    file_channels, searches = source.count if source.count != 1 else None, design.system.searches
     limit = min(effort.max_channels, file_channels or effort.max_channels)
     if file_channels:
-        enough, rounds = limit, math.ceil(_FILE_VECTORS / effort.precision**2 / (limit * design.system.users))
+        enough, rounds = limit, math.ceil(_FILE_VECTORS / effort.precision**2 / (limit * searches))
     else:
-        enough, rounds = max(effort.min_channels, _MIN_VECTORS // design.system.users), 1
+        enough, rounds = max(effort.min_channels, _MIN_VECTORS // searches), 1
 
-    total, pending = Comparison(), chunks(design, limit, rounds)
-    batch_size = channels_per_batch(design.system.golden)
-    while total.channels < (needed := _needed(total, effort.precision, enough, limit)):
+    total, pending = Comparison(), chunks(design, limit, max(rounds, effort.min_rounds))
+    batch_size = next(chunks(design, limit, effort.min_rounds)).count
+    while total.channels < (needed := _needed(total, effort, enough, limit)):
         # The threads run ahead of this loop, so they get only as many batches as look necessary.
         wave = (
             pending if file_channels else islice(pending, math.ceil((needed - total.channels) / batch_size))
         )
         for batch in ordered_map(partial(compare, snr_db), wave):
             total += batch
-            progress(total.channels, needed := _needed(total, effort.precision, enough, limit))
+            progress(total.channels, needed := _needed(total, effort, enough, limit))
             if total.channels >= needed:
                 break
-    if total.precision <= effort.precision:
+    if total.precision(effort.least) <= effort.precision:
         return BerPoint(total, "precision")
     return BerPoint(total, "file" if limit == file_channels else "cap")
 
 
-def _needed(total: Comparison, precision: float, enough: int, limit: int) -> int:
+def _needed(total: Comparison, effort: Effort, enough: int, limit: int) -> int:
     """How many channels the point will take in all, to judge by its interval so far."""
     if total.channels < enough:
         return min(enough, limit)
-    return math.ceil(min(limit, total.channels * max(1, total.precision / precision) ** 2))
+    return math.ceil(
+        min(limit, total.channels * max(1, total.precision(effort.least) / effort.precision) ** 2)
+    )
 
 
 def estimator(
@@ -83,16 +91,15 @@ def estimator(
     seed: int,
     encoder: golden.Encoder,
     model: golden.Encoder | None = None,
+    is_rate: bool = False,
 ) -> Compare:
     """Compare by the closed-form average over the noise. Without a model, the encoder stands for both."""
 
     def compare(snr_db: float, chunk: Chunk) -> Comparison:
         batch = draw_batch(design, source, seed, snr_db, chunk)
-        t = encoder.encode(batch.matrices, batch.symbols).perturbation
-        rates = fixed = batch.error_rates(t)
-        if model is not None:
-            fixed = batch.error_rates(model.encode(batch.matrices, batch.symbols).perturbation, (t, rates))
-        return Comparison.of(batch.per_channel(rates), batch.per_channel(fixed), chunk.first)
+        first = batch.outcome(encoder, is_rate)
+        second = first if model is None else batch.outcome(model, is_rate, known=first)
+        return _by_channel(chunk, first.figures, second.figures)
 
     return compare
 
@@ -111,7 +118,7 @@ def counter(
         channels = source.take(chunk.first, chunk.count)
 
         def rates_of(search: golden.Encoder | None) -> Floats:
-            rng = np.random.default_rng([seed, _LINK_STREAM, chunk.first])
+            rng = _noise(seed, chunk)
             errors = golden.count_bit_errors(system, search, channels, snr_db, rng, ordering, chunk.rounds)
             return errors / np.float64(chunk.rounds * system.bits_per_channel)
 
@@ -121,7 +128,41 @@ def counter(
     return compare
 
 
-METHODS = {"estimate": estimator, "count": counter}
+def _by_channel(chunk: Chunk, golden: Floats, fixed: Floats) -> Comparison:
+    return Comparison.of(per_channel(golden, chunk.count), per_channel(fixed, chunk.count), chunk.first)
+
+
+def _noise(seed: int, chunk: Chunk) -> np.random.Generator:
+    return np.random.default_rng([seed, _LINK_STREAM, chunk.first])
+
+
+def _transmitters(settings: BerSettings, source: ChannelSource, snr_db: float, chunk: Chunk) -> Comparison:
+    design, seed = settings.design, settings.seed
+    batch = BurstBatch.drawn(design, source, seed, snr_db, chunk)
+    senders = batch.floating(design, design.golden()), batch.fixed(design)
+    if settings.method == "count":
+        return _by_channel(chunk, *(batch.heard(one).counted_errors(_noise(seed, chunk)) for one in senders))
+    return _by_channel(chunk, *(batch.figures(one, settings.target.is_rate) for one in senders))
+
+
+def _linear(settings: BerSettings, source: ChannelSource, snr_db: float, chunk: Chunk) -> Comparison:
+    system, H = settings.design.system.golden, source.take(chunk.first, chunk.count)
+    symbols = chunk_symbols(system, settings.seed, chunk, 2 * H.shape[1])
+    heard, interference = hear_linear(system, H, symbols, snr_db)
+    if settings.method == "count":
+        figures = heard.counted_errors(_noise(settings.seed, chunk))
+    else:
+        figures = heard.lost_shares(interference) if settings.target.is_rate else heard.error_rates()
+    return _by_channel(chunk, figures, figures)
+
+
+def _comparing(settings: BerSettings, source: ChannelSource) -> Compare:
+    design, seed = settings.design, settings.seed
+    if settings.block == "transmitter":
+        return partial(_transmitters, settings, source)
+    if settings.method == "count":
+        return counter(design, source, seed, design.golden(), design.model())
+    return estimator(design, source, seed, design.golden(), design.model(), settings.target.is_rate)
 
 
 def measure_ber(
@@ -131,13 +172,15 @@ def measure_ber(
     *,
     channels: GivenChannels = None,
     seed: int = 0,
+    block: str = "encoder",
     method: str = "estimate",
     precision: float = defaults.PRECISION,
     max_channels: int = defaults.MAX_CHANNELS,
     target_ber: float = defaults.TARGET_BER,
+    target_rate: float | None = None,
     progress: Progress = silent,
 ) -> BerCurve:
-    """Measure the golden and the fixed-point encoder of a design on the same channels.
+    """Measure a design in floating and in fixed point, and linear precoding, on the same channels.
 
     Parameters
     ----------
@@ -147,6 +190,8 @@ def measure_ber(
         A folder for the tables and the plot. After Ctrl-C it holds the finished points.
     channels : optional
         A file, an array, or what `open_channels` returns. Rayleigh channels if omitted.
+    block : str
+        "encoder", or "transmitter" to send the fixed-point samples through the channel.
     method : str
         "estimate" averages over the noise in closed form; "count" runs the whole link and counts errors.
     precision, max_channels
@@ -154,19 +199,24 @@ def measure_ber(
         From a file with more channels than the cap, that many are picked at random.
     target_ber : float
         Where the loss is read. Points are added around it if the SNRs are too far apart.
+    target_rate : float, optional
+        Measure the bit-wise mutual information instead, and read the loss where it is this share of the bits.
     """
     snrs = sorted({design.replace({"system.snr_db": snr}).system.snr_db for snr in snr_db})
     if not snrs:
         raise InputError("snr_db must hold at least one SNR, got none")
     if not 0 < target_ber < 0.5:
         raise InputError(f"target_ber must be above 0 and below 0.5, got {target_ber}")
-    check_choice("method", method, tuple(METHODS))
+    check_choice("method", method, METHODS)
+    target, block = Target.of(target_ber, target_rate), defaults.checked_block(block)
+    if target.is_rate and method == "count":
+        raise InputError("--method count counts errors, so it cannot measure --target-rate")
     source = as_source(channels, design.system.golden, seed)
-    settings = BerSettings(
-        design, source.describe(), seed, method, Effort(precision, max_channels), target_ber
-    )
+    rounds = BURST if block == "transmitter" else 1
+    effort = Effort(precision, max_channels, min_rounds=rounds, least=target.level * target.is_rate)
+    settings = BerSettings(design, source.describe(), seed, method, effort, target, block)
 
-    curve = BerCurve()
+    curve = BerCurve(settings=settings)
     if out is None:
         _measure(curve, snrs, source, settings, progress)
         return curve
@@ -184,39 +234,53 @@ def measure_ber(
 def _measure(
     curve: BerCurve, snrs: list[float], source: ChannelSource, settings: BerSettings, progress: Progress
 ) -> None:
-    design = settings.design
-    used = source
-    if source.count and source.count > settings.effort.max_channels:
-        used = Shuffled.of(source, settings.seed, [settings.effort.max_channels])
+    design, effort, target = settings.design, settings.effort, settings.target
+    used = at_most(effort.max_channels, source, settings.seed)
+    if used is not source:
         logger.info("using %s of the %s channels, picked at random", f"{used.count:,}", f"{source.count:,}")
     if source.count == 1:
         logger.info("with one channel, the intervals cover only the symbols and the noise")
-    compare = METHODS[settings.method](design, used, settings.seed, design.golden(), design.model())
+    compare, linear = _comparing(settings, used), partial(_linear, settings, used)
 
     def report(done: int, needed: int) -> None:
         # Each point still to come is expected to need as many channels as this one.
         finished = sum(point.comparison.channels for point in curve.every_point.values())
         progress(finished + done, finished + needed * max(len(snrs) - len(curve.points), 1))
 
-    def measure(snr_db: float) -> BerPoint:
-        return measure_point(design, source, compare, snr_db, settings.effort, report)
+    def close_in(level: float) -> None:
+        while (snr_db := _next_snr(curve.every_point, level)) is not None:
+            curve.added[snr_db] = measure_point(design, source, compare, snr_db, effort, report)
 
-    def close_in(target_ber: float) -> None:
-        while (snr_db := _next_snr(curve, target_ber)) is not None:
-            curve.added[snr_db] = measure(snr_db)
+    def rival(snr_db: float) -> None:
+        """On a share of the channels that the design needed there, so that it adds little time."""
+        near = curve.points[min(snr for snr in curve.points if snr >= snr_db)].comparison.channels
+        batch = channels_per_batch(design.system.golden)
+        most = min(max(near // _RIVALS_SHARE, batch), _RIVALS_BATCHES * batch, effort.max_channels)
+        whole_file = (source.count or 1) > 1  # it may be sorted
+        brief = replace(effort, max_channels=effort.max_channels if whole_file else most, min_rounds=1)
+        curve.linear[snr_db] = measure_point(design, source, linear, snr_db, brief)
 
     for snr_db in snrs:
-        curve.points[snr_db] = measure(snr_db)
-    close_in(settings.target_ber)
-    close_in(rate := curve.reported_ber(settings.target_ber) or settings.target_ber)
-    if (effective := curve.crossings(rate).effective_channels) < MIN_EFFECTIVE_CHANNELS:
+        curve.points[snr_db] = measure_point(design, source, compare, snr_db, effort, report)
+        rival(snr_db)
+    close_in(target.level)
+    close_in(level := curve.reported_level(target) or target.level)
+    while (closer := _next_snr(curve.linear, target.level)) is not None:
+        rival(closer)
+    found = curve.crossings(level)
+    if found.effective_channels < MIN_EFFECTIVE_CHANNELS:
         remedy = "use a larger file" if used.count == source.count is not None else "raise --max-channels"
-        logger.warning("%s, which is too few for an interval; %s", too_few_channels(effective), remedy)
+        few = too_few_channels(found.effective_channels)
+        logger.warning("%s, which is too few for an interval; %s", few, remedy)
+    if settings.block == "transmitter":
+        snr_db = round(found.fixed.value, 1) if found.fixed else snrs[-1]
+        some = at_most(QUALITY_CHANNELS, source, settings.seed)
+        curve.quality = Quality.measured(design, some, settings.seed, snr_db)
 
 
-def _next_snr(curve: BerCurve, target_ber: float) -> float | None:
-    curves = ({snr: point.tally(model) for snr, point in curve.every_point.items()} for model in MODELS)
-    return next((snr for one in curves if (snr := closer_snr(one, target_ber)) is not None), None)
+def _next_snr(points: Mapping[float, BerPoint], level: float) -> float | None:
+    curves = ({snr: point.tally(model) for snr, point in points.items()} for model in MODELS)
+    return next((snr for one in curves if (snr := closer_snr(one, level)) is not None), None)
 
 
 def _keep_finished_points(out: Path, curve: BerCurve, settings: BerSettings) -> None:

@@ -1,21 +1,25 @@
-"""A measured pair of BER curves: what is read from it, and its tables and plot."""
+"""Measured curves of the BER or the rate: what is read from them, and their tables and plot."""
 
 import json
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from golden.interface import check_choice, check_count
 from hwmodel.design import Design
+from hwmodel.explore.bursts import Quality
 from hwmodel.explore.defaults import TARGET_BER
-from hwmodel.explore.intervals import Comparison, Crossings, Estimate, Tally
+from hwmodel.explore.intervals import Comparison, Crossings, Estimate, Tally, difference
+from hwmodel.explore.measure.journal import result_version
 from hwmodel.explore.points import formats_text, heading
 from hwmodel.explore.style import (
     COLORS,
@@ -24,12 +28,17 @@ from hwmodel.explore.style import (
     estimate_cells,
     estimate_columns,
     figure,
-    scientific,
     write_csv,
 )
+from hwmodel.explore.targets import Target
 from hwmodel.support.errors import InputError
+from hwmodel.support.tables import Row, html_table, text_table
 
 MODELS = ("golden", "fixed")
+_CURVES = (*MODELS, "linear")
+RATE_LABEL = "Rate: bit-wise mutual information, as a share of the bits"
+TARGET_LINE: dict[str, Any] = {"color": "#888888", "linewidth": 0.8, "linestyle": ":"}
+_STOPS = {"cap": "stopped at the cap", "file": "the whole file"}
 BER_COLUMNS = ("model", "ber", "ber_low", "ber_high", "channels", "stopped")
 _DECADES_SHOWN = 9
 _LINES: dict[str, dict[str, Any]] = {
@@ -57,54 +66,12 @@ class BerPoint:
     stopped: str
 
     def tally(self, model: str) -> Tally:
-        check_choice("model", model, MODELS)
         return self.comparison.golden if model == "golden" else self.comparison.fixed
 
-
-@dataclass(frozen=True)
-class BerCurve:
-    """Bit error rate against SNR, for the models "golden" and "fixed".
-
-    Every figure is an `Estimate`: a `value`, and the `low` and `high` ends of its 95% interval.
-    """
-
-    points: dict[float, BerPoint] = field(default_factory=dict)
-    """At the SNRs that were asked for."""
-    added: dict[float, BerPoint] = field(default_factory=dict)
-    """Between them, close to where the curves cross the target."""
-
-    def ber(self, model: str) -> dict[float, Estimate]:
-        """The error rate at each SNR that was asked for, in rising order."""
-        return {snr_db: point.tally(model).ber for snr_db, point in sorted(self.points.items())}
-
-    def snr_db(self, model: str, target_ber: float = TARGET_BER) -> Estimate | None:
-        """The SNR that reaches the target, or None if no two points enclose it."""
-        check_choice("model", model, MODELS)
-        crossings = self.crossings(target_ber)
-        return crossings.golden if model == "golden" else crossings.fixed
-
-    def loss_db(self, target_ber: float = TARGET_BER) -> Estimate | None:
-        """How much more SNR fixed point needs to reach the target, or None if a curve does not cross it."""
-        return self.crossings(target_ber).loss
-
-    def crossings(self, target_ber: float) -> Crossings:
-        return Crossings.of({snr: point.comparison for snr, point in self.every_point.items()}, target_ber)
-
-    @property
-    def every_point(self) -> dict[float, BerPoint]:
-        return dict(sorted((self.points | self.added).items()))
-
-    def decades(self) -> list[float]:
-        """The powers of ten that the golden curve crosses, falling."""
-        rates = [point.comparison.golden.mean for point in self.every_point.values()]
-        lowest = math.ceil(math.log10(min(filter(None, rates), default=1)))
-        powers = (float(f"1e{exponent}") for exponent in range(-1, lowest - 1, -1))
-        return [power for power in powers if self.snr_db("golden", power)]
-
-    def reported_ber(self, target_ber: float) -> float | None:
-        """Where the loss can be read: the target, or else the nearest power of ten that both curves cross."""
-        rates = sorted([target_ber, *self.decades()], key=lambda rate: abs(math.log(rate / target_ber)))
-        return next((rate for rate in rates if self.loss_db(rate)), None)
+    def figure(self, model: str, is_rate: bool = False) -> Estimate:
+        """The error rate, or the rate."""
+        value, low, high = self.tally(model).ber
+        return Estimate(1 - value, 1 - high, 1 - low) if is_rate else Estimate(value, low, high)
 
 
 @dataclass(frozen=True)
@@ -114,6 +81,10 @@ class Effort:
     precision: float
     max_channels: int
     min_channels: int = 0
+    min_rounds: int = 1
+    """The vectors for each channel."""
+    least: float = 0.0
+    """A lower figure needs no more precision than this one."""
 
     def __post_init__(self) -> None:
         if not 0.001 <= self.precision < 1:
@@ -130,24 +101,136 @@ class BerSettings:
     seed: int
     method: str
     effort: Effort
-    target_ber: float
+    target: Target
+    block: str
+
+
+@dataclass(repr=False)
+class BerCurve:
+    """Bit error rate, or rate, against SNR, for the models "golden", "fixed" and "linear".
+
+    Every figure is an `Estimate`: a `value`, and the `low` and `high` ends of its 95% interval. It prints as
+    the command's table.
+    """
+
+    points: dict[float, BerPoint] = field(default_factory=dict)
+    """At the SNRs that were asked for."""
+    added: dict[float, BerPoint] = field(default_factory=dict)
+    """Between them, close to where the curves cross the target."""
+    linear: dict[float, BerPoint] = field(default_factory=dict)
+    """Linear precoding at the same SNRs, and close to its own crossing."""
+    quality: Quality | None = None
+    """Of a transmitter's samples: `evm_db`, `clipping_rate`, `papr_db` and `mean_power`."""
+    settings: BerSettings | None = field(default=None, compare=False)
+
+    def ber(self, model: str) -> dict[float, Estimate]:
+        """The error rate at each SNR that was asked for, in rising order."""
+        return self._figures(model, is_rate=False)
+
+    def rate(self, model: str) -> dict[float, Estimate]:
+        """The same for curves that were measured with `target_rate`."""
+        return self._figures(model, is_rate=True)
+
+    def snr_db(
+        self, model: str, target_ber: float = TARGET_BER, *, target_rate: float | None = None
+    ) -> Estimate | None:
+        """Where the target is reached, or None if no two points enclose it. A rate defaults to the run's."""
+        return self.crossing(model, self._level(target_ber, target_rate))
+
+    def loss_db(self, target_ber: float = TARGET_BER, *, target_rate: float | None = None) -> Estimate | None:
+        """How much more SNR fixed point needs to reach the target, or None if a curve does not cross it."""
+        return self.crossings(self._level(target_ber, target_rate)).loss
+
+    def gain_db(self, target_ber: float = TARGET_BER, *, target_rate: float | None = None) -> Estimate | None:
+        """How much more SNR linear precoding needs than fixed point."""
+        level = self._level(target_ber, target_rate)
+        return difference(self.crossing("linear", level), self.crossing("fixed", level))
+
+    def plot(self) -> Figure:
+        assert self.settings
+        return _plot(None, self, self.settings)
+
+    def __str__(self) -> str:
+        return "\n".join([*text_table(*_table(self)), *_findings(self)])
+
+    def __repr__(self) -> str:
+        return f"<BerCurve at {len(self.points):,} SNRs. {'. '.join(_loss_lines(self))}>"
+
+    def _repr_html_(self) -> str:
+        return html_table(*_table(self), ". ".join(_findings(self)))
+
+    @property
+    def target(self) -> Target:
+        return self.settings.target if self.settings else Target(TARGET_BER)
+
+    @property
+    def every_point(self) -> dict[float, BerPoint]:
+        return dict(sorted((self.points | self.added).items()))
+
+    def crossings(self, level: float) -> Crossings:
+        return Crossings.of({snr: point.comparison for snr, point in self.every_point.items()}, level)
+
+    def crossing(self, model: str, level: float) -> Estimate | None:
+        check_choice("model", model, _CURVES)
+        if model == "linear":
+            return Crossings.of({snr: point.comparison for snr, point in self.linear.items()}, level).golden
+        return self.crossings(level).golden if model == "golden" else self.crossings(level).fixed
+
+    def decades(self) -> list[float]:
+        """The powers of ten that the golden curve's BER crosses, falling."""
+        rates = [point.comparison.golden.mean for point in self.every_point.values()]
+        lowest = math.ceil(math.log10(min(filter(None, rates), default=1)))
+        powers = (float(f"1e{exponent}") for exponent in range(-1, lowest - 1, -1))
+        return [] if self.target.is_rate else [power for power in powers if self.crossing("golden", power)]
+
+    def reported_level(self, target: Target) -> float | None:
+        """Where the loss can be read: the target, or else the nearest power of ten that both curves cross."""
+        levels = sorted([target.level, *self.decades()], key=lambda one: abs(math.log(one / target.level)))
+        return next((level for level in levels if self.crossings(level).loss), None)
+
+    def _figures(self, model: str, is_rate: bool) -> dict[float, Estimate]:
+        check_choice("model", model, _CURVES)
+        self._check_kind(is_rate)
+        points = self.linear if model == "linear" else self.points
+        return {snr: points[snr].figure(model, is_rate) for snr in sorted(self.points) if snr in points}
+
+    def _level(self, target_ber: float, target_rate: float | None) -> float:
+        if self.target.is_rate and (target_ber, target_rate) == (TARGET_BER, None):
+            return self.target.level
+        self._check_kind(target_rate is not None)
+        return Target.of(target_ber, target_rate).level
+
+    def _check_kind(self, is_rate: bool) -> None:
+        if is_rate != self.target.is_rate:
+            raise InputError(f"these curves were measured for {self.target}, and hold nothing else")
 
 
 def write_files(folder: Path, curve: BerCurve, settings: BerSettings) -> None:
-    for name, points in {"ber.csv": curve.points, "added.csv": curve.added}.items():
-        rows = ((snr, *ber_cells(point, model)) for snr, point in sorted(points.items()) for model in MODELS)
-        write_csv(folder / name, ("snr_db", *BER_COLUMNS), rows)
-    columns = estimate_columns("golden_snr_db", "fixed_snr_db", "loss_db")
-    write_csv(folder / "loss.csv", ("target_ber", *columns), _loss_rows(curve, settings.target_ber))
+    target = settings.target
+    header = "snr_db", "model", *estimate_columns(target.quantity), *BER_COLUMNS[-2:]
+    for name, points, models in (
+        ("ber.csv", curve.points, MODELS),
+        ("added.csv", curve.added, MODELS),
+        ("linear.csv", curve.linear, ["linear"]),
+    ):
+        rows = (
+            (snr, *ber_cells(points[snr], one, target.is_rate)) for snr in sorted(points) for one in models
+        )
+        write_csv(folder / name, header, rows)
+    columns = estimate_columns("golden_snr_db", "fixed_snr_db", "loss_db", "linear_snr_db")
+    write_csv(folder / "loss.csv", (target.key, *columns), _loss_rows(curve))
+    if curve.quality:
+        write_csv(folder / "samples.csv", Quality._fields, [curve.quality])
     record = {
-        "format_version": settings.design.format_version,
+        "format_version": result_version([settings.design], settings.block, target.is_rate),
         "design": settings.design.to_dict(),
+        **({} if settings.block == "encoder" else {"block": settings.block}),
         "channels": settings.channels,
         "seed": settings.seed,
         "method": settings.method,
         "precision": settings.effort.precision,
         "max_channels": settings.effort.max_channels,
-        "target_ber": settings.target_ber,
+        target.key: target.value,
     }
     (folder / "settings.json").write_text(
         json.dumps(record, indent=2, default=np.generic.item) + "\n", newline="\n"
@@ -155,62 +238,107 @@ def write_files(folder: Path, curve: BerCurve, settings: BerSettings) -> None:
     _plot(folder / "ber", curve, settings)
 
 
-def ber_cells(point: BerPoint, model: str) -> tuple[object, ...]:
+def ber_cells(point: BerPoint, model: str, is_rate: bool = False) -> tuple[object, ...]:
     """What goes under `BER_COLUMNS`."""
-    return model, *point.tally(model).ber, point.comparison.channels, point.stopped
+    return model, *point.figure(model, is_rate), point.comparison.channels, point.stopped
 
 
-def summary(curve: BerCurve, target_ber: float) -> str:
-    """The points as a table, and the loss."""
-    lines = [f"{'SNR dB':>7}  {'golden (95% interval)':32}  {'fixed (95% interval)':32}  {'channels':>10}"]
+def _table(curve: BerCurve) -> tuple[Row, list[Row]]:
+    is_rate, rows = curve.target.is_rate, list[Row]()
+    style = ".4f" if is_rate else ".2e"
     for snr_db, point in curve.every_point.items():
-        golden, fixed = ("{:.2e} ({:.2e} to {:.2e})".format(*point.tally(model).ber) for model in MODELS)
-        mark = {"cap": "  stopped at the cap", "file": "  the whole file"}.get(point.stopped, "")
-        mark += "  added" * (snr_db in curve.added)
-        lines.append(f"{snr_db:7g}  {golden:32}  {fixed:32}  {point.comparison.channels:10,}{mark}")
-    for model in MODELS:
-        if snr := curve.snr_db(model, target_ber):
-            lines.append(f"{model} reaches a BER of {scientific(target_ber)} at {_decibels(snr, 2)}")
-    return "\n".join([*lines, _loss_sentence(curve, target_ber)])
+        figures = ([format(end, style) for end in point.figure(model, is_rate)] for model in MODELS)
+        rival = (
+            format(curve.linear[snr_db].figure("linear", is_rate).value, style)
+            if snr_db in curve.linear
+            else ""
+        )
+        marks = [_STOPS.get(point.stopped), "added" * (snr_db in curve.added)]
+        both = ("{} ({} to {})".format(*figure) for figure in figures)
+        rows.append([f"{snr_db:g}", *both, rival, point.comparison.channels, "  ".join(filter(None, marks))])
+    return ["SNR dB", "golden (95% interval)", "fixed (95% interval)", "linear", "channels", ""], rows
 
 
-def _loss_rows(curve: BerCurve, target_ber: float) -> Iterator[list[float | None]]:
-    for target in sorted({target_ber, *curve.decades()}, reverse=True):
-        snrs = (curve.snr_db(model, target) for model in MODELS)
-        yield [target, *estimate_cells(*snrs, curve.loss_db(target))]
+def _findings(curve: BerCurve) -> list[str]:
+    snrs = {model: curve.crossing(model, curve.target.level) for model in _CURVES}
+    reached = [f"{model} reaches {curve.target} at {_decibels(snr, 2)}" for model, snr in snrs.items() if snr]
+    return [
+        *reached,
+        *_loss_lines(curve),
+        *_rival_lines(curve),
+        *([str(curve.quality)] if curve.quality else []),
+    ]
 
 
-def _loss_sentence(curve: BerCurve, target_ber: float) -> str:
-    lines, rate = [], curve.reported_ber(target_ber)
-    if missing := [model for model in MODELS if curve.snr_db(model, target_ber) is None]:
+def _loss_rows(curve: BerCurve) -> Iterator[list[float | None]]:
+    target = curve.target
+    for level in sorted({target.level, *curve.decades()}, reverse=True):
+        figures = estimate_cells(*curve.crossings(level)[:3], curve.crossing("linear", level))
+        yield [target.value if target.is_rate else level, *figures]
+
+
+def _loss_lines(curve: BerCurve) -> list[str]:
+    lines, target = [], curve.target
+    if missing := [model for model in MODELS if curve.crossing(model, target.level) is None]:
         subject = "Neither curve crosses" if len(missing) == 2 else f"The {missing[0]} curve does not cross"
-        lines.append(f"{subject} a BER of {scientific(target_ber)} between these SNRs")
-    if rate and (loss := curve.loss_db(rate)):
-        lines.append(f"Loss at a BER of {scientific(rate)}: {_decibels(loss, 3)}")
-    return "\n".join(lines)
+        lines.append(f"{subject} {target} between these SNRs")
+    if (level := curve.reported_level(target)) and (loss := curve.crossings(level).loss):
+        lines.append(f"Loss at {target if target.is_rate else Target(level)}: {_decibels(loss, 3)}")
+    return lines
+
+
+def _rival_lines(curve: BerCurve) -> list[str]:
+    """Whether perturbation pays. A curve that does not cross still bounds the answer."""
+    if not curve.linear:
+        return []
+    level, first, last = curve.target.level, min(curve.linear), max(curve.linear)
+    ours, theirs = curve.crossing("fixed", level), curve.crossing("linear", level)
+    if gain := difference(theirs, ours):
+        verb, size = ("gains", gain) if gain.value > 0 else ("loses", difference(ours, theirs) or gain)
+        return [f"Perturbation {verb} {_decibels(size, 2)} against linear precoding"]
+    if theirs:
+        return []
+    if curve.linear[first].comparison.golden.mean <= level:
+        bound = f", so perturbation loses at least {ours.value - first:.1f} dB" if ours else ""
+        return [f"Linear precoding reaches {curve.target} below {first:g} dB{bound}"]
+    if curve.linear[last].comparison.golden.mean <= level:
+        return [f"Linear precoding has too few errors to show where it crosses {curve.target}"]
+    bound = f", so perturbation gains at least {last - ours.value:.1f} dB" if ours else ""
+    return [f"Linear precoding does not reach {curve.target} by {last:g} dB{bound}"]
 
 
 def _decibels(estimate: Estimate, digits: int) -> str:
     return decibels(estimate, digits).replace(" (", " dB (95%: " if math.isfinite(estimate.high) else " dB (")
 
 
-def _plot(stem: Path, curve: BerCurve, settings: BerSettings) -> None:
-    points = curve.every_point.values()
+def _plot(stem: Path | None, curve: BerCurve, settings: BerSettings) -> Figure:
+    points, target = curve.every_point.values(), settings.target
     with figure(stem) as canvas:
-        axes = canvas.add_subplot(xlabel=SNR_LABEL, ylabel="Bit error rate")
+        axes = canvas.add_subplot(xlabel=SNR_LABEL, ylabel=RATE_LABEL if target.is_rate else "Bit error rate")
         axes.update_datalim([(snr_db, 1) for snr_db in curve.points])
-        draw_points(axes, curve.every_point, "golden", COLORS[0], "floating point")
-        label = f"fixed point: {formats_text(settings.design)}"
-        draw_points(axes, curve.every_point, "fixed", COLORS[1], label)
-        finish_axes(axes, points, settings.target_ber)
-        axes.legend(handles=axes.get_legend_handles_labels()[0] + marker_key(points))
-        canvas.suptitle(heading([settings.design], settings.channels))
-        lowest = axes.get_ylim()[0]
-        shown = sum(
-            all(is_drawn(p, model) and p.tally(model).mean > lowest for model in MODELS) for p in points
+        draw = partial(draw_points, axes, is_rate=target.is_rate)
+        draw(curve.every_point, "golden", COLORS[0], "floating point")
+        draw(
+            curve.every_point,
+            "fixed",
+            COLORS[1],
+            f"fixed point: {formats_text(settings.design, settings.block)}",
         )
-        note = f"\nToo few errors to draw at {len(points) - shown} of the SNRs" if shown < len(points) else ""
-        axes.set_title(_loss_sentence(curve, settings.target_ber) + note, fontsize=10)
+        draw(curve.linear, "golden", COLORS[-1], "linear precoding", linestyle="--")
+        every, notes = [*points, *curve.linear.values()], _loss_lines(curve) + _rival_lines(curve)
+        if target.is_rate:
+            axes.axhline(target.value, **TARGET_LINE)
+        else:
+            finish_axes(axes, every, target.value)
+            lowest = axes.get_ylim()[0]
+            if hidden := sum(
+                not all(is_drawn(p, m) and p.tally(m).mean > lowest for m in MODELS) for p in points
+            ):
+                notes.append(f"Too few errors to draw at {hidden} of the SNRs")
+        axes.legend(handles=axes.get_legend_handles_labels()[0] + marker_key(every))
+        canvas.suptitle(heading([settings.design], settings.channels))
+        axes.set_title("\n".join(notes), fontsize=10)
+    return canvas
 
 
 def draw_points(
@@ -219,15 +347,16 @@ def draw_points(
     model: str,
     color: str,
     label: str | None = None,
+    is_rate: bool = False,
     **line: Any,
 ) -> None:
     """Golden is a line through dots and fixed point is crosses. A ring marks a point that stopped short.
 
     A point without errors has no place on this axis. Nor has one that the cap left with only an upper bound.
     """
-    shown = {x: point for x, point in sorted(points.items()) if is_drawn(point, model)}
+    shown = {x: point for x, point in sorted(points.items()) if is_rate or is_drawn(point, model)}
     x = np.array(list(shown))
-    value, low, high = np.reshape([point.tally(model).ber for point in shown.values()], (-1, 3)).T
+    value, low, high = np.reshape([point.figure(model, is_rate) for point in shown.values()], (-1, 3)).T
     axes.plot(x, value, color=color, label=label, **_LINES[model] | line)
     axes.errorbar(x, value, [value - low, high - value], fmt="none", color=color, linewidth=0.8, capsize=2)
     short = np.array([point.stopped != "precision" for point in shown.values()], bool)
@@ -248,7 +377,7 @@ def finish_axes(axes: Axes, points: Iterable[BerPoint], target_ber: float | None
     axes.xaxis.set_major_locator(MaxNLocator(steps=[1, 2, 5, 10]))
     axes.grid(which="minor", axis="y", color="#f4f4f4")
     if target_ber is not None:
-        axes.axhline(target_ber, color="#888888", linewidth=0.8, linestyle=":")
+        axes.axhline(target_ber, **TARGET_LINE)
 
 
 def model_key() -> list[Line2D]:

@@ -1,4 +1,4 @@
-"""The fast estimator: bit error rates averaged over the noise in closed form, from L, s and t alone.
+"""The encoder's link without sending anything: where each symbol lands follows from L, s and t alone.
 
 With u = s + τt and A = HHᵀ + αI = (LᵀL)⁻¹, let w = A⁻¹u. The precoder sends Gu = Hᵀw, so
 
@@ -6,29 +6,27 @@ With u = s + τt and A = HHᵀ + αI = (LᵀL)⁻¹, let w = A⁻¹u. The precod
     at the power       γ = ‖Hᵀw‖² = ‖Lu‖² − α‖w‖².
 
 Each dimension therefore lands −αw_n from its symbol, plus Gaussian noise of variance γσ²/(2P). Neither
-depends on the order of the dimensions, nor on anything of the channel but L.
+depends on the order of the dimensions. In a reduced basis U, ‖Lu‖ is the same, and w is U⁻ᵀ times its own.
 """
 
-import functools
-import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 import golden
-from golden import qam
-from hwmodel.channels import ChannelSource, channels_per_batch, draw_symbols, front_end
+from hwmodel.blocks.encoder.model import Model
+from hwmodel.channels import ChannelSource, channels_per_batch, draw_symbols
 from hwmodel.explore.intervals import Floats
+from hwmodel.explore.receiver import Heard, Symbols
+from hwmodel.fixed import Format, Integers
+from hwmodel.frontend import SearchMatrices, front_end
+from hwmodel.frontend.gains import searched_probes
 from hwmodel.jit import inline, kernel
 from hwmodel.spec import Spec
-from hwmodel.support.errors import InputError
-
-Integers = NDArray[np.int16]
-
-_REACH = 12  # standard deviations, past which the tail is below 2e-33 and counts as zero
-_STEPS = 64  # table rows for each standard deviation
 
 
 @dataclass(frozen=True)
@@ -40,55 +38,106 @@ class Chunk:
     rounds: int = 1
 
 
+class Outcome(NamedTuple):
+    """An encoder's t, and each vector's figure."""
+
+    t: Symbols
+    figures: Floats
+
+
 @dataclass(frozen=True)
 class LinkBatch:
-    """Search matrices and symbols, channel by channel."""
+    """Searches, and for each the same number of symbol vectors."""
 
     system: golden.System
     snr_db: float
-    channels: int
-    matrices: Floats
-    symbols: NDArray[np.int16]
+    searched: SearchMatrices
+    sent: Symbols
+    """(searches, vectors, N). Random symbols need no ordering, so they are taken as ordered already."""
+    weights: Floats | None = None
+    """How much each search counts towards the mean power."""
+    _words: dict[Format, Integers] = field(default_factory=dict)
 
-    def error_rates(self, t: ArrayLike, known: tuple[ArrayLike, Floats] | None = None) -> Floats:
-        """Each vector's bit error rate, averaged over the noise.
+    @cached_property
+    def symbols(self) -> Symbols:
+        """s', which the encoder searches for."""
+        return searched_symbols(self.system, self.searched, self.sent)
 
-        Parameters
-        ----------
-        t : (vectors, N) integers
-            An encoder's perturbation.
-        known : (t, error rates), optional
-            Another encoder's, on this batch. Only the vectors whose t differs are evaluated again.
-        """
-        system, shape = self.system, self.symbols.shape
-        perturbation = np.ascontiguousarray(t, dtype=np.int16)
-        if known is None:
-            known_t, rates = perturbation[:0], np.empty(len(perturbation))
+    def outcome(
+        self, encoder: golden.Encoder, is_rate: bool = False, known: Outcome | None = None
+    ) -> Outcome:
+        """If another encoder's outcome is `known`, only the vectors whose t differs are evaluated again."""
+        system, t = self.system, self._perturb(encoder, self.symbols)
+        if is_rate or system.power == "channel":  # then each figure depends on the t of other vectors too
+            probes = searched_probes(system, self.searched)
+            _, bias, probe_power = self._landings(probes, self._perturb(encoder, probes))
+            known = None
+        changed, offsets, power = self._landings(self.symbols, t, known and known.t)
+        if system.power == "channel":
+            assumed = probe_power.reshape(len(t), -1).mean(axis=1, keepdims=True)
+            really_sent = np.average((power.reshape(len(t), -1) / assumed).mean(axis=1), weights=self.weights)
+            power = really_sent * assumed.repeat(t.shape[1])
+        sigma = np.sqrt(power * (system.noise_variance(self.snr_db) / (2 * system.user_power)))
+        sent = self.sent.reshape(-1, system.levels)
+        heard = Heard(system.qam, sent.take(changed, axis=0) if known else sent, offsets, sigma[:, None])
+        if is_rate:
+            return Outcome(t, heard.lost_shares((bias.reshape(probes.shape) ** 2).mean(axis=1)))
+        figures = known.figures.copy() if known else np.empty(len(sent))
+        figures[changed] = heard.error_rates()
+        return Outcome(t, figures)
+
+    def _perturb(self, encoder: golden.Encoder, symbols: Symbols) -> Symbols:
+        L, s = self.searched.matrices, symbols if symbols.shape[1] > 1 else symbols[:, 0]
+        if isinstance(encoder, Model):
+            if (coeff := encoder.spec.formats.coeff) not in self._words:
+                self._words.clear()  # designs come sorted by this format
+                self._words[coeff] = encoder.quantize(L)
+            found = encoder.encode_raw(self._words[coeff], s)
         else:
-            known_t, rates = np.ascontiguousarray(known[0], dtype=np.int16), known[1].copy()
-        if perturbation.shape != shape or known_t.shape[1:] != shape[1:] or rates.shape != shape[:1]:
-            raise InputError(f"t must have the shape of the symbols, {shape}, got {perturbation.shape}")
-        alpha = system.regularization(self.snr_db)
-        noise = system.noise_variance(self.snr_db) / (2 * system.user_power)
-        flipped = _flipped_bits(system.qam)
-        fill_error_rates(self.matrices, self.symbols, perturbation, known_t, alpha, noise, flipped, rates)
-        return rates
+            found = encoder.encode(L, s)
+        return np.ascontiguousarray(found.perturbation, np.int16).reshape(symbols.shape)
 
-    def per_channel(self, rates: Floats) -> Floats:
-        """The mean over each channel's vectors: the samples that a `Tally` takes."""
-        by_channel = rates.reshape(self.channels, -1)
-        sums: Floats = np.einsum("cv->c", by_channel)  # much faster than `sum` on short rows
-        return sums / by_channel.shape[1]
+    def _landings(
+        self, s: Symbols, t: Symbols, known_t: Symbols | None = None
+    ) -> tuple[NDArray[np.int64], Floats, Floats]:
+        """The vectors whose t is not the known one, with their offsets and γ."""
+        system, (searches, vectors, N) = self.system, s.shape
+        inverse = self.searched.inverse_basis
+        inverse = np.empty((0, N, N), np.int32) if inverse is None else inverse
+        found = np.empty(size := searches * vectors, np.int64), np.empty((size, N)), np.empty(size)
+        constants = golden.qam.modulus(system.qam), system.regularization(self.snr_db)
+        known_t = t[:0] if known_t is None else known_t
+        count = _land(self.searched.matrices, inverse, s, t, known_t, *constants, *found)
+        return found[0][:count], found[1][:count], found[2][:count]
+
+
+def searched_symbols(system: golden.System, searched: SearchMatrices, sent: Symbols) -> Symbols:
+    """s' for (searches, vectors, N) symbols, of which ordering is left out."""
+    if searched.mixing is None:
+        return sent
+    half = golden.qam.points_per_dimension(system.qam)
+    mixed = (sent.astype(np.float32) @ searched.mixing.mT.astype(np.float32)).astype(np.int16)  # all exact
+    return np.asarray(((mixed + half) & (2 * half - 1)) - half)
+
+
+def per_channel(figures: Floats, channels: int) -> Floats:
+    """The mean over each channel's vectors: the samples that a `Tally` takes."""
+    by_channel = figures.reshape(channels, -1)
+    sums: Floats = np.einsum("cv->c", by_channel)  # much faster than `sum` on short rows
+    return sums / by_channel.shape[1]
 
 
 def draw_batch(spec: Spec, source: ChannelSource, seed: int, snr_db: float, chunk: Chunk) -> LinkBatch:
     """Run the front end. A chunk has the same channels and symbols at every SNR and for every encoder."""
     system = spec.system.golden
-    matrices = front_end(spec, source.take(chunk.first, chunk.count), snr_db).matrices
-    if chunk.rounds > 1:
-        matrices = matrices.repeat(chunk.rounds, axis=0)
-    symbols = draw_symbols(system, seed, chunk.first * system.users * chunk.rounds, len(matrices))
-    return LinkBatch(system, snr_db, chunk.count, matrices, symbols)
+    searched = front_end(spec, source.take(chunk.first, chunk.count), snr_db)
+    return LinkBatch(system, snr_db, searched, chunk_symbols(system, seed, chunk, system.levels))
+
+
+def chunk_symbols(system: golden.System, seed: int, chunk: Chunk, words: int) -> Symbols:
+    """(…, rounds, words): a vector of `words` serves one search, or all of a channel's."""
+    each = system.users * chunk.rounds
+    return draw_symbols(system, seed, chunk.first * each, chunk.count * each).reshape(-1, chunk.rounds, words)
 
 
 def chunks(spec: Spec, channels: int, rounds: int = 1, first: int = 0) -> Iterator[Chunk]:
@@ -99,97 +148,54 @@ def chunks(spec: Spec, channels: int, rounds: int = 1, first: int = 0) -> Iterat
     return (Chunk(start, min(step, end - start), rounds) for start in range(first, end, step))
 
 
-@functools.cache
-def _flipped_bits(order: int) -> Floats:
-    largest = qam.points_per_dimension(order) - 1
-    labels = qam.demodulate(np.arange(-largest, largest + 1, 2), order)
-    flipped: Floats = np.bitwise_count(labels[:, None] ^ labels) / np.float64(qam.bits_per_dimension(order))
-    return flipped
-
-
-def _tail_table() -> Floats:
-    """The cubic Taylor polynomial of Q about each step: good to five digits, and faster than erfc."""
-    z = np.arange(_REACH * _STEPS + 1) / _STEPS
-    density = np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi)
-    tail = [math.erfc(x / math.sqrt(2)) / 2 for x in z]
-    table = np.stack([tail, -density, density * z / 2, density * (1 - z**2) / 6], axis=1)
-    table[-1] = 0
-    return table
-
-
-_TAIL = _tail_table()
-
-
 @kernel
-def fill_error_rates(
+def _land(
     L: Floats,
-    s: Integers,
-    t: Integers,
-    known_t: Integers,
+    inverse: NDArray[np.int32],
+    s: Symbols,
+    t: Symbols,
+    known_t: Symbols,
+    tau: int,
     alpha: float,
-    noise_for_unit_power: float,
-    flipped: Floats,
-    rates: Floats,
-) -> None:
-    """Fill `rates`, except for the vectors whose t is that in `known_t`, which may be empty.
-
-    `flipped[i, j]` is the share of a symbol's bits that are wrong when the i-th point is taken for the j-th.
-    """
-    N, points = s.shape[1], len(flipped)
+    changed: NDArray[np.int64],
+    offsets: Floats,
+    power: Floats,
+) -> int:
+    """Fill the last three, and return how far. `inverse` is U⁻¹; it and `known_t` may be empty."""
+    (searches, vectors, N), count = s.shape, 0
     u, w = np.empty(N), np.empty(N)
-    for vector in range(len(s)):
-        if vector < len(known_t) and _same(t, known_t, vector):
-            continue
-        energy = 0.0
-        for n in range(N):
-            u[n], w[n] = s[vector, n] + 2 * points * t[vector, n], 0.0
-            Lu = 0.0
-            for j in range(n + 1):
-                Lu += L[vector, n, j] * u[j]
-            for j in range(n + 1):
-                w[j] += L[vector, n, j] * Lu
-            energy += Lu * Lu
-        gamma = energy
-        for n in range(N):
-            gamma -= alpha * w[n] * w[n]
-        # Where the channel is far below the noise, γ is lost in the rounding of that difference.
-        sigma = math.sqrt(max(gamma, 1e-15 * energy) * noise_for_unit_power)
-        total = 0.0
-        for n in range(N):
-            total += _symbol_error_rate(flipped, (s[vector, n] + points - 1) >> 1, -alpha * w[n], sigma)
-        rates[vector] = total / N
+    for search in range(searches):
+        for vector in range(vectors):
+            if len(known_t) and _same(t, known_t, search, vector):
+                continue
+            energy = 0.0
+            for n in range(N):
+                u[n], w[n] = s[search, vector, n] + tau * t[search, vector, n], 0.0
+                Lu = 0.0
+                for j in range(n + 1):
+                    Lu += L[search, n, j] * u[j]
+                for j in range(n + 1):
+                    w[j] += L[search, n, j] * Lu
+                energy += Lu * Lu
+            if len(inverse):
+                for n in range(N):
+                    u[n], w[n] = w[n], 0.0
+                for n in range(N):
+                    for j in range(N):
+                        w[j] += inverse[search, n, j] * u[n]
+            gamma = energy
+            for n in range(N):
+                gamma -= alpha * w[n] * w[n]
+                offsets[count, n] = -alpha * w[n]
+            # Where the channel is far below the noise, γ is lost in the rounding of that difference.
+            changed[count], power[count] = search * vectors + vector, max(gamma, 1e-15 * energy)
+            count += 1
+    return count
 
 
 @inline
-def _same(t: Integers, known_t: Integers, vector: int) -> bool:
+def _same(t: Symbols, known_t: Symbols, search: int, vector: int) -> bool:
     difference = 0
-    for n in range(t.shape[1]):
-        difference |= t[vector, n] ^ known_t[vector, n]
+    for n in range(t.shape[2]):
+        difference |= t[search, vector, n] ^ known_t[search, vector, n]
     return difference == 0
-
-
-@inline
-def _symbol_error_rate(flipped: Floats, sent: int, offset: float, sigma: float) -> float:
-    """Start in the cell that the offset reaches; each boundary further out changes the wrong bits."""
-    points = len(flipped)
-    if not sigma < 3 * points:  # the modulo has folded the noise flat, to within 1e-19
-        return 0.5
-    cells = math.floor(offset / 2 + 0.5)
-    offset, cell, wrap = offset - 2 * cells, sent + cells, points - 1
-    rate: float = flipped[sent, cell & wrap]
-    scale = 1 / sigma
-    for k in range(int(_REACH / 2 * sigma) + 1):
-        above = flipped[sent, (cell + k + 1) & wrap] - flipped[sent, (cell + k) & wrap]
-        below = flipped[sent, (cell - k - 1) & wrap] - flipped[sent, (cell - k) & wrap]
-        rate += above * _tail((2 * k + 1 - offset) * scale) + below * _tail((2 * k + 1 + offset) * scale)
-    return rate
-
-
-@inline
-def _tail(z: float) -> float:
-    """Q(z) for z ≥ 0."""
-    z = z if z < _REACH else _REACH
-    row = int(z * _STEPS + 0.5)
-    x = z - row / _STEPS
-    tail: float = _TAIL[row, 0] + x * (_TAIL[row, 1] + x * (_TAIL[row, 2] + x * _TAIL[row, 3]))
-    return tail

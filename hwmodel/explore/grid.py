@@ -157,6 +157,7 @@ def _fields(format: Format) -> dict[str, Any]:
 
 
 def _bits(key: str, value: object) -> int:
-    if not str(value).strip().isdecimal():
+    # A weight's binary point may lie above its sign bit.
+    if not str(value).strip().removeprefix("-" * key.endswith("integer")).isdecimal():
         raise InputError(f"{key} must be a whole number of bits, got {value!r}")
     return int(str(value))

@@ -4,7 +4,8 @@ Most errors come from a few bad channels, so one sample is a channel's mean erro
 vector. An interval is about the population that the channels come from. For a file, that is the environment
 in which it was recorded: more symbols on the same channels do not add samples.
 
-Every command reads its SNRs and losses with `Crossings`.
+Every command reads its SNRs and losses with `Crossings`. For a target rate, the share of the bits that
+carry no information takes the place of the error rate.
 """
 
 import math
@@ -101,11 +102,10 @@ class Tally:
             high = max(high, mean + 3 / n * _WORST_RATE)
         return Estimate(mean, min(low, mean), max(min(high, 1.0), mean))
 
-    @property
-    def precision(self) -> float:
-        """The longer side of the interval, relative to the error rate."""
+    def precision(self, least: float = 0.0) -> float:
+        """The longer side of the interval, relative to the error rate or to `least` if that is more."""
         value, low, high = self.ber
-        return max(high - value, value - low) / value if value > 0 else math.inf
+        return max(high - value, value - low) / max(value, least) if value or least else math.inf
 
 
 @dataclass(frozen=True)
@@ -135,9 +135,8 @@ class Comparison:
     def channels(self) -> int:
         return self.golden.channels
 
-    @property
-    def precision(self) -> float:
-        return max(self.golden.precision, self.fixed.precision)
+    def precision(self, least: float = 0.0) -> float:
+        return max(self.golden.precision(least), self.fixed.precision(least))
 
     @property
     def worst_excess(self) -> float:
@@ -237,6 +236,16 @@ def closer_snr(curve: Mapping[float, Tally], target_ber: float) -> float | None:
     middle = (left + right) / 2
     roundings = (round(middle, digits) for digits in range(3))
     return next(snr_db for snr_db in roundings if abs(snr_db - middle) <= (right - left) / 5)
+
+
+def difference(a: Estimate | None, b: Estimate | None) -> Estimate | None:
+    """As if the two were independent. If they share their channels, the true interval is narrower."""
+    if a is None or b is None:
+        return None
+    value = a.value - b.value
+    below = math.hypot(a.value - a.low, b.high - b.value)
+    above = math.hypot(a.high - a.value, b.value - b.low)
+    return Estimate(value, value - below, value + above)
 
 
 def too_few_channels(effective_channels: float) -> str:

@@ -18,6 +18,7 @@ from matplotlib.ticker import (
 
 from hwmodel.blocks.area import area, dsps, luts
 from hwmodel.design import Design
+from hwmodel.explore.bursts import Quality
 from hwmodel.explore.defaults import MAX_GRID_POINTS
 from hwmodel.explore.grid import value_of
 from hwmodel.explore.intervals import Comparison, Crossings, Estimate
@@ -28,9 +29,10 @@ from hwmodel.explore.style import (
     estimate_cells,
     estimate_columns,
     plain,
-    scientific,
     system_name,
 )
+from hwmodel.explore.targets import Target
+from hwmodel.spec.node import PRECODER_FORMATS
 
 Item = TypeVar("Item")
 FORMAT_KEYS = ("formats.coeff", "formats.distance", "formats.metric")
@@ -43,7 +45,7 @@ FIGURE_COLUMNS = (
 )
 POINT_COLUMNS = *FORMAT_KEYS, *FIGURE_COLUMNS
 COST_LABELS = {
-    "bits": "Bits: the sum of the three widths",
+    "bits": "Bits: the sum of the widths",
     "area": "Modelled area (two-input NAND gates)",
     "luts": "Modelled LUTs (Xilinx)",
 }
@@ -51,7 +53,7 @@ GREY = "#a8a8a8"
 _LINEAR_DB = 0.1
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Point:
     """A design with its loss. Each `Estimate` has a `value` and the `low` and `high` of its 95% interval.
 
@@ -65,7 +67,11 @@ class Point:
     snr_db, golden_snr_db : Estimate or None
         The SNR at which each reaches the target.
     lowest_ber, highest_snr_db : float
-        How far the fixed-point curve was followed.
+        How far the fixed-point curve was followed. For a rate, `lowest_ber` is 1 less the highest one.
+    block, copies : str, int
+        The hardware that was measured, and how many of it the costs and the throughput count.
+    quality : Quality or None
+        In a sweep of the transmitter: `evm_db`, `clipping_rate`, `papr_db` and `mean_power`.
     """
 
     design: Design
@@ -75,48 +81,62 @@ class Point:
     golden_snr_db: Estimate | None
     lowest_ber: float
     highest_snr_db: float
+    block: str = "encoder"
+    copies: int = 1
+    quality: Quality | None = None
 
     @classmethod
     def of(
-        cls, design: Design, curves: Mapping[float, Comparison], target_ber: float, straight: bool
+        cls, design: Design, block: str, curves: Mapping[float, Comparison], level: float, straight: bool
     ) -> Self:
-        golden, fixed, loss, _ = Crossings.of(curves, target_ber, straight=straight)
+        golden, fixed, loss, _ = Crossings.of(curves, level, straight=straight)
         if loss is None:
             status, fixed = "never_reaches_target" if golden else "golden_never_reaches_target", None
         else:
             status = "ok" if math.isfinite(loss.high) else "too_few_channels"
         lowest, highest = min(both.fixed.mean for both in curves.values()), max(curves)
-        return cls(design, status, loss, fixed, golden, lowest, highest)
+        return cls(design, status, loss, fixed, golden, lowest, highest, block)
+
+    def __repr__(self) -> str:
+        needs = f"SNR {decibels(self.snr_db, 2)} dB, loss " if self.snr_db else ""
+        return (
+            f"<Point: {self.design.title}; {formats_text(self.design, self.block)}; {needs}{loss_text(self)}>"
+        )
+
+    @property
+    def costs(self) -> "Costs":
+        one, n = costs_of(self.design, self.block), self.copies
+        return Costs(n * one.area, one.latency_cycles, n * one.luts, n * one.dsps, n * one.vectors_per_second)
 
     @property
     def bits(self) -> int:
-        """The sum of the widths of `coeff`, `distance` and `metric`."""
+        """The sum of the widths of `coeff`, `distance` and `metric`, and a transmitter's other two."""
         return int(self.cost("bits"))
 
     @property
     def area(self) -> float:
         """The modelled area of the generated RTL, in gates."""
-        return costs_of(self.design).area
+        return self.costs.area
 
     @property
     def luts(self) -> float:
-        return costs_of(self.design).luts
+        return self.costs.luts
 
     @property
     def dsps(self) -> int:
-        return costs_of(self.design).dsps
+        return self.costs.dsps
 
     @property
     def latency_cycles(self) -> int:
-        return costs_of(self.design).latency_cycles
+        return self.costs.latency_cycles
 
     @property
     def vectors_per_second(self) -> float:
-        return costs_of(self.design).vectors_per_second
+        return self.costs.vectors_per_second
 
     def cost(self, name: str) -> float:
         """`area`, `luts` or `bits`."""
-        return cost_of(self.design, name)
+        return cost_of(self.design, name, self.block) * (1 if name == "bits" else self.copies)
 
 
 class Costs(NamedTuple):
@@ -128,15 +148,22 @@ class Costs(NamedTuple):
 
 
 @lru_cache(maxsize=2 * MAX_GRID_POINTS)
-def costs_of(design: Design) -> Costs:
-    """They all come from the design's circuit, which takes a while to build."""
-    return Costs(area(design), design.latency_cycles, luts(design), dsps(design), design.vectors_per_second)
+def costs_of(design: Design, block: str = "encoder") -> Costs:
+    """They all come from the block's circuit, which takes a while to build."""
+    hardware = design.block(block)
+    throughput = design.pipeline.clock_mhz * 1e6 / hardware.circuit.interval
+    return Costs(area(hardware), hardware.circuit.latency, luts(hardware), dsps(hardware), throughput)
 
 
-def cost_of(design: Design, name: str) -> float:
+def cost_of(design: Design, name: str, block: str = "encoder") -> float:
     if name == "bits":
-        return sum(format.width for one, format in design.formats if f"formats.{one}" in FORMAT_KEYS)
-    return float(getattr(costs_of(design), name))
+        return sum(int(getattr(design.formats, key.partition(".")[2]).width) for key in format_keys(block))
+    return float(getattr(costs_of(design, block), name))
+
+
+def format_keys(block: str) -> tuple[str, ...]:
+    """The formats that every design of a block has."""
+    return *FORMAT_KEYS, *(f"formats.{name}" for name in PRECODER_FORMATS if block == "transmitter")
 
 
 def pareto_front(items: Iterable[Item], figures: Callable[[Item], tuple[float, float]]) -> list[Item]:
@@ -155,24 +182,28 @@ def point_cells(point: Point) -> list[object]:
 
 def figure_cells(point: Point) -> list[object]:
     """What goes under `FIGURE_COLUMNS`."""
-    costs, curve = cost_cells(point.design), (point.status, point.lowest_ber, point.highest_snr_db)
+    costs, curve = point_costs(point), (point.status, point.lowest_ber, point.highest_snr_db)
     return [*estimate_cells(point.loss_db, point.snr_db, point.golden_snr_db), *costs[:3], *curve, *costs[3:]]
 
 
-def cost_cells(design: Design) -> list[int]:
+def point_costs(point: Point) -> list[int]:
     """What goes under `COST_COLUMNS`."""
-    return [round(figure) for figure in (cost_of(design, "bits"), *costs_of(design))]
+    return [round(figure) for figure in (point.bits, *point.costs)]
 
 
-def format_names(design: Design) -> list[str]:
-    """The three formats that every design has."""
-    return [str(value_of(design, key)) for key in FORMAT_KEYS]
+def cost_cells(design: Design, block: str = "encoder") -> list[int]:
+    """The same for a design that was not measured."""
+    return [round(figure) for figure in (cost_of(design, "bits", block), *costs_of(design, block))]
 
 
-def formats_text(design: Design) -> str:
-    """Those three, and any others by name."""
+def format_names(design: Design, block: str = "encoder") -> list[str]:
+    return [str(value_of(design, key)) for key in format_keys(block)]
+
+
+def formats_text(design: Design, block: str = "encoder") -> str:
+    """Those, and any others by name."""
     others = (f"{name} {format}" for name, format in design.formats if f"formats.{name}" not in FORMAT_KEYS)
-    return ", ".join([*format_names(design), *others])
+    return ", ".join([*format_names(design, block), *others])
 
 
 def percent(rate: float) -> str:
@@ -187,15 +218,6 @@ def loss_text(point: Point) -> str:
     return f"{subject} at the target by {point.highest_snr_db:g} dB"
 
 
-def text_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> list[str]:
-    """Lines of columns, with whole numbers to the right."""
-    table = [header, *rows]
-    cells = [[f"{cell:,}" if isinstance(cell, int) else str(cell) for cell in row] for row in table]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    styles = [f"{'>' if isinstance(c, int) else '<'}{w}" for c, w in zip(table[-1], widths, strict=True)]
-    return ["  ".join(map(format, row, styles)).rstrip() for row in cells]
-
-
 def heading(designs: Sequence[Design], channels: Mapping[str, Any]) -> str:
     """For a plot's title: what the designs have in common, in a line for the search and one for the link."""
     encoders = " and ".join(dict.fromkeys(ENCODER_NAMES[one.search.encoder] for one in designs))
@@ -203,14 +225,18 @@ def heading(designs: Sequence[Design], channels: Mapping[str, Any]) -> str:
         _shared(one.tree.name for one in designs) or encoders,
         _shared(f"T = {one.search.candidates}" for one in designs),
         _shared(f"{one.search.norm} norm" for one in designs),
-        _shared("with ordering" * one.system.ordering for one in designs),
+        _shared("joint" * one.system.joint for one in designs),
+        _shared(
+            "with reduction" if one.system.reduction else "with ordering" * one.system.ordering
+            for one in designs
+        ),
     )
     return f"{', '.join(filter(None, parts))}\n{link_text(designs, channels)}"
 
 
 def link_text(designs: Sequence[Design], channels: Mapping[str, Any]) -> str:
     parts = (
-        _shared(system_name(one.system.golden) for one in designs),
+        _shared(system_name(one.system) for one in designs),
         _shared(f"{one.system.qam}-QAM" for one in designs),
         _shared(one.system.precoder.upper() for one in designs),
         plain(str(channels.get("file") or f"{channels['source'].capitalize()} channels")),
@@ -230,13 +256,13 @@ def draw_estimates(axes: Axes, x: Sequence[float], estimates: Sequence[Estimate]
     axes.errorbar(x, value, bars, marker="o", elinewidth=0.8, capsize=2, **style)
 
 
-def loss_label(target_ber: float) -> str:
-    return f"Loss against floating point at a BER of {scientific(target_ber)} (dB)"
+def loss_label(target: Target) -> str:
+    return f"Loss against floating point at {target} (dB)"
 
 
-def snr_label(target_ber: float) -> str:
+def snr_label(target: Target) -> str:
     definition = SNR_DEFINITION.replace(" over", "\nover")
-    return f"SNR for a BER of {scientific(target_ber)} (dB): {definition}"
+    return f"SNR for {target} (dB): {definition}"
 
 
 def scale_losses(axes: Axes, losses: Sequence[float]) -> None:

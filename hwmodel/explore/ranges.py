@@ -4,30 +4,38 @@ import logging
 import math
 import os
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 from numpy.typing import NDArray
 
 from golden.interface import check_count
+from hwmodel.blocks.encoder.coefficients import scale
 from hwmodel.blocks.encoder.stimulus import FromChannels, scaled_values
 from hwmodel.blocks.encoder.trace import Level
 from hwmodel.blocks.stimulus import Inputs
-from hwmodel.channels import GivenChannels
+from hwmodel.blocks.transmitter.prepare import coeff_and_gains
+from hwmodel.blocks.transmitter.reference import encoder_inputs
+from hwmodel.channels import ChannelSource, GivenChannels, as_source
 from hwmodel.design import Design
-from hwmodel.explore.defaults import RANGE_VECTORS, checked_count
-from hwmodel.explore.measure.journal import result_folder
-from hwmodel.explore.points import GREY, heading, percent, text_table
+from hwmodel.explore.bursts import QUALITY_CHANNELS, BurstBatch, Quality
+from hwmodel.explore.defaults import RANGE_VECTORS, checked_block, checked_count
+from hwmodel.explore.estimator import Chunk
+from hwmodel.explore.measure.journal import result_folder, result_version
+from hwmodel.explore.measure.sampling import at_most
+from hwmodel.explore.points import GREY, heading, percent
 from hwmodel.explore.style import COLORS, figure, write_csv
 from hwmodel.fixed import Format, Words
 from hwmodel.spec import Spec
 from hwmodel.spec.node import Operation, Scope, Step, Steps, largest_perturbed
 from hwmodel.support.progress import Progress, silent
+from hwmodel.support.tables import Row, html_table, text_table
 from hwmodel.support.threads import ordered_map
 
 _VALUES_IN_A_BATCH = 1 << 19
@@ -130,13 +138,30 @@ class SignalRange:
         return {"all_nodes": self.all_nodes, "winning_path": self.winning_path}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Ranges:
-    """What `measure_ranges` returns: `signals` by name, over `count` vectors."""
+    """What `measure_ranges` returns: `signals` by name, over `count` vectors. It prints as a table.
+
+    A transmitter's `quality` has `evm_db`, `clipping_rate`, `papr_db` and `mean_power`.
+    """
 
     design: Design
     count: int
     signals: dict[str, SignalRange]
+    quality: Quality | None
+    title: str = field(compare=False)
+
+    def plot(self) -> Figure:
+        return plot_ranges(None, self)
+
+    def __str__(self) -> str:
+        return "\n".join([*text_table(*_table(self)), *_notes(self)])
+
+    def __repr__(self) -> str:
+        return f"<Ranges of {', '.join(self.signals)}: {_basis(self)}>"
+
+    def _repr_html_(self) -> str:
+        return html_table(*_table(self), " ".join(_notes(self)))
 
 
 def measure_ranges(
@@ -145,6 +170,7 @@ def measure_ranges(
     *,
     channels: GivenChannels = None,
     seed: int = 0,
+    block: str = "encoder",
     count: int | None = None,
     progress: Progress = silent,
 ) -> Ranges:
@@ -158,55 +184,68 @@ def measure_ranges(
         A folder for the tables and the plot.
     channels : optional
         A file, an array, or what `open_channels` returns. Rayleigh channels if omitted.
+    block : str
+        "encoder", or "transmitter", which adds `weight` and `sample` and counts symbol vectors.
     count : int, optional
         How many vectors. If omitted 20,000, or fewer for a large tree, but every channel of a file.
     """
     check_count("seed", seed, least=0)
-    stimulus = FromChannels(design, channels, seed)
-    usual = max(min(RANGE_VECTORS, _NODES_BY_DEFAULT // design.nodes), stimulus.count or 1)
+    source, block = as_source(channels, design.system.golden, seed), checked_block(block)
+    each = design.system.searches if block == "encoder" else design.transmitter.hold
+    in_file = (source.count or 0) * each
+    usual = max(min(RANGE_VECTORS, _NODES_BY_DEFAULT // design.block(block).nodes), in_file, 1)
     count = checked_count(usual if count is None else count, least=1)
-    if count < (stimulus.count or 0):
-        logger.warning(
-            "only the first %s of the file's %s vectors are used", f"{count:,}", f"{stimulus.count:,}"
-        )
+    if count < in_file:
+        logger.warning("only the first %s of the file's %s vectors are used", f"{count:,}", f"{in_file:,}")
     if out is None:
-        return _measure(design, stimulus, count, progress)
-    source = stimulus.channels.describe()
-    settings = {"design": design.to_dict(), "channels": source, "seed": int(seed), "count": count}
-    with result_folder(out, "ranges", settings, design.format_version) as folder:
-        ranges = _measure(design, stimulus, count, progress)
-        write_files(folder, ranges, source)
+        return _measure(design, block, source, seed, count, progress)
+    settings = {"design": design.to_dict(), "channels": source.describe(), "seed": int(seed), "count": count}
+    settings |= {} if block == "encoder" else {"block": block}
+    with result_folder(out, "ranges", settings, result_version([design], block)) as folder:
+        ranges = _measure(design, block, source, seed, count, progress)
+        write_files(folder, ranges)
     return ranges
 
 
-def _measure(design: Design, stimulus: FromChannels, count: int, progress: Progress) -> Ranges:
-    system = design.system
-    step = max(
-        1,
-        _VALUES_IN_A_BATCH
-        // max(
-            design.nodes,
-            sum(design.paths) * design.levels // 2,
-            design.levels**2,
-            system.tx_antennas * design.levels,
-        ),
-    )
+def _measure(
+    design: Design, block: str, source: ChannelSource, seed: int, count: int, progress: Progress
+) -> Ranges:
+    """A transmitter's count is rounded up to whole channels."""
+    N, hardware = design.levels, design.block(block)
+    values = max(design.nodes, sum(design.paths) * N // 2, N**2, design.system.tx_antennas * N)
+    bursts = math.ceil(count / hardware.hold)
+    step = max(1, _VALUES_IN_A_BATCH // (values * hardware.hold * hardware.searches))
+    stimulus = FromChannels(design, source, seed)
 
     def work(first: int) -> list[SignalCounts]:
-        return list(observe(design, stimulus.take(first, min(step, count - first))))
+        size = min(step, bursts - first)
+        if block == "encoder":
+            batch = stimulus.take(first, size)
+            return list(observe(design, scaled_values(batch), batch))
+        chunk = Chunk(first, size, hardware.hold)
+        return list(
+            _observe_bursts(design, BurstBatch.drawn(design, source, seed, design.system.snr_db, chunk))
+        )
 
     all_nodes: dict[str, Observed] = defaultdict(Observed)
     winning_path: dict[str, Observed] = defaultdict(Observed)
-    for batches, batch_counts in enumerate(ordered_map(work, range(0, count, step)), 1):
+    for batches, batch_counts in enumerate(ordered_map(work, range(0, bursts, step)), 1):
         for counts in batch_counts:
             all_nodes[counts.signal] += counts.all_nodes
             winning_path[counts.signal] += counts.winning_path
-        progress(min(batches * step, count), count)
+        progress(min(batches * step * hardware.hold, count), count)
+    worst, quality = worst_cases(design), None
+    if block == "transmitter":
+        weight = largest_value(design.formats.weight)  # the gain is lowered until it fits
+        worst |= {"weight": weight, "sample": 2 * design.system.streams * weight * worst["perturbed"]}
+        quality = Quality.measured(
+            design, at_most(QUALITY_CHANNELS, source, seed), seed, design.system.snr_db
+        )
     signals = {
-        name: SignalRange(getattr(design.signals, name), worst, all_nodes[name], winning_path[name])
-        for name, worst in worst_cases(design).items()
+        name: SignalRange(hardware.formats[name], limit, all_nodes[name], winning_path[name])
+        for name, limit in worst.items()
     }
-    return Ranges(design, count, signals)
+    return Ranges(design, bursts * hardware.hold, signals, quality, heading([design], source.describe()))
 
 
 def worst_cases(spec: Spec) -> dict[str, float]:
@@ -214,7 +253,7 @@ def worst_cases(spec: Spec) -> dict[str, float]:
     worst = {name: largest_value(format) for name, format in vars(spec.signals).items()}
     worst |= {
         "coeff": 1.0,  # L is scaled into (-1, 1)
-        "symbol": float(spec.system.largest_symbol),
+        "symbol": float(-spec.symbols.start),
         "perturbation": float(spec.search.reach),
         "perturbed": float(largest_perturbed(spec.system, spec.search)),
     }
@@ -248,9 +287,29 @@ class SignalCounts(NamedTuple):
     winning_path: Observed
 
 
-def observe(design: Design, batch: Inputs) -> Iterator[SignalCounts]:
-    """Each input once, and each other signal once for every level."""
-    coeff, scaled = design.formats.coeff, scaled_values(batch)
+def _observe_bursts(design: Design, batch: BurstBatch) -> Iterator[SignalCounts]:
+    """A weight is offered at the gain for a power of 1, so an overflow means that the gain is lowered."""
+    inputs, trace, _ = batch.trace(design)
+    yield from observe(design, scale(batch.searched.matrices)[0], encoder_inputs(design, inputs))
+    assert batch.searched.precoders is not None
+    weights = coeff_and_gains(design, batch.searched)[1][:, None, None] * batch.searched.precoders
+    weight, sample = design.formats.weight, design.formats.sample
+    for name, values in {
+        "weight": Values(
+            weights, abs(weights) > largest_value(weight), (weight.quantize(weights) == 0) & (weights != 0)
+        ),
+        "sample": Values(
+            weight.to_real(trace.sum),
+            trace.overflows,
+            (sample.align(trace.sum, weight.frac) == 0) & (trace.sum != 0),
+        ),
+    }.items():
+        yield SignalCounts(name, seen := Observed.of(values), seen)
+
+
+def observe(design: Design, scaled: NDArray[np.float64], batch: Inputs) -> Iterator[SignalCounts]:
+    """Each input once, and each other signal once for every level. `scaled` is L before its rounding."""
+    coeff = design.formats.coeff
     words = coeff.round(scaled)
     inputs = {
         "coeff": Values(scaled, coeff.overflows(words), (words == 0) & (scaled != 0)),
@@ -293,7 +352,7 @@ def _level_values(
             yield step.name, step.scope, Values(offered, level.overflows[step.name], vanished)
 
 
-def write_files(folder: Path, ranges: Ranges, channels: Mapping[str, Any]) -> None:
+def write_files(folder: Path, ranges: Ranges) -> None:
     rows, bins = [], []
     for name, signal in ranges.signals.items():
         limits = str(signal.format), largest_value(signal.format), signal.worst_case
@@ -303,12 +362,14 @@ def write_files(folder: Path, ranges: Ranges, channels: Mapping[str, Any]) -> No
             bins += [[name, nodes, *cells] for cells in _bins(seen)]
     write_csv(folder / "ranges.csv", _RANGE_COLUMNS, rows)
     write_csv(folder / "histograms.csv", ("signal", "nodes", "at_least", "below", "values"), bins)
-    plot_ranges(folder / "ranges", ranges, f"{heading([ranges.design], channels)}. {_basis(ranges)}")
+    if ranges.quality:
+        write_csv(folder / "samples.csv", Quality._fields, [ranges.quality])
+    plot_ranges(folder / "ranges", ranges)
 
 
-def summary(ranges: Ranges) -> str:
+def _table(ranges: Ranges) -> tuple[Row, list[Row]]:
     header = "signal", "format", "holds", "worst case", "largest seen", "overflow", "underflow"
-    rows = []
+    rows: list[Row] = []
     for name, signal in ranges.signals.items():
         every, winning = signal.all_nodes, signal.winning_path
         limits = (f"{limit:.6g}" for limit in (largest_value(signal.format), signal.worst_case))
@@ -317,10 +378,14 @@ def summary(ranges: Ranges) -> str:
             f"{percent(every.underflow_rate)} ({percent(winning.underflow_rate)})",
         ]
         largest = f"{every.largest:.4g} ({winning.largest:.4g})"
-        rounded = name in dict(ranges.design.formats)
+        rounded = getattr(ranges.design.formats, name, None)
         rows.append([name, signal.format, *limits, largest, *(rates if rounded else ["exact", "exact"])])
-    note = f"{_basis(ranges)}. The figures are over all nodes, and in brackets over the winning path."
-    return "\n".join([*text_table(header, rows), note])
+    return header, rows
+
+
+def _notes(ranges: Ranges) -> list[str]:
+    basis = f"{_basis(ranges)}. The figures are over all nodes, and in brackets over the winning path."
+    return [basis, *([f"{ranges.quality}."] if ranges.quality else [])]
 
 
 def _basis(ranges: Ranges) -> str:
@@ -334,7 +399,7 @@ def _bins(seen: Observed) -> Iterator[tuple[float, float | None, int]]:
         yield 2.0**octave, 2.0 ** (octave + 1), values
 
 
-def plot_ranges(stem: Path, ranges: Ranges, title: str) -> None:
+def plot_ranges(stem: Path | None, ranges: Ranges) -> Figure:
     signals = ranges.signals.values()
     lowest = -max(signal.format.frac for signal in signals) - _OCTAVES_BELOW
     highest = max(max(_top(signal), int(signal.worst_case).bit_length()) for signal in signals) + 1
@@ -351,7 +416,8 @@ def plot_ranges(stem: Path, ranges: Ranges, title: str) -> None:
         )
         canvas.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
         canvas.supylabel("Share of the values")
-        canvas.suptitle(title)
+        canvas.suptitle(f"{ranges.title}. {_basis(ranges)}")
+    return canvas
 
 
 def _draw_signal(axes: Axes, signal: SignalRange, edges: range) -> None:

@@ -1,6 +1,7 @@
 """How plots and tables look, and how they are written."""
 
 import csv
+import io
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -13,6 +14,7 @@ from matplotlib.figure import Figure
 
 from golden import System
 from hwmodel.explore.intervals import Estimate
+from hwmodel.spec import tables
 
 COLORS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#444444")
 """Okabe and Ito's, which colour-blind readers can tell apart."""
@@ -40,20 +42,30 @@ _STYLE: dict[str, Any] = {
 }
 
 
+class Plot(Figure):
+    """A figure that a notebook shows without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        with matplotlib.style.context(["default", _STYLE]):
+            self.savefig(image := io.BytesIO(), format="png", dpi=100)
+        return image.getvalue()
+
+
 @contextmanager
-def figure(stem: Path, size: tuple[float, float] = (8.0, 5.4)) -> Iterator[Figure]:
-    """Yield an empty figure of `size` inches, and then write it as `stem`.png and `stem`.svg.
+def figure(stem: Path | None, size: tuple[float, float] = (8.0, 5.4)) -> Iterator[Figure]:
+    """Yield an empty figure of `size` inches. With a `stem`, it is then written as .png and .svg.
 
     It needs no display, and neither reads nor changes the caller's Matplotlib settings.
     """
     with matplotlib.style.context(["default", _STYLE]):
-        canvas = Figure(figsize=size, layout="constrained")
+        canvas = Plot(figsize=size, layout="constrained")
         yield canvas
-        canvas.savefig(f"{stem}.png", metadata={"Software": None})
-        canvas.savefig(f"{stem}.svg", metadata={"Date": None, "Creator": None})
+        if stem:
+            canvas.savefig(f"{stem}.png", metadata={"Software": None})
+            canvas.savefig(f"{stem}.svg", metadata={"Date": None, "Creator": None})
 
 
-def system_name(system: System) -> str:
+def system_name(system: System | tables.System) -> str:
     """(n_T, n_U, n_R), as the paper writes it."""
     return f"({system.tx_antennas}, {system.users}, {system.rx_antennas})"
 

@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from golden.precoding import Floats
+from golden.qam import modulus
+from golden.system import System
 from golden.transmitter import PROBES, probe_symbols
 from hwmodel.fixed import Format, Integers, Rounding
 from hwmodel.frontend.kernels.gains import mix, round_weights, sum_power
@@ -28,16 +30,22 @@ def gains(spec: Spec, searched: SearchMatrices, perturb: Callable[[NDArray[np.in
     """
     assert searched.precoders is not None
     count, N, tau = len(searched.matrices), spec.levels, spec.system.tau
-    probes, table = probe_symbols(spec.system.golden), np.empty((LANES, N))
-    s, power = np.empty((count, PROBES, N), np.int16), np.empty(count)
-    if searched.mixing is not None:
-        in_lanes = probes.T[:, None].astype(float, order="C")
-        mix(as_rows(searched.mixing), in_lanes, tau, as_rows(s), np.empty((N, N)), table)
-    else:
-        s[:] = probes if searched.order is None else probes.T[searched.order].mT
+    s, power, table = searched_probes(spec.system.golden, searched), np.empty(count), np.empty((LANES, N))
     t = np.ascontiguousarray(perturb(s), np.int16).reshape(count, PROBES * N)
     sum_power(searched.precoders, as_rows(s), t, tau, power, table, lanes(N, 1))
     return np.asarray(np.sqrt(PROBES / spec.system.searches / power))
+
+
+def searched_probes(system: System, searched: SearchMatrices) -> NDArray[np.int16]:
+    """The probes as each search sees them: s', (searches, PROBES, N)."""
+    N, tau, probes = system.levels, modulus(system.qam), probe_symbols(system)
+    s = np.empty((len(searched.matrices), PROBES, N), np.int16)
+    if searched.mixing is not None:
+        in_lanes = probes.T[:, None].astype(float, order="C")
+        mix(as_rows(searched.mixing), in_lanes, tau, as_rows(s), np.empty((N, N)), np.empty((LANES, N)))
+    else:
+        s[:] = probes if searched.order is None else probes.T[searched.order].mT
+    return s
 
 
 def weight_words(format: Format, precoders: Floats, gains: Floats) -> tuple[Integers, Floats]:

@@ -198,7 +198,8 @@ def test_a_small_sample_gets_no_interval_and_a_warning(hwmodel, tmp_path, remedy
     np.save(tmp_path / "h.npy", gaussian(40, 8, 8))
     few = ("--channels", tmp_path / "h.npy") if "file" in remedy else ("--max-channels", 40)
     run = hwmodel("ber", "--snr", "16:32:4", *few, "--precision", 0.5, "--out", tmp_path / "out")
-    assert run.out.count("dB (too few channels for an interval)") == 3
+    ours = [line for line in run.out.splitlines() if line.startswith(("golden", "fixed", "Loss"))]
+    assert [line.endswith("dB (too few channels for an interval)") for line in ours] == [True] * 3
     assert f"most errors at this BER, which is too few for an interval; {remedy}" in run.err
     row = next(row for row in table(tmp_path / "out/loss.csv") if row["target_ber"] == "0.0001")
     assert (bool(row["loss_db"]), row["loss_db_low"], row["golden_snr_db_high"]) == (True, "", "")

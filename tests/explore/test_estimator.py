@@ -6,7 +6,8 @@ import golden
 from golden import qam
 from hwmodel import Design, measure_ber
 from hwmodel.channels import Rayleigh
-from hwmodel.explore.estimator import Chunk, LinkBatch, chunks, draw_batch
+from hwmodel.explore.estimator import Chunk, LinkBatch, Outcome, chunks, draw_batch
+from hwmodel.frontend import SearchMatrices
 from tests.helpers.lattices import effective_channels, problems
 
 
@@ -27,9 +28,10 @@ def integrated(system, H, snr_db, s, t):
 def test_each_vectors_rate_equals_the_integral_over_the_noise(order, snr_db, precoder):
     system = golden.System(qam=order, precoder=precoder)
     L, s = problems(system, 10, snr_db=snr_db)
-    t = golden.FSE(order).encode(L, s).perturbation
-    rates = LinkBatch(system, snr_db, 10, L, s.astype(np.int16)).error_rates(t)
-    vectors = zip(effective_channels(system, 10), s, t, strict=True)
+    t, rates = LinkBatch(system, snr_db, SearchMatrices(L), s.astype(np.int16)[:, None]).outcome(
+        golden.FSE(order)
+    )
+    vectors = zip(effective_channels(system, 10), s, t[:, 0], strict=True)
     expected = [integrated(system, H, snr_db, *vector) for H, *vector in vectors]
     np.testing.assert_allclose(rates, expected, rtol=1e-5, atol=1e-31)
 
@@ -39,23 +41,19 @@ def test_each_vectors_rate_equals_the_integral_over_the_noise(order, snr_db, pre
 def test_the_ends_of_the_snr_range(precoder, snr_db, expected):
     design = Design.from_dict({"system": {"precoder": precoder, "qam": 16}})
     batch = draw_batch(design, Rayleigh(design.system.golden), 0, snr_db, Chunk(0, 500))
-    rates = batch.error_rates(design.golden().encode(batch.matrices, batch.symbols).perturbation)
+    rates = batch.outcome(design.golden()).figures
     assert rates.mean() == pytest.approx(expected, rel=0.02)
 
 
 def test_only_vectors_whose_perturbation_differs_are_evaluated_again():
     design = Design.from_dict({})
     batch = draw_batch(design, Rayleigh(design.system.golden), 0, 20, Chunk(0, 100))
-    thp, fse = (
-        each.encode(batch.matrices, batch.symbols).perturbation for each in (golden.THP(), golden.FSE())
-    )
-    differs, marker = (thp != fse).any(axis=1), np.full(200, -1.0)
+    thp, fse = batch.outcome(golden.THP()), batch.outcome(golden.FSE())
+    differs, marker = (thp.t != fse.t).any(axis=(1, 2)), np.full(200, -1.0)
     assert 0 < differs.sum() < 200
-    expected = np.where(differs, batch.error_rates(thp), -1)
-    np.testing.assert_array_equal(batch.error_rates(thp.astype(np.int16), (fse, marker)), expected)
+    found = batch.outcome(golden.THP(), known=Outcome(fse.t, marker))
+    np.testing.assert_array_equal(found.figures, np.where(differs, thp.figures, -1))
     assert np.all(marker == -1)
-    with pytest.raises(ValueError, match=r"shape of the symbols, \(200, 8\), got \(3, 8\)"):
-        batch.error_rates(thp[:3])
 
 
 def test_rounds_stay_with_their_channel_and_chunks_leave_no_gap():
@@ -65,10 +63,11 @@ def test_rounds_stay_with_their_channel_and_chunks_leave_no_gap():
         *range(5, 15)
     ]
     assert len(pieces) > 1
-    once, thrice = (draw_batch(design, source, 0, 20, Chunk(2, 4, rounds)) for rounds in (1, 3))
-    np.testing.assert_allclose(
-        thrice.per_channel(thrice.matrices[:, 0, 0]), once.matrices[:, 0, 0].reshape(4, 2).mean(axis=1)
-    )
+    held = draw_batch(design, source, 0, 20, Chunk(2, 4, rounds=3))
+    repeated = SearchMatrices(held.searched.matrices.repeat(3, axis=0))
+    singly = LinkBatch(held.system, 20, repeated, held.sent.reshape(24, 1, 8))
+    for encoder in design.golden(), design.model():
+        np.testing.assert_array_equal(held.outcome(encoder).figures, singly.outcome(encoder).figures)
 
 
 @pytest.mark.parametrize("precoder", ["zf", "mmse"])

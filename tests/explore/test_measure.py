@@ -13,7 +13,8 @@ from hwmodel import measure_ber, sweep
 from hwmodel.channels import Rayleigh, open_channels
 from hwmodel.explore.intervals import Comparison
 from hwmodel.explore.measure.meter import Curves, next_step
-from hwmodel.explore.measure.sampling import Sampler, Scope, cut
+from hwmodel.explore.measure.sampling import Sampler, Scope
+from hwmodel.explore.targets import Target
 from tests.helpers.channel_files import gaussian
 from tests.helpers.designs import design
 
@@ -52,7 +53,8 @@ def test_weighted_draws_give_the_plain_loss_and_snr(keys, channels):
 def test_every_channel_weighs_the_same(stored, rounds):
     system = design().system.golden
     source = open_channels(gaussian(stored, 8, 8), system) if stored else Rayleigh(system, 0)
-    sample = Sampler.calibrated(system, source, 0, 1e-4).draw(cut(system, 0, 21_000, rounds)[0])
+    sampler = Sampler.calibrated(system, source, 0, Target(1e-4))
+    sample = sampler.draw(sampler.cut(0, 21_000, rounds)[0])
     weights = sample.per_channel(np.ones(len(sample.batch(design(), 20).symbols)))
     assert weights.mean() == pytest.approx(1, abs=4 * weights.std() / np.sqrt(len(weights)))
     assert weights.std() / np.sqrt(len(weights)) < 0.025
@@ -111,7 +113,7 @@ def test_a_loss_within_reach_is_followed_past_the_goldens_step(crossing_db, miss
 def test_the_confirmation_shares_no_channel_with_the_search(stored):
     system = design().system.golden
     source = open_channels(gaussian(stored, 8, 8), system) if stored else Rayleigh(system, 0)
-    scope, stages, attempts = Scope(Sampler.calibrated(system, source, 0, 1e-3), 20_000, 1e-3).split()
+    scope, stages, attempts = Scope(Sampler.calibrated(system, source, 0, Target(1e-3)), 20_000).split()
     parts = [
         {entry for chunk in chunks for entry in scope.sampler.source.take(chunk.first, chunk.count)[:, 0, 0]}
         for chunks in (itertools.chain(*stages), *attempts)
@@ -124,7 +126,7 @@ def test_every_stage_is_a_fair_sample_of_a_sorted_file():
     system = design(rx_antennas=1).system.golden
     gains = np.linspace(1, 2, 32_000)
     source = open_channels(gains[:, None, None] * 1j, system, normalize="none")
-    scope, stages, attempts = Scope(Sampler.calibrated(system, source, 0, 1e-3), 32_000, 1e-3).split()
+    scope, stages, attempts = Scope(Sampler.calibrated(system, source, 0, Target(1e-3)), 32_000).split()
     for chunks in (*stages, *attempts):
         seen = np.concatenate([scope.sampler.source.take(chunk.first, chunk.count) for chunk in chunks]).imag
         assert np.mean(seen < 1.05) == pytest.approx(0.05, abs=0.02)

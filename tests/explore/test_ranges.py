@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 
 from hwmodel import VectorSet, measure_ranges, write_vectors
-from hwmodel.blocks.encoder.stimulus import FromMatrices
+from hwmodel.blocks.encoder.stimulus import FromMatrices, scaled_values
 from hwmodel.blocks.stimulus import Inputs
 from hwmodel.explore.ranges import Observed, observe, worst_cases
 from tests.helpers.channel_files import gaussian
@@ -15,7 +15,7 @@ from tests.helpers.designs import design, family, hard_words
 
 def totals(one, batch):
     sums = {}
-    for name, *both in observe(one, batch):
+    for name, *both in observe(one, scaled_values(batch), batch):
         sums[name] = [a + b for a, b in zip(sums.get(name, [Observed()] * 2), both, strict=True)]
     return sums
 

@@ -140,18 +140,18 @@ def test_a_full_disk_leaves_the_earlier_result_whole(hwmodel, earlier, earlier_f
 
 def test_a_newer_result_is_refused_by_name(hwmodel, earlier):
     settings = json.loads((earlier / "settings.json").read_text())
-    (earlier / "settings.json").write_text(json.dumps(settings | {"format_version": 3}))
+    (earlier / "settings.json").write_text(json.dumps(settings | {"format_version": 4}))
     before = files(earlier)
     status, _, err = hwmodel("sweep", "--out", earlier)
     assert (status, files(earlier)) == (2, before)
-    assert "settings.json: format_version is 3, and this release reads up to version 2" in err
+    assert "settings.json: format_version is 4, and this release reads up to version 3" in err
 
 
 def test_a_newer_journal_is_refused_by_name(tmp_path, monkeypatch):
-    monkeypatch.setattr(Design, "format_version", 3)
+    monkeypatch.setattr(Design, "format_version", 4)
     interrupted(lambda progress: sweep(design(), {}, tmp_path, progress=progress, **QUICK), after=1)
     with pytest.raises(
-        ValueError, match=r"\.log: format_version is 3, and this release reads up to version 2"
+        ValueError, match=r"\.log: format_version is 4, and this release reads up to version 3"
     ):
         sweep(design(), {}, tmp_path, **QUICK)
 

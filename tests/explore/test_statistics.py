@@ -7,7 +7,7 @@ from scipy.stats import gamma, norm
 
 from hwmodel import Design
 from hwmodel.channels import Rayleigh
-from hwmodel.explore.estimator import chunks, draw_batch
+from hwmodel.explore.estimator import chunks, draw_batch, per_channel
 from hwmodel.explore.intervals import Comparison, Crossings, Tally
 
 
@@ -25,8 +25,7 @@ def channel_rates(design, snr_db, channels, *encoders):
     source, pieces = Rayleigh(design.system.golden), []
     for chunk in chunks(design, channels):
         batch = draw_batch(design, source, 0, snr_db, chunk)
-        found = [encoder.encode(batch.matrices, batch.symbols).perturbation for encoder in encoders]
-        pieces.append([batch.per_channel(batch.error_rates(t)) for t in found])
+        pieces.append([per_channel(batch.outcome(encoder).figures, chunk.count) for encoder in encoders])
     return np.concatenate(pieces, axis=1)
 
 

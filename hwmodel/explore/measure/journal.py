@@ -12,7 +12,7 @@ import json
 import logging
 import os
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import astuple
 from pathlib import Path
@@ -23,11 +23,12 @@ import numpy as np
 from hwmodel.explore.intervals import GROUPS, Comparison, Tally
 from hwmodel.explore.measure.sampling import Shuffled
 from hwmodel.explore.measure.tasks import Task
+from hwmodel.spec import Spec
 from hwmodel.support.errors import InputError
 from hwmodel.support.folders import marked_folder
 
-NEWEST_VERSION = 2
-"""Of a result's folder: its settings, tables and journal. It has version 1 unless a design in it needs 2."""
+NEWEST_VERSION = 3
+"""Of a result's folder: its settings, tables and journal. It has the lowest version that holds them."""
 _SAME_DRAWS_SINCE = "0.1.0"
 """The last release that changed what a task computes. Journals from before it are not used."""
 
@@ -105,8 +106,9 @@ def release() -> str:
 
 def _name(task: Task) -> str:
     sampler = task.sampler
-    chunk = f"{task.chunk}{' shuffled' * isinstance(sampler.source, Shuffled)}"
-    return _digest(f"{sampler.snr_db} {sampler.draws_at_unit_rate} {chunk} {task.cells.description}")
+    chunk = f"{task.chunk} {sampler.source.name}" if isinstance(sampler.source, Shuffled) else task.chunk
+    draws = "for a rate" if sampler.target.is_rate else sampler.draws_at_unit_rate
+    return _digest(f"{sampler.snr_db} {draws} {chunk} {task.cells.description}")
 
 
 def _record(line: bytes) -> dict[str, Any]:
@@ -129,6 +131,10 @@ def result_folder(
         yield folder
         text = json.dumps({"format_version": version, **settings}, indent=2)
         (folder / _SETTINGS).write_text(text + "\n", newline="\n")
+
+
+def result_version(designs: Iterable[Spec], block: str, is_rate: bool = False) -> int:
+    return 3 if is_rate or block != "encoder" else max(one.format_version for one in designs)
 
 
 def check_version(version: int, path: Path) -> None:

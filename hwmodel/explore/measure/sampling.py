@@ -21,17 +21,26 @@ from scipy.special import ndtr
 from golden import System
 from hwmodel.channels import (
     ChannelSource,
-    EffectiveChannels,
     StoredChannels,
     channels_per_batch,
     draw_symbols,
 )
+from hwmodel.explore.bursts import BURST, BurstBatch
 from hwmodel.explore.estimator import Chunk, LinkBatch
 from hwmodel.explore.intervals import Floats, too_few_channels
+from hwmodel.explore.receiver import Symbols
+from hwmodel.explore.targets import Target
+from hwmodel.frontend import EffectiveChannels, SearchMatrices, front_end
 from hwmodel.spec import Spec
 
 _FEWEST_DRAWS, _MEAN_DRAWS, _MOST_DRAWS = 1 / 24, 1 / 4, 32
 """For each vector. The floor bounds the weights, for designs that fail on good channels too."""
+_FEWEST_BURSTS = 1 / 8
+"""For each channel of a transmitter, whose samples clip on good channels too."""
+_FEW_CHANNELS = 200
+"""A smaller chunk is not thinned, or nothing might be left of it."""
+_RATE_AS_BER = 1 / 4
+"""About the uncoded BER for each share of the bits that a code cannot use."""
 _CHUNK_VECTORS, _CHUNK_VALUES = 1 << 16, 1 << 22
 _SHORT_FILE_BATCHES = 16
 _CALIBRATION_STRETCHES = 8
@@ -44,7 +53,7 @@ _FILE_SHARES = 3 / 8, 3 / 8, 1 / 8, 1 / 8
 """Of a file's channels: for the search, and for each attempt."""
 _REPRESENTATIVE_CHANNELS = 100
 _FADING_SHARE = 0.5
-_BLOCKS = 16
+_BLOCKS = _PILOT_SHARE = 16
 
 logger = logging.getLogger(__name__)
 
@@ -65,33 +74,57 @@ class Draws:
 class Sample:
     """The draws from one chunk, after block diagonalisation: all that a worker needs."""
 
-    def __init__(self, chunk: Chunk, batches: list[Draws], symbols: NDArray[np.int16]) -> None:
-        self.chunk, self._symbols = chunk, symbols
+    def __init__(self, chunk: Chunk, is_rate: bool, batches: list[Draws], symbols: Symbols) -> None:
+        self.chunk, self.is_rate, self.symbols = chunk, is_rate, symbols
         self._batches = [(draws.channels, draws.vector) for draws in batches]
         self._channel = np.concatenate([draws.channel for draws in batches])
         self._weight = np.concatenate([draws.weight for draws in batches])
-        self.baselines: dict[object, tuple[NDArray[np.int16], Floats]] = {}
-        """The t and the error rates of a few floating-point encoders, for the next pass."""
+        self.baselines: dict[object, Any] = {}
+        """What a few floating-point encoders gave, for the next pass."""
 
     def batch(self, spec: Spec, snr_db: float) -> LinkBatch:
         """The rest of the front end, with a matrix for each draw."""
-        parts = [
-            channels.search_matrices(spec, snr_db).matrices[vector] for channels, vector in self._batches
-        ]
-        return LinkBatch(spec.system.golden, snr_db, self.chunk.count, np.concatenate(parts), self._symbols)
+        parts = [(vars(channels.search_matrices(spec, snr_db)), vector) for channels, vector in self._batches]
+        names = (name for name, array in parts[0][0].items() if array is not None and name != "basis")
+        arrays = {name: np.concatenate([part[name][vector] for part, vector in parts]) for name in names}
+        searched = SearchMatrices(**arrays)
+        return LinkBatch(spec.system.golden, snr_db, searched, self.symbols[:, None], self._weight)
 
-    def per_channel(self, rates: Floats) -> Floats:
-        """An unbiased estimate of every channel's error rate, from those of the draws."""
-        return np.asarray(np.bincount(self._channel, rates * self._weight, self.chunk.count), np.float64)
+    def per_channel(self, figures: Floats) -> Floats:
+        """An unbiased estimate of every channel's figure, from those of the draws."""
+        return np.asarray(np.bincount(self._channel, figures * self._weight, self.chunk.count), np.float64)
+
+
+@dataclass(frozen=True)
+class BurstSample:
+    """The same for a transmitter, which serves all users at once. A draw is a channel with its symbols."""
+
+    chunk: Chunk
+    is_rate: bool
+    channels: NDArray[np.complex128]
+    symbols: Symbols
+    places: NDArray[np.int64]
+    weights: Floats
+    baselines: dict[object, Any] = dataclasses.field(default_factory=dict)
+
+    def batch(self, spec: Spec, snr_db: float) -> BurstBatch:
+        searched = front_end(spec, self.channels, snr_db, precoders=True)
+        return BurstBatch(spec.system.golden, snr_db, self.channels, searched, self.symbols, self.weights)
+
+    def per_channel(self, figures: Floats) -> Floats:
+        means = figures.reshape(len(self.places), -1).mean(axis=1)
+        return np.asarray(np.bincount(self.places, means * self.weights, self.chunk.count), np.float64)
 
 
 @dataclass(frozen=True)
 class Sampler:
-    """Draws any chunk of a source, alike on every machine."""
+    """Draws any chunk of a source, alike on every machine. For a rate, every channel counts and is drawn."""
 
     system: System
     source: ChannelSource
     seed: int
+    target: Target
+    block: str
     snr_db: float
     """Where the predicted error rate meets the target."""
     draws_at_unit_rate: float
@@ -99,37 +132,74 @@ class Sampler:
     """About which share of the channels causes most errors at the target."""
 
     @classmethod
-    def calibrated(cls, system: System, source: ChannelSource, seed: int, target_ber: float) -> Self:
+    def calibrated(
+        cls, system: System, source: ChannelSource, seed: int, target: Target, block: str = "encoder"
+    ) -> Self:
         batches = [EffectiveChannels(system, source.take(*span)) for span in _calibration(system, source)]
 
         def rates_at(snr_db: float) -> Floats:
             return np.concatenate([_predicted_rates(system, batch, snr_db) for batch in batches])
 
-        low, high = _SNR_RANGE_DB
+        (low, high), ber = _SNR_RANGE_DB, target.level * (_RATE_AS_BER if target.is_rate else 1)
         while high - low > 0.1:
             middle = (low + high) / 2
-            low, high = (low, middle) if rates_at(middle).mean() <= target_ber else (middle, high)
+            low, high = (low, middle) if rates_at(middle).mean() <= ber else (middle, high)
         rates = rates_at(low)
         # Rounded, so that the last bit of a machine's arithmetic does not reach it.
         scale = float(f"{_MEAN_DRAWS / np.sqrt(rates).mean():.2g}")
         by_channel = rates.reshape(-1, system.users).mean(axis=1)
-        return cls(system, source, seed, low, scale, float(by_channel.mean() ** 2 / (by_channel**2).mean()))
+        effective_share = float(by_channel.mean() ** 2 / (by_channel**2).mean())
+        return cls(system, source, seed, target, block, low, scale, effective_share)
 
-    def draw(self, chunk: Chunk) -> Sample:
+    @property
+    def vectors_per_channel(self) -> int:
+        return self.system.users if self.block == "encoder" else BURST
+
+    def cut(self, first: int, channels: int, rounds: int = 1, pieces: int = 1) -> list[Chunk]:
+        """`channels` channels from `first` on, in at least `pieces` chunks of a bounded size."""
+        vectors = chunk_vectors(self.system)
+        if self.block != "encoder":
+            vectors = min(_CHUNK_VECTORS, BURST * channels_per_batch(self.system))
+        size = max(1, min(vectors // (self.vectors_per_channel * rounds), -(-channels // pieces)))
+        return [Chunk(start, count, rounds) for start, count in _spans(first, channels, size)]
+
+    def draw(self, chunk: Chunk) -> Sample | BurstSample:
         rng = np.random.default_rng([self.seed, _THINNING_STREAM, chunk.first])
+        if self.block != "encoder":
+            return self._bursts(chunk, rng)
         size = channels_per_batch(self.system)
         if self.source.count and self.source.count <= _SHORT_FILE_BATCHES * size:
             size = chunk.count  # a short file that is repeated is screened only once
         batches = [self._thin(chunk, *span, rng) for span in _spans(0, chunk.count, size)]
         first = chunk.first * self.system.users * chunk.rounds * _MOST_DRAWS
         symbols = draw_symbols(self.system, self.seed, first, sum(len(draws.vector) for draws in batches))
-        return Sample(chunk, batches, symbols)
+        return Sample(chunk, self.target.is_rate, batches, symbols)
+
+    def _bursts(self, chunk: Chunk, rng: np.random.Generator) -> BurstSample:
+        """With a gain for each channel, errors vary little with the symbols, so none is drawn twice."""
+        system, channels, chance = (
+            self.system,
+            self.source.take(chunk.first, chunk.count),
+            np.ones(chunk.count),
+        )
+        if not self.target.is_rate and chunk.count > _FEW_CHANNELS:
+            rates = _predicted_rates(system, EffectiveChannels(system, channels), self.snr_db)
+            worst = rates.reshape(-1, system.users).max(axis=1)
+            chance = np.clip(self.draws_at_unit_rate * np.sqrt(worst), _FEWEST_BURSTS, 1)
+        places, vectors = np.flatnonzero(rng.random(chunk.count) < chance), BURST * chunk.rounds
+        each = vectors * system.users
+        symbols = draw_symbols(system, self.seed, chunk.first * each, len(places) * each)
+        bursts = channels[places], symbols.reshape(len(places), vectors, -1)
+        return BurstSample(chunk, self.target.is_rate, *bursts, places, 1 / chance[places])
 
     def _thin(self, chunk: Chunk, start: int, count: int, rng: np.random.Generator) -> Draws:
         system, users = self.system, self.system.users
         channels = self.source.take(chunk.first + start, min(count, self.source.count or count))
-        rates = _predicted_rates(system, EffectiveChannels(system, channels), self.snr_db)
-        expected = self._expected_draws(np.resize(rates, count * users), chunk.rounds)
+        if self.target.is_rate:
+            expected = np.full(count * users, float(chunk.rounds))
+        else:
+            rates = _predicted_rates(system, EffectiveChannels(system, channels), self.snr_db)
+            expected = self._expected_draws(np.resize(rates, count * users), chunk.rounds)
         vector = np.repeat(np.arange(len(expected)), (expected + rng.random(len(expected))).astype(np.int64))
         channel, user = np.divmod(vector, users)
         drawn, place = np.unique(channel % len(channels), return_inverse=True)
@@ -152,12 +222,6 @@ def chunk_vectors(system: System) -> int:
     return min(_CHUNK_VECTORS, _CHUNK_VALUES // system.levels**2)
 
 
-def cut(system: System, first: int, channels: int, rounds: int = 1, pieces: int = 1) -> list[Chunk]:
-    """`channels` channels from `first` on, in at least `pieces` chunks whose samples are not too large."""
-    size = max(1, min(chunk_vectors(system) // (system.users * rounds), -(-channels // pieces)))
-    return [Chunk(start, count, rounds) for start, count in _spans(first, channels, size)]
-
-
 def _spans(first: int, count: int, size: int) -> list[tuple[int, int]]:
     return [(start, min(size, first + count - start)) for start in range(first, first + count, size)]
 
@@ -172,9 +236,15 @@ def _calibration(system: System, source: ChannelSource) -> list[tuple[int, int]]
 
 
 def _predicted_rates(system: System, channels: EffectiveChannels, snr_db: float) -> Floats:
-    """As if each level's error were uniform over one period of the modulo, times the mean of L's diagonal."""
+    """As if each level's error were uniform over one period of the modulo, times the mean of L's diagonal.
+
+    Reduction evens out the diagonal and keeps its product, so then the mean is geometric.
+    """
     unordered = Spec.from_dict({"system": system.keys})
-    diagonal = np.einsum("vnn->v", channels.search_matrices(unordered, snr_db).matrices) / system.levels
+    L = channels.search_matrices(unordered, snr_db).matrices
+    diagonal = np.einsum("vnn->v", L) / system.levels
+    if system.reduction:
+        diagonal = np.exp(np.log(np.einsum("vnn->vn", L)).mean(axis=1))
     power = system.levels * unordered.system.tau**2 / 12 * diagonal**2
     sigma = np.sqrt(power * system.noise_variance(snr_db) / (2 * system.user_power))
     rates: Floats = np.maximum(ndtr(-1 / sigma), 1e-30)
@@ -187,14 +257,18 @@ class Shuffled:
 
     source: ChannelSource
     numbers: NDArray[np.int64]
+    name: str = "shuffled"
+    """Tells the tasks on different choices of channels apart."""
 
     @classmethod
-    def of(cls, source: ChannelSource, seed: int, sizes: Sequence[int]) -> Self:
+    def of(cls, source: ChannelSource, seed: int, sizes: Sequence[int], name: str = "shuffled") -> Self:
         assert source.count
         order = np.random.default_rng([seed, _SHUFFLING_STREAM]).permutation(source.count)
+        if isinstance(source, Shuffled):
+            order, source = source.numbers[order], source.source
         # Each group is sorted, so that a large file is read once for it, from start to end.
         groups = np.split(order, np.cumsum(sizes))[:-1]
-        return cls(source, np.concatenate([np.sort(group) for group in groups]))
+        return cls(source, np.concatenate([np.sort(group) for group in groups]), name)
 
     @property
     def count(self) -> int:
@@ -208,6 +282,11 @@ class Shuffled:
 
     def describe(self) -> dict[str, Any]:
         return self.source.describe()
+
+
+def at_most(channels: int, source: ChannelSource, seed: int) -> ChannelSource:
+    """The source, or if it is a longer file, so many of its channels at random."""
+    return Shuffled.of(source, seed, [channels]) if (source.count or 0) > channels else source
 
 
 class Split(NamedTuple):
@@ -230,11 +309,10 @@ class Scope:
 
     sampler: Sampler
     count: int
-    target_ber: float
 
     @classmethod
-    def announced(cls, sampler: Sampler, count: int, target_ber: float) -> Self:
-        scope = cls(sampler, count, target_ber)
+    def announced(cls, sampler: Sampler, count: int) -> Self:
+        scope = cls(sampler, count)
         if scope.these_channels_only:
             logger.warning(
                 "%s (%d are needed), so the results may not hold for other channels; use a larger file",
@@ -252,12 +330,23 @@ class Scope:
         return not self.these_channels_only and self.sampler.effective_share < _FADING_SHARE
 
     def everything(self) -> list[Chunk]:
-        system, stored = self.sampler.system, self.sampler.source.count
+        sampler, stored = self.sampler, self.sampler.source.count
         if stored is None or self.these_channels_only:
-            return cut(system, 0, self._channels(self.count))
+            return sampler.cut(0, self._channels(self.count))
         edges = [stored * block // _BLOCKS for block in range(_BLOCKS + 1)]
-        rounds = math.ceil(self.count / (stored * system.users))
-        return [chunk for start, end in pairwise(edges) for chunk in cut(system, start, end - start, rounds)]
+        rounds = math.ceil(self.count / (stored * sampler.vectors_per_channel))
+        return [chunk for start, end in pairwise(edges) for chunk in sampler.cut(start, end - start, rounds)]
+
+    def pilot(self, chunks: Sequence[Chunk], fair: bool = True) -> tuple[Sampler, Sequence[Chunk]]:
+        """A small share of the chunks' work: if `fair`, from all over a file, which may be sorted."""
+        sampler, stored = self.sampler, self.sampler.source.count
+        if stored is None or not fair:
+            return sampler, chunks[::_PILOT_SHARE]
+        size = max(sum(chunk.count for chunk in chunks) // _PILOT_SHARE, _FEW_CHANNELS)
+        if size >= stored:
+            return sampler, sampler.cut(0, size - size % stored, chunks[0].rounds)
+        source = Shuffled.of(sampler.source, sampler.seed, [size], f"pilot of {size}")
+        return dataclasses.replace(sampler, source=source), sampler.cut(0, size, chunks[0].rounds)
 
     def split(self) -> Split:
         """A file is split at random. One that is too short for that is used by all, with other symbols."""
@@ -269,7 +358,8 @@ class Scope:
         else:
             sizes = [int(share * stored) for share in _FILE_SHARES]
             rounds = [
-                math.ceil(n / (size * sampler.system.users)) for n, size in zip(vectors, sizes, strict=True)
+                math.ceil(n / (size * sampler.vectors_per_channel))
+                for n, size in zip(vectors, sizes, strict=True)
             ]
             ends = [math.ceil(share * sizes[0]) for share in _STAGE_SHARES]
         stages = len(ends)
@@ -279,7 +369,7 @@ class Scope:
             source = Shuffled.of(sampler.source, sampler.seed, np.diff([0, *ends]).tolist())
             sampler = dataclasses.replace(sampler, source=source)
         parts = [
-            cut(sampler.system, start, end - start, times, pieces=2)
+            sampler.cut(start, end - start, times, pieces=2)
             for (start, end), times in zip(pairwise([0, *ends]), rounds, strict=True)
         ]
         return Split(
@@ -297,4 +387,4 @@ class Scope:
     def _channels(self, vectors: int) -> int:
         """A whole number of passes through a file, so that its channels weigh the same."""
         stored = self.sampler.source.count or 1
-        return stored * math.ceil(vectors / (self.sampler.system.users * stored))
+        return stored * math.ceil(vectors / (self.sampler.vectors_per_channel * stored))

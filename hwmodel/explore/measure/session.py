@@ -15,10 +15,11 @@ from hwmodel.channels import ChannelSource, GivenChannels, Rayleigh, as_source
 from hwmodel.design import Design
 from hwmodel.explore import defaults
 from hwmodel.explore.intervals import Comparison
-from hwmodel.explore.measure.journal import Journal, journal_path, open_journal, result_folder
+from hwmodel.explore.measure.journal import Journal, journal_path, open_journal, result_folder, result_version
 from hwmodel.explore.measure.sampling import Sampler, Scope
 from hwmodel.explore.measure.tasks import Kept, Task, Threads, Workers
 from hwmodel.explore.style import system_name
+from hwmodel.explore.targets import Target
 from hwmodel.support.errors import InputError
 from hwmodel.support.folders import marked_folder
 from hwmodel.support.progress import Progress
@@ -33,9 +34,10 @@ class Settings:
     design: Design
     channels: ChannelSource
     seed: int
-    target_ber: float
+    target: Target
     count: int
     cost: str
+    block: str = "encoder"
 
     @classmethod
     def checked(
@@ -46,19 +48,31 @@ class Settings:
         target_ber: float,
         count: int | None,
         cost: str,
+        block: str = "encoder",
+        target_rate: float | None = None,
     ) -> Self:
         check_choice("cost", cost, defaults.COSTS)
         check_count("seed", seed, least=0)
         low, high = defaults.TARGET_BER_RANGE
         if not low <= target_ber <= high:
             raise InputError(f"target_ber must be from {low:g} to {high:g}, got {target_ber}")
-        count = defaults.checked_count(defaults.default_count(target_ber) if count is None else count)
+        target = Target.of(target_ber, target_rate)
+        usual = defaults.RATE_COUNT if target.is_rate else defaults.default_count(target_ber)
+        count = defaults.checked_count(usual if count is None else count)
         source = as_source(channels, design.system.golden, seed)
-        return cls(design, source, int(seed), float(target_ber), count, cost)
+        return cls(design, source, int(seed), target, count, cost, defaults.checked_block(block))
+
+    @property
+    def target_ber(self) -> float:
+        return self.target.level
+
+    def version(self, *designs: Design) -> int:
+        """The lowest format version of a result with these settings and designs."""
+        return result_version([self.design, *designs], self.block, self.target.is_rate)
 
     def check_antennas(self, design: Design) -> None:
         """Rayleigh channels come in any shape, but a file was opened for one."""
-        ours, theirs = (system_name(one.system.golden) for one in (self.design, design))
+        ours, theirs = (system_name(one.system) for one in (self.design, design))
         if theirs != ours and not isinstance(self.channels, Rayleigh):
             raise InputError(f"the channels are for the system {ours}, so a point cannot have {theirs}")
 
@@ -66,18 +80,18 @@ class Settings:
         source = self.channels
         if isinstance(source, Rayleigh):
             source = dataclasses.replace(source, system=system)
-        sampler = Sampler.calibrated(system, source, self.seed, self.target_ber)
-        return Scope.announced(sampler, self.count, self.target_ber)
+        sampler = Sampler.calibrated(system, source, self.seed, self.target, self.block)
+        return Scope.announced(sampler, self.count)
 
     def to_dict(self) -> dict[str, Any]:
         return {
             "design": self.design.to_dict(),
             "channels": self.channels.describe(),
             "seed": self.seed,
-            "target_ber": self.target_ber,
+            self.target.key: self.target.value,
             "count": self.count,
             "cost": self.cost,
-        }
+        } | ({} if self.block == "encoder" else {"block": self.block})
 
 
 class Session:
@@ -92,6 +106,9 @@ class Session:
     def __init__(self, workers: Workers, journal: Journal, folder: Path | None, progress: Progress) -> None:
         self.folder = folder
         self._workers, self._journal, self._progress = workers, journal, progress
+
+    def has_done(self, task: Task) -> bool:
+        return task in self._journal
 
     def results(self, tasks: Sequence[Task], kept: Kept) -> Iterator[list[Comparison]]:
         """In the order of the tasks, so that sums round alike whoever did them.

@@ -3,18 +3,16 @@
 import json
 from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
+from functools import cache, cached_property, lru_cache, partial
 from itertools import groupby
-from typing import Any, NamedTuple, Protocol
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import Any, NamedTuple, Protocol, TypeVar, cast
 
 from golden import Encoder, SphereEncoder
 from hwmodel.design import Design
-from hwmodel.explore.estimator import Chunk, LinkBatch
+from hwmodel.explore.estimator import Chunk
 from hwmodel.explore.intervals import Comparison, Floats
-from hwmodel.explore.measure.sampling import Sample, Sampler
+from hwmodel.explore.linear import hear_linear
+from hwmodel.explore.measure.sampling import BurstSample, Sample, Sampler
 from hwmodel.support.threads import ordered_map
 
 KEPT_SAMPLES = 64
@@ -24,12 +22,16 @@ _KEPT_BASELINES = 6
 _model = lru_cache(maxsize=512)(Design.model)
 """A design meets many samples, and making its model can take as long as one of them."""
 
+Found = TypeVar("Found")
 Kept = dict[Chunk, Any]
 """Samples, or a cluster's handles to them."""
 
 
 class Cell(NamedTuple):
-    """One design at one SNR, beside a `baseline`: its own "golden" encoder, the "sphere" encoder, or None."""
+    """One design at one SNR, beside a `baseline`: its own "golden" encoder, the "sphere" encoder, or None.
+
+    With the baseline "linear", both figures are those of linear precoding in the design's system.
+    """
 
     design: Design
     snr_db: float
@@ -51,14 +53,18 @@ class Cells:
     def description(self) -> str:
         return "\n".join(cell.name for cell in self.cells)
 
-    def compare(self, sample: Sample) -> list[Comparison]:
-        """Each cell's fixed-point encoder beside its golden one."""
+    def compare(self, sample: Sample | BurstSample) -> list[Comparison]:
+        """Each cell's fixed-point block beside its baseline."""
         comparisons: list[Comparison] = []
         for _, same_matrices in groupby(self.cells, _front_end):
             cells = list(same_matrices)
-            batch = sample.batch(cells[0].design, cells[0].snr_db)
-            for _, same_search in groupby(cells, _search):
-                comparisons += _compare_formats(sample, batch, list(same_search))
+            pairs = _encoders(sample, cells) if isinstance(sample, Sample) else _transmitters(sample, cells)
+            for cell, (baseline, fixed) in zip(cells, pairs, strict=True):
+                fixed = sample.per_channel(fixed)
+                if cell.baseline:
+                    comparisons.append(Comparison.of(baseline, fixed, sample.chunk.first))
+                else:
+                    comparisons.append(Comparison.of(fixed, fixed))
         return comparisons
 
 
@@ -72,57 +78,67 @@ def behaviour(design: Design) -> str:
     """The keys that an error rate depends on."""
     tables = design.to_dict()
     del tables["pipeline"], tables["system"]["snr_db"]
+    tables.pop("transmitter", None)
     return json.dumps(tables)
 
 
 def sharing(cell: Cell) -> tuple[object, ...]:
     """Sorts cells by the front end, then the golden encoder, then the coefficient words."""
-    return _front_end(cell), _search(cell), _coeff(cell)
+    return _front_end(cell), _search(cell), str(cell.design.formats.coeff)
 
 
-def _front_end(cell: Cell) -> tuple[float, int]:
-    design = cell.design
-    return cell.snr_db, design.tree.ordering_levels if design.system.ordering else -1
+def _front_end(cell: Cell) -> tuple[float, int, bool, str]:
+    system, tree = cell.design.system, cell.design.tree
+    ordering = tree.ordering_levels if system.ordering and not system.reduction else -1
+    return cell.snr_db, ordering, system.reduction, system.power
 
 
 def _search(cell: Cell) -> str:
     return str(cell.design.search if cell.baseline == "golden" else cell.baseline)
 
 
-def _coeff(cell: Cell) -> str:
-    return str(cell.design.formats.coeff)
-
-
-def _baseline(sample: Sample, batch: LinkBatch, cell: Cell) -> tuple[NDArray[np.int16], Floats]:
-    key = _front_end(cell), _search(cell)
-    if not (found := sample.baselines.get(key)):
-        # Without a baseline, any like encoder serves: only the vectors whose t differs are evaluated again.
-        design = cell.design
+def _baseline(sample: Sample | BurstSample, cell: Cell, run: Callable[[Encoder], Found]) -> Found:
+    """Without one, any like encoder serves: only the vectors whose t differs are evaluated again."""
+    key, design = (_front_end(cell), _search(cell)), cell.design
+    if (found := sample.baselines.get(key)) is None:
         encoders: dict[str | None, Callable[[], Encoder]] = {
             "golden": design.golden,
             "sphere": partial(SphereEncoder, design.system.qam),
             None: design.model,
         }
-        t = encoders[cell.baseline]().encode(batch.matrices, batch.symbols).perturbation.astype(np.int16)
-        found = t, batch.error_rates(t)
+        found = run(encoders[cell.baseline]())
         if len(sample.baselines) < _KEPT_BASELINES:
             sample.baselines[key] = found
-    return found
+    return cast(Found, found)
 
 
-def _compare_formats(sample: Sample, batch: LinkBatch, cells: list[Cell]) -> Iterator[Comparison]:
-    t, rates = _baseline(sample, batch, cells[0])
-    golden = sample.per_channel(rates)
-    for _, same_coeff in groupby(cells, _coeff):
-        models = [_model(cell.design) for cell in same_coeff]
-        words = models[0].quantize(batch.matrices)
-        for model in models:
-            fixed = batch.error_rates(model.encode_raw(words, batch.symbols).perturbation, known=(t, rates))
-            by_channel = sample.per_channel(fixed)
-            if cells[0].baseline:
-                yield Comparison.of(golden, by_channel, sample.chunk.first)
-            else:
-                yield Comparison.of(by_channel, by_channel)
+def _encoders(sample: Sample, cells: list[Cell]) -> Iterator[tuple[Floats, Floats]]:
+    """For cells that share a front end: the baseline's figures by channel, and the design's by vector."""
+    batch = sample.batch(cells[0].design, cells[0].snr_db)
+    for _, same_search in groupby(cells, _search):
+        group = list(same_search)
+        known = _baseline(sample, group[0], partial(batch.outcome, is_rate=sample.is_rate))
+        baseline = sample.per_channel(known.figures)
+        for cell in group:
+            yield baseline, batch.outcome(_model(cell.design), sample.is_rate, known).figures
+
+
+def _transmitters(sample: BurstSample, cells: list[Cell]) -> Iterator[tuple[Floats, Floats]]:
+    """The same for the whole transmitter."""
+    design, snr_db, _ = cells[0]
+    batch = cache(partial(sample.batch, design, snr_db))  # linear precoding needs none
+
+    def floating(encoder: Encoder) -> Floats:
+        return sample.per_channel(batch().figures(batch().floating(design, encoder), sample.is_rate))
+
+    for cell in cells:
+        if cell.baseline == "linear":
+            heard, interference = hear_linear(design.system.golden, sample.channels, sample.symbols, snr_db)
+            figures = heard.lost_shares(interference) if sample.is_rate else heard.error_rates()
+            yield sample.per_channel(figures), figures
+        else:
+            figures = batch().figures(batch().fixed(cell.design), sample.is_rate)
+            yield _baseline(sample, cell, floating) if cell.baseline else figures, figures
 
 
 class Workers(Protocol):

@@ -22,9 +22,10 @@ from hwmodel.explore.points import (
     loss_text,
     point_cells,
     scale_losses,
-    text_table,
 )
 from hwmodel.explore.style import COLORS, decibels, figure, scientific, write_csv
+from hwmodel.explore.targets import Target
+from hwmodel.support.tables import text_table
 
 _BUDGET: dict[str, Any] = {"color": "#444444", "linewidth": 1, "linestyle": "--"}
 _VERDICTS = {"within": (COLORS[2], "o"), "unproven": (COLORS[4], "D"), "over": (COLORS[1], "X")}
@@ -234,7 +235,7 @@ def _draw_search(axes: Axes, optimum: Optimum) -> None:
     axes.set_title(
         f"{len(optimum.searched)} of {optimum.tried} designs, on {optimum.search_channels:,} channels{note}"
     )
-    axes.set_ylabel(loss_label(optimum.target_ber))
+    axes.set_ylabel(loss_label(Target(optimum.target_ber)))
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=2)
 
 

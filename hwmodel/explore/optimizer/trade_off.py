@@ -23,7 +23,6 @@ from hwmodel.explore.points import (
     link_text,
     loss_text,
     snr_label,
-    text_table,
 )
 from hwmodel.explore.style import (
     COLORS,
@@ -34,7 +33,9 @@ from hwmodel.explore.style import (
     scientific,
     write_csv,
 )
+from hwmodel.explore.targets import Target
 from hwmodel.spec.node import Formats
+from hwmodel.support.tables import text_table
 
 SEARCHED_KEYS = (
     *(f"search.{name}" for name in ("encoder", "candidates", "full_levels", "children", "survivors")),
@@ -206,7 +207,7 @@ def _plot(stem: Path, found: Architecture, link: str) -> None:
         _draw(panels["all"], found, found.paper)
         _draw(panels["front"], found, ())
         _number_front(panels["front"], found)
-        panels["all"].set(title="With the paper's encoders", ylabel=snr_label(found.target_ber))
+        panels["all"].set(title="With the paper's encoders", ylabel=snr_label(Target(found.target_ber)))
         panels["front"].set(title="The front alone")
         panels["key"].axis("off")
         key = "\n".join(["Rows of pareto.csv:", *names])

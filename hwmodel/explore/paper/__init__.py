@@ -1,10 +1,15 @@
 """`reproduce`: the figures and numbers of arXiv:0912.1661, measured again in floating and in fixed point."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from itertools import count, product
+from pathlib import Path
 from typing import TypeVar
 
+from matplotlib.figure import Figure
+
+from golden.interface import check_choice
 from hwmodel.explore.paper import cases, figures, simulations
 from hwmodel.explore.paper.table import write_tables
 from hwmodel.explore.paper.trees import search_trees
@@ -14,9 +19,27 @@ from hwmodel.support.progress import Progress, silent
 Job = TypeVar("Job")
 
 
+class Reproduction(str):
+    """The paper's numbers beside ours, as Markdown."""
+
+    html: str
+    figures: dict[str, Callable[[Path | None], Figure]]
+
+    def plot(self, name: str = "encoders") -> Figure:
+        """One of "encoders", "figure4", "figure5", "figure6" and "nodes"."""
+        check_choice("name", name, tuple(self.figures))
+        return self.figures[name](None)
+
+    def __repr__(self) -> str:
+        return f"<Reproduction: the paper's tables, and the plots {', '.join(self.figures)}>"
+
+    def _repr_html_(self) -> str:
+        return self.html
+
+
 def reproduce(
     out: str | os.PathLike[str], *, quick: bool = False, seed: int = 0, progress: Progress = silent
-) -> str:
+) -> Reproduction:
     """Write the paper's figures and tables to a folder, and return the tables as Markdown.
 
     `quick` uses fewer channels and a coarser grid, and its intervals are several times as wide.
@@ -37,8 +60,20 @@ def reproduce(
         nodes = {system: simulations.sphere_nodes(system, plan, seed) for system in each(cases.SYSTEMS)}
 
         search_trees(folder, seed)
-        figures.figure_4(folder, candidates)
-        figures.figures_5_and_6(folder, curves)
-        figures.every_encoder(folder, curves)
-        figures.node_counts(folder, nodes)
-        return write_tables(folder, curves, nodes)
+        page, html = write_tables(folder, curves, nodes)
+        result = Reproduction(page)
+        result.html, result.figures = (
+            html,
+            {
+                "encoders": partial(figures.every_encoder, curves=curves),
+                "figure4": partial(figures.figure_4, series=candidates),
+                **{
+                    stem: partial(figures.in_three_systems, stem, curves=curves)
+                    for stem in ("figure5", "figure6")
+                },
+                "nodes": partial(figures.node_counts, nodes=nodes),
+            },
+        )
+        for draw in result.figures.values():
+            draw(folder)
+        return result

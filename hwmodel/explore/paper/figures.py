@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
@@ -37,10 +38,10 @@ _COLORS = dict(
 )
 
 
-def figure_4(folder: Path, series: Series) -> None:
+def figure_4(folder: Path | None, series: Series) -> Figure:
     """The error rate against T."""
-    _write_table(folder / "figure4.csv", "candidates", series)
-    with figure(folder / "figure4", (9.0, 5.0)) as canvas:
+    _write_table(folder, "figure4", "candidates", series)
+    with figure(folder and folder / "figure4", (9.0, 5.0)) as canvas:
         for axes, (system, snr_db) in zip(
             canvas.subplots(1, 2), cases.CANDIDATES_SNR_DB.items(), strict=True
         ):
@@ -53,23 +54,24 @@ def figure_4(folder: Path, series: Series) -> None:
         canvas.legend(handles=_key(axes, series), loc="outside right center")
         canvas.suptitle(f"Figure 4: the size of the set of candidates. {_CONDITIONS}")
         canvas.supxlabel(f"The SNR is the {SNR_DEFINITION}")
+    return canvas
 
 
-def figures_5_and_6(folder: Path, curves: Mapping[Case, BerCurve]) -> None:
-    """FSE against QRDM-E, and THP, in the three systems."""
-    for stem, title, schemes in (
-        ("figure5", "Figure 5: FSE and QRDM-E", (cases.FSE, cases.QRDM)),
-        ("figure6", "Figure 6: THP and its floor", (cases.THP,)),
-    ):
-        looks = {
-            (system, scheme): (color, f"{scheme.name} {system_name(system)}", scheme == cases.QRDM)
-            for system, color in zip(cases.SYSTEMS, COLORS, strict=False)
-            for scheme in schemes
-        }
-        _curves(folder / stem, title, curves, looks)
+def in_three_systems(stem: str, folder: Path | None, curves: Mapping[Case, BerCurve]) -> Figure:
+    """Figure 5 has FSE against QRDM-E, and figure 6 THP."""
+    title, schemes = {
+        "figure5": ("Figure 5: FSE and QRDM-E", (cases.FSE, cases.QRDM)),
+        "figure6": ("Figure 6: THP and its floor", (cases.THP,)),
+    }[stem]
+    looks = {
+        (system, scheme): (color, f"{scheme.name} {system_name(system)}", scheme == cases.QRDM)
+        for system, color in zip(cases.SYSTEMS, COLORS, strict=False)
+        for scheme in schemes
+    }
+    return _curves(folder, stem, title, curves, looks)
 
 
-def every_encoder(folder: Path, curves: Mapping[Case, BerCurve]) -> None:
+def every_encoder(folder: Path | None, curves: Mapping[Case, BerCurve]) -> Figure:
     """Beyond the paper: all schemes in one system, from the worst to the best."""
     system = cases.TWO_USERS
     order = cases.LINEAR, cases.THP, cases.FSE, cases.ORDERED_THP, cases.ORDERED_FSE, cases.QRDM, cases.SPHERE
@@ -82,13 +84,13 @@ def every_encoder(folder: Path, curves: Mapping[Case, BerCurve]) -> None:
         for case in looks
     }
     title = f"{system.tx_antennas} antennas serve {system.users} users with {system.rx_antennas} each"
-    _curves(folder / "encoders", title, nearby, looks)
+    return _curves(folder, "encoders", title, nearby, looks)
 
 
-def node_counts(folder: Path, nodes: Mapping[System, NDArray[np.int64]]) -> None:
+def node_counts(folder: Path | None, nodes: Mapping[System, NDArray[np.int64]]) -> Figure:
     """How often the sphere encoder needs more than so many nodes, beside the fixed counts."""
     rows: list[tuple[object, ...]] = []
-    with figure(folder / "nodes", (10.0, 4.6)) as canvas:
+    with figure(folder and folder / "nodes", (10.0, 4.6)) as canvas:
         for axes, (system, visited) in zip(canvas.subplots(1, 3, sharey=True), nodes.items(), strict=True):
             for name, counts, dashes in (("each user", visited, "-"), ("slowest user", visited.max(1), "--")):
                 levels = np.unique(np.geomspace(counts.min(), counts.max(), 80).round().astype(np.int64))
@@ -102,25 +104,29 @@ def node_counts(folder: Path, nodes: Mapping[System, NDArray[np.int64]]) -> None
         canvas.legend(*axes.get_legend_handles_labels(), loc="outside right center")
         canvas.suptitle(f"Fixed and variable complexity. {len(visited):,} channels, {_CONDITIONS}")
         canvas.supxlabel(f"At {cases.NODES_SNR_DB:g} dB. The SNR is the {SNR_DEFINITION}")
-    write_csv(folder / "nodes.csv", ("system", "sphere_search", "nodes", "share_with_at_least"), rows)
+    if folder:
+        write_csv(folder / "nodes.csv", ("system", "sphere_search", "nodes", "share_with_at_least"), rows)
+    return canvas
 
 
 def _curves(
-    stem: Path,
+    folder: Path | None,
+    stem: str,
     title: str,
     curves: Mapping[Case, BerCurve],
     looks: Mapping[Case, tuple[str, str, bool]],
-) -> None:
+) -> Figure:
     """`looks` gives each curve's colour, its label and whether it is dashed."""
     series = {case: curves[case].points for case in looks}
-    _write_table(stem.with_suffix(".csv"), "snr_db", series)
-    with figure(stem, (9.0, 5.6)) as canvas:
+    _write_table(folder, stem, "snr_db", series)
+    with figure(folder and folder / stem, (9.0, 5.6)) as canvas:
         axes = canvas.add_subplot(xlabel=SNR_LABEL, ylabel="Bit error rate")
         for case, (color, label, dashed) in looks.items():
             _draw(axes, series[case], case[1], color, label, "--" if dashed else "-")
         finish_axes(axes, _all_points(series), cases.TARGET_BER)
         canvas.legend(handles=_key(axes, series), loc="outside right center")
         canvas.suptitle(f"{title}. T = 7, {_CONDITIONS}")
+    return canvas
 
 
 def _draw(
@@ -145,11 +151,12 @@ def _all_points(series: Series) -> list[BerPoint]:
     return [point for points in series.values() for point in points.values()]
 
 
-def _write_table(path: Path, x: str, series: Series) -> None:
+def _write_table(folder: Path | None, stem: str, x: str, series: Series) -> None:
     rows = (
         (system_name(system), scheme.name, position, *ber_cells(point, model))
         for (system, scheme), points in series.items()
         for position, point in sorted(points.items())
         for model in scheme.models
     )
-    write_csv(path, ("system", "encoder", x, *BER_COLUMNS), rows)
+    if folder:
+        write_csv(folder / f"{stem}.csv", ("system", "encoder", x, *BER_COLUMNS), rows)

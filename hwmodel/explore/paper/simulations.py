@@ -94,7 +94,7 @@ def sphere_nodes(system: System, plan: Workload, seed: int) -> NDArray[np.int64]
 
     def nodes(chunk: Chunk) -> NDArray[np.int64]:
         batch = draw_batch(design, source, seed, cases.NODES_SNR_DB, chunk)
-        return SphereEncoder(system.qam).encode(batch.matrices, batch.symbols).nodes
+        return SphereEncoder(system.qam).encode(batch.searched.matrices, batch.symbols[:, 0]).nodes
 
     visited = np.concatenate(list(ordered_map(nodes, chunks(design, plan.channels))))
     return visited.reshape(-1, system.users)

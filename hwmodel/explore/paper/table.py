@@ -1,7 +1,7 @@
 """The paper's numbers beside ours, as CSV and as a Markdown page."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import astuple, fields
 from pathlib import Path
 
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from golden import System, node_statistics
 from golden.complexity import NodeStatistics
 from hwmodel.explore.curves import MODELS, BerCurve
-from hwmodel.explore.intervals import Estimate
+from hwmodel.explore.intervals import Estimate, difference
 from hwmodel.explore.paper import cases
 from hwmodel.explore.paper.figures import Case
 from hwmodel.explore.style import (
@@ -23,6 +23,7 @@ from hwmodel.explore.style import (
     system_name,
     write_csv,
 )
+from hwmodel.support.tables import Row, html_table, markdown_table
 
 Curves = Mapping[Case, BerCurve]
 Nodes = Mapping[System, NDArray[np.int64]]
@@ -30,8 +31,8 @@ Nodes = Mapping[System, NDArray[np.int64]]
 _FIXED_COMPLEXITY = (cases.THP, cases.FSE, cases.QRDM)
 
 
-def write_tables(folder: Path, curves: Curves, nodes: Nodes) -> str:
-    """Write the tables, and return the page."""
+def write_tables(folder: Path, curves: Curves, nodes: Nodes) -> tuple[str, str]:
+    """Write the tables, and return the page and its tables as HTML."""
     gaps, snrs, counts = list(_gaps(curves)), list(_snrs(curves)), list(_node_counts(nodes))
     write_csv(
         folder / "gaps.csv",
@@ -47,20 +48,29 @@ def write_tables(folder: Path, curves: Curves, nodes: Nodes) -> str:
     write_csv(folder / "node_statistics.csv", ["system", "thp", "fse", "qrdm", *statistics], counts)
 
     sphere = ["Sphere: mean", "99.9%", "worst", "Slowest user: mean", "99.9%"]
+    at = f"at a BER of {scientific(cases.TARGET_BER)}"
+    tables = {
+        f"Gaps in dB {at}": _table(
+            ["System", "Gap", "Source", "Paper", "Golden", "Fixed"], ([*a, *b] for a, b in gaps)
+        ),
+        f"SNR in dB {at}": _table(
+            ["System", "Encoder", "Golden", "Fixed", "Loss"], ([*a, *b] for a, b in snrs)
+        ),
+        f"Nodes visited at {cases.NODES_SNR_DB:g} dB": _table(
+            ["System", *(scheme.name for scheme in _FIXED_COMPLEXITY), *sphere], counts
+        ),
+    }
+    first, *others = (f"## {title}\n\n{markdown_table(*table)}" for title, table in tables.items())
     sections = [
         "# The paper's numbers beside ours",
         f"4-QAM, MMSE, T = M = 7, Rayleigh channels, the default formats and 95% intervals.\n{SNR_LABEL}.",
-        f"## Gaps in dB at a BER of {scientific(cases.TARGET_BER)}",
-        _markdown(["System", "Gap", "Source", "Paper", "Golden", "Fixed"], ([*a, *b] for a, b in gaps)),
+        first,
         "The abstract gives for (8, 4, 2) gaps that belong to (8, 2, 4), the system that section IV names.",
-        f"## SNR in dB at a BER of {scientific(cases.TARGET_BER)}",
-        _markdown(["System", "Encoder", "Golden", "Fixed", "Loss"], ([*a, *b] for a, b in snrs)),
-        f"## Nodes visited at {cases.NODES_SNR_DB:g} dB",
-        _markdown(["System", *(scheme.name for scheme in _FIXED_COMPLEXITY), *sphere], counts),
+        *others,
     ]
     page = "\n\n".join(sections) + "\n"
     (folder / "table.md").write_text(page, encoding="utf-8", newline="\n")
-    return page
+    return page, "\n".join(html_table(*table, title) for title, table in tables.items())
 
 
 def _gaps(curves: Curves) -> Iterator[tuple[list[object], list[Estimate | None]]]:
@@ -68,19 +78,7 @@ def _gaps(curves: Curves) -> Iterator[tuple[list[object], list[Estimate | None]]
         worse, better = curves[gap.system, gap.worse], curves[gap.system, gap.better]
         labels = [system_name(gap.system), f"{gap.worse.name} - {gap.better.name}", gap.source]
         snrs = [[curve.snr_db(model, cases.TARGET_BER) for curve in (worse, better)] for model in MODELS]
-        yield [*labels, gap.published_db], [_difference(*pair) for pair in snrs]
-
-
-def _difference(a: Estimate | None, b: Estimate | None) -> Estimate | None:
-    """As if the two were independent. They share their channels, so the true interval is narrower."""
-    if a is None or b is None:
-        return None
-    value = a.value - b.value
-    below, above = (
-        math.hypot(a.value - a.low, b.high - b.value),
-        math.hypot(a.high - a.value, b.value - b.low),
-    )
-    return Estimate(value, value - below, value + above)
+        yield [*labels, gap.published_db], [difference(*pair) for pair in snrs]
 
 
 def _snrs(curves: Curves) -> Iterator[tuple[list[object], list[Estimate | None]]]:
@@ -102,12 +100,8 @@ def _node_counts(nodes: Nodes) -> Iterator[list[object]]:
         yield [system_name(system), *fixed, *(round(number, 1) for number in statistics)]
 
 
-def _markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """With its columns padded, so that it also reads in a terminal."""
-    cells = [list(header), *([_cell(value) for value in row] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    cells.insert(1, ["-" * width for width in widths])
-    return "\n".join(f"| {' | '.join(map(str.ljust, row, widths))} |" for row in cells)
+def _table(header: Row, rows: Iterable[Row]) -> tuple[Row, list[Row]]:
+    return header, [list(map(_cell, row)) for row in rows]
 
 
 def _cell(value: object) -> str:

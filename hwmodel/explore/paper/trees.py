@@ -43,8 +43,8 @@ def search_trees(folder: Path, seed: int) -> None:
     ]
     snr_db = cases.CANDIDATES_SNR_DB[system]
     batch = draw_batch(designs[0], Rayleigh(system, seed), seed, snr_db, Chunk(0, _VECTORS_TO_CHOOSE_FROM))
-    coeff = designs[0].reference().quantize(batch.matrices)
-    traces = [design.reference().trace(coeff, batch.symbols) for design in designs]
+    coeff = designs[0].reference().quantize(batch.searched.matrices)
+    traces = [design.reference().trace(coeff, batch.symbols[:, 0]) for design in designs]
     vector = int(np.argmax(traces[1].metric < traces[0].metric))
 
     for (number, scheme), design, trace in zip(schemes.items(), designs, traces, strict=True):
