@@ -42,7 +42,8 @@ Ports = Annotated[
     typer.Option(
         "--port",
         metavar="ROLE=NAME",
-        help="Your name in the waveform for clock, reset, valid, ready, perturbation or metric. Repeatable.",
+        help="Your name in a waveform or a table for clock, reset, valid, ready or a port such as metric. "
+        "It may have a bit range, or be none. Repeatable.",
     ),
 ]
 

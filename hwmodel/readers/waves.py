@@ -1,296 +1,248 @@
-"""The responses in a VCD waveform: the data at each rising clock edge where valid and ready are high."""
+"""A waveform as a capture: the scopes that have a stream's ports, and their samples."""
 
-import gzip
-import logging
-import re
-import tempfile
-import zlib
-from collections import Counter
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
-from itertools import chain
+import math
+from collections.abc import Iterator
+from decimal import Decimal
+from itertools import chain, pairwise, repeat
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import NamedTuple
 
-from hwmodel.readers.dumps import DumpFile, Layout
+from hwmodel.readers import roles
+from hwmodel.readers.handshakes import Sample
+from hwmodel.readers.roles import AT_EDGE, CONTROLS, NONE, USUAL, Option, Probe, Reading, Roles
+from hwmodel.readers.vcd import Part, Vcd
 from hwmodel.spec import Stream
 from hwmodel.support.errors import InputError
-from hwmodel.support.text import suggestion
-
-MAX_TOKEN_BYTES = 1 << 20
-MAX_SCOPE_DEPTH = 256
-MAX_VARIABLES = 100_000
-"""Only variables with the name of a port count. The others are not kept."""
-MAX_NAME_CHARACTERS = 1 << 25
-"""In the full names of those variables together."""
-MAX_PORT_BITS = 4096
-
-CONTROLS = {
-    "clock": ("aclk", "clk", "clock"),
-    "reset": ("aresetn", "resetn", "reset_n", "rst_n", "rstn", "reset", "rst"),
-    "valid": ("m_axis_tvalid",),
-    "ready": ("m_axis_tready",),
-}
-"""The usual names for each role. The first that the waveform has is used."""
-
-_BLOCK_BYTES = 1 << 18
-_OTHER_FORMATS = {
-    b"GHDLwave": "it is GHDL's GHW format; run the simulation with --vcd=FILE",
-    b"\0\0\0\0\0\0\0\x01I": "it is in the FST format; convert it with GTKWave's fst2vcd",
-}
-_LEVELS = bytes.maketrans(b"LlHhUuWw-XZ", b"0011xxxxxxz")  # VHDL has nine values
-
-logger = logging.getLogger(__name__)
 
 
-class _Variable(NamedTuple):
-    code: bytes
-    bits: int
-    lowest: int
-    """The index of its lowest bit. Some simulators declare a bus bit by bit."""
+class Wire(NamedTuple):
+    """What a label stands for. Two scopes that show the same net give equal wires."""
 
+    parts: tuple[tuple[bytes, int], ...]
+    """The code and the width of each variable, the highest bits first."""
+    places: tuple[int, ...] | None
+    """The bits that a range picks, counted from the right end as negative indices."""
+    at_edge: bool
 
-Scope = tuple[str, ...]
-Wire = list[_Variable]
-"""The parts of one signal, the highest bits first."""
+    @property
+    def bits(self) -> int:
+        return len(self.places) if self.places else sum(bits for _, bits in self.parts)
 
-
-@dataclass(frozen=True)
-class Recording:
-    """The responses of a waveform, as dumps that exist until its `with` block ends."""
-
-    files: dict[str, DumpFile]
-    bits: dict[str, int]
-    _times: Path
-    _timescale: str
-
-    def time_of(self, vector: int) -> str | None:
-        with self._times.open() as times:
-            ticks = next((line for number, line in enumerate(times) if number == vector), None)
-        unit = self._timescale.lstrip("0123456789")
-        return ticks and f"{int(ticks) * int(self._timescale.removesuffix(unit) or 1):,} {unit}".strip()
-
-
-@contextmanager
-def record(path: Path, stream: Stream, scope: str | None, ports: Mapping[str, str]) -> Iterator[Recording]:
-    """Read a waveform. `ports` gives the user's names, by the role or by the name of a response."""
-    responses = {port.name: (port.hdl_name,) for port in stream.ports}
-    words = {port.name: port.words for port in stream.ports}
-    names: dict[str, tuple[str, ...]] = {**CONTROLS, **responses}
-    for role, name in ports.items():
-        if role not in names:
-            raise InputError(f"--port has no role {role!r}; {suggestion(role, names)}")
-        names[role] = (name,)
-    tokens = _tokens(path)
-    wires, timescale = _declarations(path, tokens, {_split(name)[-1] for name in chain(*names.values())})
-    found, label = _ports(
-        path, wires, names, scope, required={"clock", "valid", stream.ports[0].name, *ports}
-    )
-    if "ready" not in found:
-        logger.warning("%s has no m_axis_tready, so each valid cycle is a response; see --port", path)
-    for name in responses.keys() - found.keys():
-        logger.warning("%s has no m_axis_%s, so the %s is not compared; see --port", path, name, name)
-
-    with tempfile.TemporaryDirectory(prefix="hwmodel-") as scratch:
-        paths = {name: Path(scratch, name) for name in responses if name in found}
-        with ExitStack() as stack:
-            files = [
-                stack.enter_context(file.open("wb")) for file in [Path(scratch, "time"), *paths.values()]
-            ]
-            reset_level = b"0" if _is_active_low(label.get("reset", "")) else b"1"
-            for response in _responses(path, tokens, found, list(paths), reset_level):
-                for file, text in zip(files, response, strict=True):
-                    file.write(text + b"\n")
-        bits = {name: sum(part.bits for part in found[name]) for name in paths}
-        dumps = {}
-        for name, file_path in paths.items():
-            layout = Layout.BYTES if bits[name] == 8 * words[name] else Layout.PACKED
-            dumps[name] = DumpFile(file_path, None, "bin", layout, label=f"{label[name]} in {path}")
-        yield Recording(dumps, bits, Path(scratch, "time"), timescale)
-
-
-def _is_active_low(reset: str) -> bool:
-    """By its name, without a suffix for the direction: `rst_n_i` is active low, and `rst_in` is not."""
-    name = re.sub(r"_(i|in)$", "", reset.rpartition(".")[2])
-    return bool(re.search(r"(n|_b|_ni|_l)$|(^|_)n_?(rst|reset)", name))
-
-
-def _tokens(path: Path) -> Iterator[bytes]:
-    return chain.from_iterable(_token_lists(path))
-
-
-def _token_lists(path: Path) -> Iterator[list[bytes]]:
-    with path.open("rb") as raw:
-        head, rest = raw.peek(16), b""
-        for mark, cause in _OTHER_FORMATS.items():
-            if head.startswith(mark):
-                raise InputError(f"{path} is not a VCD file: {cause}")
-        file: BinaryIO | gzip.GzipFile = gzip.GzipFile(fileobj=raw) if head.startswith(b"\x1f\x8b") else raw
-        try:
-            while block := file.read(_BLOCK_BYTES):
-                if b"\0" in block:
-                    raise InputError(f"{path} is not a VCD file: it is not text. Export the waveform as VCD")
-                tokens = (rest + block.removeprefix(b"\xef\xbb\xbf")).split()
-                rest = b"" if block[-1:].isspace() else tokens.pop()
-                if len(rest) > MAX_TOKEN_BYTES:
-                    raise InputError(f"{path} has a value past the limit of {MAX_TOKEN_BYTES:,} characters")
-                yield tokens
-        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-            raise InputError(f"{path} cannot be unpacked: {error}") from None
-        yield rest.split()
-
-
-def _declarations(path: Path, tokens: Iterator[bytes], names: set[str]) -> tuple[dict[Scope, Wire], str]:
-    """The signals that have one of `names`, by their full paths, and the unit of time."""
-    wires: dict[Scope, dict[int, _Variable]] = {}
-    bits = Counter[Scope]()
-    scope, timescale, count, characters = list[str](), "", 0, 0
-    for keyword in tokens:
-        if not keyword.startswith(b"$"):
-            break
-        fields: list[bytes] = []
-        for token in tokens:
-            if token == b"$end":
-                break
-            fields += [token[:1024]] * (len(fields) < 8)
-        words = [field.decode("latin-1").lower() for field in fields]
-        if keyword == b"$enddefinitions":
-            whole = {full: [parts[n] for n in sorted(parts, reverse=True)] for full, parts in wires.items()}
-            return whole, timescale if timescale[:1].isdigit() and len(timescale) < 8 else ""
-        if keyword == b"$timescale":
-            timescale = "".join(words)
-        elif keyword == b"$scope":
-            scope.append("".join(words[1:]))
-            if len(scope) > MAX_SCOPE_DEPTH:
-                raise InputError(f"{path} has scopes deeper than the limit of {MAX_SCOPE_DEPTH}")
-        elif keyword == b"$upscope":
-            del scope[-1:]
-        elif keyword == b"$var" and len(words) >= 4:
-            name, _, indices = "".join(words[3:]).removeprefix("\\").partition("[")
-            if name.rpartition(".")[2] not in names:
-                continue
-            if not (words[1].isascii() and words[1].isdigit() and 0 < int(words[1]) <= MAX_PORT_BITS):
-                raise InputError(f"{path}: {name} has {words[1][:20]} bits; the limit is {MAX_PORT_BITS:,}")
-            if (count := count + 1) > MAX_VARIABLES:
-                raise InputError(f"{path} declares the ports more often than the limit of {MAX_VARIABLES:,}")
-            if (
-                characters := characters + sum(map(len, scope)) + len(scope) + len(name)
-            ) > MAX_NAME_CHARACTERS:
-                raise InputError(
-                    f"{path} has port names past the limit of {MAX_NAME_CHARACTERS:,} characters"
-                )
-            index = indices.partition("]")[0].rpartition(":")[2]
-            part = _Variable(fields[2], int(words[1]), int(index) if index.isdecimal() else 0)
-            full = (*scope, *name.split("."))
-            if part.lowest not in (parts := wires.setdefault(full, {})):  # Icarus may declare a signal twice
-                parts[part.lowest] = part
-                bits[full] += part.bits
-            if bits[full] > MAX_PORT_BITS:
-                raise InputError(f"{path}: the parts of {name} have more than {MAX_PORT_BITS:,} bits")
-    raise InputError(f"{path} is not a VCD file: it has no header that ends in $enddefinitions")
-
-
-def _ports(
-    path: Path,
-    wires: dict[Scope, Wire],
-    names: dict[str, tuple[str, ...]],
-    scope: str | None,
-    required: set[str],
-) -> tuple[dict[str, Wire], dict[str, str]]:
-    """The wire and the full name of each role, in the scope that has them."""
-
-    def within(where: Scope) -> dict[str, Scope]:
-        paths = {role: [(*where, *_split(name)) for name in usual] for role, usual in names.items()}
-        found = {role: [each for each in paths[role] if each in wires] for role in names}
-        return {role: each[0] for role, each in found.items() if each}
-
-    ends = set(map(_split, chain(*names.values())))
-    everywhere = dict.fromkeys(
-        full[: -len(end)] for full in wires for end in ends if full[-len(end) :] == end
-    )
-    wanted = _split(scope or "")
-    scopes = {where: within(where) for where in everywhere if where[len(where) - len(wanted) :] == wanted}
-    complete = [where for where, found in scopes.items() if required <= found.keys()]
-    if not complete:
-        best = max(scopes.values(), key=len, default={})
-        missing = [role for role in names if role in required and role not in best]
-        if scope and not scopes and everywhere:
-            known = [".".join(where) for where in everywhere if required <= within(where).keys()]
-            hint = f"; they are in {', '.join(known[:5])}" if known else ""
-            raise InputError(f"{path} has none of the ports in a scope called {scope}{hint}")
-        listed = ", ".join(f"{names[role][0]} ({role})" for role in missing)
-        raise InputError(
-            f"{path} lacks {listed}. Responses are read at handshakes, so record these signals too, "
-            f"or give your own names, as in --port {missing[0]}=NAME"
+    def value(self, values: dict[bytes, str]) -> str:
+        # A value that is shorter than its variable is extended with zeros, or with its x or z.
+        text = "".join(
+            [(v := values[code]).rjust(bits, v[0] if v[0] in "xz" else "0") for code, bits in self.parts]
         )
-    # A testbench and the module inside it show the same ports. Prefer the outer scope.
-    outer, *others = sorted(complete, key=lambda where: (-len(scopes[where]), len(where)))
-    if rivals := [where for where in others if where[: len(outer)] != outer and outer[: len(where)] != where]:
-        listed = ", ".join(".".join(where) for where in [outer, *rivals[:4]])
-        raise InputError(f"{path} has the ports in several scopes: {listed}; choose one with --scope")
-    if scope is None and others:
-        logger.info("%s: read the ports in %s; --scope chooses another scope", path, ".".join(outer))
-    found = {role: wires[full] for role, full in scopes[outer].items()}
-    for role in CONTROLS.keys() & found.keys():
-        if (bits := sum(part.bits for part in found[role])) != 1:
-            raise InputError(f"{path}: {scopes[outer][role][-1]} has {bits} bits, and the {role} must have 1")
-    return found, {role: ".".join(full) for role, full in scopes[outer].items()}
+        return "".join([text[place] for place in self.places]) if self.places else text
 
 
-def _split(name: str) -> Scope:
-    return tuple(part for part in name.strip().lower().replace("/", ".").split(".") if part)
+class Waveform:
+    def __init__(self, path: Path, stream: Stream, wanted: Roles) -> None:
+        self.path, self._stream, self._roles = path, stream, wanted
+        self._given = {role: name for role, name in wanted.given.items() if name != NONE}
+        given = {role: _path(name)[-1].lower() for role, name in self._given.items()}
+        data = {*(port.hdl_name for port in stream.ports), wanted.exact("tdata"), *given.values()}
+        names = {*data, *chain(*USUAL.values()), wanted.exact("tvalid"), wanted.exact("tready"), "_trigger"}
+        self.vcd = Vcd(path, names.__contains__, data.__contains__)
+        sizes = {
+            full: sum(part.bits for part in _ordered(parts)) for full, parts in self.vcd.variables.items()
+        }
+        self._probes = {full: Probe(full, ".".join(full), bits, bits == 1) for full, bits in sizes.items()}
+        self._scopes: dict[roles.Path, list[Probe]] = {}
+        for probe in self._probes.values():
+            self._scopes.setdefault(probe.path[:-1], []).append(probe)
+        # Vivado's analyser adds this signal. It has no clock, and one sample in each step.
+        self._is_analyser = any(probe.name == "_trigger" for probe in self._probes.values())
+        self._named = {
+            role: [self._probes[full] for full in roles.matching(".".join(_path(name)), self._probes)]
+            for role, name in self._given.items()
+        }
+
+    def readings(self, scope: str | None) -> Iterator[Reading]:
+        """Those of every scope that has the ports, the outermost first."""
+        self._require([role for role, probes in self._named.items() if not probes])
+        homes, found, lacking = self._homes(scope), list[roles.Path](), list[str]()
+        first_port = next(
+            port.name for port in self._stream.ports if self._roles.given.get(port.name) != NONE
+        )
+        if not any(first_port in self._data(home) for home in homes) and self._given.keys() <= {*CONTROLS}:
+            self._require([first_port])
+        for home in homes:
+            options = self._data(home)
+            for role in self._roles.given.keys() & CONTROLS:
+                options[role] = self._given_options(role, home)
+            is_inner = any(home[: len(outer)] == outer for outer in found)
+            if is_inner and not self._fits(options):
+                continue  # another block that has ports of these names
+            around = [
+                p for s, probes in self._scopes.items() if s[: len(home)] == home[: len(s)] for p in probes
+            ]
+            first = None
+            for reading in roles.readings(self._roles, options, self._scopes[home], around, home):
+                first = first or reading
+                if absent := self._absent(first):
+                    lacking = lacking or absent
+                    break
+                if not self._absent(reading):
+                    found += [home] * (home not in found)
+                    # Inside a module, a flag that nothing explains is seldom a handshake.
+                    remote = reading.remote or (is_inner and reading is not first)
+                    yield from self._with_edge(Reading(reading.names, remote, ".".join(home)))
+        self._require([] if found else lacking)
+
+    def wire(self, label: str) -> Wire:
+        name, span = roles.ranged(label.removesuffix(AT_EDGE))
+        parts, places = _ordered(self.vcd.variables[roles.split(name)]), None
+        if span:
+            indices = [index for part in parts for index in part.indices]
+            if not set(span) <= set(indices):
+                raise InputError(
+                    f"{self.path}: {name} has the bits [{indices[0]}:{indices[-1]}], and not {label}"
+                )
+            inside = [n for n, index in enumerate(indices) if min(span) <= index <= max(span)]
+            places = tuple(n - len(indices) for n in sorted(inside, key=lambda n: abs(indices[n] - span[0])))
+        return Wire(tuple(part[:2] for part in parts), places, label.endswith(AT_EDGE))
+
+    def samples(self, wires: dict[str, Wire]) -> Iterator[Sample]:
+        """The values just before each rising clock edge, or without a clock in each step of time."""
+        values = {code: "x" for wire in wires.values() for code, _ in wire.parts}
+        clock, reset, valid, ready = (wires.get(role) for role in CONTROLS)
+        data = [wire for role, wire in wires.items() if role not in CONTROLS]
+
+        def sample(time: str, later: dict[bytes, str]) -> Sample:
+            is_valid = valid.value(values) if valid else "1"
+            is_ready = ready.value(values | later if ready.at_edge else values) if ready else "1"
+            words = tuple(wire.value(values) for wire in data) if is_valid == is_ready == "1" else ()
+            return Sample(time, reset.value(values) if reset else "", is_valid, is_ready, words)
+
+        if clock is None:
+            # A tool leaves out the times at which nothing changes.
+            step = (
+                math.gcd(*{_ticks(b) - _ticks(a) for (a, _), (b, _) in pairwise(self.vcd.changes(set()))})
+                or 1
+            )
+            for (time, changes), (end, _) in pairwise(chain(self.vcd.changes(set(values)), [("", {})])):
+                values.update(changes)
+                held = sample(time, {})
+                yield from repeat(held, (_ticks(end) - _ticks(time)) // step if end and held.data else 1)
+            return
+        tick = clock.parts[0][0]
+        for time, changes in self.vcd.changes(set(values)):
+            if tick in changes and clock.value(values) == "0" and clock.value(values | changes) == "1":
+                yield sample(time, changes)
+            values.update(changes)
+
+    def _homes(self, scope: str | None) -> list[roles.Path]:
+        """The scopes that have the data ports."""
+        given = [self._named[port.name] for port in self._stream.ports if port.name in self._named]
+        scopes = [probe.path[:-1] for probe in given[0]] if given else filter(self._data, self._scopes)
+        homes = sorted(dict.fromkeys(scopes), key=len)
+        listed = ", ".join(".".join(home) for home in homes[:5])
+        if scope is not None:
+            # A name with dots of its own is relative to the scope.
+            up = len(_path(next(n for r, n in self._given.items() if r not in CONTROLS))) - 1 if given else 0
+            chosen = roles.matching(scope, homes) or [
+                h for h in homes if roles.matching(scope, [h[: len(h) - up]])
+            ]
+            if homes and not chosen:
+                raise InputError(
+                    f"{self.path} has none of the ports in a scope called {scope}; they are in {listed}"
+                )
+            return chosen
+        if homes and not given and all(len(home) > 1 and Probe(home[-1:], "").is_expected for home in homes):
+            raise InputError(
+                f"{self.path} has the ports only in {listed}, which may hold expected values. Name your "
+                f"module's signals with --port, or give --scope {'.'.join(homes[0])} if that is your module"
+            )
+        named = [{probe.path[:-1] for probe in probes} for probes in self._named.values()]
+        return [home for home in homes if all(home in scopes for scopes in named)] or homes
+
+    def _data(self, home: roles.Path) -> dict[str, list[Option]]:
+        """The options of each data port that a scope has, by its name or as a field of `tdata`."""
+        here, options = self._scopes[home], {}
+        has_names = any(
+            port.name in self._named or any(probe.name == port.hdl_name for probe in here)
+            for port in self._stream.ports
+        )
+        for port in self._stream.ports:
+            if port.name in self._named:
+                options[port.name] = self._given_options(port.name, home)
+            elif port.name not in self._roles.given:
+                name = port.hdl_name if has_names else self._roles.exact("tdata")
+                probes = [
+                    p for p in here if p.name == name and (has_names or self._roles.field_of(p, port.name))
+                ]
+                options[port.name] = [option for probe in probes for option in self._whole(probe, port.name)]
+        return {port: found for port, found in options.items() if found}
+
+    def _given_options(self, role: str, home: roles.Path) -> list[Option]:
+        if role not in self._named:
+            return [Option(NONE)]
+        name, probes = self._given[role], roles.nearest(self._named[role], home)
+        suffix = name[len(roles.ranged(name.removesuffix(AT_EDGE))[0]) :]
+        options = [
+            o for p in probes for o in ([Option(p.label + suffix)] if suffix else self._whole(p, role))
+        ]
+        if role in CONTROLS and (bits := self.wire(options[0].label).bits) != 1:
+            raise InputError(f"{self.path}: {name} has {bits} bits, and the {role} must have 1")
+        return options
+
+    def _whole(self, probe: Probe, role: str) -> list[Option]:
+        parts = _ordered(self.vcd.variables[probe.path])
+        if parts[0].element < parts[-1].element:  # a few tools list the bits of any bus upwards
+            flipped = f"{probe.label}[{parts[-1].element[0]}:{parts[0].element[0]}]"
+            return [Option(probe.label), Option(flipped, remote=True)]
+        return [Option(self._roles.field_of(probe, role) or probe.label)]
+
+    def _fits(self, options: dict[str, list[Option]]) -> bool:
+        ports = (port for port in self._stream.ports if port.name in options and port.words > 1)
+        return all(0 <= self.wire(options[port.name][0].label).bits - port.bits < 8 for port in ports)
+
+    def _absent(self, reading: Reading) -> list[str]:
+        """The roles that it needs and lacks."""
+        needed = ["valid"] if self._is_analyser else ["clock", "valid"]
+        return [role for role in needed if reading.names[role] == NONE and role not in self._roles.given]
+
+    def _with_edge(self, reading: Reading) -> Iterator[Reading]:
+        yield reading
+        ready = reading.names["ready"]
+        if not (reading.remote or NONE in (ready, reading.names["clock"]) or ready.endswith(AT_EDGE)):
+            yield Reading(reading.names | {"ready": ready + AT_EDGE}, True, reading.scope)
+
+    def _require(self, lacking: list[str]) -> None:
+        if not lacking:
+            return
+        usual = {"clock": "aclk", "valid": self._roles.exact("tvalid")}
+        names = {role: self._given.get(role) or usual.get(role, self._roles.exact(role)) for role in lacking}
+        for name in names.values():
+            if _path(name)[-1].lower() in self.vcd.left_out:
+                raise InputError(
+                    f"GHDL left {name} out of {self.path}, because its VCD cannot hold records or arrays of "
+                    "vectors. Copy it to a std_logic_vector, and name that with --port"
+                )
+        advice = f"record these signals too, or give your own names, as in --port {lacking[-1]}=NAME"
+        if (
+            any(probe.name.endswith("tdata") for probe in self._probes.values())
+            and lacking[-1] not in CONTROLS
+        ):
+            advice += f". A name may have a bit range, as in '{self._roles.exact('tdata')}[11:0]'"
+        if "clock" in lacking:
+            advice += ". If it has one sample in each step of time, give --port clock=none"
+        listed = ", ".join(f"{name} ({role})" for role, name in names.items())
+        raise InputError(f"{self.path} lacks {listed}. Responses are read at handshakes, so {advice}")
 
 
-def _responses(
-    path: Path, tokens: Iterator[bytes], wires: dict[str, Wire], data: list[str], reset_level: bytes
-) -> Iterator[list[bytes]]:
-    """The time, and the bits of each of `data`, at every handshake."""
-    values = {part.code: b"x" for wire in wires.values() for part in wire}
-    clock, valid = wires["clock"][0].code, wires["valid"][0].code
-    ready, reset = (wires[role][0].code if role in wires else None for role in ("ready", "reset"))
-
-    def bits(part: _Variable) -> bytes:
-        value = values[part.code]
-        return value.rjust(part.bits, value[:1] if value[:1] in b"xz" else b"0")
-
-    started = False
-    for time, changes in _changes(path, tokens, set(values)):
-        # A register takes the values from before its edge, whatever changes at the same time.
-        rises = values[clock] == b"0" and changes.get(clock) == b"1"
-        if rises and not (reset and values[reset] == reset_level):
-            flags = values[valid], values[ready] if ready else b"1"
-            if flags == (b"1", b"1"):
-                yield [time, *(b"".join(map(bits, wires[name])) for name in data)]
-            elif started and b"0" not in flags:  # valid or ready is unknown, which must fail
-                yield [time, *(b"x" for _ in data)]
-            started |= values[valid] in b"01"
-        values.update(changes)
+def _ordered(parts: list[Part]) -> list[Part]:
+    """The highest bits first. A whole comes before its elements, and bits that are listed upwards stay so."""
+    parts = [part for part in parts if not part.element] or parts
+    if all(part.bits == 1 for part in parts) and all(a.element < b.element for a, b in pairwise(parts)):
+        return parts
+    return sorted(parts, key=lambda part: part.element or part.span or (), reverse=True)
 
 
-def _changes(
-    path: Path, tokens: Iterator[bytes], codes: set[bytes]
-) -> Iterator[tuple[bytes, dict[bytes, bytes]]]:
-    """Each time at which one of `codes` changes, and their last values at that time."""
-    time, changes = b"0", dict[bytes, bytes]()
-    for token in tokens:
-        kind = token[0]
-        if kind in b"bBrRsS":
-            if (code := next(tokens, b"")) in codes:
-                changes[code] = token[1:].translate(_LEVELS)
-                if changes[code].strip(b"01xz") or not changes[code]:
-                    raise InputError(f"{path}: a port has the value {token[:40]!r}, which is not bits")
-                if len(changes[code]) > MAX_PORT_BITS:
-                    raise InputError(f"{path}: a port has a value of more than {MAX_PORT_BITS:,} bits")
-        elif kind in b"#":
-            if not token[1:].isdigit() or len(token) > 30:
-                raise InputError(f"{path} is not a VCD file: {token[:40]!r} is not a time")
-            if changes and token[1:] != time:
-                yield time, changes
-                changes = {}
-            time = token[1:]
-        elif token == b"$comment":
-            next((word for word in tokens if word == b"$end"), None)
-        elif kind not in b"$" and token[1:] in codes:
-            changes[token[1:]] = token[:1].translate(_LEVELS)
-    yield time, changes
+def _path(name: str) -> roles.Path:
+    return roles.split(roles.ranged(name.removesuffix(AT_EDGE))[0]) or (name,)
+
+
+def _ticks(time: str) -> int:
+    return int(Decimal(time).scaleb(6))

@@ -1,12 +1,10 @@
 """`check`: from a set and the responses of some hardware to a verdict."""
 
 import functools
-import logging
 import math
 import os
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -15,12 +13,12 @@ import numpy as np
 from hwmodel.blocks.diagnosis import Diagnosis
 from hwmodel.blocks.stimulus import Flags
 from hwmodel.fixed import Words
-from hwmodel.readers.dumps import DumpFile, Layout
-from hwmodel.readers.waves import Recording, record
+from hwmodel.readers.dumps import DumpFile
 from hwmodel.spec import spans
 from hwmodel.support.errors import InputError
 from hwmodel.support.text import suggestion
 from hwmodel.vectorset.reader import VectorSet
+from hwmodel.verify.captures import captured
 from hwmodel.verify.comparison import Comparison
 from hwmodel.verify.excess import NoExcessError, excess_power, power_port
 from hwmodel.verify.explanation import explained
@@ -30,8 +28,6 @@ File = str | os.PathLike[str]
 
 _LISTED_VECTORS = 10
 _LISTED_SIGNALS = 3
-
-logger = logging.getLogger(__name__)
 
 
 def check(
@@ -54,7 +50,7 @@ def check(
 ) -> Verdict:
     """Compare the responses of some hardware with a set.
 
-    A damaged set, or a file that cannot be read, is a `ValueError`.
+    A damaged set is a `ValueError`. So is a file that cannot be read, or whose readings disagree.
 
     Parameters
     ----------
@@ -79,7 +75,7 @@ def check(
     waves
         A VCD file, in place of the dumps of the response.
     scope, ports
-        Where the waveform has the ports, and their names by role, such as `{"valid": "out_valid"}`.
+        Where the waveform has the ports, and their names in it or in a table, such as `{"valid": "done"}`.
     partial
         The run was stopped early, so do not report that responses are missing at the end. It still fails.
     explain
@@ -100,28 +96,48 @@ def check(
         raise InputError(
             f"this {vectors.block.name} has no response or trace {name!r}; {suggestion(name, known)}"
         )
-    traces = {name: file for name, file in files.items() if name not in outputs}
-    files = {name: file for name, file in files.items() if name in outputs}
-    with response_files(vectors, files, waves, scope, ports) as (files, recording):
-        if not files and not traces:
+    if not files and waves is None:
+        raise InputError(f"there is nothing to check: give a dump of {' or '.join(outputs)}, or a waveform")
+    judge = Judge(vectors, allow_ties, max_excess_db, partial)
+    with captured(vectors, files, None if waves is None else Path(waves), scope, ports or {}, judge) as found:
+        for name, bits in found.bits.items():
+            port = vectors.block.ports[name]
             raise InputError(
-                f"there is nothing to check: give a dump of {' or '.join(outputs)}, or a waveform"
+                f"{found.files[name]} has {bits} bits, and the set's design has {port.words} x "
+                f"{port.format.width} = {port.bits}. Give a bit range with --port; if your design has "
+                "another T, `hwmodel identify` finds it"
             )
-        if recording:
-            _require_width(vectors, recording)
-        run = _Run(vectors, traces | files)
-        verdict = run.with_excess(run.verdict(allow_ties, partial), max_excess_db)
+        if max_excess_db is not None and (needed := power_port(vectors)) not in found.files:
+            raise InputError(f"--max-excess-db needs the {needed}")
+        verdict = judge(found.files)
         if (
-            recording
-            and not verdict
+            not verdict
             and verdict.mismatches
-            and (time := recording.time_of(verdict.mismatches[0].vector))
+            and (time := found.time_of(first := verdict.mismatches[0].vector))
         ):
-            where = (
-                f"The response to vector {verdict.mismatches[0].vector} is taken at {time} in the waveform"
-            )
+            where = f"The response to vector {first} is taken at {time} in the waveform"
             verdict = replace(verdict, findings=(where, *verdict.findings))
-        return explained(verdict, vectors, files) if explain else verdict
+        responses = {name: file for name, file in found.files.items() if name in outputs}
+        return explained(verdict, vectors, responses) if explain else verdict
+
+
+@dataclass(frozen=True)
+class Judge:
+    """Gives the verdict on some dumps, and reads them only once."""
+
+    vectors: VectorSet
+    allow_ties: bool = False
+    max_excess_db: float | None = None
+    partial: bool = False
+    _verdicts: dict[frozenset[tuple[str, DumpFile]], Verdict] = field(default_factory=dict)
+
+    def __call__(self, files: dict[str, DumpFile]) -> Verdict:
+        if (key := frozenset(files.items())) not in self._verdicts:
+            run = _Run(self.vectors, files)
+            self._verdicts[key] = run.with_excess(
+                run.verdict(self.allow_ties, self.partial), self.max_excess_db
+            )
+        return self._verdicts[key]
 
 
 def require_options(vectors: VectorSet, allow_ties: bool, max_excess_db: float | None) -> None:
@@ -137,37 +153,6 @@ def require_options(vectors: VectorSet, allow_ties: bool, max_excess_db: float |
             power_port(vectors)
         except NoExcessError as error:
             raise InputError(f"--max-excess-db: {error}") from None
-
-
-@contextmanager
-def response_files(
-    vectors: VectorSet,
-    given: dict[str, DumpFile],
-    waves: File | None,
-    scope: str | None,
-    ports: Mapping[str, str] | None,
-) -> Iterator[tuple[dict[str, DumpFile], Recording | None]]:
-    """The dumps of the response by name, whether they were given or come from a waveform."""
-    if waves is None:
-        if scope is not None or ports:
-            raise InputError("--scope and --port say where a waveform has the ports, so they need --waves")
-        yield given, None
-    elif given:
-        raise InputError(f"--waves holds the responses, so it cannot be used with --{next(iter(given))}")
-    else:
-        with record(Path(waves), vectors.block.output, scope, ports or {}) as recording:
-            yield recording.files, recording
-
-
-def _require_width(vectors: VectorSet, recording: Recording) -> None:
-    """A port of another width cannot be cut into the set's words."""
-    for name, file in recording.files.items():
-        port, bits = vectors.block.ports[name], recording.bits[name]
-        if port.words > 1 and bits != port.bits and file.layout is not Layout.BYTES:
-            raise InputError(
-                f"{file} has {bits} bits, and the set's design has {port.words} x {port.format.width} = "
-                f"{port.bits}. If your design has another T, `hwmodel identify` finds it"
-            )
 
 
 @dataclass
@@ -205,8 +190,6 @@ class _Run:
             for name, signal in {**outputs, **self._block.traces}.items()
             if name in files
         }
-        for note in dict.fromkeys(note for each in self._comparisons.values() for note in each.dump.notes):
-            logger.info("%s", note)
         self._wrong, self._tied = _Failures(self._block.diagnosis), _Failures(self._block.diagnosis)
         self._has_traces = bool(files.keys() - outputs.keys())
         self._words = sum(port.words for port in self._block.ports.values())
@@ -226,6 +209,7 @@ class _Run:
         for comparison in [] if passed else comparisons:
             misplacement = comparison.misplacement()
             misreading = None if misplacement else comparison.misreading()
+            misplacement = misplacement or (None if misreading else comparison.lost_or_added())
             findings += [misreading] if misreading else comparison.length_findings(partial)
             findings += [misplacement] if misplacement else []
             misread, misplaced = misread or bool(misreading), misplaced or bool(misplacement)
@@ -237,14 +221,14 @@ class _Run:
         counts = self._vectors.count, wrong.count, tied.count
         names = tuple(self._comparisons)
         in_step = all(each.complete or (partial and each.ends_early) for each in comparisons)
-        listed = tuple(failing.listed), first_level, tuple(findings)
-        return Verdict(passed, *counts, *listed, names, misread, misplaced, in_step=in_step)
+        listed = tuple(failing.listed), first_level, tuple(dict.fromkeys(findings))
+        verdict = Verdict(passed, *counts, *listed, names, misread, misplaced, in_step=in_step)
+        read = tuple(dict.fromkeys(note for each in comparisons for note in each.dump.notes))
+        return replace(verdict, read=read, is_empty=not any(each.dump.size for each in comparisons))
 
     def with_excess(self, verdict: Verdict, limit: float | None) -> Verdict:
         """After wrong words, with the excess power. Under a `limit`, that decides."""
         port = self._block.diagnosis.power_port or ""
-        if limit is not None and port not in self._comparisons:
-            raise InputError(f"--max-excess-db needs the {port}")
         verdict, comparisons = replace(verdict, max_excess_db=limit), self._comparisons.values()
         judged = all(each.complete for each in comparisons) and not (verdict.misread or verdict.misplaced)
         if verdict.passed or port not in self._comparisons or not judged:

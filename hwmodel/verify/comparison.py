@@ -10,7 +10,7 @@ from hwmodel.fixed import Words
 from hwmodel.readers.dumps import DumpFile, Layout
 from hwmodel.spec import Signal, spans
 from hwmodel.support.errors import InputError
-from hwmodel.verify.hints import advice, better_reading, misplacement
+from hwmodel.verify.hints import advice, better_reading, lost_or_added, misplacement
 from hwmodel.verify.verdict import Mismatch
 
 Expected = Callable[[int, int], Words]
@@ -43,12 +43,13 @@ class Comparison:
 
     @property
     def complete(self) -> bool:
-        return not self._extra and not self.absent
+        return not (self._extra or self.absent or self.dump.flaws)
 
     @property
     def ends_early(self) -> bool:
         """Whether all its missing words are at its end."""
-        return not self._extra and self._first_absent == self._count * self.signal.words - self.absent
+        at_end = self._first_absent == self._count * self.signal.words - self.absent
+        return at_end and not (self._extra or self.dump.flaws)
 
     def compare(self, first: int, count: int) -> Flags:
         """Which vectors of the next block are wrong."""
@@ -82,7 +83,7 @@ class Comparison:
 
     def length_findings(self, partial: bool) -> list[str]:
         """What is missing or extra. With `partial`, the dump may end early."""
-        size, file, findings = self._count * self.signal.words, self.file, []
+        size, file, findings = self._count * self.signal.words, self.file, list(self.dump.flaws)
         if self.absent and not (partial and self.ends_early):
             vector, word = divmod(self._first_absent, self.signal.words)
             findings.append(
@@ -100,6 +101,10 @@ class Comparison:
     def misplacement(self) -> str | None:
         """How the words are out of place, if they are right otherwise."""
         cause = self.wrong and misplacement(self._start(), self.dump)
+        return f"{self.file} {cause}" if cause else None
+
+    def lost_or_added(self) -> str | None:
+        cause = self.wrong and lost_or_added(self._start(), self.dump, self._count)
         return f"{self.file} {cause}" if cause else None
 
     def misreading(self) -> str | None:

@@ -38,6 +38,21 @@ def misplacement(expected: Words, dump: Dump) -> str | None:
     return None
 
 
+def lost_or_added(expected: Words, dump: Dump, total: int) -> str | None:
+    """Why a dump differs from the first `expected` of `total` vectors, if it is only out of step."""
+    count, held = len(expected), dump.size // dump.signal.words
+    rows = dump.vectors(0, min(held, 8 * count))
+    start = count if count == total else count // 4  # of a long set, only the start is at hand
+    if total / 2 <= held < total and (place := _first_gap(rows[:start], expected)) is not None:
+        return f"has right responses, but some were lost, the first at vector {place} or just before"
+    if held > total and (place := _first_gap(expected[:start], rows)) is not None:
+        return (
+            f"has the right responses with others among them, the first at vector {place} or just before. "
+            "If it shows idle or stalled cycles, name the handshake with --port valid=NAME --port ready=NAME"
+        )
+    return None
+
+
 def better_reading(
     file: DumpFile, signal: Signal, expected: Words, count: int, dump: Dump | None
 ) -> DumpFile | None:
@@ -111,6 +126,14 @@ def _shift(expected: Codes, found: Codes) -> int | None:
         if _agree(expected[max(-shift, 0) :], found[max(shift, 0) :]):
             return shift
     return None
+
+
+def _first_gap(fewer: Codes, more: Codes) -> int | None:
+    """Where they first differ, if `fewer` is `more` with vectors left out, and no run of one value."""
+    rest = iter(more.tolist())
+    if not (fewer != fewer[:1]).any() or not all(row in rest for row in fewer.tolist()):
+        return None
+    return next(iter(np.flatnonzero((fewer != more[: len(fewer)]).any(axis=1)).tolist()), None)
 
 
 def _places(probe: Codes, words: Codes) -> Iterator[int]:

@@ -66,6 +66,8 @@ class Verdict:
         After wrong words on a set made from channels: the mean power over the model's, and the worst vector.
     max_excess_db
         The limit on `excess_db`, if one was given.
+    is_empty
+        The dumps hold no response at all.
     """
 
     passed: bool
@@ -86,6 +88,7 @@ class Verdict:
     worst_vector: int | None = None
     worst_excess_db: float | None = None
     max_excess_db: float | None = None
+    is_empty: bool = False
 
     @property
     def bit_exact(self) -> bool:

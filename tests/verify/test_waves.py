@@ -184,11 +184,10 @@ def test_a_bus_that_is_declared_bit_by_bit(checked):
 
 def test_the_users_own_names(checked):
     own = scope("top", "1 ! Clk", "1 v out_valid", "4 # t_o[3:0]")
-    assert is_refusal(
-        checked(own, *RIGHT), "lacks m_axis_tvalid (valid), m_axis_perturbation", "--port valid="
-    )
+    assert is_refusal(checked(own, *RIGHT), "lacks m_axis_perturbation", "--port perturbation=")
     names = "--port", "valid=out_valid", "--port", "perturbation=top.t_o"
-    assert is_refusal(checked(own, *RIGHT, options=names), "lacks")
+    assert is_refusal(checked(own, *RIGHT, options=[*names[:3], "perturbation=other.t_o"]), "lacks other.t_o")
+    assert checked(own, "1v b11 #", "b0 #", options=names).status == 0
     names = *names[:3], "perturbation=T_O"
     outcome = checked(own, "1v b11 #", "b0 #", options=names)
     assert (outcome.status, "Compared: perturbation\n" in outcome.out) == (0, True)
@@ -215,7 +214,7 @@ def test_bad_waveforms(checked, hwmodel, two):
         checked(usual, *RIGHT, encode=lambda text: gzip.compress(text.encode())[:-9]), "unpacked"
     )
     assert is_refusal(checked(usual, options=["--metric", "m"]), "cannot be used with --metric")
-    assert is_refusal(hwmodel("check", two, "--metric", "m", "--scope", "tb"), "need --waves")
+    assert is_refusal(hwmodel("check", two, "--metric", "m", "--scope", "tb"), "needs --waves")
 
 
 CAPPED = """

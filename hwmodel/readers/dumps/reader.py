@@ -6,27 +6,31 @@ unknown or too wide is stored as a code below every value, and so equals no expe
 
 import logging
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import closing
-from dataclasses import dataclass
-from itertools import chain
+from dataclasses import dataclass, replace
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
 from hwmodel.fixed import narrowest_dtype
+from hwmodel.readers.dumps.columns import table_readings
 from hwmodel.readers.dumps.store import Addresses, Codes, Store, is_address
 from hwmodel.readers.dumps.table import Choice, Table
-from hwmodel.readers.dumps.text import Piece, pieces, quoted
+from hwmodel.readers.dumps.text import Piece, pieces, quoted, spaced
 from hwmodel.readers.dumps.tokens import RADIXES, Fault, Layout, NoWordError, Spelling, is_real, radix_named
-from hwmodel.spec import Signal
+from hwmodel.readers.handshakes import Handshakes, Sample
+from hwmodel.readers.roles import CONTROLS, NONE, Reading, Roles
+from hwmodel.spec import Port, Signal, Stream
 from hwmodel.support.errors import InputError
 
 _ADDRESS, _FIRST_FAULT = 1, 2
 """Offsets from the code of a missing word."""
 _MOST_FAULTS = 4096
 _MOST_REMEMBERED = 1 << 16
+_ROWS_AT_ONCE = 4096
 
 logger = logging.getLogger(__name__)
 
@@ -40,6 +44,8 @@ class Dump:
     layout: Layout
     notes: list[str]
     """What the reader decided by itself, for the user to see."""
+    flaws: list[str]
+    """What is wrong with the handshakes."""
     only_comments: bool
     stray: int
     """Words that have no place: their address is taken, or far past the end."""
@@ -106,6 +112,12 @@ class DumpFile:
         For a file whose header gives none. By default hex, or dec for a `.csv`.
     label
         What messages call it, if not by its path.
+    controls
+        The columns of a table's clock, reset, valid and ready, by role. By default those that seem so.
+    burst
+        The responses that share a channel.
+    notes, flaws
+        As in a `Dump`, for a file that holds the responses of a waveform.
     """
 
     path: Path
@@ -113,6 +125,10 @@ class DumpFile:
     radix: str | None = None
     layout: Layout = Layout.WORDS
     label: str | None = None
+    controls: tuple[tuple[str, str], ...] | None = None
+    burst: int = 1
+    notes: tuple[str, ...] = ()
+    flaws: tuple[str, ...] = ()
 
     @classmethod
     def of(
@@ -140,21 +156,39 @@ class DumpFile:
         with closing(pieces(self.path)) as text:
             return Table(self.path, next(text))
 
+    def bound(self, signal: Signal, reading: Reading) -> Self:
+        """With the columns of a reading."""
+        controls = tuple((role, reading.names[role]) for role in CONTROLS if reading.names[role] != NONE)
+        return replace(self, columns=reading.names.get(signal.name), controls=controls)
+
     def read(self, signal: Signal, most_tokens: int = 0) -> Dump:
-        """The words of `signal`, or with `most_tokens` only the start. A `ValueError` if it is no dump."""
+        """The words of `signal`, or with `most_tokens` only the start. An `InputError` if it is no dump."""
         start_only = most_tokens and self.layout is not Layout.TRANSPOSED
+        handshakes, file = Handshakes(self.burst), self
         with closing(pieces(self.path)) as rest:
             head = next(rest)
-            table = Table(self.path, head)
-            choice = table.choose(self.columns, signal)
-            words = (table.words(piece, choice) for piece in chain([head], () if start_only else rest))
+            table, text = Table(self.path, head), chain([head], () if start_only else rest)
+            if self.controls is None and table.columns:
+                stream = Stream(signal.stream, (signal,)) if isinstance(signal, Port) else None
+                roles = Roles(stream, signals={signal.name: signal})
+                file = self.bound(signal, next(table_readings(table, {signal: self.columns}, roles)))
+            choice, controls = table.choose(file.columns, signal), dict(file.controls or ())
+            spelling = self._spelling(signal, head, choice)
+            if choice is None:
+                words = (piece._replace(text=spaced(piece.text)) for piece in map(table.body, text))
+            else:
+                samples = table.samples(text, choice, controls, spelling.radix)
+                words = self._pieces(handshakes.responses(samples))
             first = next(words)
             if start_only:
                 most = max(most_tokens, 4 * signal.words)
-                first = first._replace(text=" ".join(first.text.split(maxsplit=most)[:most]))
+                first, words = first._replace(text=" ".join(first.text.split(maxsplit=most)[:most])), iter(())
             sample = [token for token in first.text.split(maxsplit=1000)[:1000] if not is_address(token)]
-            spelling = self._spelling(signal, head, choice).learnt_from(sample)
-            layout = Layout.PACKED if choice and choice.packed else self.layout
+            spelling = spelling.learnt_from(sample)
+            is_whole = choice and (choice.bits == signal.bits or (choice.cut and not self.layout.packs))
+            layout = (
+                Layout.PACKED if is_whole and choice and len(choice.columns) != signal.words else self.layout
+            )
             reader = _Reader(signal, spelling, layout, _radix(head.radixes.get("address")))
             for piece in chain([first], words):
                 reader.add(self.path, piece)
@@ -163,8 +197,16 @@ class DumpFile:
         if layout is Layout.TRANSPOSED and store.size % signal.words:
             raise InputError(f"{self} has {store.size:,} words, which are not {signal.words} equal rows")
         patterns = spelling.radix == 10 and not reader.has_minus
-        notes, only_comments = self._notes(table, choice), head.had_comments and not store.size
-        found = notes, only_comments, stray, reader.has_unknown
+        notes, flaws = list(self.notes), list(self.flaws)
+        if choice and (table.columns or controls) and table.width > 1:
+            source = f"the column {file.columns}" if file.columns else "all columns but the index"
+            notes.append(f"{self.path}: read the {signal.name} from {source}{handshakes.described(controls)}")
+        elif titles := table.titles:
+            lines = f"{len(titles)} title lines, from" if titles[1:] else "the title"
+            notes.append(f"{self.path}: skipped {lines} {quoted(titles[0])}")
+        if handshakes.unknown:
+            flaws.append("{}: the {} is unknown on line {}".format(self.path, *handshakes.unknown))
+        found = notes, flaws, head.had_comments and not store.size, stray, reader.has_unknown
         return Dump(signal, spelling.radix, layout, *found, store, reader.faults, patterns)
 
     def _spelling(self, signal: Signal, head: Piece, choice: Choice | None) -> Spelling:
@@ -175,19 +217,22 @@ class DumpFile:
         name = self.radix or ("dec" if self.path.suffix.lower() == ".csv" else "hex")
         return Spelling(signal.format, radix_named(name), signed=name.strip().lower().startswith("si"))
 
-    def _notes(self, table: Table, choice: Choice | None) -> list[str]:
-        notes, names = [], [column.name for column in table.columns]
-        if choice and names and table.width > 1:
-            if self.columns is None:
-                name = names[choice.columns[0]]
-                notes.append(f"read the column {name}" if names[0] else "skipped the header and the index")
-            if handshake := [names[n] for n in table.handshake()]:
-                verb = "are" if handshake[1:] else "is"
-                notes.append(f"read the rows in which {' and '.join(handshake)} {verb} 1")
-        elif titles := table.titles:
-            lines = f"{len(titles)} title lines, from" if titles[1:] else "the title"
-            notes.append(f"skipped {lines} {quoted(titles[0])}")
-        return [f"{self.path}: {note}" for note in notes]
+    def _pieces(self, responses: Iterator[Sample]) -> Iterator[Piece]:
+        """At least one piece, with each response on the line that it came from."""
+        while True:
+            batch = list(islice(responses, _ROWS_AT_ONCE))
+            first = last = int(batch[0].where) if batch else 1
+            text = []
+            for response in batch:
+                if not response.data[0]:
+                    raise InputError(
+                        f"{self.path} has an empty cell on line {response.where}, {response.data[1]}"
+                    )
+                text += ["\n" * (int(response.where) - last), response.data[0]]
+                last = int(response.where)
+            yield Piece(first, spaced("".join(text)), {}, False)
+            if len(batch) < _ROWS_AT_ONCE:
+                return
 
 
 def read_dump(path: Path, signal: Signal, radix: int | None = None, packed: bool = False) -> Dump:

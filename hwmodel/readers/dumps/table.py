@@ -1,16 +1,19 @@
 """The title lines of a dump, and its columns."""
 
 import csv
+import functools
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
+from hwmodel.readers import roles
 from hwmodel.readers.dumps.text import Piece, quoted, spaced
-from hwmodel.readers.dumps.tokens import is_number, radix_named
+from hwmodel.readers.dumps.tokens import bits_of, is_number, radix_named
+from hwmodel.readers.handshakes import Sample
 from hwmodel.spec import Signal
 from hwmodel.support.errors import InputError
 from hwmodel.support.text import suggestion
@@ -18,36 +21,40 @@ from hwmodel.support.text import suggestion
 MAX_TITLE_LINES = 100
 
 _DELIMITERS = ",;\t|"
-_LABEL = re.compile(r"(?<![\w'])([A-Za-z_](?:[\w./]|\[\d+(?::\d+)?\])*)[ \t]*[=:]")
-_BITS = re.compile(r"\s*[\[(](\d+)(?:(?::|\.\.| downto )(\d+))?[\])]$")
+_LABEL = re.compile(
+    rf"(?<![\w'])((?:(?i:{roles.EXPECTED_WORDS}) )?[A-Za-z_](?:[\w./]|\[\d+(?::\d+)?\])*)[ \t]*[=:]"
+)
 _RULER = re.compile(r"[-=_*+~|,;:\s]+")
 _NO_VALUE = re.compile(r"-?(nan|inf(inity)?|n/?a|null|#\S+)", re.IGNORECASE)
 _DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}")
 _NUMBERS = re.compile(r"(\d{1,6})(?:-(\d{1,6}))?")
-_CLOCK = re.compile(r"(\w+_)?a?(clk|clock)(_i)?")
-_BIT_PREFIX = re.compile(r"^(1'[bhd]|st|0x(?=.))")
+_BIT_PREFIX = re.compile(r"^(1?'[bhd]|st|0x(?=.))")
+_LEVELS = {"true": "1", "false": "0", "h": "1", "l": "0", "1.0": "1", "0.0": "0"}
 _RADIX_CELL = re.compile(r"(radix\W+)?(hex|binary|octal|(un)?signed|ascii)", re.IGNORECASE)
-_INPUT_SIDE = re.compile(r"(s|in|i|input)(\d*_|$)")
-_EXPECTED = re.compile(r"(^|_)(exp|expect|expected|ref|reference|gold|golden|model|want|wanted)(_|\d*$)")
-_RESPONSES = re.compile(r"(\w+_)?(?:(?P<metric>metric)|(?P<perturbation>perturbation|t_?\d+))")
 
 
 @dataclass(frozen=True)
 class Column:
     """A column's heading, such as `dut/metric[9:0]`."""
 
-    name: str
-    """Without the hierarchy and the bit range, in lower case."""
+    path: roles.Path
+    """Without the bit range."""
     index: int | None = None
     """The 3 of `t[3]`."""
-    bits: int | None = None
-    """The 10 of `metric[9:0]`."""
+    span: roles.Span | None = None
     radix: str | None = None
 
     @property
+    def name(self) -> str:
+        return "/".join(self.path)
+
+    @property
+    def bits(self) -> int | None:
+        return abs(self.span[0] - self.span[1]) + 1 if self.span else None
+
+    @property
     def is_expected(self) -> bool:
-        """Whether its name says that it holds expected values. They would pass whatever the hardware did."""
-        return bool(_EXPECTED.search(self.name))
+        return roles.Probe(self.path, "").is_expected
 
 
 @dataclass(frozen=True)
@@ -56,9 +63,18 @@ class Choice:
 
     columns: list[int]
     radix: str | None = None
-    packed: bool = False
-    bits: bool = False
+    bits: int | None = None
+    """Of one number, where the heading or a bit range says so."""
+    is_bit_by_bit: bool = False
     """Each column is one bit of a number, the highest first."""
+    cut: tuple[int, int] | None = None
+    """The highest and the lowest bit that is taken from each cell."""
+
+    def text(self, cells: list[str], radix: int) -> str:
+        picked = [cells[n].strip() for n in self.columns]
+        if self.cut:
+            picked = [bits_of(cell, radix_named(self.radix or radix), *self.cut) for cell in picked]
+        return ("" if self.is_bit_by_bit else " ").join(picked)
 
 
 class Table:
@@ -72,10 +88,14 @@ class Table:
         The cells in the first row of words.
     columns
         Empty unless a header or labels name them.
+    has_names
+        The columns' names are surely names, and not the words of a title.
+    rows
+        The cells of the first rows.
     """
 
     def __init__(self, path: Path, head: Piece) -> None:
-        self._path = path
+        self.path = path
         numbered = enumerate(head.text.split("\n"), 1)
         lines = list(islice(((n, line) for n, line in numbered if spaced(line).strip()), 2 * MAX_TITLE_LINES))
         texts = [line for _, line in lines]
@@ -85,71 +105,123 @@ class Table:
         self._repeats = {line for line in texts[:first] if not _RULER.fullmatch(line)}
         self._delimiter = next((mark for mark in _DELIMITERS if mark in row.strip().rstrip(",;")), None)
         self.columns: list[Column] = []
-        self.width = len(self._cells(row))
-        self._has_header, self._clock_was_low = False, False
+        self.width, self.has_names = len(self._cells(row)), self._labelled
         if self._labelled:
             labels = (_column(label) for line in texts[first:] for label in _LABEL.findall(line))
             self.columns = list(dict.fromkeys(labels))
             self.width = len(self.columns)
         elif first:
             self._read_header(texts[:first])
-        self._clocks = self._clock_columns([self._cells(line) for line in texts[first:]])
+        self._split = self._labelled_cells if self._labelled else self._cells
+        self.rows = [self._split(line) for line in texts[first:] if line not in self._repeats]
+        # SignalTap writes one row of X before its first sample.
+        is_signaltap = self.columns and self.columns[0].name.startswith("time unit")
+        if is_signaltap and not "".join(self.rows[0][1:]).strip("X "):
+            self._first_line += 1
 
     def choose(self, selector: str | None, signal: Signal) -> Choice | None:
-        """The columns that `selector` names, or that the header gives `signal`. None for whole lines."""
-        names = [column.name for column in self.columns]
+        """The columns that `selector` names. Without one, those of a table that holds nothing else."""
         if selector is not None:
-            return self._chosen(self._selected(selector), signal)
-        if not (self._has_header or self._labelled):
+            return self.selected(selector, signal.words)
+        if not self.has_names:
             return None
-        actual = [column.name for column in self.columns if not column.is_expected]
-        own = {name for name in actual if name == signal.name or name.endswith(f"_{signal.name}")}
-        if len(own) == 1:
-            return self._chosen(self._named(own.pop()), signal)
-        if signal.name == "perturbation" and len(numbered := self._numbered("t")) == signal.words:
-            return self._chosen(numbered, signal)
-        held = {found.lastgroup for name in actual if (found := _RESPONSES.fullmatch(name))}
-        if signal.name in _RESPONSES.groupindex and held and signal.name not in held:
-            raise InputError(
-                f"{self._path} has no column called {signal.name}, only {', '.join(filter(None, names))}; "
-                f"dump the {signal.name} too, or give its column as {self._path}:NAME"
-            )
         if self.width == 1:
-            return self._chosen([0], signal)
-        has_expected = len(actual) < len(names)
+            return self.selected("1")
+        names, has_expected = (
+            [column.name for column in self.columns],
+            any(c.is_expected for c in self.columns),
+        )
         if not names[0] and not has_expected:  # pandas and R put each row's index below an empty corner
             return Choice(list(range(1, self.width)))
         if self._labelled or has_expected or any(column.radix or column.bits for column in self.columns):
-            raise InputError(
-                f"{self._path} has the columns {', '.join(dict.fromkeys(names))}; "
-                f"give the one that holds the {signal.name} as {self._path}:NAME"
-            )
+            raise self.which_column(signal)
         return None
 
-    def handshake(self) -> list[int]:
-        """The columns that must all be 1 in a row that holds a response: valid, and then ready."""
-        names = [column.name for column in self.columns]
-        valid = [name for name in names if re.search(r"(valid|vld)(_o|_out)?$", name)]
-        valid = [name for name in valid if not _INPUT_SIDE.match(name)]
-        if len(set(valid)) != 1:
-            return []
-        prefix = re.sub(r"(valid|vld).*", "", valid[0])
-        ready = [n for n, name in enumerate(names) if re.fullmatch(f"{re.escape(prefix)}(ready|rdy).*", name)]
-        return [names.index(valid[0]), *ready[:1]]
+    @property
+    def has_several_signals(self) -> bool:
+        """By its header: `w0` and `w1` are one."""
+        return len({column.name.rstrip("0123456789") for column in self.columns if column.name}) > 1
 
-    def words(self, piece: Piece, choice: Choice | None) -> Piece:
-        """The piece with nothing left in it but words and addresses."""
+    def which_column(self, signal: Signal) -> InputError:
+        names = ", ".join(dict.fromkeys(column.name for column in self.columns if column.name))
+        return InputError(
+            f"{self.path} has the columns {names}; "
+            f"give the one that holds the {signal.name} as {self.path}:NAME"
+        )
+
+    def selected(self, selector: str, words: int = 1) -> Choice:
+        """By numbers and names, and with a last bit range."""
+        name, span = roles.ranged(selector) if "," not in selector else (selector, None)
+        chosen = [n for part in name.split(",") for n in self._numbered(part) or self._named(part)]
+        columns = [self.columns[n] if self.columns else Column(()) for n in chosen]
+        first, is_indexed = columns[0], columns[0].index is not None
+        if span and is_indexed:
+            inside = (min(span) <= (column.index or 0) <= max(span) for column in columns)
+            chosen = [n for n, keep in zip(chosen, inside, strict=True) if keep]
+            if len(chosen) != max(span) - min(span) + 1:
+                raise InputError(f"{self.path} has no column for every index of {selector}")
+        elif span and span != first.span:
+            left, right = first.span or (max(span), 0)
+            high, low = (index - right if left >= right else right - index for index in span)
+            if not 0 <= low <= high <= min(abs(left - right), 1 << 16):
+                raise InputError(f"{self.path}: {name} has the bits [{left}:{right}], and not {selector}")
+            return Choice(chosen, first.radix, high - low + 1, cut=(high, low))
+        if is_indexed and len(chosen) not in (1, words):
+            return Choice(chosen[::-1], "bin", len(chosen), is_bit_by_bit=True)
+        return Choice(chosen, first.radix, first.bits)
+
+    def body(self, piece: Piece) -> Piece:
+        """The piece without the titles."""
         text = piece.text
         if piece.first_line < self._first_line:
             titles = self._first_line - piece.first_line
             text = "\n" * titles + text.split("\n", titles)[-1]
         if any(title in text for title in self._repeats):  # as at the top of each page
             text = "\n".join("" if line in self._repeats else line for line in text.split("\n"))
-        if choice is not None:
-            lines = text.split("\n")
-            picked = self._by_label(lines, choice) if self._labelled else self._by_place(lines, choice, piece)
-            text = "\n".join(picked)
-        return piece._replace(text=spaced(text))
+        return piece._replace(text=text)
+
+    def samples(
+        self, pieces: Iterable[Piece], data: Choice, controls: Mapping[str, str], radix: int
+    ) -> Iterator[Sample]:
+        """A sample for each row. Where a table shows its clock, only the rows in which it rises count."""
+        flags = {role: self.selected(name) for role, name in controls.items()}
+        last = max(n for choice in (data, *flags.values()) for n in choice.columns)
+
+        def reader(role: str, absent: str) -> Callable[[list[str]], str]:
+            if (choice := flags.get(role)) is None:
+                return lambda _: absent
+            # A log need not repeat every label on every line.
+            return lambda cells: level(choice.text(cells, radix)) or (absent if self._labelled else "x")
+
+        clock, reset, valid, ready = map(reader, roles.CONTROLS, ("", "", "1", "1"))
+        was_low = False
+        for piece in pieces:
+            for number, line in enumerate(self.body(piece).text.split("\n"), piece.first_line):
+                if not any(cells := self._split(line)):
+                    continue
+                if len(cells) <= last and self._delimiter is None:
+                    raise InputError(
+                        f"{self.path} is not a dump: line {number} has no column {last + 1}: {quoted(line)}"
+                    )
+                cells += [""] * (last + 1 - len(cells))
+                if "clock" in flags:
+                    rises, was_low = was_low and clock(cells) == "1", clock(cells) != "1"
+                    if not rises:
+                        continue
+                empty = [n for n in data.columns if not cells[n].strip()]
+                if self._labelled and len(empty) == len(data.columns):
+                    continue
+                # Only an empty cell of a response is an error, so it is kept until then.
+                words = ("", self._heading(empty[0])) if empty else (data.text(cells, radix),)
+                yield Sample(str(number), reset(cells), valid(cells), ready(cells), words)
+
+    def _heading(self, n: int) -> str:
+        return f"column {n + 1}" + (f" ({self.columns[n].name})" if self.columns else "")
+
+    def _labelled_cells(self, line: str) -> list[str]:
+        _, *parts = _LABEL.split(line)
+        fields = list(zip(map(_column, parts[::2]), parts[1::2], strict=True))
+        return [" ".join(text for label, text in fields if label == column) for column in self.columns]
 
     def _cells(self, line: str) -> list[str]:
         if self._delimiter is None:
@@ -167,14 +239,14 @@ class Table:
             # Questa's list staggers its names over lines. Each ends where its column ends.
             paths = [found for title in titles for found in re.finditer(r"\S*/\S+", title)]
             rows = [["time", "delta", *(found[0] for found in sorted(paths, key=lambda found: found.end()))]]
-            self._has_header = True
+            self.has_names = True
         else:
             rows = [self._cells(title) for title in titles if not _RULER.fullmatch(title)]
         radixes: list[str | None] = [None] * self.width
         if rows and _is_radix_row(rows[-1]):
             radixes = [*("".join(cell.split()[-1:]) for cell in rows.pop()), *radixes]
         if not rows or len(rows[-1]) != self.width:
-            self._has_header = False
+            self.has_names = False
             return
         # SignalTap lists each bus above the data, with its radix last.
         groups = {row[0].rstrip(" ="): row[-1].split()[0] for row in rows[:-1] if row[0].endswith("=")}
@@ -183,116 +255,70 @@ class Table:
             for heading, radix in zip(rows[-1], radixes, strict=False)
         ]
         # A title without delimiters may be a sentence with as many words as a row has cells.
-        self._has_header |= self._delimiter is not None or self.width == 1
+        self.has_names |= self._delimiter is not None or self.width == 1
 
-    def _clock_columns(self, rows: list[list[str]]) -> list[int]:
-        """The first column with a clock's name whose values are 0 and 1. Others count cycles or stay 1."""
-        for n, column in enumerate(self.columns):
-            levels = {_level(row[n]) for row in rows if n < len(row)} - {"x"}
-            if _CLOCK.fullmatch(column.name) and levels == {"0", "1"} and len(rows) > 2:
-                return [n]
-        return []
+    def _numbered(self, part: str) -> list[int]:
+        """The columns `2` or `2-5`."""
+        if not (numbers := _NUMBERS.fullmatch(part.strip())):
+            return []
+        first, last = int(numbers[1]), int(numbers[2] or numbers[1])
+        if not all(1 <= number <= self.width for number in (first, last)):
+            raise InputError(f"{self.path} has the columns 1 to {self.width}, and not {part}")
+        step = 1 if first <= last else -1
+        return list(range(first - 1, last - 1 + step, step))
 
-    def _selected(self, selector: str) -> list[int]:
-        columns: list[int] = []
-        for part in selector.split(","):
-            if not (numbers := _NUMBERS.fullmatch(part.strip())):
-                columns += self._named(part)
-                continue
-            first, last = int(numbers[1]), int(numbers[2] or numbers[1])
-            if not all(1 <= number <= self.width for number in (first, last)):
-                raise InputError(f"{self._path} has the columns 1 to {self.width}, and not {part}")
-            step = 1 if first <= last else -1
-            columns += range(first - 1, last - 1 + step, step)
-        return columns
-
-    def _named(self, name: str) -> list[int]:
-        wanted, columns = _column(name), self.columns
+    def _named(self, part: str) -> list[int]:
+        """The column of that name, or those of its words or bits: t[0], t[1] or t0, t1 and so on."""
+        wanted, columns = _column(part), self.columns
         if not columns:
-            raise InputError(f"{self._path} has no header that names its columns; give a number for {name!r}")
-        found = [n for n, column in enumerate(columns) if column.name == wanted.name]
-        found = [n for n in found if wanted.index in (None, columns[n].index)]
-        if not found and wanted.index is None and (numbered := self._numbered(wanted.name)):
-            return numbered
-        if not found:
-            known = dict.fromkeys(column.name for column in columns if column.name)
-            raise InputError(f"{self._path} has no column {name!r}; {suggestion(wanted.name, known)}")
-        found = [n for n in found if columns[n].index is None] or found  # prefer a bus to its single bits
-        if len({columns[n].index for n in found}) < len(found):
-            numbers = " and ".join(str(n + 1) for n in found)
-            raise InputError(f"{self._path}: the columns {numbers} are called {name}; give one by its number")
-        return sorted(found, key=lambda n: columns[n].index or 0)
-
-    def _numbered(self, stem: str) -> list[int]:
-        """The columns t0, t1 and so on, or t_0 or t[0], in the order of their numbers."""
-        names = (f"{column.name}{'' if column.index is None else column.index}" for column in self.columns)
-        found = (re.fullmatch(rf"{re.escape(stem)}_?(\d+)", name) for name in names)
-        return [n for _, n in sorted((int(match[1]), n) for n, match in enumerate(found) if match)]
-
-    def _chosen(self, chosen: list[int], signal: Signal) -> Choice:
-        if not self.columns:
-            return Choice(chosen)
-        first, port = self.columns[chosen[0]], signal.words * signal.format.width
-        if first.index is not None and len(chosen) not in (1, signal.words):
-            return Choice(chosen[::-1], "bin", packed=len(chosen) == port, bits=True)
-        return Choice(chosen, first.radix, packed=first.bits == port)
-
-    def _by_place(self, lines: list[str], choice: Choice, piece: Piece) -> Iterator[str]:
-        handshake, glue = self.handshake(), "" if choice.bits else " "
-        clocks = self._clocks
-        for number, line in enumerate(lines, piece.first_line):
-            if not (cells := self._cells(line)):
-                yield ""
-                continue
-            if len(cells) <= (last := max(choice.columns + handshake + clocks)):
+            raise InputError(f"{self.path} has no header that names its columns; give a number for {part!r}")
+        for each in columns, [as_element(column) for column in columns]:
+            paths = roles.matching(wanted.name, [column.path for column in each]) or [wanted.path[-1:]]
+            found = [n for n, column in enumerate(each) if column.path in paths]
+            found = [n for n in found if wanted.index in (None, each[n].index)]
+            found = [n for n in found if each[n].index is None] or found  # prefer a bus to its single bits
+            if len({each[n].index for n in found}) < len(found):
+                numbers = " and ".join(str(n + 1) for n in found)
                 raise InputError(
-                    f"{self._path} is not a dump: line {number} has no column {last + 1}: {quoted(line)}"
+                    f"{self.path}: the columns {numbers} are called {part}; give one by its number"
                 )
-            taken = all(_is_high(cells[n]) for n in handshake)
-            for n in clocks:  # a table that shows the clock has two rows or more for each cycle
-                taken &= self._clock_was_low and _is_high(cells[n])
-                self._clock_was_low = not _is_high(cells[n])
-            yield glue.join([cells[n].strip() for n in choice.columns]) if taken else ""
-
-    def _by_label(self, lines: list[str], choice: Choice) -> Iterator[str]:
-        wanted, glue = [self.columns[n] for n in choice.columns], "" if choice.bits else " "
-        handshake = [self.columns[n] for n in self.handshake()]
-        for line in lines:
-            _, *parts = _LABEL.split(line)
-            fields = list(zip(map(_column, parts[::2]), parts[1::2], strict=True))
-            if not all(_is_high("".join(_tokens(text)[:1])) for label, text in fields if label in handshake):
-                fields = []
-            yield glue.join(text.strip() for column in wanted for label, text in fields if label == column)
+            if found:
+                return [n for _, n in sorted((each[n].index or 0, n) for n in found)]
+        known = dict.fromkeys(column.path[-1] for column in columns if column.path)
+        raise InputError(f"{self.path} has no column {part!r}; {suggestion(wanted.name, known)}")
 
 
+def as_element(column: Column) -> Column:
+    """`t3` or `t_3` as `t[3]`."""
+    if column.index is None and column.path and (found := re.fullmatch(r"(.*?\D)_?(\d+)", column.path[-1])):
+        return Column((*column.path[:-1], found[1]), int(found[2]), column.span, column.radix)
+    return column
+
+
+@functools.lru_cache(256)
+def level(cell: str) -> str:
+    """The 1 of 1'b1, '1', St1 or true."""
+    text = _BIT_PREFIX.sub("", "".join(_tokens(cell)[:1]).lower()).strip("'\"")
+    return _LEVELS.get(text, text.lstrip("0") or text[:1])
+
+
+@functools.lru_cache(1024)
 def _column(heading: str, radix: str | None = None) -> Column:
-    text, index, bits = heading.strip().strip("'\"").lower(), None, None
-    if found := _BITS.search(text):
-        text = text[: found.start()]
-        if found[2] is None:
-            index = int(found[1])
-        else:
-            bits = abs(int(found[1]) - int(found[2])) + 1
+    text = re.sub(rf"^({roles.EXPECTED_WORDS}) ", r"\1/", heading.strip().strip("'\""), flags=re.IGNORECASE)
+    name, span = roles.ranged(text)
     try:
         radix_named(radix or "")
-    except ValueError:
+    except InputError:
         radix = None
-    return Column(re.split(r"[/.|]", text)[-1], index, bits, radix)
+    if span and text[len(name) :].strip(" [()]").isdigit():
+        return Column(roles.split(name), span[0], None, radix)
+    return Column(roles.split(name), None, span, radix)
 
 
 def _is_radix_row(cells: list[str]) -> bool:
     """As Vivado's ILA writes below its header: Radix - UNSIGNED, UNSIGNED, HEX."""
     found = [_RADIX_CELL.fullmatch(cell.strip()) for cell in cells]
     return any(each and each[1] for each in found) or (len(cells) > 2 and all(found[1:]))
-
-
-def _level(cell: str) -> str:
-    """The 1 of 1'b1, '1' or St1."""
-    return _BIT_PREFIX.sub("", cell.strip(" '\"").lower())
-
-
-def _is_high(cell: str) -> bool:
-    return _level(cell) in ("1", "true")
 
 
 def _first_row(lines: list[str]) -> tuple[int, bool]:

@@ -23,7 +23,13 @@ _KEYWORDS = {
 }
 """What marks a format, and what to take out of it."""
 _VCD = re.compile(r"^\s*\$(timescale|scope|enddefinitions)\b", re.MULTILINE)
+_FST = (
+    "it is a waveform in the FST format; convert it to VCD with GTKWave's fst2vcd, and give it with --waves"
+)
 _BINARY_FORMATS = {
+    b"GHDLwave": "it is a waveform in GHDL's GHW format; simulate with --vcd=FILE, and give --waves FILE",
+    b"\0\0\0\0\0\0\0\x01I": _FST,
+    b"\xfe\0\0\0": _FST,  # compressed as a whole
     b"PK\x03\x04": "it is a ZIP archive, as .xlsx, .npz and Vivado's .ila are; export it as CSV",
     b"\x93NUMPY": "it is not text, but a NumPy array; write it with np.savetxt(FILE.csv, words, '%d')",
     b"MATLAB": "it is not text, but a MAT-file; write it with writematrix(words, 'FILE.csv')",
@@ -53,7 +59,8 @@ def pieces(path: Path) -> Generator[Piece, None, None]:
         while (text := stream.read(_PIECE_CHARACTERS)) or first_line == 1:
             rest = stream.readline(_MAX_LINE_CHARACTERS)
             if "\0" in text:
-                raise InputError(f"{path} is not a dump: {_binary_format(path)}")
+                with path.open("rb") as file:
+                    raise InputError(f"{path} is not a dump: {binary_format(file.read(16))}")
             if len(rest) == _MAX_LINE_CHARACTERS:
                 raise InputError(f"{path} has a line past the limit of {_MAX_LINE_CHARACTERS:,} characters")
             text += rest if rest.endswith("\n") else f"{rest}\n"
@@ -85,9 +92,8 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= 40 else f"{text[:40]}…")
 
 
-def _binary_format(path: Path) -> str:
-    with path.open("rb") as file:
-        head = file.read(8)
+def binary_format(head: bytes) -> str:
+    """What a file that is not text is, by its first bytes."""
     return next((name for mark, name in _BINARY_FORMATS.items() if head.startswith(mark)), "it is not text")
 
 

@@ -1,5 +1,6 @@
 """One word of a dump, from its spelling to its value."""
 
+import functools
 import re
 from enum import StrEnum
 from typing import NamedTuple, Self
@@ -76,6 +77,24 @@ def is_real(token: str) -> bool:
     return bool(_REAL.fullmatch(token))
 
 
+@functools.lru_cache(4096)
+def bits_of(token: str, radix: int, high: int, low: int) -> str:
+    """Some bits of a number, as a literal. An unknown digit outside them does not matter."""
+    spelling = Spelling(Format(False, 1), radix, prefixed=len(token) > 2)
+    if not spelling.is_word(token):
+        return token
+    negative, digits, radix = spelling.parts(token)
+    known, width = _DIGITS[radix], high - low + 1
+    lowest, highest = (
+        int("".join(digit if digit in known else fill for digit in digits), radix) * (-1 if negative else 1)
+        for fill in (known[0], known[-1])
+    )
+    unknown = lowest != highest and (
+        radix == 10 or len(digits) == 1 or (lowest ^ highest) >> low & (1 << width) - 1
+    )
+    return "'bx" if unknown else f"'b{lowest >> low & (1 << width) - 1:0{width}b}"
+
+
 class Spelling(NamedTuple):
     """How one file spells words of a format."""
 
@@ -95,7 +114,7 @@ class Spelling(NamedTuple):
         # 0x1 and 0x2 may be three digits each, of which the second is stuck at x.
         own_length = self.radix == 16 and all(len(token) == -(-format.width // 4) for token in tokens)
         spelling = self._replace(prefixed=bool(tokens) and starts and not own_length)
-        known = (spelling._parts(token) for token in set(tokens) if spelling.is_word(token))
+        known = (spelling.parts(token) for token in set(tokens) if spelling.is_word(token))
         patterns = [
             int(digits, 16) for _, digits, radix in known if radix == 16 and not digits.strip(_DIGITS[16])
         ]
@@ -103,7 +122,7 @@ class Spelling(NamedTuple):
 
     def word(self, token: str) -> int | Fault:
         """A token's value. A decimal may still be a bit pattern; `Dump` decides that for the whole file."""
-        negative, digits, radix = self._parts(token)
+        negative, digits, radix = self.parts(token)
         if digits.strip(_DIGITS[radix]):
             return Fault(token, unknown=True)
         format, number = self.format, int(digits, radix)
@@ -120,7 +139,7 @@ class Spelling(NamedTuple):
 
     def unpack(self, token: str, words: int, layout: Layout) -> list[int | Fault]:
         """The words of a number that is a whole vector."""
-        negative, digits, radix = self._parts(token)
+        negative, digits, radix = self.parts(token)
         if digits.strip(_DIGITS[radix]):
             return [Fault(token, unknown=True)] * words
         number, width, mask = int(digits, radix), self.format.width, self.format.mask
@@ -139,7 +158,7 @@ class Spelling(NamedTuple):
 
     def is_word(self, token: str) -> bool:
         try:
-            self._parts(token)
+            self.parts(token)
         except NoWordError:
             return False
         return True
@@ -147,7 +166,7 @@ class Spelling(NamedTuple):
     def _of_pattern(self, bits: int) -> int:
         return bits if bits <= self.format.max_word else bits - (1 << self.format.width)
 
-    def _parts(self, token: str) -> tuple[bool, str, int]:
+    def parts(self, token: str) -> tuple[bool, str, int]:
         """The sign, the digits, known or not, and their radix."""
         text, radix = token.lower().replace("_", "").replace("\u2212", "-"), self.radix
         if len(text) > 2 and text[0] == text[-1] in "'\"":

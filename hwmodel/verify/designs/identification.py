@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,8 @@ from hwmodel.support.errors import InputError
 from hwmodel.support.progress import Progress, silent
 from hwmodel.support.tables import html_table
 from hwmodel.vectorset.reader import VectorSet
-from hwmodel.verify.checker import File, check, response_files
+from hwmodel.verify.captures import captured
+from hwmodel.verify.checker import File, Judge
 from hwmodel.verify.designs.changes import NODE_KEYS, TREE_KEYS, Changes, as_options, file_value, in_words
 from hwmodel.verify.designs.fitting import Effort, Fitter
 from hwmodel.verify.designs.responses import Responses, Sample, can_be_fitted
@@ -46,6 +48,8 @@ class Identification:
         Missing, unknown and extra words, and what else may be wrong with the dumps.
     signals
         The names of those compared.
+    read
+        Which signals of a table or a waveform were read.
     """
 
     passed: bool
@@ -57,6 +61,7 @@ class Identification:
     unexplained: tuple[int, ...]
     findings: tuple[str, ...]
     signals: tuple[str, ...]
+    read: tuple[str, ...]
     _differences: tuple[tuple[str, object, object, str], ...]
 
     def __bool__(self) -> bool:
@@ -95,7 +100,7 @@ class Identification:
             lines.append("Several designs fit. This set cannot tell the one above from these, for example:")
             lines += [f"  {as_options(changes)}" for changes in self.alternatives]
             lines.append("A set written with --stimulus directed or --stimulus raw tells more designs apart")
-        return "\n".join([*lines, *self.findings])
+        return "\n".join([*lines, *self.findings, *self.read])
 
 
 def identify(
@@ -133,12 +138,12 @@ def identify(
         )
     given = {"perturbation": perturbation, "metric": metric}
     files = {name: named(file) for name, file in given.items() if file is not None}
-    with response_files(vectors, files, waves, scope, ports) as (files, _):
-        if not files:
-            raise InputError("there is nothing to identify: give a dump of the perturbation, or a waveform")
+    if not files and waves is None:
+        raise InputError("there is nothing to identify: give a dump of the perturbation, or a waveform")
+    judge = Judge(vectors)
+    with captured(vectors, files, None if waves is None else Path(waves), scope, ports or {}, judge) as found:
         # A dump that was misread or shifted fits no design, and `check` says so at once.
-        verdict = check(vectors, files.get("perturbation"), files.get("metric"), explain=False)
-        responses = Responses(vectors, files)
+        verdict, responses = judge(found.files), Responses(vectors, found.files)
 
     fitter = Fitter(responses, Effort(most_keys=8, patience=40, seconds=seconds), progress)
     bad_dump = verdict.misplaced or (verdict.misread and not responses.has_other_formats)
@@ -169,7 +174,8 @@ def identify(
         outcome.compared - outcome.wrong,
         tuple(outcome.examples.numbers.tolist()),
         tuple(findings),
-        tuple(files),
+        verdict.signals,
+        verdict.read,
         tuple(_difference(fitter, changes, key) for key in settings),
     )
 

@@ -123,6 +123,7 @@ class Responses:
         count = self.vectors.count
         extra = [name for name, dump in self.dumps.items() if dump.extra(count)]
         lines = [f"The dump of the {name} has more words than the set" for name in extra]
+        lines += dict.fromkeys(flaw for dump in self.dumps.values() for flaw in dump.flaws)
         if compared < count:
             lines.append(f"{count - compared:,} of {count:,} responses are missing, or have unknown bits")
         return [f"{line}; `hwmodel check` says where" for line in lines]

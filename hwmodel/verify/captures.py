@@ -1,0 +1,309 @@
+"""From the user's files to dumps of the responses, with no verdict that rests on a guess.
+
+A table or a waveform may have several readings. Each is judged, and they must agree.
+"""
+
+import logging
+import shlex
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field, replace
+from itertools import islice
+from pathlib import Path
+
+from hwmodel.readers.dumps import DumpFile, Layout, table_readings
+from hwmodel.readers.handshakes import Handshakes
+from hwmodel.readers.roles import AT_EDGE, CONTROLS, NONE, Reading, Roles, ranged
+from hwmodel.readers.waves import Waveform, Wire
+from hwmodel.spec import Signal
+from hwmodel.support.errors import InputError
+from hwmodel.support.text import suggestion
+from hwmodel.vectorset.reader import VectorSet
+from hwmodel.verify.verdict import Verdict
+
+Files = dict[str, DumpFile]
+Judge = Callable[[Files], Verdict]
+
+MAX_READINGS = 128
+_MOST_EXTRA_RESPONSES = 1 << 20
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Captured:
+    """The dumps by signal. Those of a waveform exist until the `with` block ends."""
+
+    files: Files
+    bits: dict[str, int] = field(default_factory=dict)
+    """The widths that a waveform gives its ports, where they cannot be cut into the set's words."""
+    time_of: Callable[[int], str | None] = lambda _: None
+
+
+@contextmanager
+def captured(
+    vectors: VectorSet,
+    files: Files,
+    waves: Path | None,
+    scope: str | None,
+    ports: Mapping[str, str],
+    judge: Judge,
+) -> Iterator[Captured]:
+    """Settle how to read each of `files`, and the waveform."""
+    block, outputs = vectors.block, [port.name for port in vectors.block.output.ports]
+    signals: dict[str, Signal] = {**block.traces, **block.ports}
+    aliases = {alias: signals[name] for name, alias in block.diagnosis.aliases.items()}
+    given = {role: NONE if name.strip().lower() == NONE else name.strip() for role, name in ports.items()}
+    for role in given.keys() - {*CONTROLS, *outputs}:
+        raise InputError(f"--port has no role {role!r}; {suggestion(role, [*CONTROLS, *outputs])}")
+    roles = Roles(block.output, given, signals | aliases)
+    if waves is None:
+        if scope is not None:
+            raise InputError("--scope says where a waveform has the ports, so it needs --waves")
+        yield Captured(_tables(vectors, files, roles, judge))
+        return
+    if both := [name for name in files if name in outputs]:
+        raise InputError(f"--waves holds the responses, so it cannot be used with --{both[0]}")
+    if all(given.get(name) == NONE for name in outputs):
+        raise InputError("there is nothing to check: --port leaves out every response")
+    traces = _tables(vectors, files, replace(roles, given={}), judge)
+    with tempfile.TemporaryDirectory(prefix="hwmodel-") as scratch:
+        found = _waveform(vectors, Waveform(waves, block.output, roles), Path(scratch), scope, roles, judge)
+        yield replace(found, files=found.files | traces)
+
+
+def _tables(vectors: VectorSet, files: Files, roles: Roles, judge: Judge) -> Files:
+    settled, unused = dict(files), {role: "" for role, name in roles.given.items() if name != NONE}
+    for path in dict.fromkeys(file.path for file in files.values() if file.label is None):
+        own = {
+            name: replace(file, burst=vectors.block.hold) for name, file in files.items() if file.path == path
+        }
+        table, given = next(iter(own.values())).table(), {}
+        for role, name in roles.given.items():
+            try:  # with several files, a name is meant for those that have it
+                if role in own and (name == NONE or own[role].columns):
+                    raise InputError(
+                        f"--port {role}={name} contradicts the dump {own[role]}; give one of them"
+                    )
+                if name == NONE or ((role in own or role in CONTROLS) and table.selected(name)):
+                    given[role] = name
+            except InputError as error:
+                if role in own:
+                    raise
+                unused |= {role: str(error)} if role in unused else {}
+        unused = {role: why for role, why in unused.items() if role not in given}
+        wanted = {roles.signals[name]: given.get(name, file.columns) for name, file in own.items()}
+        if table.has_names or any(wanted.values()):
+            readings = table_readings(table, wanted, replace(roles, given=given))
+            settled |= _table(path, own, wanted, readings, judge)
+        has_handshake = any(given.get(role, NONE) != NONE for role in CONTROLS)
+        for name in (name for name in own if not settled[name].columns):
+            if has_handshake:
+                raise InputError(
+                    f"--port names a handshake, so give the {name}'s column too, as {path}:COLUMN"
+                )
+            # Its lines are read whole, which is right only if the words are.
+            verdict = judge({name: settled[name]}) if table.has_several_signals else None
+            if (
+                verdict is not None
+                and not (verdict or verdict.misread)
+                and (table.has_names or not verdict.in_step)
+            ):
+                raise table.which_column(roles.signals[name])
+    for role, why in unused.items():
+        raise InputError(why or f"--port {role} names a column, and no table was given for it")
+    return settled
+
+
+def _table(
+    path: Path, files: Files, wanted: Mapping[Signal, str | None], readings: Iterable[Reading], judge: Judge
+) -> Files:
+    def dumps(reading: Reading) -> Files:
+        named = (signal for signal in wanted if signal.name in reading.names)
+        return files | {signal.name: files[signal.name].bound(signal, reading) for signal in named}
+
+    reading, verdict = _agreed(path, readings, lambda reading: judge(dumps(reading)))
+    given = {signal.name: name for signal, name in wanted.items() if name}
+    _require_fields(path, reading, given, {signal: dumps(reading)[signal.name] for signal in wanted}, verdict)
+    return dumps(reading)
+
+
+def _waveform(
+    vectors: VectorSet, waveform: Waveform, scratch: Path, scope: str | None, roles: Roles, judge: Judge
+) -> Captured:
+    recorded: dict[tuple[tuple[str, Wire], ...], Captured] = {}
+
+    def record(reading: Reading) -> Captured:
+        wires = {role: waveform.wire(name) for role, name in reading.names.items() if name != NONE}
+        if (key := tuple(wires.items())) not in recorded:
+            recorded[key] = _record(vectors, waveform, reading, wires, scratch / str(len(recorded)))
+        return recorded[key]
+
+    path = waveform.path
+    reading, verdict = _agreed(path, waveform.readings(scope), lambda reading: judge(record(reading).files))
+    found, ports = record(reading), vectors.block.ports
+    if (gap := waveform.vcd.gap) and not verdict().in_step:
+        raise InputError(
+            f"recording was off in {path} from {gap[0]} to {gap[1]}, and it does not hold the set's "
+            f"{vectors.count:,} responses, so the hardware was not judged. Record the whole run"
+        )
+    _require_fields(
+        path, reading, roles.given, {ports[name]: file for name, file in found.files.items()}, verdict
+    )
+    if reading.names["ready"] == NONE and "ready" not in roles.given:
+        logger.warning(
+            "%s has no %s, so each valid cycle is a response; see --port", path, roles.exact("tready")
+        )
+    for port in vectors.block.output.ports:
+        if port.name not in found.files and port.name not in roles.given:
+            logger.warning(
+                "%s has no %s, so the %s is not compared; see --port", path, port.hdl_name, port.name
+            )
+    return found
+
+
+def _record(
+    vectors: VectorSet, waveform: Waveform, reading: Reading, wires: dict[str, Wire], folder: Path
+) -> Captured:
+    """Write the responses of one reading, and their times."""
+    names, handshakes = [role for role in wires if role not in CONTROLS], Handshakes(vectors.block.hold)
+    responses = islice(handshakes.responses(waveform.samples(wires)), vectors.count + _MOST_EXTRA_RESPONSES)
+    folder.mkdir(exist_ok=True)
+    with ExitStack() as stack:
+        streams = [stack.enter_context((folder / name).open("w")) for name in ("time", *names)]
+        for response in responses:
+            for stream, text in zip(streams, (response.where, *response.data), strict=True):
+                stream.write(f"{text}\n")
+
+    short = {role: _within(reading.names[role], reading.scope) for role in wires}
+    where = f" in {reading.scope}" if reading.scope else ""
+    data = " and ".join(short[name] for name in names)
+    note = f"{waveform.path}: read {data}{where}{handshakes.described(short)}"
+    if gap := waveform.vcd.gap:
+        note += f"; recording was off from {gap[0]} to {gap[1]}"
+    flaws = []
+    if unknown := handshakes.unknown:
+        flaws.append(f"{waveform.path}: the {unknown[0]} is unknown at {waveform.vcd.time(unknown[1])}")
+    files, misfits = {}, {}
+    for name in names:
+        port, label, bits = vectors.block.ports[name], reading.names[name], wires[name].bits
+        is_field = _is_tdata(label) and bits == len(vectors.block.output.tdata[name])
+        in_bytes = not is_field and bits == port.words * 8 * -(-port.format.width // 8)
+        layout, title = Layout.BYTES if in_bytes else Layout.PACKED, f"{label} in {waveform.path}"
+        files[name] = DumpFile(folder / name, None, "bin", layout, title, notes=(note,), flaws=tuple(flaws))
+        if port.words > 1 and not (bits == port.bits or is_field or in_bytes):
+            misfits[name] = bits
+
+    def time_of(vector: int) -> str | None:
+        with (folder / "time").open() as times:
+            return next((waveform.vcd.time(line.strip()) for line in islice(times, vector, None)), None)
+
+    return Captured(files, misfits, time_of)
+
+
+def _agreed(
+    path: Path, readings: Iterable[Reading], judge: Callable[[Reading], Verdict]
+) -> tuple[Reading, Callable[[], Verdict]]:
+    """The reading to report, and its verdict on demand. An `InputError` if another would change that."""
+    known = list(islice(readings, 64 * MAX_READINGS))
+    likely, remote = ([each for each in known if each.remote is kind] for kind in (False, True))
+    if not likely:
+        raise InputError(f"{path} has a signal whose name fits two roles; name each with --port")
+    judged: list[tuple[Reading, Verdict | None]] = []
+    for reading in [] if len(known) == 1 else (*likely[:MAX_READINGS], *remote[:MAX_READINGS]):
+        if reading.remote and judged and judged[0][1]:
+            break
+        try:
+            verdict = judge(reading)
+        except InputError:
+            verdict = None
+        # A flag that is never high is no handshake.
+        if judged and verdict is not None and verdict.is_empty and reading.scope == judged[0][0].scope:
+            continue
+        if judged and _outcome(verdict) != _outcome(judged[0][1]):
+            (good, _), (bad, _) = sorted([judged[0], (reading, verdict)], key=lambda each: _outcome(each[1]))[
+                ::-1
+            ]
+            raise InputError(_refusal(path, known, good, bad))
+        judged.append((reading, verdict))
+    if len(likely) > MAX_READINGS:
+        raise InputError(
+            f"{path} can be read in over {MAX_READINGS} ways: {_doubts(likely)}; say which with --port"
+        )
+
+    def merit(each: tuple[Reading, Verdict | None]) -> tuple[bool, int]:
+        return each[1] is not None and each[1].in_step, len(each[0].names)
+
+    is_readable = judged and judged[0][1] is not None
+    best = max((each for each in judged if not each[0].remote), key=merit)[0] if is_readable else known[0]
+    return best, lambda: judge(best)
+
+
+def _outcome(verdict: Verdict | None) -> int:
+    return 0 if verdict is None else verdict.passed + verdict.bit_exact
+
+
+def _refusal(path: Path, readings: list[Reading], good: Reading, bad: Reading) -> str:
+    def options(reading: Reading, other: Reading) -> str:
+        """Enough to leave this reading alone."""
+        peers = [each.names for each in readings if each.scope == reading.scope]
+        words = ["--scope", reading.scope or ""] if len(peers) < len(readings) else []
+        for role, name in reading.names.items():
+            differs = other.scope == reading.scope and other.names[role] != name
+            if differs or len({names[role].removesuffix(AT_EDGE) for names in peers}) > 1:
+                words += ["--port", f"{role}={_within(name, reading.scope)}"]
+        return shlex.join(words)
+
+    doubt = _doubts([each for each in readings if not each.remote] + [good])
+    if good.names["ready"].endswith(AT_EDGE):
+        doubt = (
+            "ready changes at the time of the clock edge, so the waveform may not show what the module "
+            "sampled. A harness should dump its inputs before it raises the clock"
+        )
+    return (
+        f"{path} can be read in several ways, so the hardware was not judged: {doubt}. Give the options "
+        f"that are true of it: it passes with `{options(good, bad)}`, and not with `{options(bad, good)}`"
+    )
+
+
+def _doubts(readings: list[Reading]) -> str:
+    scopes = dict.fromkeys(each.scope for each in readings)
+    if len(scopes) > 1:
+        return f"it has the ports in several scopes: {', '.join(map(str, islice(scopes, 8)))}"
+    names = {
+        role: dict.fromkeys(_within(each.names[role], each.scope) for each in readings)
+        for role in readings[0].names
+    }
+    return ", and ".join(
+        f"the {role} may be {' or '.join(islice(found, 8))}"
+        for role, found in names.items()
+        if len(found) > 1
+    )
+
+
+def _require_fields(
+    path: Path,
+    reading: Reading,
+    given: Mapping[str, str],
+    files: Mapping[Signal, DumpFile],
+    verdict: Callable[[], Verdict],
+) -> None:
+    """Words that do not fit, in a `tdata` whose fields were not given, say nothing about the hardware."""
+    for signal, file in files.items():
+        label = reading.names.get(signal.name, "")
+        is_guessed = _is_tdata(label) and not ranged(given.get(signal.name, ""))[1]
+        if is_guessed and not verdict().passed and file.read(signal).has_wide_words:
+            name = _within(ranged(label)[0], reading.scope)
+            raise InputError(
+                f"{path}: {name} does not hold the {signal.name} where the standard top has it. Give the "
+                f"bits of each port, as in --port '{signal.name}={name}[{signal.bits - 1}:0]'"
+            )
+
+
+def _is_tdata(label: str) -> bool:
+    return ranged(label)[0].lower().endswith("tdata")
+
+
+def _within(label: str, scope: str | None) -> str:
+    return label.removeprefix(f"{scope}.") if scope else label

@@ -1,0 +1,214 @@
+"""Captures that can be misread: no faulty hardware passes, and no right hardware is blamed.
+
+`captures/N` has a set of N vectors. The waveforms beside it are from Amaranth, GHDL, Icarus, Verilator and
+Yosys. The other files imitate the tools that they are named for.
+"""
+
+import json
+import re
+import shlex
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from hwmodel import VectorSet, check, write_rtl
+from tests.helpers.sets import is_refusal
+
+CAPTURES = Path(__file__).with_name("captures")
+
+
+@pytest.fixture
+def checked(hwmodel, monkeypatch):
+    def run(command):
+        count, *options = shlex.split(command)
+        monkeypatch.chdir(CAPTURES / count)
+        return hwmodel("check", "set", *options)
+
+    return run
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        *(
+            f"60 --perturbation {name}.csv --metric {name}.csv"
+            for name in ("plain", "suffix_1", "obuf", "two_valids", "system_ila")
+        ),
+        "60 --metric system_ila.csv:net_slot_0_axis_tdata[17:8]",
+        "60 --dump system_ila.csv --port metric=4[17:8] --port valid=5 --port ready=net_slot_0_axis_tready",
+        "60 --metric signaltap.csv",
+        "200 --metric oi.csv",
+        "200 --metric pulp.csv --port valid=valid_o --port ready=ready_i",
+        "24 --waves array_and_elements.vcd",
+        "24 --waves dotted_scope.vcd",
+        "24 --waves dotted_scope.vcd --scope top.user[1].enc",
+        "24 --waves ghdl_left_out.vcd",
+        "24 --waves ghdl_left_out.vcd --port perturbation=t_up[0:3]",
+        "24 --waves ila_capture.vcd",
+        "24 --waves ila_capture.vcd --port valid=system_i/enc_0/m_axis_tvalid --port clock=none",
+        "24 --waves prefix.vcd",
+        "24 --waves times.vcd",
+        "24 --waves reset_polarity.vcd",
+        "24 --waves tdata_fields.vcd --port perturbation=m_axis_tdata[3:0] --port metric=m_axis_tdata[13:4]",
+        "20 --waves letter_case.vcd --port valid=done --port perturbation=t",
+        "20 --waves letter_case.vcd --port valid=DONE --port perturbation=words",
+        "20 --waves ascending_bits.vcd",
+        "20 --waves nvc_boolean.vcd",
+    ],
+)
+def test_right_hardware_passes(checked, command):
+    outcome = checked(command)
+    assert (outcome.status, outcome.out[:9]) == (0, "PASS: all"), outcome
+
+
+@pytest.mark.parametrize(
+    ("command", "phrases"),
+    [
+        ("200 --metric explabel.txt", ["the columns expected/metric, got"]),
+        ("200 --metric explabel2.txt", ["the columns expected/metric, actual"]),
+        ("200 --metric hier.csv", ["the columns golden/metric, dut/cost"]),
+        ("200 --metric hier2.txt", ["the columns exp/metric, dut_out"]),
+        ("200 --metric hw.csv", ["may be sw_metric or metric_hw", "--port metric=metric_hw"]),
+        ("200 --metric plain.csv", ["may be metric or metric_dut"]),
+        ("200 --metric pulp_fault.csv", ["--port ready=ready_i"]),
+        ("200 --metric emptycell2.csv:metric", ["empty cell on line 2, column 2 (metric)"]),
+        ("24 --perturbation empty_cell.csv:t --metric empty_cell.csv:metric", ["line 2, column 1 (t0)"]),
+        (
+            "24 --waves ghdl_left_out.vcd --port perturbation=t_arr",
+            ["GHDL left t_arr out", "std_logic_vector"],
+        ),
+        (
+            "24 --waves inputs_at_edge.vcd",
+            ["ready changes at the time of the clock edge", "before it raises"],
+        ),
+        ("24 --waves tdata_fields.vcd", ["bit range"]),
+        ("24 --waves tdata_fields.vcd --port perturbation=m_axis_tdata", ["perturbation=m_axis_tdata[3:0]"]),
+        ("24 --waves tdata_fields.vcd --port perturbation=m_axis_tdata[19:16]", ["has the bits [15:0]"]),
+        ("60 --metric system_ila.csv:net_slot_0_axis_tdata[30:8]", ["has the bits [23:0]"]),
+        ("60 --metric plain.csv --port valid=m_axis_valid", ["did you mean m_axis_tvalid?"]),
+        ("60 --metric plain.csv:5 --port metric=4", ["give one of them"]),
+        ("60 --metric set/metric.hex --port valid=done", ["no header"]),
+        ("20 --waves dumpoff.vcd", ["recording was off", "from 60,000 ps to 90,000 ps", "not judged"]),
+    ],
+)
+def test_a_capture_that_leaves_a_doubt_is_refused(checked, command, phrases):
+    assert is_refusal(checked(command), *phrases)
+
+
+@pytest.mark.parametrize("command", ["200 --metric pulp.csv", "24 --waves inputs_at_edge.vcd"])
+def test_a_refusal_has_the_options_that_pass(checked, command):
+    good, bad = re.findall("`(.*?)`", checked(command).err)
+    assert checked(f"{command} {good}").status == 0
+    assert checked(f"{command} {bad}").status != 0
+
+
+@pytest.mark.parametrize(
+    ("command", "finding"),
+    [
+        ("200 --metric oi_fault.csv", "some were lost, the first at vector 0"),
+        ("200 --metric pulp_fault.csv --port ready=ready_i", "some were lost"),
+        ("200 --metric xvalid.csv", "the valid is unknown on line 6"),
+        ("200 --metric hw.csv --port metric=metric_hw --no-explain", "200 of 200 vectors are wrong"),
+        ("200 --metric explabel.txt:got --no-explain", "200 of 200 vectors are wrong"),
+    ],
+)
+def test_faulty_hardware_fails_and_no_site_is_guessed(checked, command, finding):
+    outcome = checked(command)
+    assert (outcome.status, finding in outcome.out, "A fault at" in outcome.out) == (1, True, False), outcome
+
+
+def test_the_text_and_the_json_say_what_was_read(checked):
+    line = (
+        "reset_polarity.vcd: read m_axis_perturbation and m_axis_metric in tb at the rising edges of clk "
+        "where m_axis_tvalid and m_axis_tready are 1, but not while rst is 0"
+    )
+    assert checked("24 --waves reset_polarity.vcd").out.splitlines()[1:] == [line]
+    assert json.loads(checked("24 --waves reset_polarity.vcd --json").out)["read"] == [line]
+    assert "from the column metric where o_valid and i_ready are 1" in checked("200 --metric oi.csv").out
+
+
+def test_a_waveform_without_a_clock(hwmodel, tmp_path):
+    """Two equal responses in a row change nothing, so the time between them need not be in the file."""
+    text = (CAPTURES / "24" / "ila_capture.vcd").read_text().replace("_TRIGGER", "other")
+    text = re.sub(r"#(\d+)", r"#\g<1>0", re.sub(r"#\d+\s+(?=#)", "", text))
+    (tmp_path / "w.vcd").write_text(text)
+    command = "check", CAPTURES / "24" / "set", "--waves", tmp_path / "w.vcd", "--no-explain"
+    assert is_refusal(hwmodel(*command), "--port clock=none")
+    assert hwmodel(*command, "--port", "clock=none").status == 0
+    (tmp_path / "w.vcd").write_text(
+        re.sub(r"#(\d+)", lambda time: f"#{int(time[1]) + 10 * (int(time[1]) > 30)}", text)
+    )
+    assert hwmodel(*command, "--port", "clock=none").status == 1, "one response is held for two steps"
+
+
+def test_a_scope_that_repeats_the_top_is_no_second_instance(tmp_path):
+    text = (CAPTURES / "24" / "times.vcd").read_text()
+    top = re.search(r"\$scope.*\$upscope \$end", text, re.DOTALL)[0]
+    (tmp_path / "w.vcd").write_text(text.replace(top, f"{top.replace(' top ', ' $rootio ')} {top}"))
+    assert check(CAPTURES / "24" / "set", waves=tmp_path / "w.vcd")
+
+
+@pytest.mark.parametrize(
+    ("head", "name"),
+    [(b"\0\0\0\0\0\0\0\x01I\0", "FST"), (b"\xfe\0\0\0\0", "FST"), (b"GHDLwave\n\x10\0", "GHW")],
+)
+@pytest.mark.parametrize("option", ["--waves", "--metric"])
+def test_other_waveforms_are_named(hwmodel, tmp_path, option, head, name):
+    (tmp_path / "w").write_bytes(head)
+    assert is_refusal(hwmodel("check", CAPTURES / "24" / "set", option, tmp_path / "w"), name)
+
+
+@pytest.fixture
+def icarus(require, tmp_path, monkeypatch):
+    """Run a testbench around the generated RTL, for the set of 200 vectors."""
+    require("iverilog")
+    monkeypatch.chdir(tmp_path)
+    write_rtl(VectorSet.open(shutil.copytree(CAPTURES / "200" / "set", "set")).design, "ip")
+
+    def run(testbench):
+        Path("tb.sv").write_text(testbench)
+        sources = sorted(Path("ip/rtl").iterdir())
+        subprocess.run(["iverilog", "-g2012", "-s", "tb", "-o", "tb.vvp", "tb.sv", *sources], check=True)
+        subprocess.run(["vvp", "-n", "tb.vvp"], check=True)
+        return "check", "set", "--waves", "w.vcd", "--no-explain"
+
+    return run
+
+
+def test_a_right_core_in_a_faulty_wrapper(hwmodel, icarus):
+    command = icarus((CAPTURES / "200" / "inverting_wrapper.sv").read_text())
+    assert is_refusal(hwmodel(*command), "several scopes: tb.dut, tb.dut.core", "not with `--scope tb.dut`")
+    assert hwmodel(*command, "--scope", "tb.dut").status == 1
+
+
+AXIS = """
+module tb;
+  reg clk = 0, rst_n = 0, take = 0;
+  reg [9:0] c [0:599];
+  reg [1:0] s [0:399];
+  integer n = 0;
+  wire free;
+  wire offer = rst_n && n < 200;
+  always #5 clk = ~clk;
+  vp_encoder_axis dut(
+    .aclk(clk), .aresetn(rst_n), .s_axis_tvalid(offer), .s_axis_tready(free), .m_axis_tready(take),
+    .s_axis_tdata({4'd0, s[2*n+1], s[2*n], 2'd0, c[3*n+2], c[3*n+1], c[3*n]}), .s_axis_tlast(1'b0),
+    .s_axis_tuser(1'b0));
+  always @(posedge clk) begin take <= $random; if (offer && free) n <= n + 1; end
+  initial begin
+    $readmemh("set/coeff.hex", c); $readmemh("set/symbol.hex", s);
+    $dumpfile("w.vcd"); $dumpvars(DEPTH, dut); #32 rst_n = 1; #9000 $finish;
+  end
+endmodule
+"""
+
+
+@pytest.mark.parametrize("depth", ["0", "1"])
+def test_the_standard_top_needs_no_option(hwmodel, icarus, depth):
+    outcome = hwmodel(*icarus(AXIS.replace("DEPTH", depth)))
+    assert (outcome.status, "read m_axis_tdata[7:0] and m_axis_tdata[23:8] in tb.dut" in outcome.out) == (
+        0,
+        True,
+    )
