@@ -70,12 +70,13 @@ def times_digit(module: Module, name: str, x: Signal, digit: Digit) -> Number:
 def _partial_product(x: Signal, digit: Digit, width: int) -> tuple[str, list[Signal], Cost]:
     """The low bits of x times the digit's size, inverted if it is negative."""
     mask, sizes, operands = f"{{{width}{{@}}}}", range(1, digit.flags.width), []
+    negative = digit.negative
     # Inverting before selecting takes a seventh fewer gates in Yosys than the other way round.
     for size in sizes:
-        operands += [digit.flags.bit(size), x.padded(size - 1).resized(width), digit.negative]
+        operands += [digit.flags.bit(size), x.padded(size - 1).resized(width), negative]
     text = " |\n".join([f"({mask} & (@ ^ {mask}))"] * len(sizes)) or f"@ ^ {mask}"
     cost = Cost(2 * LOGIC, {"partial_product": (len(sizes) + 2) * width})
-    return text, operands or [x.resized(width), digit.negative], cost
+    return text, operands or [x.resized(width), negative], cost
 
 
 class MatrixProduct(NamedTuple):

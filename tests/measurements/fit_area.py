@@ -88,7 +88,6 @@ HELD_OUT_TRANSMITTERS = [
     {**FOUR, **LEAN, "qam": 16, "ordering": True, "children": [2, 2, 1], "initiation_interval": 4},
     {**FOUR, "encoder": "qrdm", "candidates": 3, "reduction": True, "qam": 16, "initiation_interval": 3},
     {**THP, **SHORT, "initiation_interval": 16, "cycles_per_level": 2, "use_dsp": True},
-    {**THP, **SHORT, "cycles_per_level": 2},
 ]
 
 

@@ -6,11 +6,13 @@ import sys
 import pytest
 
 from hwmodel import synthesize
-from hwmodel.codegen.generate import block_sources
-from hwmodel.tools.synthesis.ecp5 import place_and_route
+from hwmodel.codegen.generate import block_sources, write_sources
+from hwmodel.tools.synthesis.ecp5 import harness, place_and_route
+from hwmodel.tools.synthesis.result import Routing, Synthesis
 from hwmodel.tools.synthesis.targets import TARGETS
 from hwmodel.tools.synthesis.tools import Tool, count_cells, run_yosys
-from tests.helpers.designs import design
+from tests.codegen.test_slang import complaints
+from tests.helpers.designs import FULL_NAMES, design
 
 TINY = {"encoder": "thp", "rx_antennas": 1, "candidates": 3}
 TINY_OPTIONS = ["--set=search.encoder=thp", "--set=system.rx_antennas=1", "--set=search.candidates=3"]
@@ -40,6 +42,44 @@ def test_a_small_design_is_routed(hwmodel, require, tmp_path):
     rtl = "".join(block_sources(design(**TINY).block()).values()) + "inputs captured"
     for signal in (path["start"], *path["through"], path["end"]):
         assert signal.rpartition(".")[2].partition("[")[0] in rtl
+
+
+@pytest.mark.parametrize(
+    ("options", "stored"),
+    [
+        (["--block=transmitter"], {"block": "transmitter"}),
+        (["--block=level", "--level=1"], {"block": "level", "level": 1}),
+    ],
+    ids=["transmitter", "level"],
+)
+def test_another_block(options, stored, hwmodel, require):
+    require("yosys")
+    keys = {**TINY, "tx_antennas": 1, "users": 1, "weight": "s4/6", "sample": "s4/4"}
+    changes = [f"--set={FULL_NAMES[key]}={value}" for key, value in keys.items()]
+    status, out, _ = hwmodel("synth", *changes, *options, "--target=gates", "--json")
+    found, report = json.loads(out), design(**keys).report(*stored.values()).to_dict()
+    assert (status, stored.items() <= found.items()) == (0, True)
+    assert found["flip_flops"] == pytest.approx(report["register_bits"], rel=0.1)
+
+
+@pytest.mark.parametrize(("name", "level"), [("transmitter", None), ("level", 1), ("sorter", 1)])
+def test_the_harness_connects_every_port(name, level, tmp_path):
+    block = design(rx_antennas=1, reduction=True).block(name, level)
+    (file := tmp_path / "vp_harness.sv").write_text(f"`timescale 1ns / 1ps\n{harness(block)}")
+    text = complaints([*write_sources(block, tmp_path), file], warnings=True)
+    assert not any(word in text for word in ("error", "unconnected", "port-width"))
+
+
+def test_a_notebook_gets_one_line_or_a_table():
+    block, counts = design().block("transmitter"), {"luts": 12_345, "dsps": 0}
+    fits, full = (
+        Synthesis(block.spec, "ecp5", "A <part>", {}, counts, routing, block=block)
+        for routing in (Routing(1, 101.5), Routing(1, problem="no room"))
+    )
+    assert repr(fits) == "<Synthesis of vp_transmitter for ecp5: 12,345 luts, 101.5 MHz>"
+    assert repr(full).endswith("12,345 luts, does not fit>")
+    assert all(text in fits._repr_html_() for text in ("A &lt;part&gt;", "<td>12,345</td>", "<td>101.5</td>"))
+    assert "<td>no room</td>" in full._repr_html_()
 
 
 @pytest.mark.slow
@@ -171,6 +211,7 @@ def test_the_log_replaces_an_empty_file_or_an_earlier_log(hwmodel, path_folder, 
         (["--target=ecp5", "--part=12F"], "one of LFE5U-25F, LFE5U-45F, LFE5U-85F, got '12F'"),
         (["--target=xilinx", "--part=85F"], "only for the target ecp5"),
         (["--target=ecp5", "--seed=-1"], "the seed must be from 0"),
+        (["--target=gates", "--block=level"], "needs a level from 0 to 7"),
         ([], "--target"),
     ],
 )
