@@ -17,6 +17,7 @@ from hwmodel.cli.optimize import optimize
 from hwmodel.cli.ranges import ranges
 from hwmodel.cli.report import report
 from hwmodel.cli.reproduce import reproduce
+from hwmodel.cli.results import record_usage_error
 from hwmodel.cli.rtl import rtl
 from hwmodel.cli.simulate import SeveralFiles, simulate
 from hwmodel.cli.sweep import sweep
@@ -80,6 +81,8 @@ def run(arguments: list[str]) -> int:
     except (KeyboardInterrupt, typer.Abort):
         return INTERRUPTED
     except Exception as error:
+        if isinstance(error, typer.TyperException):
+            record_usage_error(arguments, _cause(error))
         if _is_bad_input(error):
             note("error", _cause(error))
             return BAD_INPUT

@@ -50,6 +50,7 @@ def identify(
     Example:
       hwmodel identify set --perturbation t.txt --metric m.txt --out mine.toml
     """
+    from hwmodel.readers.dumps import DumpFile
     from hwmodel.verify.designs import identification
 
     def run() -> identification.Identification:
@@ -76,4 +77,12 @@ def identify(
         raise InputError(f"--out {out} is a folder; give the name of a design file, such as mine.toml")
     if out is not None and folder.resolve() in out.resolve().parents:
         raise InputError(f"--out {out} is inside the set, which must stay as it is; choose another folder")
+    for given in filter(None, (perturbation, metric, waves)):
+        if (
+            out is not None
+            and out.is_file()
+            and (read := DumpFile.of(given, None, False).path).exists()
+            and out.samefile(read)
+        ):
+            raise InputError(f"--out {out} would replace the responses; give a name such as mine.toml")
     run_and_report("identify", folder, run, as_json, junit=None)

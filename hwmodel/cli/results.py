@@ -1,8 +1,11 @@
 """How a command reports a result: as text or JSON, as a JUnit file, and as the exit status."""
 
 import json
+import re
 import time
 from collections.abc import Callable
+from contextlib import suppress
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Protocol
 
@@ -10,6 +13,7 @@ import typer
 
 from hwmodel.cli.console import printable, say
 from hwmodel.support.errors import InputError
+from hwmodel.support.folders import is_device, replace_file
 
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Junit = Annotated[
@@ -50,15 +54,12 @@ def run_and_report(
         if junit is not None:
             _write_junit(junit, command, str(folder), outcome, text, time.monotonic() - start)
 
-    if junit is not None and junit.is_file():
-        with junit.open("rb") as earlier:
-            if b"<" not in (head := earlier.read(64)) and head:
-                raise InputError(f"--junit {junit} would replace a file that is not XML; choose another name")
     # Written first, so that a run that is killed cannot leave the pass of an earlier run for CI to find.
-    record("error", "the run did not finish")
+    if junit is not None and not is_device(junit):
+        record("error", "the run did not finish")
     try:
         result = run()
-    except (ValueError, OSError) as error:
+    except (InputError, OSError) as error:
         record("error", str(error))
         raise
     record("system-out" if result.passed else "failure", str(result))
@@ -70,12 +71,30 @@ def run_and_report(
         raise typer.Exit(1)
 
 
+def record_usage_error(arguments: list[str], cause: str) -> None:
+    """A command line that was not understood must not leave the pass of an earlier run for CI to find."""
+    words = [word for each in arguments for word in (each.split("=", 1) if each[:2] == "--" else [each])]
+    for name in (name for option, name in pairwise(words) if option == "--junit"):
+        with suppress(InputError, OSError):
+            if Path(name).is_file():
+                _write_junit(Path(name), arguments[0], "usage", "error", cause, 0)
+
+
+def _is_report(path: Path) -> bool:
+    """Whether a file is empty, or XML with JUnit's root."""
+    with path.open("rb") as file:
+        head = file.read(1024)
+    return not head or bool(re.match(rb"(\xef\xbb\xbf)?\s*(<\?xml.*?\?>)?\s*<testsuites?[\s/>]", head))
+
+
 def _write_junit(path: Path, command: str, name: str, outcome: str, text: str, seconds: float) -> None:
     """One test case, whose `outcome` is the element that holds `text`."""
     from xml.etree import ElementTree
 
-    from hwmodel.support.folders import replace_file
-
+    if path.is_dir() or (path.is_file() and not _is_report(path)):
+        raise InputError(
+            f"--junit {path} would replace something that is not a JUnit report; choose another name"
+        )
     lines = [printable(line) for line in text.split("\n")]  # XML cannot hold control characters
     totals = {
         "tests": "1",

@@ -17,6 +17,7 @@ import secrets
 import shutil
 import stat
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
@@ -60,9 +61,19 @@ def protect_inputs(paths: Iterable[str]) -> Iterator[None]:
         _inputs.reset(token)
 
 
+def is_device(path: Path) -> bool:
+    """Such as /dev/null or a pipe."""
+    return path.exists() and not (path.is_file() or path.is_dir())
+
+
 @contextmanager
 def replace_file(path: Path) -> Iterator[Path]:
     """Yield a scratch path, which replaces `path` unless the block raises."""
+    if is_device(path):  # it is written to, and never replaced
+        with tempfile.TemporaryDirectory(prefix="hwmodel-") as folder:
+            yield Path(folder, path.name)
+            path.write_bytes(Path(folder, path.name).read_bytes())
+        return
     path = Path(os.path.realpath(path))
     path.parent.mkdir(parents=True, exist_ok=True)
     scratch = path.with_name(f".partial-{secrets.token_hex(4)}-{path.name}")

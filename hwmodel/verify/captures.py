@@ -12,7 +12,7 @@ from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
 
-from hwmodel.readers.dumps import DumpFile, Layout, table_readings
+from hwmodel.readers.dumps import DumpFile, Packing, table_readings
 from hwmodel.readers.handshakes import Handshakes
 from hwmodel.readers.roles import AT_EDGE, CONTROLS, NONE, Reading, Roles, ranged
 from hwmodel.readers.waves import Waveform, Wire
@@ -190,7 +190,7 @@ def _record(
         port, label, bits = vectors.block.ports[name], reading.names[name], wires[name].bits
         is_field = _is_tdata(label) and bits == len(vectors.block.output.tdata[name])
         in_bytes = not is_field and bits == port.words * 8 * -(-port.format.width // 8)
-        layout, title = Layout.BYTES if in_bytes else Layout.PACKED, f"{label} in {waveform.path}"
+        layout, title = Packing.BYTES if in_bytes else Packing.PACKED, f"{label} in {waveform.path}"
         files[name] = DumpFile(folder / name, None, "bin", layout, title, notes=(note,), flaws=tuple(flaws))
         if port.words > 1 and not (bits == port.bits or is_field or in_bytes):
             misfits[name] = bits

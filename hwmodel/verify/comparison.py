@@ -7,7 +7,7 @@ import numpy as np
 
 from hwmodel.blocks.stimulus import Flags
 from hwmodel.fixed import Words
-from hwmodel.readers.dumps import DumpFile, Layout
+from hwmodel.readers.dumps import DumpFile, Packing
 from hwmodel.spec import Signal, spans
 from hwmodel.support.errors import InputError
 from hwmodel.verify.hints import advice, better_reading, lost_or_added, misplacement
@@ -121,7 +121,7 @@ class Comparison:
     def _other_columns(self) -> str | None:
         """For a table with a row for each vector, whose rows do not have the signal's length."""
         file, signal = self.file, self.signal
-        if file.label or file.columns or self.complete or self.dump.layout is not Layout.WORDS:
+        if file.label or file.columns or self.complete or self.dump.layout is not Packing.WORDS:
             return None
         cells, rest = divmod(self.dump.size, self._count)
         rows_compared = min(self._count, self.dump.size // signal.words)

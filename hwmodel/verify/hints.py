@@ -8,7 +8,7 @@ from itertools import islice, product
 import numpy as np
 
 from hwmodel.fixed import Words
-from hwmodel.readers.dumps import RADIXES, Codes, Dump, DumpFile, Layout
+from hwmodel.readers.dumps import RADIXES, Codes, Dump, DumpFile, Packing
 from hwmodel.spec import Signal
 from hwmodel.support.errors import InputError
 
@@ -71,11 +71,11 @@ def advice(other: DumpFile, file: DumpFile, outcome: str) -> str:
     """How to ask for `other` in place of `file`, and the `outcome` of that."""
     options = [f"--radix {other.radix}"] * (other.radix != file.radix)
     if other.layout != file.layout:
-        options.append("--packed" if other.layout is Layout.PACKED else f"--layout {other.layout}")
+        options.append("--packed" if other.layout is Packing.PACKED else f"--layout {other.layout}")
     meaning = {
-        Layout.BYTES: " (each word padded to whole bytes)",
-        Layout.JOINED: " (no separator between the words)",
-        Layout.TRANSPOSED: " (a column for each vector)",
+        Packing.BYTES: " (each word padded to whole bytes)",
+        Packing.JOINED: " (no separator between the words)",
+        Packing.TRANSPOSED: " (a column for each vector)",
     }
     flags = " ".join(options) + meaning.get(other.layout, "") * (other.layout != file.layout)
     if other.columns == file.columns:
@@ -98,8 +98,8 @@ def _readings(file: DumpFile, signal: Signal, count: int, dump: Dump | None) -> 
         columns += [f"{first}-{first + words - 1}" for first in starts if words > 1]
         columns += [str(number) for number in range(1, width + 1) if number not in expected]
     if words > 1:
-        layouts += [each for each in Layout if each.packs and (file.layout.packs or not has_the_length)]
-        layouts += [Layout.WORDS, *[Layout.TRANSPOSED] * (width == count)]
+        layouts += [each for each in Packing if each.packs and (file.layout.packs or not has_the_length)]
+        layouts += [Packing.WORDS, *[Packing.TRANSPOSED] * (width == count)]
     radixes = [file.radix, *RADIXES, *["signed"] * (not signal.format.signed)]
     for radix, layout, picked in product(dict.fromkeys(radixes), dict.fromkeys(layouts), columns):
         yield replace(file, columns=picked, radix=radix, layout=layout)

@@ -146,3 +146,24 @@ def test_bad_input(hwmodel, raw_sets, tmp_path):
     before = (folder / "design.toml").read_bytes()
     assert is_refusal(hwmodel("identify", folder, *dump, "--out", folder / "design.toml"), "inside the set")
     assert (folder / "design.toml").read_bytes() == before
+
+
+@pytest.mark.parametrize("option", ["--metric=m.hex", "--metric=./m.hex:1", "--waves=m.hex"])
+def test_the_design_does_not_replace_the_responses(hwmodel, raw_sets, tmp_path, monkeypatch, option):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "m.hex").write_bytes(before := (raw_sets["fse"].folder / "metric.hex").read_bytes())
+    outcome = hwmodel("identify", raw_sets["fse"].folder, option, "--out", tmp_path / "m.hex")
+    assert (is_refusal(outcome, "would replace"), (tmp_path / "m.hex").read_bytes()) == (True, before)
+
+
+@pytest.mark.parametrize(
+    "keys", [{"search.symbols": "any"}, {"system.reduction": True}, {"system.joint": True}], ids=str
+)
+def test_designs_with_any_symbols_or_another_front_end(tmp_path, keys):
+    base = design(rx_antennas=1 if "system.joint" in keys else 2).replace(keys)
+    vectors = write_vectors(base, tmp_path / "set", 300, stimulus="raw")
+    assert (vectors.read("symbol") % 2 == 0).any() == ("system.joint" not in keys)
+    changes = {"search.metric_ties": "last", "formats.distance": "u7/5"}
+    found = identify(vectors, *dumps_of(changes, vectors, tmp_path))
+    assert (found.passed, len(found.changes)) == (True, 2), str(found)
+    assert (found.design.system, found.design.symbols) == (base.system, base.symbols)

@@ -9,11 +9,15 @@ import re
 import shlex
 import shutil
 import subprocess
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
 
-from hwmodel import VectorSet, check, write_rtl
+from hwmodel import VectorSet, check, simulate, write_rtl, write_vectors
+from hwmodel.readers.roles import Roles
+from hwmodel.readers.waves import Waveform
+from tests.helpers.designs import design
 from tests.helpers.sets import is_refusal
 
 CAPTURES = Path(__file__).with_name("captures")
@@ -212,3 +216,47 @@ def test_the_standard_top_needs_no_option(hwmodel, icarus, depth):
         0,
         True,
     )
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "array_and_elements",
+        "dotted_scope",
+        "ghdl_left_out",
+        "inputs_at_edge",
+        "reset_polarity",
+        "times",
+        "prefix",
+    ],
+)
+def test_pywellen_sees_the_same_values_before_each_edge(name):
+    pywellen, path = pytest.importorskip("pywellen"), CAPTURES / "24" / f"{name}.vcd"
+    stream = VectorSet.open(CAPTURES / "24" / "set").block.output
+    ours = Waveform(path, stream, Roles(stream))
+    names = {role: label for role, label in next(ours.readings(None)).names.items() if label != "none"}
+    variables = {variable.full_name: variable for variable in pywellen.Waveform(str(path)).all_vars()}
+    theirs = {role: variables[label].signal for role, label in names.items()}
+    clock = list(variables[names["clock"]].tv)
+    edges = [time for (_, before), (time, now) in pairwise(clock) if (before, now) == (0, 1)]
+
+    samples = list(ours.samples({role: ours.wire(label) for role, label in names.items()}))
+    assert [float(sample.where) for sample in samples] == edges
+    assert [sample.valid == "1" for sample in samples] == [
+        theirs["valid"].value_at(time - 1) == 1 for time in edges
+    ]
+    taken = [(time, sample.data) for time, sample in zip(edges, samples, strict=True) if sample.data]
+    assert len(taken) > 20
+    for time, words in taken:
+        assert [int(word, 2) for word in words] == [
+            theirs[port.name].value_at(time - 1) for port in stream.ports
+        ]
+
+
+def test_a_transmitters_waveform_with_resets_in_the_middle_of_a_channel(require, tmp_path):
+    require("iverilog")
+    small = design(tx_antennas=2, users=1, rx_antennas=2, encoder="thp").replace({"transmitter.hold": 5})
+    vectors = write_vectors(small, tmp_path / "set", 300, block="transmitter", stimulus="raw")
+    assert simulate(vectors, "icarus", waves=tmp_path / "w.vcd")
+    verdict = check(vectors, waves=tmp_path / "w.vcd")
+    assert (verdict.passed, "that a reset cut short" in verdict.read[0]) == (True, True), str(verdict)

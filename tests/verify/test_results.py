@@ -1,6 +1,7 @@
 """`--json` and `--junit`. The XML is read by the library that CI tools use."""
 
 import json
+import os
 
 import pytest
 from junitparser import Error, Failure, JUnitXml
@@ -52,9 +53,38 @@ def test_an_interrupted_run_does_not_leave_an_earlier_pass(hwmodel, default_set,
     assert not only_case(tmp_path / "check.xml").is_passed
 
 
-@pytest.mark.parametrize("name", ["metric.hex", "manifest.json"])
-def test_junit_does_not_replace_another_kind_of_file(hwmodel, own_set, name):
-    before = (own_set / name).read_bytes()
-    outcome = hwmodel("check", own_set, "--metric", own_set / "metric.hex", "--junit", own_set / name)
-    assert is_refusal(outcome, "not XML")
-    assert (own_set / name).read_bytes() == before
+@pytest.mark.parametrize(
+    "text", ["001\n", "q <= d;\n", "<?xml version='1.0'?><project/>", "<testsuites_old/>"]
+)
+@pytest.mark.parametrize("mistake", [(), ("--no-such-option",)])
+def test_junit_does_not_replace_another_kind_of_file(hwmodel, default_set, tmp_path, text, mistake):
+    (tmp_path / "mine").write_text(text)
+    dump = "--metric", default_set.folder / "metric.hex"
+    outcome = hwmodel("check", default_set.folder, *dump, "--junit", tmp_path / "mine", *mistake)
+    assert is_refusal(outcome, "such option" if mistake else "not a JUnit report")
+    assert (tmp_path / "mine").read_text() == text
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="a pipe stands in for a device")
+def test_junit_writes_to_a_device_and_leaves_it_there(hwmodel, default_set, tmp_path):
+    os.mkfifo(pipe := tmp_path / "pipe")
+    with os.fdopen(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK), "rb") as reader:
+        dump = "--metric", default_set.folder / "metric.hex"
+        assert hwmodel("check", default_set.folder, *dump, "--junit", pipe).status == 0
+        (tmp_path / "copy.xml").write_bytes(reader.read())
+    assert (pipe.is_fifo(), only_case(tmp_path / "copy.xml").is_passed) == (True, True)
+
+
+@pytest.mark.parametrize("mistake", [["check", "--metirc", "m"], ["simulate", "--seed", "x"], ["chekc"]])
+@pytest.mark.parametrize("option", ["--junit={}", "--junit {}"])
+def test_a_usage_error_does_not_leave_an_earlier_pass(
+    hwmodel, default_set, tmp_path, monkeypatch, mistake, option
+):
+    monkeypatch.chdir(tmp_path)
+    junit = option.format("check.xml").split()
+    assert (
+        hwmodel("check", default_set.folder, "--metric", default_set.folder / "metric.hex", *junit).status
+        == 0
+    )
+    assert hwmodel(*mistake, default_set.folder, *junit).status == 2
+    assert isinstance(only_case("check.xml").result[0], Error)

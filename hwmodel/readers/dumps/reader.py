@@ -20,7 +20,7 @@ from hwmodel.readers.dumps.columns import table_readings
 from hwmodel.readers.dumps.store import Addresses, Codes, Store, is_address
 from hwmodel.readers.dumps.table import Choice, Table
 from hwmodel.readers.dumps.text import Piece, pieces, quoted, spaced
-from hwmodel.readers.dumps.tokens import RADIXES, Fault, Layout, NoWordError, Spelling, is_real, radix_named
+from hwmodel.readers.dumps.tokens import RADIXES, Fault, NoWordError, Packing, Spelling, is_real, radix_named
 from hwmodel.readers.handshakes import Handshakes, Sample
 from hwmodel.readers.roles import CONTROLS, NONE, Reading, Roles
 from hwmodel.spec import Port, Signal, Stream
@@ -41,7 +41,7 @@ class Dump:
 
     signal: Signal
     radix: int
-    layout: Layout
+    layout: Packing
     notes: list[str]
     """What the reader decided by itself, for the user to see."""
     flaws: list[str]
@@ -78,7 +78,7 @@ class Dump:
     def vectors(self, first: int, count: int) -> Codes:
         """(count, words)."""
         words, format = self.signal.words, self.signal.format
-        if self.layout is Layout.TRANSPOSED:
+        if self.layout is Packing.TRANSPOSED:
             codes, row = np.full((count, words), self.missing, self._store.dtype), self.size // words
             held = max(min(count, row - first), 0)
             for word in range(words):
@@ -123,7 +123,7 @@ class DumpFile:
     path: Path
     columns: str | None = None
     radix: str | None = None
-    layout: Layout = Layout.WORDS
+    layout: Packing = Packing.WORDS
     label: str | None = None
     controls: tuple[tuple[str, str], ...] | None = None
     burst: int = 1
@@ -137,17 +137,17 @@ class DumpFile:
         """From `FILE` or `FILE:COLUMN` and the options of a command. A real file of that name comes first."""
         if radix is not None:
             radix_named(radix)
-        name = (layout or (Layout.PACKED if packed else Layout.WORDS)).strip().lower()
-        if name not in list(Layout):
-            raise InputError(f"--layout must be {', '.join(Layout)}, got {layout!r}")
-        if packed and not Layout(name).packs:
+        name = (layout or (Packing.PACKED if packed else Packing.WORDS)).strip().lower()
+        if name not in list(Packing):
+            raise InputError(f"--layout must be {', '.join(Packing)}, got {layout!r}")
+        if packed and not Packing(name).packs:
             raise InputError(f"--packed contradicts --layout {name}; give one of them")
         text = os.fspath(source)
         # The column may have a colon too, as metric[9:0] has, and so may a path on Windows.
         splits = [(text[:place], text[place + 1 :]) for place, mark in enumerate(text) if mark == ":"]
         found = (split for split in reversed(splits) if os.path.isfile(split[0]))  # noqa: PTH113
         file, columns = (text, None) if os.path.exists(text) else next(found, (text, None))  # noqa: PTH110
-        return cls(Path(file), columns, None if radix is None else str(radix), Layout(name))
+        return cls(Path(file), columns, None if radix is None else str(radix), Packing(name))
 
     def __str__(self) -> str:
         return self.label or (str(self.path) if self.columns is None else f"{self.path}:{self.columns}")
@@ -163,7 +163,7 @@ class DumpFile:
 
     def read(self, signal: Signal, most_tokens: int = 0) -> Dump:
         """The words of `signal`, or with `most_tokens` only the start. An `InputError` if it is no dump."""
-        start_only = most_tokens and self.layout is not Layout.TRANSPOSED
+        start_only = most_tokens and self.layout is not Packing.TRANSPOSED
         handshakes, file = Handshakes(self.burst), self
         with closing(pieces(self.path)) as rest:
             head = next(rest)
@@ -187,14 +187,14 @@ class DumpFile:
             spelling = spelling.learnt_from(sample)
             is_whole = choice and (choice.bits == signal.bits or (choice.cut and not self.layout.packs))
             layout = (
-                Layout.PACKED if is_whole and choice and len(choice.columns) != signal.words else self.layout
+                Packing.PACKED if is_whole and choice and len(choice.columns) != signal.words else self.layout
             )
             reader = _Reader(signal, spelling, layout, _radix(head.radixes.get("address")))
             for piece in chain([first], words):
                 reader.add(self.path, piece)
 
         store, stray = reader.addresses.place(reader.store, reader.item)
-        if layout is Layout.TRANSPOSED and store.size % signal.words:
+        if layout is Packing.TRANSPOSED and store.size % signal.words:
             raise InputError(f"{self} has {store.size:,} words, which are not {signal.words} equal rows")
         patterns = spelling.radix == 10 and not reader.has_minus
         notes, flaws = list(self.notes), list(self.flaws)
@@ -254,7 +254,7 @@ def _radix(name: str | None) -> int | None:
 class _Reader(dict[str, Any]):
     """Fills a store. As a dictionary, it gives the code of a token, or the codes of a packed vector."""
 
-    def __init__(self, signal: Signal, spelling: Spelling, layout: Layout, row_radix: int | None) -> None:
+    def __init__(self, signal: Signal, spelling: Spelling, layout: Packing, row_radix: int | None) -> None:
         self._spelling, self._layout = spelling, layout
         self.item = signal.words if layout.packs else 1
         self.store = Store(narrowest_dtype(max(signal.format.width + 2, 16)))

@@ -26,7 +26,7 @@ _ADDRESS = re.compile(r"@\w+|[\da-f_]+:", re.IGNORECASE)
 _STD_LOGIC = str.maketrans("lh-", "01x")
 
 
-class Layout(StrEnum):
+class Packing(StrEnum):
     """How a dump arranges the words of a vector."""
 
     WORDS = "words"
@@ -43,7 +43,7 @@ class Layout(StrEnum):
     @property
     def packs(self) -> bool:
         """Whether one number is a whole vector."""
-        return self not in (Layout.WORDS, Layout.TRANSPOSED)
+        return self not in (Packing.WORDS, Packing.TRANSPOSED)
 
 
 class Fault(NamedTuple):
@@ -137,13 +137,13 @@ class Spelling(NamedTuple):
         extended &= radix != 16 or digits[0] == "f" or not self.unextended
         return value if number <= format.mask or extended else Fault(token, unknown=False)
 
-    def unpack(self, token: str, words: int, layout: Layout) -> list[int | Fault]:
+    def unpack(self, token: str, words: int, layout: Packing) -> list[int | Fault]:
         """The words of a number that is a whole vector."""
         negative, digits, radix = self.parts(token)
         if digits.strip(_DIGITS[radix]):
             return [Fault(token, unknown=True)] * words
         number, width, mask = int(digits, radix), self.format.width, self.format.mask
-        unit = {Layout.BYTES: 8, Layout.JOINED: (radix - 1).bit_length()}.get(layout, 1)
+        unit = {Packing.BYTES: 8, Packing.JOINED: (radix - 1).bit_length()}.get(layout, 1)
         field = -(-width // unit) * unit
         fits = not negative and not number >> words * field
         if negative and self.signed:
@@ -154,7 +154,7 @@ class Spelling(NamedTuple):
         padded = zip(fields, values, strict=True)
         if not fits or any(bits > mask and bits != value % (1 << field) for bits, value in padded):
             return [Fault(token, unknown=False)] * words
-        return [*(reversed(values) if layout is Layout.JOINED else values)]
+        return [*(reversed(values) if layout is Packing.JOINED else values)]
 
     def is_word(self, token: str) -> bool:
         try:
