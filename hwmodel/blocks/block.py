@@ -94,7 +94,7 @@ class Block(ABC):
     @property
     def constants(self) -> dict[str, int | str]:
         """What its HDL package has beyond the design's and the ports' constants."""
-        return {"BLOCK": self.name} | ({} if self.level is None else {"LEVEL": self.level})
+        return {"BLOCK_NAME": self.name} | ({} if self.level is None else {"LEVEL": self.level})
 
     @property
     def stored(self) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from typer.core import TyperCommand
 from hwmodel.cli.console import progress
 from hwmodel.cli.options import Seed
 from hwmodel.cli.results import Json, Junit, MaxExcess, NoExplain, Result, run_and_report
+from hwmodel.support.errors import InputError
 
 
 class SeveralFiles(TyperCommand):
@@ -26,6 +27,13 @@ class SeveralFiles(TyperCommand):
         return super().parse_args(ctx, expanded)
 
 
+def _pairs(texts: list[str] | None, form: str) -> list[tuple[str, str]]:
+    for text in texts or ():
+        if "=" not in text:
+            raise InputError(f"expected {form}, got {text!r}")
+    return [text.partition("=")[::2] for text in texts or ()]
+
+
 def simulate(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The vector set.")],
     simulator: Annotated[
@@ -39,6 +47,12 @@ def simulate(
         list[Path] | None,
         typer.Option(metavar="FILE...", help="Your module's files; the generated RTL if omitted."),
     ] = None,
+    file_list: Annotated[
+        list[Path] | None,
+        typer.Option(
+            "--file-list", "-f", metavar="FILE", help="A list of your files, with +incdir+ and +define+."
+        ),
+    ] = None,
     top: Annotated[
         str | None, typer.Option(metavar="NAME", help="Your top module; vp_ and the set's block if omitted.")
     ] = None,
@@ -48,6 +62,15 @@ def simulate(
     ] = None,
     define: Annotated[
         list[str] | None, typer.Option("--define", "-D", metavar="NAME[=VALUE]", help="A macro. Repeatable.")
+    ] = None,
+    parameter: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--parameter", "-G", metavar="NAME=VALUE", help="A parameter or generic of your top. Repeatable."
+        ),
+    ] = None,
+    library: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=FILE", help="Compile VHDL into a library. Repeatable.")
     ] = None,
     seed: Seed = 0,
     stall: Annotated[
@@ -69,7 +92,7 @@ def simulate(
     ] = None,
     compare: Annotated[
         str,
-        typer.Option(metavar="all|perturbation", help="perturbation is for a module without a metric port."),
+        typer.Option(metavar="all|SIGNAL", help="Such as perturbation, for a module without a metric port."),
     ] = "all",
     allow_ties: Annotated[
         bool, typer.Option("--allow-ties", help="Accept a t that another way of breaking ties gives.")
@@ -96,14 +119,18 @@ def simulate(
     limits: dict[str, Any] = {"stall": stall, "timeout": timeout, "watchdog": watchdog}
 
     def run() -> Result:
+        files = _pairs(library, "--library NAME=FILE")
         with progress("simulate") as show:
             return simulation.simulate(
                 folder,
                 simulator,
                 dut=dut or (),
+                file_list=file_list or (),
                 top=top,
                 include=include or (),
                 defines=define or (),
+                parameters=dict(_pairs(parameter, "-G NAME=VALUE")),
+                libraries={name: [file for each, file in files if each == name] for name, _ in files},
                 seed=seed,
                 allow_ties=allow_ties,
                 max_excess_db=max_excess_db,

@@ -144,7 +144,7 @@ def test_exports_have_a_row_for_each_channel(tmp_path):
         assert f"DEPTH = {words.size};" in (tmp_path / f"{name}.mif").read_text()
         assert (tmp_path / f"{name}.mem").read_text() == (tmp_path / f"{name}.hex").read_text()
     package = (tmp_path / "vp_constants_pkg.sv").read_text()
-    for constant in "HOLD = 3", "WEIGHT_WORDS = 80", "SAMPLE_WORDS = 10", 'BLOCK = "transmitter"':
+    for constant in "HOLD = 3", "WEIGHT_WORDS = 80", "SAMPLE_WORDS = 10", 'BLOCK_NAME = "transmitter"':
         assert f" {constant};" in package
 
 

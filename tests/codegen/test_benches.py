@@ -1,5 +1,6 @@
 """The folder of `hwmodel rtl`, and each of its benches under the commands that its README gives."""
 
+import functools
 import os
 import re
 import shlex
@@ -16,6 +17,7 @@ from tests.helpers.benches import (
     INCLUDE,
     MODULES,
     SYSTEMVERILOG,
+    TRANSMITTER,
     VHDL,
     WIDE,
     faulty_vhdl,
@@ -52,7 +54,7 @@ def built(folder, script):
 
 def verilog_bench(folder, heading):
     build, run = commands(folder, heading)
-    own = "-DTB_DUT=wrapper -Iown pkg/vp_constants_pkg.sv own/*.sv"
+    own = "-DTB_DUT=wrapper -Iown own/*.sv"
     built(folder, [build.replace("-f rtl.f", own)])
     return lambda **settings: shlex.join([*run.split(), *(f"+{k}={v}" for k, v in settings.items())])
 
@@ -181,6 +183,7 @@ def test_verilator_fails_on_an_unknown_word_as_a_wrong_one(run):
         ("no_reset", "the reset does not clear m_axis_tvalid: it is 1 after a clock edge"),
         ("late_reset", "the reset does not clear m_axis_tvalid: it is 1 after a clock edge"),
         ("masked_reset", "a response outlived the reset"),
+        ("no_reset_if_busy", "a response outlived the reset"),
     ],
 )
 def test_a_broken_handshake_fails(run, bench, fault, phrase):
@@ -196,6 +199,11 @@ def test_valid_must_be_low_in_the_first_reset_too(run, bench):
 def test_the_reset_in_mid_stream_can_be_left_out(run, bench):
     assert cycles(run(bench, fault="no_reset", no_reset=1))
     assert cycles(run(bench, fault="no_reset", stall=0))
+
+
+@pytest.mark.parametrize("bench", BENCHES)
+def test_the_first_response_must_not_wait_for_ready(run, bench):
+    assert fails(run(bench, fault="first_needs_ready", no_reset=1, timeout=200), "must not wait")
 
 
 @pytest.mark.parametrize("bench", BENCHES)
@@ -282,6 +290,69 @@ def test_cocotb_drives_vhdl_too(folder, require):
     assert cycles(shell(folder, script))
     faulty_vhdl(folder, "unknown_word")
     assert fails(shell(folder, script), "vector 7, metric[0]: expected ", "unknown bits")
+
+
+@pytest.fixture(scope="module")
+def transmit(tmp_path_factory, require):
+    """As `run`, for the transmitter that takes its three streams in an order of its own."""
+    folder = write_rtl(TRANSMITTER, tmp_path_factory.mktemp("transmitter"), block="transmitter")
+    write_vectors(TRANSMITTER, folder / "vectors", COUNT, block="transmitter", stimulus="raw")
+
+    @functools.cache
+    def compiled(heading):
+        build, command = commands(folder, heading)
+        built(folder, [build.replace("-f rtl.f", "-DTB_DUT=transmitter own.sv")])
+        return command
+
+    def run(bench, fault="none", seed=0):
+        require({"icarus": "iverilog", "cocotb": "iverilog"}.get(bench, bench))
+        for suffix in ("sv", "vhd"):
+            text = (MODULES / f"transmitter.{suffix}").read_text().replace('= "none"', f'= "{fault}"')
+            text = text.replace("entity transmitter", "entity vp_transmitter").replace(
+                "of transmitter", "of vp_transmitter"
+            )
+            (folder / f"own.{suffix}").write_text(text)
+        if bench == "ghdl":
+            script = "\n".join(commands(folder, "GHDL")).replace("your_module", "own")
+            return shell(folder, f"{script} -gSEED={seed}")
+        if bench == "cocotb":
+            own = "--dut pkg/vp_constants_pkg.sv own.sv --top transmitter"
+            return shell(folder, f"{commands(folder, 'cocotb')[0]} {own} --seed {seed}")
+        return shell(folder, f"{compiled(bench.title())} +fault={fault} +seed={seed}")
+
+    return run
+
+
+def test_every_bench_stalls_a_transmitters_streams_alike(transmit):
+    assert len({cycles(transmit(bench, seed=3)) for bench in WITH_UNKNOWNS}) == 1
+
+
+@pytest.mark.slow
+def test_every_bench_stalls_them_alike_for_any_seed(transmit):
+    for seed in (*range(8), 2**31 - 2):
+        assert len({cycles(transmit(bench, seed=seed)) for bench in BENCHES}) == 1
+
+
+@pytest.mark.parametrize("bench", ["icarus", "ghdl", pytest.param("cocotb", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    ("fault", "phrase"),
+    [
+        ("weights_early", "vector 3, sample["),
+        ("weights_late", "vector 4, sample["),
+        ("no_wait_for_search", "came before s_axis_search had offered its channel"),
+        ("no_wait_for_weights", "came before s_axis_precoder had offered its channel"),
+        ("buffer_not_reset", "FAIL: response "),
+        ("position_not_reset", "FAIL: "),
+    ],
+)
+def test_a_transmitter_that_uses_the_wrong_channel_fails(transmit, bench, fault, phrase):
+    assert fails(transmit(bench, fault), phrase)
+
+
+def test_the_commands_take_a_module_without_a_timescale(tmp_path):
+    readme = (write_rtl(WIDE, tmp_path) / "README.md").read_text().replace("\\\n", "")
+    for tool in ("verilator", "vlog", "xelab", "vcs"):
+        assert re.search(rf"^{tool} .*-timescale[ =]1ns/1ps ", readme, re.MULTILINE), tool
 
 
 def test_writing_again_replaces_only_its_own_files(tmp_path, hwmodel):

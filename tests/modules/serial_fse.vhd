@@ -44,13 +44,14 @@ architecture behaviour of vp_encoder is
     return minimum(value, shift_left(to_unsigned(1, 64), width) - 1);
   end function;
 
+  signal is_first            : boolean   := true;
   signal valid               : std_logic := '0';
   signal reset, was_in_reset : boolean   := false;
 begin
   was_in_reset <= aresetn = '0' when rising_edge(aclk);
   reset <= false when FAULT = "no_reset" or FAULT = "masked_reset" else
            was_in_reset when FAULT = "late_reset" else aresetn = '0';
-  m_axis_tvalid <= valid and m_axis_tready when FAULT = "needs_ready" else
+  m_axis_tvalid <= valid and m_axis_tready when FAULT = "needs_ready" or (FAULT = "first_needs_ready" and is_first) else
                    valid and aresetn when FAULT = "async_reset" else
                    valid or not aresetn when FAULT = "high_in_reset" else
                    '0' when FAULT = "masked_reset" and was_in_reset else valid;
@@ -114,6 +115,9 @@ begin
       search;
       for cycle in 1 to NODES + 500 * boolean'pos(FAULT = "slow" and response = 20) loop
         wait until rising_edge(aclk);
+        if reset and FAULT = "no_reset_if_busy" then
+          wait until rising_edge(aclk) and not reset;
+        end if;
         next vectors when reset;
       end loop;
       if FAULT = "last_bit" and response = LAST then
@@ -133,6 +137,7 @@ begin
         end if;
       end loop;
       response := response + 1;
+      is_first <= false;
       if ANSWERS_FIRST then
         valid         <= '0';
         s_axis_tready <= '1';

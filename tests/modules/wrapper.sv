@@ -20,10 +20,10 @@ module wrapper
   localparam int LAST = 39;
 
   logic                                 start, idle, done, acknowledge, waited, answered, reset;
-  logic                                 started = 0, was_in_reset = 0;
+  logic                                 started = 0, stranded = 0, was_in_reset = 0;
   logic [LEVELS*PERTURBATION_WIDTH-1:0] path;
   logic [METRIC_WIDTH-1:0]              metric, previous_metric = 0;
-  logic [8*16-1:0]                      fault;
+  logic [8*24-1:0]                      fault;
   int                                   responses = 0, age = 0;
 
   serial_fse core (
@@ -56,6 +56,8 @@ module wrapper
       "no_reset":      reset = !aresetn && !started;
       "late_reset":    reset = was_in_reset || (!aresetn && !started);
       "masked_reset":  {reset, m_axis_tvalid} = {!aresetn && !started, done && !was_in_reset};
+      "first_needs_ready": m_axis_tvalid = done && (m_axis_tready || responses > 0);
+      "no_reset_if_busy":  m_axis_tvalid = done || (stranded && !was_in_reset);
       "high_in_reset": m_axis_tvalid = done || !aresetn;
       // These three are unusual, but legal.
       "slow":          if (responses == 20 && age < 500) {m_axis_tvalid, acknowledge} = 0;
@@ -69,6 +71,7 @@ module wrapper
   always @(posedge aclk) begin
     started      <= started || aresetn;
     was_in_reset <= !aresetn;
+    stranded     <= stranded || (started && !aresetn && !idle && !done);
 
     waited   <= aresetn && done && !m_axis_tready;
     answered <= aresetn && done && m_axis_tready;

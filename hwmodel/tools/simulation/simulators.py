@@ -5,11 +5,12 @@ import re
 import shutil
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar
 
+from hwmodel.codegen.templates import write_texts
 from hwmodel.support.errors import InputError
 from hwmodel.support.text import suggestion
 
@@ -34,6 +35,9 @@ class Build:
     waves: bool
     nodes: int
     """In the whole run."""
+    libraries: Mapping[str, list[str]]
+    older_keywords: bool
+    """A `.v` file is Verilog-2005, where `dist` or `logic` may be a name."""
 
     @property
     def verilog_options(self) -> list[str]:
@@ -49,6 +53,8 @@ class Simulator(ABC):
     builds_in_work_folder: ClassVar[bool] = False
     """Otherwise it builds in the current folder, where `include looks, and writes nothing there."""
     heartbeat_cycles: ClassVar[int] = 4
+    older: ClassVar[tuple[str, str]] = ("Verilog-2005", ".v")
+    """The language's version with fewer keywords, and the files that may be written in it."""
     build_error: ClassVar[re.Pattern[str]]
     width_warning: ClassVar[re.Pattern[str] | None] = None
     """A port of the wrong width inside the module, where the testbench cannot check it."""
@@ -82,7 +88,7 @@ class Icarus(Simulator):
     name = "icarus"
     packages: ClassVar = {"iverilog": "iverilog", "vvp": "iverilog"}
     build_error = re.compile(r"error|sorry|not found|assert", re.IGNORECASE)
-    width_warning = re.compile(r"warning: Port \d+ .* expects \d+ bits")
+    width_warning = re.compile(r"warning: Port \d+ .* expects \d+ bit")
     run_error = re.compile(r"(ERROR|FATAL): ")
 
     def hint(self, error: str) -> str | None:
@@ -91,7 +97,14 @@ class Icarus(Simulator):
 
     def compile(self, build: Build) -> list[Command]:
         options = ["-g2012", "-s", build.bench, "-o", f"{build.work}/tb.vvp", *build.verilog_options]
-        return [["iverilog", *options, *build.files]]
+        files = build.files
+        if build.older_keywords:
+            marks = {"begin.v": '`begin_keywords "1364-2005"\n', "end.v": "`end_keywords\n"}
+            begin, end = (file.as_posix() for file in write_texts(Path(build.work, "tb"), marks))
+            files = [
+                each for file in files for each in ([begin, file, end] if file.endswith(".v") else [file])
+            ]
+        return [["iverilog", *options, *files]]
 
     def run(self, build: Build, settings: Settings, waves: str | None) -> Command:
         return ["vvp", "-N", f"{build.work}/tb.vvp", *_plusargs(settings, waves)]
@@ -113,6 +126,7 @@ class Verilator(Simulator):
         options = ["--cc", "--exe", "--main", "--timing", "--assert", "-Wno-fatal", "--no-MMD"]
         options += ["--timescale", "1ns/1ps", "--x-assign", "unique", *["--trace"] * build.waves]
         options += ["--top-module", build.bench, "--Mdir", objects, *build.verilog_options]
+        options += ["+1364-2005ext+v"] if build.older_keywords else []
         level = "-O1" if build.nodes > _NODES_WORTH_OPTIMISING else "-O0"
         # One translation unit: parsing Verilator's headers for each of many costs more than the design does.
         flags = ["VM_PARALLEL_BUILDS=0", f"OPT_FAST={level}", f"OPT_GLOBAL={level}"]
@@ -135,12 +149,18 @@ class Ghdl(Simulator):
     packages: ClassVar = {"ghdl": "ghdl"}
     reads_vhdl = True
     builds_in_work_folder = True  # its LLVM and GCC back ends link a program into the current folder
+    older = ("VHDL-93", "")
     build_error = re.compile(r"error|:\d+:\d+: ")
     run_error = re.compile(r".*\((assertion|report) (error|failure)\)|.*ghdl.*:error")
 
+    def hint(self, error: str) -> str | None:
+        library = re.search(r'cannot find resource library "(\w+)"', error)
+        return f"give its files as --library {library[1]}=FILE" if library else None
+
     def compile(self, build: Build) -> list[Command]:
-        options = self._options(build)
-        return [["ghdl", "-i", *options, *build.files], ["ghdl", "-m", *options, build.bench]]
+        options, libraries = self._options(build), [*build.libraries.items(), ("work", build.files)]
+        imports = [["ghdl", "-i", *options, f"--work={name}", *files] for name, files in libraries]
+        return [*imports, ["ghdl", "-m", *options, build.bench]]
 
     def elaborate(self, build: Build) -> Command:
         return [*self._program(build), "--no-run"]
@@ -159,7 +179,8 @@ class Ghdl(Simulator):
 
     def _options(self, build: Build) -> list[str]:
         # -P finds the libraries that the user has compiled in the current folder.
-        return ["--std=08", "-frelaxed", "-fsynopsys", f"--workdir={build.work}", f"-P{Path.cwd()}"]
+        folders = [f"--workdir={build.work}", f"-P{build.work}", f"-P{Path.cwd()}"]
+        return ["--std=08", "-frelaxed", "-fsynopsys", *folders]
 
 
 SIMULATORS = {simulator.name: simulator for simulator in (Icarus(), Verilator(), Ghdl())}

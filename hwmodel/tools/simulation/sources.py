@@ -6,7 +6,7 @@ import graphlib
 import os
 import re
 import shutil
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path, PurePath
@@ -22,6 +22,12 @@ _PLAIN_PATH = re.compile(r"([A-Za-z]:(?=/))?[\w./][\w./~-]*", re.ASCII)
 _INCLUDE = re.compile(r'`include\s*"([^"\n]+)"')
 _VERILOG_NON_CODE = re.compile(r'"(?:\\.|[^"\\\n])*"|//[^\n]*|/\*.*?\*/', re.DOTALL)
 _VHDL_NON_CODE = re.compile(r'"[^"\n]*"|--[^\n]*|/\*.*?\*/', re.DOTALL)
+_VALUE = re.compile(r"""[\w'.+-]+|\w*"[ !#-~]*\"""", re.ASCII)
+_NEW_IN_VHDL_2008 = re.compile(
+    rf"({_VHDL_NON_CODE.pattern})|\b(?:assume|context|cover|default|fairness|force|inherit|parameter|property"
+    r"|protected|release|restrict|sequence|strong|vmode|vprop|vunit|(?:assume|restrict)_guarantee)\b",
+    re.DOTALL | re.IGNORECASE,
+)
 _UNIT = re.compile(r"\b(?:module|package|entity)\s+(?:(?:automatic|static|body)\s+)?(\w+)", re.IGNORECASE)
 
 
@@ -33,16 +39,29 @@ class Module:
     top: str | None = None
     include: Sequence[Path] = ()
     defines: Sequence[str] = ()
+    parameters: Mapping[str, str] = field(default_factory=dict)
+    libraries: Mapping[str, Sequence[Path]] = field(default_factory=dict)
+    """VHDL files by the library that they belong in."""
 
     def __post_init__(self) -> None:
         if self.top is not None:
             _check_name(self.top, "--top")
-        if not self.files and (self.include or self.defines):
-            raise InputError("--top, --include and --define describe your own module, so they need --dut")
-        for file in self.files:
+        if not self.files and (self.include or self.defines or self.parameters or self.libraries):
+            raise InputError("-I, -D, -G and --library describe your own module, so they need --dut")
+        for file in self.every_file:
+            if file.as_posix().startswith(("+", "#", "//")) and not file.is_file():
+                raise InputError(f"{file} is no file; give a list that has comments or options as -f LIST")
             if not file.is_file():
                 cause = f"is a folder; give its files, as {file / '*.sv'}" if file.is_dir() else "is missing"
-                raise InputError(f"--dut needs files, and {file} {cause}")
+                raise InputError(f"your module needs files, and {file} {cause}")
+        for library, files in self.libraries.items():
+            _check_name(library, "a library")
+            if not all(map(is_vhdl, files)):
+                raise InputError(f"--library is for VHDL files; give those of {library} to --dut")
+        for name, value in self.parameters.items():
+            _check_name(name, "a parameter")
+            if not _VALUE.fullmatch(value):
+                raise InputError(f'-G {name} needs a number, a name or a "string", got {value!r}')
         for folder in self.include:
             if not folder.is_dir():
                 raise InputError(f"--include needs a folder, and {folder} is not one")
@@ -50,6 +69,10 @@ class Module:
             _check_name(macro.partition("=")[0], "a macro")
             if not macro.isprintable():
                 raise InputError(f"a macro must be one line, got {macro!r}")
+
+    @property
+    def every_file(self) -> list[Path]:
+        return [*self.files, *(file for files in self.libraries.values() for file in files)]
 
 
 @dataclass(frozen=True)
@@ -59,12 +82,15 @@ class Source:
     """The modules, entities and packages that it declares."""
     imports: frozenset[str]
     """The SystemVerilog packages that it names."""
+    borrowed: frozenset[tuple[str, str]]
+    """The VHDL units that it takes from a named library, as (library, unit)."""
 
     @classmethod
     def read(cls, path: Path) -> "Source":
         text = read_text(path)
         code = _VHDL_NON_CODE.sub(" ", text.lower()) if is_vhdl(path) else _VERILOG_NON_CODE.sub(" ", text)
-        return cls(path, frozenset(_UNIT.findall(code)), frozenset(re.findall(r"\b(\w+)\s*::", code)))
+        patterns = _UNIT, r"\b(\w+)\s*::", r"\b(?:use|entity)\s+(?!work\b|ieee\b|std\b)(\w+)\.(\w+)"
+        return cls(path, *(frozenset(re.findall(pattern, code)) for pattern in patterns))
 
 
 def is_vhdl(path: Path) -> bool:
@@ -112,6 +138,13 @@ def _with_needs(source: Source, needs: dict[Source, list[Source]]) -> list[Sourc
     return [*dict.fromkeys(each for need in needs[source] for each in _with_needs(need, needs)), source]
 
 
+def own_libraries(sources: list[Source]) -> set[str]:
+    """The VHDL libraries from which the sources take their own units. One in the current folder stays."""
+    units = set().union(*(source.units for source in sources))
+    named = {library for source in sources for library, unit in source.borrowed if unit in units}
+    return {library for library in named if not Path(f"{library}-obj08.cf").exists()}
+
+
 def missing_top(sources: list[Source], top: str) -> str | None:
     """Why a build may have failed. An include file can declare a module too, so this is only a hint."""
     units = sorted(set().union(*(source.units for source in sources)))
@@ -133,6 +166,8 @@ class Aliases:
     """All the source files and include folders."""
     absolute: bool = False
     """For a tool that does not run in the current folder."""
+    older_keywords: Sequence[Path] = ()
+    """GHDL cannot mix VHDL-93 and VHDL-2008, so in copies of these the newer keywords are escaped."""
     _names: dict[Path, str] = field(default_factory=dict)
 
     def of(self, path: Path) -> str:
@@ -149,12 +184,16 @@ class Aliases:
     def _new_name(self, path: Path) -> str:
         place = path.absolute() if self.absolute else path
         marked = path.is_file() and path.read_bytes().startswith(_BYTE_ORDER_MARKS)
-        if is_plain(place) and not marked:
+        renamed = path in self.older_keywords and is_vhdl(path)
+        if is_plain(place) and not marked and not renamed:
             return place.as_posix()
         suffix = path.suffix if path.is_file() and is_plain(PurePath(path.suffix)) else ""
         alias = self.folder / f"{len(self._names)}_link{suffix}"
-        self.folder.mkdir(exist_ok=True)
-        if marked:
+        self.folder.mkdir(parents=True, exist_ok=True)
+        if renamed:
+            text = _NEW_IN_VHDL_2008.sub(lambda word: word[1] or f"\\{word[0].lower()}\\", read_text(path))
+            alias.write_text(text, encoding="utf-8")
+        elif marked:
             alias.write_text(read_text(path), encoding="utf-8")
         elif path.is_file():
             link_or_copy(path, alias)

@@ -14,6 +14,7 @@ from hwmodel.design import Design
 from hwmodel.readers.dumps import read_dump
 from hwmodel.support.errors import InputError
 from hwmodel.support.folders import marked_folder, replace_file
+from hwmodel.tools.scratch import IN_USE, scratch_folder
 from hwmodel.tools.simulation.sources import is_plain, link_or_copy
 from hwmodel.vectorset import Signal, VectorSet
 from hwmodel.vectorset.hexfile import to_lines
@@ -24,7 +25,7 @@ File = str | os.PathLike[str]
 LOG = "simulate.log"
 VECTORS = "vectors"
 WAVES = "waves.vcd"
-_NOT_KEPT = shutil.ignore_patterns("links", VECTORS, "*.o", "*.a", WAVES)
+_NOT_KEPT = shutil.ignore_patterns("links", VECTORS, "*.o", "*.a", WAVES, IN_USE)
 _log = logging.getLogger(__name__)
 
 
@@ -33,14 +34,12 @@ def work_folder(keep: File | None, waves: File | None) -> Iterator[Path]:
     """A temporary folder that all tools accept. `keep` gets a copy, even after a compile error."""
     if waves:
         _check_waves(Path(waves))
-    with tempfile.TemporaryDirectory(
-        prefix="hwmodel-", dir=_temporary_parent(), ignore_cleanup_errors=True
-    ) as name:
-        work, refusal = Path(name), None
+    with scratch_folder(_temporary_parent()) as work:
+        refusal = None
         with marked_folder(keep, "simulation") if keep else nullcontext() as kept:
             try:
                 yield work
-            except ValueError as error:
+            except InputError as error:
                 if not (work / LOG).exists():
                     raise
                 refusal = error
@@ -83,7 +82,7 @@ def stage_set(origin: Path, work: Path) -> VectorSet:
     except DamagedSetError as damage:
         try:
             return _edited_copy(origin, folder)
-        except (ValueError, OSError, KeyError, TypeError):
+        except (InputError, OSError, KeyError, TypeError):
             raise damage from None
     write_manifest(folder, vectors.manifest)  # a testbench reads ASCII only
     for signal in vectors.block.ports.values():

@@ -1,50 +1,37 @@
-"""`simulate`: compile the testbench around a module, and run it on a set."""
+"""`simulate`: run a module on a set, and again without stalls if that can explain a failure."""
 
 import logging
 import os
-import re
-import shlex
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from hwmodel.blocks.block import Block
-from hwmodel.codegen.benches import PACING, bench_name, bench_sources
-from hwmodel.codegen.generate import write_sources
-from hwmodel.codegen.templates import write_texts
-from hwmodel.readers.dumps import DumpFile
+from hwmodel.codegen.benches import PACING
 from hwmodel.support.errors import InputError
 from hwmodel.support.folders import protect_inputs
 from hwmodel.support.progress import Progress, silent
-from hwmodel.tools.process import run_tool
+from hwmodel.tools.simulation.bench import SHOWN_LINES, Bench
+from hwmodel.tools.simulation.file_list import FileList
 from hwmodel.tools.simulation.outcome import (
     Simulation,
     Transcript,
-    fault_of,
-    verdict_of,
     with_explanation,
     with_second_run,
 )
 from hwmodel.tools.simulation.simulators import (
     SIMULATORS,
-    Build,
-    Command,
     Settings,
     Simulator,
     simulator_named,
 )
 from hwmodel.tools.simulation.sources import (
-    Aliases,
     Module,
     expand_wildcards,
     is_vhdl,
-    missing_top,
-    read_sources,
 )
-from hwmodel.tools.simulation.staging import LOG, VECTORS, WAVES, File, stage_set, work_folder
+from hwmodel.tools.simulation.staging import File, stage_set, work_folder
 from hwmodel.vectorset import VectorSet
-from hwmodel.vectorset.constants import PACKAGE, systemverilog_package, vhdl_package
 from hwmodel.verify.checker import require_options
 
 WATCHDOG_SECONDS = 30.0
@@ -55,7 +42,6 @@ DIAGNOSED_VECTORS = 200
 """After --fail-fast has stopped, a second run goes this many vectors further, to diagnose the fault."""
 _FAIL_FAST: Settings = {"fail_fast": 1}
 _FIRST_RUN, _SECOND_RUN = "responses", "responses_without_stalls"
-_SHOWN_LINES = 10
 _INTEGER_LIMIT = 2**31 - 1
 """The largest value that a testbench's setting can hold."""
 _log = logging.getLogger(__name__)
@@ -66,9 +52,12 @@ def simulate(
     simulator: str | None = None,
     *,
     dut: File | Iterable[File] = (),
+    file_list: File | Iterable[File] = (),
     top: str | None = None,
     include: File | Iterable[File] = (),
     defines: str | Iterable[str] = (),
+    parameters: Mapping[str, str | int] | None = None,
+    libraries: Mapping[str, File | Iterable[File]] | None = None,
     seed: int = 0,
     stall: int = PACING.stall,
     timeout: int = PACING.timeout,
@@ -96,12 +85,18 @@ def simulate(
         By default ghdl for VHDL, verilator for a long run of the generated RTL, and icarus otherwise.
     dut
         The module's files, in any order; * and ? are expanded. By default the design's generated RTL.
+    file_list
+        A simulator's list of more files, with any `+incdir+` and `+define+`.
     top
         The module or entity that has the ports of the set's block. By default it is named as ours is.
     include, defines
         Folders for `` `include ``, beyond those of the files, and macros as NAME or NAME=VALUE.
+    parameters
+        Those of `top`, or its generics. A value is spelt as in the HDL, so a string has quotes.
+    libraries
+        VHDL files, by the library that they belong in.
     seed, stall
-        For the stalls: in each cycle, each side begins one with a chance of `stall` percent.
+        For the stalls: in each cycle, each stream begins one with a chance of `stall` percent.
     timeout
         The cycles that may pass without a handshake, not counting the testbench's own stalls. The default
         grows with a design that needs more.
@@ -122,8 +117,24 @@ def simulate(
     waves, keep
         A VCD file to write, and a folder for the sources, the log and the responses.
     """
-    macros = [defines] if isinstance(defines, str) else list(defines)
-    module = Module(expand_wildcards(_paths(dut)), top, _paths(include), macros)
+    listed, macros = FileList(), [defines] if isinstance(defines, str) else list(defines)
+    for path in _paths(file_list):
+        listed.read(path)
+    for path in _paths(dut):
+        if path.suffix == ".f":
+            listed.read(path)
+        else:
+            listed.files.append(path)
+    if (file_list or dut) and not listed.files:
+        raise InputError("no source file of your module was given or listed")
+    module = Module(
+        expand_wildcards(listed.files),
+        top,
+        [*_paths(include), *listed.include],
+        [*listed.defines, *macros],
+        {name: str(value) for name, value in (parameters or {}).items()},
+        {name.lower(): expand_wildcards(_paths(files)) for name, files in (libraries or {}).items()},
+    )
     settings = _settings(seed, stall, timeout, reset)
     if not watchdog > 0:
         raise InputError(f"--watchdog must be above 0 seconds, got {watchdog}")
@@ -131,9 +142,9 @@ def simulate(
     if tolerant and fail_fast:
         option = "--allow-ties" if allow_ties else "--max-excess-db"
         raise InputError(f"--fail-fast stops at the first difference, so it cannot be used with {option}")
-    tool = _simulator(simulator, module.files)
+    tool = _simulator(simulator, module.every_file)
 
-    with protect_inputs(map(str, module.files)), work_folder(keep, waves) as work:
+    with protect_inputs(map(str, module.every_file)), work_folder(keep, waves) as work:
         staged = stage_set(vectors.folder if isinstance(vectors, VectorSet) else Path(vectors), work)
         require_options(staged, allow_ties, max_excess_db)
         build = partial(Bench, module, staged, work, bool(waves), _unconnected(staged.block, compare))
@@ -170,16 +181,13 @@ def _unconnected(block: Block, compare: str) -> list[str]:
 
 def _second_run(result: Simulation, transcript: Transcript, tolerant: bool) -> Settings | None:
     """The changes for a run without stalls, if one could explain the failure."""
-    wrong, count = result.verdict.wrong, result.verdict.count
+    wrong, count = result.verdict.wrong + result.verdict.tied, result.verdict.count
     if transcript.failed_fast:
         enough = result.mismatches[0].vector + DIAGNOSED_VECTORS if result.mismatches else count
         settings: Settings = {"stall": 0, "stop_after": enough if enough < count else 0}
         return settings if min(enough, count) <= _MOST_VECTORS_RUN_TWICE else None
-    if (
-        result.passed
-        or not (result.was_stalled and (wrong or transcript.broke_off))
-        or count > _MOST_VECTORS_RUN_TWICE
-    ):
+    failed = not result.passed and (wrong or transcript.broke_off)
+    if not (failed and result.was_stalled) or count > _MOST_VECTORS_RUN_TWICE:
         return None
     # One wrong vector without stalls rules out the handshake. Diagnosing a shift needs a whole run.
     return {"stall": 0, **({} if tolerant or 2 * wrong > count else _FAIL_FAST)}
@@ -192,7 +200,7 @@ def _fastest_testbench(build: "Callable[[Simulator], Bench]", vectors: VectorSet
             SIMULATORS["verilator"].require()
             _log.info("chose verilator, which is faster for a run this long; --simulator chooses another")
             return build(SIMULATORS["verilator"])
-        except ValueError as error:
+        except InputError as error:
             _log.info("chose icarus, which is slow for a run this long, because %s", error)
     return build(SIMULATORS["icarus"])
 
@@ -227,162 +235,9 @@ def _simulator(name: str | None, files: Sequence[Path]) -> Simulator:
     return simulator
 
 
-class Bench:
-    """The testbench around one module, compiled on construction.
-
-    It runs in the current folder, where a module expects its own files, and writes only into `work`.
-    """
-
-    def __init__(
-        self,
-        module: Module,
-        vectors: VectorSet,
-        work: Path,
-        waves: bool,
-        unconnected: Collection[str],
-        simulator: Simulator,
-    ) -> None:
-        simulator.require()
-        self._simulator, self._module, self._top = simulator, module, module.top or vectors.block.top
-        self._vectors, self._work, self._unconnected = vectors, work, unconnected
-        self._name = bench_name(vectors.block)
-        if not module.files and self._top != vectors.block.top:
-            raise InputError("--top names your own module, so you need --dut too")
-        self._sources = read_sources(module.files or write_sources(vectors.block, work / "rtl"), self._name)
-        before, after = self._write_own_files()
-        files = [*before, *(source.path for source in self._sources), *after]
-        folders = list(dict.fromkeys([*module.include, *(file.parent for file in module.files)]))
-        self._aliases = Aliases(work / "links", [*files, *folders], absolute=simulator.builds_in_work_folder)
-        self._build = Build(
-            work=work.as_posix(),
-            files=list(map(self._aliases.of, files)),
-            bench=self._name,
-            top=self._top,
-            include=list(map(self._aliases.of, folders)),
-            defines=module.defines,
-            waves=waves,
-            nodes=vectors.block.nodes * vectors.count,
-        )
-        for command in simulator.compile(self._build):
-            self._compile(command, work if simulator.builds_in_work_folder else None)
-        if last := simulator.elaborate(self._build):
-            self._compile(last)
-
-    def run(
-        self,
-        name: str,
-        settings: Settings,
-        watchdog: float | None = None,
-        progress: Progress = silent,
-        waves: bool = False,
-        **tolerance: Any,
-    ) -> tuple[Simulation, Transcript]:
-        """Run once, with the responses going to the folder `name`, and any waveforms to `WAVES`."""
-        simulator, vectors, work = self._simulator, self._vectors, self._build.work
-        dumps = self.dumps(name)
-        write_texts(self._work / name, {dump.path.name: "" for dump in dumps.values()})
-        fixed: Settings = {
-            "vectors": f"{work}/{VECTORS}",
-            "dump": f"{work}/{name}",
-            "progress": simulator.heartbeat_cycles,
-        }
-        vcd = f"{work}/{WAVES}" if waves and self._build.waves else None
-        command = simulator.run(self._build, settings | fixed, vcd)
-        transcript = Transcript(vectors.count, progress, simulator.run_error)
-        limit = watchdog if self._module.files else None  # the generated RTL may be slow, but cannot hang
-        transcript.status = run_tool(
-            command, self._work, lambda line: transcript.read(self._aliases.restore(line)), limit
-        )
-        self._record(command, transcript.lines)
-        if transcript.verdict == "ERROR":
-            raise InputError(f"{self._top} cannot be run: {transcript.cause}")
-        verdict = verdict_of(vectors, dumps, transcript, **tolerance)
-        result = Simulation(
-            simulator=simulator.name,
-            top=self._top,
-            design=vectors.design,
-            block=vectors.block,
-            verdict=verdict,
-            fault=fault_of(transcript, verdict),
-            latency_cycles=transcript.latency,
-            initiation_interval=transcript.interval,
-            cycles=transcript.cycles,
-            was_stalled=settings["stall"] != 0,
-            resets=transcript.resets,
-        )
-        return result, transcript
-
-    def dumps(self, name: str) -> dict[str, DumpFile]:
-        """Where the run `name` records each response that is compared."""
-        return {
-            port.name: DumpFile(self._work / name / f"{port.name}.dump", label=port.hdl_name)
-            for port in self._vectors.block.output.ports
-            if port.name not in self._unconnected
-        }
-
-    def _write_own_files(self) -> tuple[list[Path], list[Path]]:
-        """What goes before the module's files, and after. The testbench's timescale must come first too."""
-        vhdl, block = self._simulator.reads_vhdl, self._vectors.block
-        bench = bench_sources(block, "vhd" if vhdl else "sv", self._top, self._unconnected)
-        preamble = {} if vhdl else {"timescale.sv": "`timescale 1ns / 1ps\n"}
-        if not any(PACKAGE in source.units for source in self._sources):
-            package = (vhdl_package if vhdl else systemverilog_package)(block, self._vectors.count)
-            preamble[f"{PACKAGE}.{'vhd' if vhdl else 'sv'}"] = package
-        return write_texts(self._work / "tb", preamble), write_texts(self._work / "tb", bench)
-
-    def _compile(self, command: Command, cwd: Path | None = None) -> None:
-        lines: list[str] = []
-
-        def read(line: str) -> bool:
-            lines.append(self._aliases.restore(line))
-            return True
-
-        status, simulator = run_tool(command, self._work, read, cwd=cwd), self._simulator
-        self._record(command, lines)
-        lines = [
-            line.replace(f"{self._build.work}/tb/", "").replace(f"{self._name}.dut", self._top)
-            for line in lines
-        ]
-        if status:
-            errors = [line for line in lines if simulator.build_error.search(line) and "arning" not in line]
-            first = next(iter(errors or lines), f"{command[0]} ended with status {status}").strip()
-            hint = missing_top(self._sources, self._top) or self._bench_line(first) or simulator.hint(first)
-            hint = self._optional_port(errors) or hint
-            cause = f"{first} ({hint})" if hint else first
-            raise InputError(f"{self._top} does not compile under {simulator.name}: {cause}")
-        if pattern := simulator.width_warning:
-            padded = [line for line in lines if pattern.search(line) and f"{self._name}.sv" not in line]
-            for line in padded[:_SHOWN_LINES]:
-                _log.warning("%s", line)
-
-    def _optional_port(self, errors: list[str]) -> str | None:
-        """A hint, if the tool finds every port but those that `compare` can leave out."""
-        first, *others = self._vectors.block.output.ports
-        ports = set(re.findall(r"\b(?:aclk|aresetn|[sm]_axis_\w+)", " ".join(errors)))
-        missing = re.search(
-            "not a port|pin not found|pin is not|not an interface|no interface",
-            " ".join(errors),
-            re.IGNORECASE,
-        )
-        if missing and ports and ports == {port.hdl_name for port in others}:
-            return f"for a module without that port, use --compare {first.name}"
-        return None
-
-    def _bench_line(self, error: str) -> str | None:
-        """GHDL names a port that does not fit only by its line, in a file that the user has not seen."""
-        if not (place := re.match(rf"({self._name}\.vhd):(\d+)", error)):
-            return None
-        line = (self._work / "tb" / place[1]).read_text("utf-8").splitlines()[int(place[2]) - 1]
-        return f"the line is: {' '.join(line.split())}"
-
-    def _record(self, command: Command, lines: list[str]) -> None:
-        with (self._work / LOG).open("a", encoding="utf-8", errors="replace") as log:
-            log.writelines(f"{line}\n" for line in [f"$ {shlex.join(command)}", *lines])
-
-
 def _show_output(transcript: Transcript) -> None:
     """What the module prints is often the first clue."""
-    for line in transcript.others[:_SHOWN_LINES]:
+    for line in transcript.others[:SHOWN_LINES]:
         _log.info("the simulation printed: %s", line)
-    if len(transcript.others) > _SHOWN_LINES:
+    if len(transcript.others) > SHOWN_LINES:
         _log.info("it printed more; --keep DIR keeps the log")

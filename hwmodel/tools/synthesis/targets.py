@@ -3,7 +3,6 @@
 import logging
 import os
 import re
-import tempfile
 from collections import Counter
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
@@ -14,6 +13,7 @@ from hwmodel.codegen.generate import block_sources
 from hwmodel.design import Design
 from hwmodel.support.errors import InputError
 from hwmodel.support.progress import Progress, silent
+from hwmodel.tools.scratch import scratch_folder
 from hwmodel.tools.synthesis import ecp5
 from hwmodel.tools.synthesis.logic_depth import logic_depth
 from hwmodel.tools.synthesis.result import Synthesis
@@ -150,7 +150,7 @@ def synthesize(
     device, flow, tally = TARGETS[target]
 
     with ExitStack() as stack:
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="hwmodel-")))
+        folder = stack.enter_context(scratch_folder())
         file = stack.enter_context(Path(log).open("w", encoding="utf-8", buffering=1)) if log else None
         if file:
             print(_LOG_HEADING, chosen.title, file=file)

@@ -15,7 +15,8 @@ SMALL = design(rx_antennas=2, candidates=3, qam=16)
 
 def build(folder, *arguments):
     options = ["--top-module", "tb_vp_scoreboard", "-MAKEFLAGS", "-s VM_PARALLEL_BUILDS=0 OPT_FAST=-O0"]
-    command = ["verilator", "--binary", *options, *SOURCES, "c/vp_model.c", *arguments]
+    options += ["--timescale", "1ns/1ps", "pkg/vp_constants_pkg.sv"]
+    command = ["verilator", "--binary", *options, *arguments, *SOURCES, "c/vp_model.c"]
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
 
@@ -54,6 +55,10 @@ def test_a_faulty_module_fails(bench, fault, message):
     assert done.returncode != 0
     assert message in done.stdout
     assert "tb: FAIL" in done.stdout
+
+
+def test_a_module_may_answer_before_it_takes_the_vector(bench):
+    assert "tb: PASS, 300 vectors" in bench("+count=300", "+fault=answers_first").stdout
 
 
 def test_no_vectors_is_no_pass(bench):

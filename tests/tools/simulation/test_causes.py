@@ -5,6 +5,8 @@ import pytest
 from hwmodel import identify, simulate, write_vectors
 from tests.helpers.benches import INCLUDE, SYSTEMVERILOG
 from tests.helpers.designs import design
+from tests.helpers.sets import is_refusal
+from tests.helpers.simulations import fails
 
 ROUNDS = "rounded(magnitude(t), COEFF_FRAC - DISTANCE_FRAC)"
 TRUNCATES = "magnitude(t) >> (COEFF_FRAC - DISTANCE_FRAC)"
@@ -51,3 +53,29 @@ def test_identify_leads_to_a_pass(raw_set, tmp_path):
     assert found.changes == {"search.metric_ties": "last", "formats.distance": "u8/6 floor"}
     assert identify(raw_set, waves=tmp_path / "run.vcd").changes == found.changes
     assert simulate(write_vectors(found.design, tmp_path / "new", 100, stimulus="raw", seed=1), **module)
+
+
+def test_stalls_do_not_change_the_diagnosis(tmp_path):
+    """The run without stalls stops at its first wrong vector, and so few words can look shifted."""
+    tested = design(rx_antennas=2, candidates=3)
+    vectors = write_vectors(tested, tmp_path / "set", 60, stimulus="raw", seed=12)
+    module = edited(tmp_path, {"< best_metric": "<= best_metric"})
+    stalled, unstalled = (simulate(vectors, **module, stall=stall).verdict for stall in (25, 0))
+    assert stalled.explanation == unstalled.explanation != ()
+
+
+def test_a_module_that_is_not_bit_exact_passes_on_its_power(hwmodel, raw_set, tmp_path):
+    vectors = write_vectors(design(rx_antennas=2, candidates=3), tmp_path / "set", 60).folder
+
+    def run(edits, *options, vectors=vectors):
+        own = ["--dut", *edited(tmp_path, edits)["dut"], "--top", "wrapper", "-I", INCLUDE, "--no-explain"]
+        return hwmodel("simulate", vectors, *own, "--max-excess-db", 0.1, *options)
+
+    outcome = run({ROUNDS: TRUNCATES})
+    assert (outcome.status, "not bit-exact" in outcome.out, outcome.err) == (0, True, "")
+    assert fails(run({"< best_metric": "> best_metric"}), "Excess power", "the limit is 0.1")
+    assert fails(
+        run({ROUNDS: TRUNCATES}, "-D", 'FAULT="unstable"'), "stalled", "the fault is in the handshake"
+    )
+    assert fails(run({ROUNDS: TRUNCATES}, "-D", 'FAULT="unknown_bit"'))
+    assert is_refusal(run({}, vectors=raw_set.folder), "--max-excess-db", "raw")

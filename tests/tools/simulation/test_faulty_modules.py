@@ -6,10 +6,10 @@ import pytest
 
 from hwmodel import simulate
 from hwmodel.tools.simulation import testbench
+from hwmodel.tools.simulation.bench import Bench
 from hwmodel.tools.simulation.simulators import simulator_named
 from hwmodel.tools.simulation.sources import Module
 from hwmodel.tools.simulation.staging import stage_set
-from hwmodel.tools.simulation.testbench import Bench
 from tests.helpers.benches import (
     INCLUDE,
     MODULES,

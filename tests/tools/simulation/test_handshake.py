@@ -32,7 +32,7 @@ def test_a_deep_queue(long_set, monkeypatch, macro, phrase):
         assert "it passes" in result.hints[0]
 
 
-@pytest.mark.parametrize("count", [1, 2, 3])
+@pytest.mark.parametrize("count", [1, 2, 3, 5])
 def test_the_smallest_sets_are_stalled_and_reset_too(tmp_path, count):
     vectors = write_vectors(WIDE, tmp_path / "set", count=count)
 
@@ -41,7 +41,7 @@ def test_the_smallest_sets_are_stalled_and_reset_too(tmp_path, count):
         return simulate(vectors, **own, timeout=100)
 
     right = run("none")
-    assert (right.passed, right.was_reset, right.latency_cycles) == (True, True, 13)
+    assert (right.passed, right.resets, right.latency_cycles) == (True, 9 if count == 5 else 1, 13)
     assert right.initiation_interval == (14 if count > 1 else None)
     assert "must not wait" in run("needs_ready").fault
     assert "the reset does not clear" in run("no_reset").fault
@@ -53,3 +53,19 @@ def test_no_reset_leaves_out_the_reset_alone(hwmodel, vectors):
     assert passes(outcome)
     assert "with stalls but no reset" in outcome.out
     assert fails(hwmodel("simulate", vectors, *fault("needs_ready"), "--no-reset"), "must not wait")
+
+
+@pytest.mark.parametrize(
+    "register", ["none", "loading", "loaded", "working", "worked", "unloading", "unloaded", "done"]
+)
+def test_every_phase_of_a_serial_module_is_reset(small, register):
+    """A counter that goes on where it stopped gives the right response if the same vector comes again."""
+    vectors, rtl = small
+    own = {
+        "dut": [MODULES / "phases.sv", *rtl],
+        "top": "phases",
+        "parameters": {"NOT_RESET": f'"{register}"'},
+    }
+    result = simulate(vectors, **own, explain=False)
+    assert result.passed == (register == "none"), str(result)
+    assert result.passed or "the handshake or the reset" in result.hints[0]

@@ -10,6 +10,7 @@ import time
 import psutil
 import pytest
 
+from hwmodel.tools.scratch import scratch_folder
 from tests.helpers.simulations import fault, names
 
 
@@ -59,3 +60,20 @@ def test_an_interruption_leaves_nothing_behind(vectors, tmp_path, require, simul
     assert not any(map(is_alive, children))
     assert names(tmp_path) == {"set", "tmp"}
     assert not names(temporary)
+
+
+def test_the_next_run_removes_the_folder_of_a_killed_one(vectors, tmp_path):
+    (temporary := tmp_path / "tmp").mkdir()
+    (temporary / "hwmodel-mine").mkdir()
+    command = [sys.executable, "-m", "hwmodel", "simulate", vectors, *fault("hang")]
+    with subprocess.Popen(command, env=os.environ | {"TMPDIR": str(temporary)}) as run:
+        children = wait_for_child(run, "vvp")
+        running = names(temporary)
+        with scratch_folder(temporary) as other:
+            assert names(temporary) == running | {other.name}
+        run.kill()
+    psutil.wait_procs(children, timeout=1)
+    assert len(names(temporary)) == 2
+    with scratch_folder(temporary):
+        pass
+    assert names(temporary) == {"hwmodel-mine"}
