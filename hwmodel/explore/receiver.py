@@ -105,13 +105,20 @@ def _fill_lost_shares(
         total = 0.0
         for n in range(N):
             row, sent = rows[vector, n], (s[vector, n] + points - 1) >> 1
-            centre = (s[vector, n] + offsets[vector, n]) * _COLUMNS_IN_A_UNIT + columns / 2
+            centre = (s[vector, n] + offsets[vector, n]) * _COLUMNS_IN_A_UNIT + columns / 2 - 0.5
             spread = min(sigma[vector, n % sigma.shape[1]], 1e6) * _COLUMNS_IN_A_UNIT
             for k in range(len(_NOISE)):
-                column = math.floor(centre + spread * _NOISE[k])
-                column = column & (columns - 1) if modulo else min(max(column, 0), columns - 1)
-                total += _CHANCE[k] * table[row, sent, column]
+                place = centre + spread * _NOISE[k]
+                left = math.floor(place)
+                low = table[row, sent, _column(left, columns, modulo)]
+                high = table[row, sent, _column(left + 1, columns, modulo)]
+                total += _CHANCE[k] * (low + (place - left) * (high - low))
         shares[vector] = total / N
+
+
+@inline
+def _column(column: int, columns: int, modulo: bool) -> int:
+    return column & (columns - 1) if modulo else min(max(column, 0), columns - 1)
 
 
 def _tail_table() -> Floats:

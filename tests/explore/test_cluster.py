@@ -136,6 +136,15 @@ def test_new_keys_reach_the_workers(cluster):
     assert len({point.snr_db for point in there.points}) == 4
 
 
+@pytest.mark.parametrize("options", [{"target_rate": 0.5}, {"block": "transmitter", "target_ber": 1e-2}])
+def test_joint_reduced_links_reach_the_workers(cluster, options):
+    one = design(tx_antennas=2, users=2, rx_antennas=1, joint=True, reduction=True, power="channel")
+    here, there = (
+        sweep(one, {}, scheduler=where, count=4000, **options) for where in (None, cluster.address)
+    )
+    assert (here, here.points[0].status) == (there, "ok")
+
+
 def test_a_task_takes_one_of_the_workers_threads(cluster):
     with cluster_module.connect(cluster.address) as connected:
         assert pickle.loads(connected._submit(thread_count).result()) == 1

@@ -11,12 +11,16 @@ from scipy.stats import norm
 
 from hwmodel import measure_ber, sweep
 from hwmodel.channels import Rayleigh, open_channels
-from hwmodel.explore.intervals import Comparison
-from hwmodel.explore.measure.meter import Curves, next_step
+from hwmodel.explore.intervals import Comparison, Crossings
+from hwmodel.explore.measure.meter import Curves, Meter, next_step
 from hwmodel.explore.measure.sampling import Sampler, Scope
+from hwmodel.explore.measure.session import Settings, open_session
+from hwmodel.explore.measure.tasks import Cell
 from hwmodel.explore.targets import Target
+from hwmodel.support.progress import silent
 from tests.helpers.channel_files import gaussian
 from tests.helpers.designs import design
+from tests.measurements.interval_coverage import sorted_channels
 
 QUICK = {"target_ber": 1e-3, "count": 60_000}
 
@@ -130,6 +134,29 @@ def test_every_stage_is_a_fair_sample_of_a_sorted_file():
     for chunks in (*stages, *attempts):
         seen = np.concatenate([scope.sampler.source.take(chunk.first, chunk.count) for chunk in chunks]).imag
         assert np.mean(seen < 1.05) == pytest.approx(0.05, abs=0.02)
+
+
+def test_the_pilot_sees_the_whole_of_a_sorted_file():
+    system = design(rx_antennas=1).system.golden
+    source = open_channels(np.linspace(1, 2, 32_000)[:, None, None] * 1j, system, normalize="none")
+    whole = Scope(Sampler.calibrated(system, source, 0, Target(1e-3)), 32_000)
+    split, _, attempts = whole.split()
+    for scope, chunks in (whole, whole.everything()), (split, attempts[0]):
+        sampler, pilot = scope.pilot(chunks)
+        seen = np.concatenate([sampler.source.take(chunk.first, chunk.count) for chunk in pilot]).imag
+        assert len(seen) <= 2000
+        assert np.quantile(seen, [0.05, 0.5, 0.95]) == pytest.approx([1.05, 1.5, 1.95], abs=0.04)
+
+
+def test_a_curve_that_waves_is_measured_at_its_crossing():
+    one, target = design(rx_antennas=2, coeff="s4/3"), Target(1e-2)
+    settings = Settings.checked(one, sorted_channels(20_000, 0), 0, target.value, 60_000, "bits")
+    with open_session("sweep", {}, 1, None, None, silent) as session:
+        meter = Meter(session, scope := settings.scope(one.system.golden), [scope.everything()])
+        (point,) = meter.measure([one])
+        snrs = [round(round(point.golden_snr_db.value, 1) + step / 10, 1) for step in range(-2, 11)]
+        fine = dict(zip(snrs, meter.compare([Cell(one, snr) for snr in snrs], [0]), strict=True))
+    assert point.loss_db.value == pytest.approx(Crossings.of(fine, target.level).loss.value, abs=0.005)
 
 
 def test_a_channel_without_fading_gets_the_textbook_snr():

@@ -11,6 +11,7 @@ import pytest
 
 from hwmodel import Design, optimize, sweep
 from hwmodel.explore.measure import journal
+from hwmodel.explore.measure.sampling import Scope
 from hwmodel.explore.measure.tasks import Cells
 from tests.helpers.channel_files import gaussian
 from tests.helpers.designs import design
@@ -178,6 +179,31 @@ def test_a_sweep_has_version_2_only_with_a_new_key(tmp_path, monkeypatch, keys, 
     assert f'"format_version": {version}'.encode() in journal_lines(tmp_path)[0]
     sweep(one, vary, tmp_path, **QUICK)
     assert json.loads((tmp_path / "settings.json").read_text())["format_version"] == version
+
+
+def test_a_sweep_of_a_file_goes_on_from_an_earlier_releases_pilot(tmp_path, monkeypatch, computed):
+    run = {"design": design(rx_antennas=2), "vary": {}, "channels": gaussian(5000, 2, 2), **QUICK}
+    with monkeypatch.context() as earlier:
+        earlier.setattr(Scope, "pilot", lambda self, chunks, fair: (self.sampler, chunks[::16]))
+        plain, tasks = sweep(**run), len(computed)
+        interrupted(lambda progress: sweep(**run, out=tmp_path, progress=progress), after=30)
+    computed.clear()
+    assert (sweep(**run, out=tmp_path), len(computed)) == (plain, tasks - 30)
+
+
+def test_a_transmitters_rate_resumes(tmp_path, computed):
+    run = {
+        "design": design(rx_antennas=2),
+        "vary": {},
+        "block": "transmitter",
+        "target_rate": 0.5,
+        "count": 2000,
+    }
+    plain, tasks = sweep(**run), len(computed)
+    interrupted(lambda progress: sweep(**run, out=tmp_path, progress=progress), after=2)
+    assert b'"format_version": 3' in journal_lines(tmp_path)[0]
+    computed.clear()
+    assert (sweep(**run, out=tmp_path), len(computed)) == (plain, tasks - 2)
 
 
 def test_a_later_release_finds_the_journal(tmp_path, monkeypatch, caplog):
