@@ -3,7 +3,7 @@
 Widths, traces, ties, fault sites, area, the RTL and the C model all walk this chain.
 """
 
-from collections.abc import Generator
+from collections.abc import Container, Generator
 from dataclasses import dataclass
 from enum import StrEnum
 from types import SimpleNamespace
@@ -18,6 +18,7 @@ from hwmodel.support.errors import InputError
 
 PRECODER_FORMATS = ("weight", "sample")
 """The keys of `[formats]` that lie outside the search."""
+MAX_PRECODER_BITS = 24
 
 
 class Formats(Table):
@@ -39,10 +40,10 @@ class Formats(Table):
         None, description="unsigned; what a node adds to the metric"
     )
     metric: Annotated[Format, word_format(48, signed=False)] = Field(description="unsigned")
-    weight: Annotated[Format, word_format(24, signed=True, max_frac=32)] = Field(
+    weight: Annotated[Format, word_format(MAX_PRECODER_BITS, signed=True, max_frac=32)] = Field(
         description="signed; the transmitter's precoding weights"
     )
-    sample: Annotated[Format, word_format(24, signed=True, max_frac=32)] = Field(
+    sample: Annotated[Format, word_format(MAX_PRECODER_BITS, signed=True, max_frac=32)] = Field(
         description="signed; the transmitter's antenna samples"
     )
 
@@ -66,16 +67,6 @@ class Formats(Table):
             raise InputError(f"must have no more fractional bits than formats.coeff = {coeff}, got {format}")
         return format
 
-    @field_validator("sample")
-    @classmethod
-    def _no_finer_than_weight(cls, sample: Format, others: ValidationInfo) -> Format:
-        weight = others.data.get("weight")
-        if weight and sample.frac > weight.frac:
-            raise InputError(
-                f"must have no more fractional bits than formats.weight = {weight}, got {sample}"
-            )
-        return sample
-
     def __iter__(self) -> Generator[tuple[str, Format], None, None]:
         """The node's formats by name, without those that are left exact."""
         formats = super().__iter__()
@@ -95,9 +86,41 @@ class Formats(Table):
             "coeff": Format(True, 10 + step, 9 + step),
             "distance": Format(False, 8 + step, 6),
             "metric": Format(False, 10 + 2 * step + depth, 7),
-            "weight": Format(True, 12 + step, 11 + 2 * step),
-            "sample": Format(True, 11 + step, 9 + step),
+            **_precoder_defaults(system),
         }
+
+    def following(self, given: Container[str]) -> Self:
+        """With the default `sample` no finer than a given `weight`, and the reverse."""
+        weight, sample = self.weight, self.sample
+        if sample.frac <= weight.frac:
+            return self
+        if "formats.sample" not in given:
+            coarser = Format(True, max(sample.width - sample.frac + weight.frac, 1), weight.frac)
+            return self.model_copy(update={"sample": coarser})
+        if "formats.weight" not in given:
+            finer = Format(
+                True, min(weight.width - weight.frac + sample.frac, MAX_PRECODER_BITS), sample.frac
+            )
+            return self.model_copy(update={"weight": finer})
+        raise InputError(
+            f"formats.sample must have no more fractional bits than formats.weight = {weight}, got {sample}"
+        )
+
+
+def _precoder_defaults(system: System) -> dict[str, Format]:
+    """The rounding must stay below the noise at the SNR that the system needs.
+
+    That SNR rises with the QAM order, in a shallow tree, and without reduction. Weights shrink as the symbols
+    grow, and are larger in a small array. Without reduction, both words have longer tails.
+    """
+    step, tails = QAM_ORDERS.index(system.qam), not system.reduction
+    sample_frac = 7 + step + (system.levels <= 8) + (system.levels <= 4) + tails * (1 + (step + 1) // 2)
+    weight_frac = sample_frac + 2 + step + 2 * tails
+    small = sum(system.tx_antennas * system.streams < size for size in (64, 16, 4))
+    return {
+        "weight": Format(True, weight_frac - 1 - step + 2 * tails + small, weight_frac),
+        "sample": Format(True, sample_frac + 2 + (tails or system.tx_antennas < 8), sample_frac),
+    }
 
 
 class Operation(StrEnum):

@@ -43,7 +43,7 @@ class Spec:
             search = search.model_copy(update={"survivors": search.candidates})
         if system.reduction:
             search = search.model_copy(update={"symbols": "any"})
-        formats = _validate(Formats, "formats", given, **Formats.defaults(system))
+        formats = _validate(Formats, "formats", given, **Formats.defaults(system)).following(given)
         tree = Tree.of(search, formats, system.levels)
         pipeline = _validate(Pipeline, "pipeline", given)
         return cls(

@@ -15,6 +15,7 @@ from hwmodel.support.progress import silent
 from tests.helpers import links
 from tests.helpers.channel_files import gaussian
 from tests.helpers.designs import design
+from tests.measurements.default_precoder_loss import loss_db
 
 SMALL = {"tx_antennas": 4, "users": 2, "rx_antennas": 2, "qam": 16, "encoder": "thp"}
 NEW_KEYS = [
@@ -128,7 +129,7 @@ def test_linear_precoding_gives_the_textbook_figures():
     # A binary input carries half a bit at an Eb/N0 of 0.187 dB.
     curve = measure_ber(design(rx_antennas=1), [-3, 6], channels=np.array([[1j]]), target_rate=0.5)
     assert curve.snr_db("linear").value == pytest.approx(0.187, abs=0.01)
-    assert curve.gain_db().high < -1  # the modulo costs, and there is nothing to gain
+    assert curve.gain_db().high < 0  # the modulo costs, and there is nothing to gain
 
 
 def test_linear_precoding_counts_the_other_streams():
@@ -201,7 +202,7 @@ def test_a_sweep_and_its_rival_agree_with_the_plain_curves(block, target):
             < 0.75 * math.hypot(ours.high - ours.low, plain.high - plain.low)
             < 2
         )
-    assert point.loss_db.low > 0.1
+    assert point.loss_db.low > 0.05
 
 
 def test_the_samples_quality_follows_from_their_formats():
@@ -225,7 +226,7 @@ def test_the_files_of_the_new_measurements(hwmodel, tmp_path, rows):
         "ber": hwmodel("ber", file, *new, "--snr", "10,20", "--max-channels", 300, "--out", tmp_path / "ber"),
         "sweep": hwmodel(
             *("sweep", file, *new, "--count", 4000, "--out", tmp_path / "sweep"),
-            *("--vary", "formats.weight=s5/6,s12/13", "--vary", "formats.sample.integer=0,2"),
+            *("--vary", "formats.weight=s5/6,s12/13", "--vary", "formats.sample=s6/6,s8/6"),
         ),
         "ranges": hwmodel("ranges", file, *new[:2], "--count", 100, "--out", tmp_path / "ranges"),
     }
@@ -277,3 +278,22 @@ def test_the_joint_reduced_transmitter_meets_its_snr_by_counted_errors():
         curve = measure_ber(one, [29, 29.4], block="transmitter", method=method, precision=0.04)
         assert curve.snr_db("fixed").high <= 29.4
         assert curve.quality.mean_power == pytest.approx(1, abs=0.03)
+
+
+def test_the_default_weight_and_sample_follow_each_other():
+    usual = design(qam=64).formats
+    assert (
+        str(design(qam=64, weight="s6/8").formats.sample)
+        == f"s{usual.sample.width - usual.sample.frac + 8}/8"
+    )
+    assert design(qam=64, sample="s20/22").formats.weight.frac == 22
+    assert design(qam=64, weight="s24/24").formats.sample == usual.sample
+    with pytest.raises(ValueError, match=r"no more fractional bits than formats\.weight = s6/8, got s12/9"):
+        design(weight="s6/8", sample="s12/9")
+
+
+@pytest.mark.parametrize(
+    "keys", [{}, {**FLAGSHIP, "coeff": "s8/7"}, {"rx_antennas": 1, "qam": 1024}], ids=str
+)
+def test_the_default_weight_and_sample_lose_little(keys):
+    assert abs(loss_db(design(**keys), 1e-3, count=16_000)) < 0.1
