@@ -33,7 +33,7 @@ _INPUT_PIN, _OUTPUT_PIN = re.compile(r"^i_|_in?$"), re.compile(r"^o_|_(o|out)$")
 _EXPECTED = re.compile(rf"(^|_)({EXPECTED_WORDS})(_|\d*$)")
 _BOOKKEEPING = re.compile(
     r"(time|sample in )\b.*|_?(trigger|window|gap)|delta|cycle|index|vector|n|i"
-    r"|(\w+_)?t(last|keep|strb|user|id|dest)"
+    r"|s|(s_axis|in|input)\d*_.*|(\w+_)?t(last|keep|strb|user|id|dest)"
 )
 _RANGE = re.compile(r"\s*[\[(](\d{1,9})(?:(?::|\.\.| downto )(\d{1,9}))?[\])]$")
 
@@ -103,9 +103,9 @@ class Roles:
 
     def explains(self, probe: Probe) -> bool:
         """Whether its name says what it is."""
-        patterns = *_LIKE.values(), _EXPECTED
-        named = _INPUT_SIDE.match(probe.name) or _BOOKKEEPING.fullmatch(probe.name) or self.owner(probe.name)
-        return bool(named) or any(pattern.search(probe.name) for pattern in patterns)
+        is_control = probe.is_flag and any(pattern.search(probe.name) for pattern in _LIKE.values())
+        is_known = _BOOKKEEPING.fullmatch(probe.name) or self.owner(probe.name.rstrip("_0123456789"))
+        return bool(is_control or is_known or _EXPECTED.search(probe.name))
 
     def field_of(self, probe: Probe, port: str) -> str | None:
         """The port's bits, if the probe is a whole `tdata` with the standard top's width."""

@@ -38,6 +38,8 @@ class Comparison:
             if hint := self._other_reading(read=False):
                 raise InputError(f"{error}. But {hint}") from None
             raise
+        if self.dump.empty_cell and self.dump.size < count * signal.words:
+            raise InputError(f"{file} has an empty cell on line {self.dump.empty_cell}")
         self.wrong, self.absent, self._first_absent = 0, 0, 0
         self._extra = self.dump.extra(count)
 

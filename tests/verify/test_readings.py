@@ -18,7 +18,7 @@ from hwmodel import VectorSet, check, simulate, write_rtl, write_vectors
 from hwmodel.readers.roles import Roles
 from hwmodel.readers.waves import Waveform
 from tests.helpers.designs import design
-from tests.helpers.sets import is_refusal
+from tests.helpers.sets import is_refusal, words_of
 
 CAPTURES = Path(__file__).with_name("captures")
 
@@ -260,3 +260,52 @@ def test_a_transmitters_waveform_with_resets_in_the_middle_of_a_channel(require,
     assert simulate(vectors, "icarus", waves=tmp_path / "w.vcd")
     verdict = check(vectors, waves=tmp_path / "w.vcd")
     assert (verdict.passed, "that a reset cut short" in verdict.read[0]) == (True, True), str(verdict)
+
+
+def log(header, pattern):
+    """A row for each of the 20 vectors. `m` is its metric, `bad` a wrong one, and `t` its words of t."""
+    words = (words_of(CAPTURES / "20" / "set", name).tolist() for name in ("perturbation", "metric"))
+    vectors = enumerate(zip(*words, strict=True))
+    rows = (pattern.format(n=n, m=m, bad=m ^ 1, t=",".join(map(str, t))) for n, (t, (m,)) in vectors)
+    return "\n".join([header, *rows, ""])
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "status", "phrase"),
+    [
+        (log("metric,metric", "{m},{bad}"), "--metric=a.csv", 2, "may be 1 or 2"),
+        (log("metric,valid_data", "{m},{bad}"), "--metric=a.csv", 2, "metric=valid_data"),
+        (log("metric,s_result", "{m},{bad}"), "--metric=a.csv", 2, "metric=s_result"),
+        (log("metric,dut", "{m},x"), "--metric=a.csv", 2, "metric=dut"),
+        (log("metric,copy", "{m},{m}"), "--metric=a.csv", 0, "from the column metric"),
+        (log("t0,t1,t2,t3,h0,h1,h2,h3", "{t},0,0,0,0"), "--perturbation=a.csv", 2, "may be t or h"),
+        (
+            log("valid,metric", "1,{m}").replace("\n1,", "\n1,7\n-,", 1),
+            "--metric=a.csv",
+            1,
+            "unknown on line 3",
+        ),
+        (log("valid,metric", "1,{m}") + "done\n", "--metric=a.csv", 2, "line 22 has no column 2"),
+        (log("", "{t}").replace("0,0,0,1", "0,,0,1", 1), "--perturbation=a.csv", 2, "empty cell on line 5"),
+        (log("", "1,0,{m}\n1,1,{m}"), "--metric=a.csv:3", 2, "ready=2"),
+        (
+            log("k,in_a,in_b,coeff0,t0,t1,t2,t3,metric,ok", "{n},1,-1,5,{t},{m},yes"),
+            "--dump=a.csv",
+            0,
+            "PASS",
+        ),
+        (log("rst,valid,metric\n1,1,5", "0,False,\n0,True,{m}"), "--metric=a.csv", 0, "not while rst is 1"),
+        (
+            log("state[1:0],metric", "1,{m}\n3,{m}"),
+            "--metric=a.csv --port=valid=state[0] --port=ready=state[1]",
+            0,
+            "PASS",
+        ),
+        (log("T,t", "7,{m}"), "--metric=a.csv --port=metric=t", 0, "from the column t"),
+    ],
+)
+def test_tables_of_other_shapes(hwmodel, tmp_path, monkeypatch, text, options, status, phrase):
+    monkeypatch.chdir(tmp_path)
+    Path("a.csv").write_text(text)
+    outcome = hwmodel("check", CAPTURES / "20" / "set", *options.split(), "--no-explain")
+    assert (outcome.status, phrase in outcome.out + outcome.err) == (status, True), outcome

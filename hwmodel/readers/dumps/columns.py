@@ -96,12 +96,14 @@ def _probes(table: Table, roles: Roles) -> dict[Probe, list[int]]:
         label = ",".join(str(n + 1) for n in group) if has_number or unfit else first.name
         cells = [row[group[0]] for row in table.rows if group[0] < len(row) and row[group[0]].strip()]
         tokens = ["".join(spaced(cell).split()[:1]) for cell in cells]
-        levels = set(map(level, cells)) - set("xzu")
-        if is_like("clock", first.path[-1].lower()):  # others of that name count cycles, or are always 1
-            is_flag = levels == {"0", "1"} and len(cells) > 2
-        else:
-            is_flag = len(group) == 1 and first.bits in (None, 1) and levels <= {"0", "1"}
-        has_words = any(map(is_number, tokens)) and not _counts_up(tokens)
+        levels, name = [each for each in map(level, cells) if each not in "xzu"], first.path[-1].lower()
+        others = sum(each not in ("0", "1") for each in levels)
+        # A stray cell must not take the role from a column that is named for it.
+        is_control = any(is_like(role, name) for role in CONTROLS) and 2 * others <= len(levels)
+        is_flag = len(group) == 1 and first.bits in (None, 1) and (is_control or not others)
+        if is_like("clock", name):  # others of that name count cycles, or are always 1
+            is_flag = {*levels} == {"0", "1"} and len(cells) > 2
+        has_words = any(map(is_number, tokens)) and not (is_control or _counts_up(tokens))
         probes[Probe(first.path, label, first.bits, is_flag, has_words)] = group
     return probes
 

@@ -46,6 +46,8 @@ class Dump:
     """What the reader decided by itself, for the user to see."""
     flaws: list[str]
     """What is wrong with the handshakes."""
+    empty_cell: int | None
+    """The first line with one, if lines were read whole."""
     only_comments: bool
     stray: int
     """Words that have no place: their address is taken, or far past the end."""
@@ -164,7 +166,13 @@ class DumpFile:
     def read(self, signal: Signal, most_tokens: int = 0) -> Dump:
         """The words of `signal`, or with `most_tokens` only the start. An `InputError` if it is no dump."""
         start_only = most_tokens and self.layout is not Packing.TRANSPOSED
-        handshakes, file = Handshakes(self.burst), self
+        handshakes, file, empty = Handshakes(self.burst), self, None
+
+        def whole_lines(piece: Piece) -> Piece:
+            nonlocal empty
+            empty = empty or table.empty_cell(piece)
+            return piece._replace(text=spaced(piece.text))
+
         with closing(pieces(self.path)) as rest:
             head = next(rest)
             table, text = Table(self.path, head), chain([head], () if start_only else rest)
@@ -175,7 +183,7 @@ class DumpFile:
             choice, controls = table.choose(file.columns, signal), dict(file.controls or ())
             spelling = self._spelling(signal, head, choice)
             if choice is None:
-                words = (piece._replace(text=spaced(piece.text)) for piece in map(table.body, text))
+                words = map(whole_lines, map(table.body, text))
             else:
                 samples = table.samples(text, choice, controls, spelling.radix)
                 words = self._pieces(handshakes.responses(samples))
@@ -198,7 +206,7 @@ class DumpFile:
             raise InputError(f"{self} has {store.size:,} words, which are not {signal.words} equal rows")
         patterns = spelling.radix == 10 and not reader.has_minus
         notes, flaws = list(self.notes), list(self.flaws)
-        if choice and (table.columns or controls) and table.width > 1:
+        if choice and (table.columns or controls) and (file.columns or table.width > 1):
             source = f"the column {file.columns}" if file.columns else "all columns but the index"
             notes.append(f"{self.path}: read the {signal.name} from {source}{handshakes.described(controls)}")
         elif titles := table.titles:
@@ -206,7 +214,7 @@ class DumpFile:
             notes.append(f"{self.path}: skipped {lines} {quoted(titles[0])}")
         if handshakes.unknown:
             flaws.append("{}: the {} is unknown on line {}".format(self.path, *handshakes.unknown))
-        found = notes, flaws, head.had_comments and not store.size, stray, reader.has_unknown
+        found = notes, flaws, empty, head.had_comments and not store.size, stray, reader.has_unknown
         return Dump(signal, spelling.radix, layout, *found, store, reader.faults, patterns)
 
     def _spelling(self, signal: Signal, head: Piece, choice: Choice | None) -> Spelling:

@@ -180,6 +180,13 @@ class Table:
             text = "\n".join("" if line in self._repeats else line for line in text.split("\n"))
         return piece._replace(text=text)
 
+    def empty_cell(self, piece: Piece) -> int | None:
+        """The first line that has an empty cell before a word."""
+        if (mark := self._delimiter) not in (",", ";"):
+            return None
+        found = re.search(rf"(?:^|{mark}) *{mark} *[-\w]", piece.text, re.MULTILINE)
+        return piece.first_line + piece.text.count("\n", 0, found.start()) if found else None
+
     def samples(
         self, pieces: Iterable[Piece], data: Choice, controls: Mapping[str, str], radix: int
     ) -> Iterator[Sample]:
@@ -199,7 +206,7 @@ class Table:
             for number, line in enumerate(self.body(piece).text.split("\n"), piece.first_line):
                 if not any(cells := self._split(line)):
                     continue
-                if len(cells) <= last and self._delimiter is None:
+                if len(cells) <= last and (self._delimiter is None or line.count(self._delimiter) < last):
                     raise InputError(
                         f"{self.path} is not a dump: line {number} has no column {last + 1}: {quoted(line)}"
                     )
