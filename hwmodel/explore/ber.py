@@ -55,7 +55,10 @@ def measure_point(
     file_channels, searches = source.count if source.count != 1 else None, design.system.searches
     limit = min(effort.max_channels, file_channels or effort.max_channels)
     if file_channels:
-        enough, rounds = limit, math.ceil(_FILE_VECTORS / effort.precision**2 / (limit * searches))
+        enough, rounds = (
+            limit,
+            math.ceil(_FILE_VECTORS * effort.file_share / effort.precision**2 / (limit * searches)),
+        )
     else:
         enough, rounds = max(effort.min_channels, _MIN_VECTORS // searches), 1
 
@@ -240,7 +243,7 @@ def _measure(
         logger.info("using %s of the %s channels, picked at random", f"{used.count:,}", f"{source.count:,}")
     if source.count == 1:
         logger.info("with one channel, the intervals cover only the symbols and the noise")
-    compare, linear = _comparing(settings, used), partial(_linear, settings, used)
+    compare = _comparing(settings, used)
 
     def report(done: int, needed: int) -> None:
         # Each point still to come is expected to need as many channels as this one.
@@ -256,8 +259,8 @@ def _measure(
         near = curve.points[min(snr for snr in curve.points if snr >= snr_db)].comparison.channels
         batch = channels_per_batch(design.system.golden)
         most = min(max(near // _RIVALS_SHARE, batch), _RIVALS_BATCHES * batch, effort.max_channels)
-        whole_file = (source.count or 1) > 1  # it may be sorted
-        brief = replace(effort, max_channels=effort.max_channels if whole_file else most, min_rounds=1)
+        brief = replace(effort, max_channels=most, min_rounds=1, file_share=1 / _RIVALS_SHARE)
+        linear = partial(_linear, settings, at_most(most, source, settings.seed))
         curve.linear[snr_db] = measure_point(design, source, linear, snr_db, brief)
 
     for snr_db in snrs:

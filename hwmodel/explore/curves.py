@@ -83,6 +83,8 @@ class Effort:
     min_channels: int = 0
     min_rounds: int = 1
     """The vectors for each channel."""
+    file_share: float = 1.0
+    """Of the usual number of vectors that go through a file."""
     least: float = 0.0
     """A lower figure needs no more precision than this one."""
 

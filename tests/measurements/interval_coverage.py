@@ -1,6 +1,6 @@
 """How often the 95% intervals of `ber` and `sweep` hold the truth, on coarse grids and on awkward files.
 
-    python -m tests.measurements.interval_coverage [RUNS]
+    python -m tests.measurements.interval_coverage [RUNS [COMMAND]]
 
 The system is (2, 1, 2) with `coeff = "s4/3"`, at a BER of 1e-2 so that a run is short. In the files, half of
 the channels have correlated rows, and the channels are sorted from the best to the worst. The truth comes
@@ -51,9 +51,9 @@ def truth(channels=None):
     return [figure.value for figure in by_ber(snrs, max_channels=TRUE_CHANNELS, **options)]
 
 
-def main(runs):
+def main(runs, command=""):
     logging.disable()
-    rayleigh, mixed = truth(), truth(sorted_channels(TRUE_CHANNELS, 10**6))
+    rayleigh, mixed = command != "sweep" and truth(), truth(sorted_channels(TRUE_CHANNELS, 10**6))
     fine, coarse = np.arange(-1.5, 2) + round(mixed[0]), [0, 10, 20, 30]
     few = {"precision": 0.3}
     cases = {
@@ -70,6 +70,8 @@ def main(runs):
     }
     print("| Case | SNR | Loss |\n" + "| --- " * 3 + "|")
     for name, (true_values, run) in cases.items():
+        if command not in name:
+            continue
         found = [zip(run(seed), true_values, strict=True) for seed in range(runs)]
         held = np.mean(
             [[one is not None and one.low <= true <= one.high for one, true in pairs] for pairs in found],
@@ -79,4 +81,4 @@ def main(runs):
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 200)
+    main(int(sys.argv[1]) if sys.argv[1:] else 200, *sys.argv[2:])
