@@ -288,16 +288,17 @@ class SignalCounts(NamedTuple):
 
 
 def _observe_bursts(design: Design, batch: BurstBatch) -> Iterator[SignalCounts]:
-    """A weight is offered at the gain for a power of 1, so an overflow means that the gain is lowered."""
-    inputs, trace, _ = batch.trace(design)
+    """No weight saturates. It counts as an overflow if the gain was lowered to make it fit."""
+    inputs, trace, gain = batch.trace(design)
     yield from observe(design, scale(batch.searched.matrices)[0], encoder_inputs(design, inputs))
-    assert batch.searched.precoders is not None
-    weights = coeff_and_gains(design, batch.searched)[1][:, None, None] * batch.searched.precoders
-    weight, sample = design.formats.weight, design.formats.sample
+    weight, sample, precoders = design.formats.weight, design.formats.sample, batch.searched.precoders
+    assert precoders is not None
+    wanted, offered = (
+        g[:, None, None] * precoders for g in (coeff_and_gains(design, batch.searched)[1], gain)
+    )
+    vanished = (inputs["weight"].reshape(offered.shape) == 0) & (offered != 0)
     for name, values in {
-        "weight": Values(
-            weights, abs(weights) > largest_value(weight), (weight.quantize(weights) == 0) & (weights != 0)
-        ),
+        "weight": Values(offered, abs(wanted) > largest_value(weight), vanished),
         "sample": Values(
             weight.to_real(trace.sum),
             trace.overflows,

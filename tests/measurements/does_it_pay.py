@@ -120,7 +120,7 @@ def trees():
 
 
 def estimate(channels=10_000):
-    """Counted errors with an error in the estimate, against a perfect one at the SNR that is said to be equal."""
+    """Counted errors with an error in the estimate, against a perfect one at the equal SNR."""
     design, rng = design_of((8, 2, 4), 64, THP | JOINT), np.random.default_rng(0)
     row("SNR, dB", "Error, dB", "Equal SNR, dB", "Counted", "With a perfect estimate")
     for snr_db, error_db in (26, -30), (30, -30), (40, -25):
