@@ -84,6 +84,9 @@ RATIOS = [
     beside_the_release("a warm run", "test_warm_run[{}]", 1),
     beside_the_release("the first run", "test_compiling_run[{}]"),
     beside_the_release("optimize --max-loss-db", "test_optimize[{}]", 0.5),
+    Ratio(
+        "prepare: speed over fpylll's LLL", "test_a_carrier[fpylll]", "test_a_carrier[prepare]", at_least=6
+    ),
     Ratio("front end: speed over NumPy's SVD", "test_numpy_svd", "test_front_end", at_least=10),
     Ratio(
         "1,000,000 vectors: speed over savetxt",

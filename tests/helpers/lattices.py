@@ -20,10 +20,10 @@ def problems(system, count, seed=0, snr_db=25.0):
     return L, 2 * np.random.default_rng(seed + 1).integers(points, size=L.shape[:2]) - (points - 1)
 
 
-def as_integers(L, bits):
+def as_integers(L, bits, int_type="mpz"):
     """An fpylll basis of L's columns, the last first, with `bits` bits in the largest entry."""
     rows = np.rint(L.T[::-1] * 2.0**bits / np.abs(L).max()).astype(np.int64)
-    return IntegerMatrix.from_matrix(rows.tolist())
+    return IntegerMatrix.from_matrix(rows.tolist(), int_type=int_type)
 
 
 def with_condition(channels, conditions):
