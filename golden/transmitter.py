@@ -20,6 +20,10 @@ Integers = NDArray[np.int64]
 
 PROBES = 16
 """How many fixed symbol vectors measure a channel's power."""
+_HADAMARD_COLUMNS = 0, 1, 2, 4, 8, 15, 3, 5, 9, 6, 10, 12, 7, 11, 13, 14
+"""In an order that gives few dimensions as many different patterns of signs as can be."""
+_PROBE_SEED = 57
+"""Of the first 100, it keeps the mean power nearest to 1 over all QAM orders and N = 4 to 16: within 2%."""
 
 
 @functools.cache
@@ -29,9 +33,10 @@ def probe_symbols(system: System) -> Integers:
     They stand for random symbols better than random ones would: each dimension takes every magnitude equally
     often, and the signs are the columns of a Hadamard matrix, so that up to 16 dimensions are uncorrelated.
     """
-    words = np.random.PCG64(0).random_raw((PROBES + 1, system.levels))  # the same in every release of NumPy
+    words = np.random.PCG64(_PROBE_SEED).random_raw((system.levels, PROBES + 1)).T
     magnitudes = 2 * (words[1:].argsort(axis=0) % (qam.points_per_dimension(system.qam) // 2)) + 1
-    negative = np.bitwise_count(np.arange(PROBES)[:, None] & np.arange(system.levels)) + words[0] & 1
+    columns = np.resize(_HADAMARD_COLUMNS, system.levels)
+    negative = np.bitwise_count(np.arange(PROBES)[:, None] & columns) + words[0] & 1
     probes: Integers = np.where(negative, -magnitudes, magnitudes)
     probes.flags.writeable = False
     return probes

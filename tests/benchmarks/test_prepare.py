@@ -1,5 +1,7 @@
 """All of `prepare` for a carrier's 273 channels, beside fpylll's LLL alone."""
 
+import time
+
 import numpy as np
 import pytest
 from fpylll import GSO, LLL, IntegerMatrix
@@ -8,7 +10,7 @@ from hwmodel.channels import Rayleigh, front_end
 from tests.helpers.designs import design
 from tests.helpers.lattices import as_integers
 
-pytestmark = pytest.mark.benchmark(group="prepare")
+pytestmark = pytest.mark.benchmark(group="prepare", timer=time.thread_time)
 
 FORMATS = {"coeff": "s5/4", "weight": "s10/13", "sample": "s11/9"}
 JOINT = design(qam=64, snr_db=29.0, joint=True, reduction=True, encoder="thp", candidates=3, **FORMATS)
@@ -24,7 +26,9 @@ def channels():
 def test_a_carrier(benchmark, channels, turn, side):
     if side == "prepare":
         prepare = JOINT.model("transmitter").prepare
-        assert benchmark.pedantic(prepare, [channels], rounds=100, warmup_rounds=1).mixing.shape == (
+        assert benchmark.pedantic(
+            prepare, [channels], iterations=10, rounds=10, warmup_rounds=1
+        ).mixing.shape == (
             CARRIER,
             256,
         )
