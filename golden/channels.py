@@ -80,7 +80,11 @@ def checked_channels(system: System, channels: ArrayLike) -> Complexes:
 
 def check_full_rank(channels: Complexes, doubtful: NDArray[np.intp]) -> None:
     """Refuse a channel among those numbered in `doubtful` that cannot carry all its streams."""
-    ranks, streams = np.linalg.matrix_rank(channels[doubtful]), channels.shape[1]
-    for number, rank in zip(doubtful, ranks, strict=True):
+    H, streams = channels[doubtful], channels.shape[1]
+    for number, rank, size in zip(
+        doubtful, np.linalg.matrix_rank(H), np.abs(H).max(axis=(1, 2)), strict=True
+    ):
         if rank < streams:
             raise InputError(f"channel {number} has rank {rank}, but {streams} streams need rank {streams}")
+        if not 1e-120 < size < 1e120:
+            raise InputError(f"channel {number} has entries of {size:.0e}, whose power no double can hold")

@@ -1,6 +1,7 @@
 """The encoders of section III. These classes check their input; the loops are in `golden.searches`."""
 
 import math
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field
 from types import ModuleType
 
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from golden.errors import InputError
 from golden.interface import Result, also_held, check_choice, check_count, checked_matrices, checked_symbols
 from golden.ordering import Ordering
+from golden.precoding import Floats
 from golden.qam import modulus
 from golden.trees import METRIC_TIES, ORDERS, Counts, candidate_order, for_each_level, listed_counts
 
@@ -72,7 +74,7 @@ class THP(_TreeSearch):
         self._check(self.norm)
 
     def encode(self, L: ArrayLike, s: ArrayLike) -> Result:
-        """Search for each lower triangular L of (batch, N, N) and its symbols in (batch, N)."""
+        """Search for each lower triangular L of (batch, N, N), with s of (batch, N) or (batch, K, N)."""
         return FSE(**vars(self), children=1).encode(L, s)
 
 
@@ -117,8 +119,10 @@ class FSE(_TreeSearch):
 
     @also_held
     def encode(self, L: ArrayLike, s: ArrayLike) -> Result:
-        """Search for each lower triangular L of (batch, N, N) and its symbols in (batch, N)."""
-        matrices, symbols = _checked(L, s, self.qam, self.symbols)
+        """Search for each lower triangular L of (batch, N, N), with s of (batch, N) or (batch, K, N)."""
+        return _encoded(self._search, L, s, self.qam, self.symbols)
+
+    def _search(self, matrices: Floats, symbols: NDArray[np.int16]) -> Result:
         children = np.array(self._children(symbols.shape[1]), np.int64)
         result = _empty_result(symbols, nodes=np.cumprod(children).sum())
         orders = self._candidates(self.slicer_order), self._candidates(self.branch_order)
@@ -178,8 +182,10 @@ class QRDME(_TreeSearch):
 
     @also_held
     def encode(self, L: ArrayLike, s: ArrayLike) -> Result:
-        """Search for each lower triangular L of (batch, N, N) and its symbols in (batch, N)."""
-        matrices, symbols = _checked(L, s, self.qam, self.symbols)
+        """Search for each lower triangular L of (batch, N, N), with s of (batch, N) or (batch, K, N)."""
+        return _encoded(self._search, L, s, self.qam, self.symbols)
+
+    def _search(self, matrices: Floats, symbols: NDArray[np.int16]) -> Result:
         children, survivors = (
             for_each_level(name, self.candidates if counts is None else counts, symbols.shape[1])
             for name, counts in (("children", self.children), ("survivors", self.survivors))
@@ -223,8 +229,10 @@ class SphereEncoder:
 
     @also_held
     def encode(self, L: ArrayLike, s: ArrayLike) -> Result:
-        """Search for each lower triangular L of (batch, N, N) and its symbols in (batch, N)."""
-        matrices, symbols = _checked(L, s, self.qam, self.symbols)
+        """Search for each lower triangular L of (batch, N, N), with s of (batch, N) or (batch, K, N)."""
+        return _encoded(self._search, L, s, self.qam, self.symbols)
+
+    def _search(self, matrices: Floats, symbols: NDArray[np.int16]) -> Result:
         diagonals = matrices.diagonal(axis1=1, axis2=2)
         if not diagonals.all():  # every child would tie, and there are infinitely many
             vector, n = np.argwhere(diagonals == 0)[0]
@@ -249,11 +257,15 @@ def _searches() -> ModuleType:
     return searches
 
 
-def _checked(
-    L: ArrayLike, s: ArrayLike, qam: int, symbols: str
-) -> tuple[NDArray[np.float64], NDArray[np.int16]]:
-    matrices = checked_matrices(L)
-    return matrices, checked_symbols(s, qam, matrices.shape[:2], symbols)
+def _encoded(search: Callable[..., Result], L: ArrayLike, s: ArrayLike, qam: int, words: str) -> Result:
+    """Check the input, and give each of the vectors that share a matrix its own copy."""
+    matrices, held = checked_matrices(L), np.shape(s)[1:-1][:1]
+    shape = len(matrices), *held, matrices.shape[1]
+    symbols = checked_symbols(s, qam, shape, words).reshape(-1, shape[-1])
+    found = search(matrices.repeat(held[0], axis=0) if held else matrices, symbols)
+    return Result(
+        found.perturbation.reshape(shape), found.metric.reshape(shape[:-1]), found.nodes.reshape(shape[:-1])
+    )
 
 
 def _empty_result(symbols: NDArray[np.int16], nodes: int) -> Result:

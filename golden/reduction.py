@@ -18,7 +18,7 @@ SWEEPS = 4
 """A sweep tests each pair of neighbouring columns for a swap. That depends on no other column, so only the
 last sweep of a round also shortens a column by the farther ones."""
 MAX_ROUNDS = 50
-"""This bounds the swaps. Rayleigh channels of 16 streams need up to about 8 rounds."""
+"""This bounds the swaps. Rayleigh channels of 16 streams need up to about 6 rounds."""
 MAX_ENTRY = 2.0**20
 """A step that could add more than this to an entry of U or U⁻¹ is left out, so that both stay exact."""
 

@@ -149,7 +149,16 @@ class EffectiveChannels:
         scratch = lanes(streams, 2 * antennas), lanes(2 * streams, 2 * streams + 1), lanes(N, N)
         rows = lanes(antennas, 2 * streams), lanes(antennas, N), lanes(antennas, N)
         by_channel = precoders.reshape(count, users * 2 * antennas * N)
-        precode(_parts(self._channels), self._grams, alpha, basis, by_channel, *scratch, *rows)
+        precode(
+            _parts(self._channels),
+            self._grams,
+            alpha,
+            as_rows(basis),
+            by_channel,
+            *scratch,
+            *rows,
+            np.empty((LANES, N * N)),
+        )
         if len(H := self._svd_channels):
             W = golden.real_form(self._svd_beams) @ golden.precoding_matrix(H, alpha)
             precoders[self._svd_vectors] = W[self._svd_sources] @ basis[self._svd_vectors]

@@ -201,3 +201,13 @@ def test_numba_loads_at_the_first_search_and_needs_no_cache_folder():
     }
     run = subprocess.run([sys.executable, "-c", program], env=os.environ | nowhere, capture_output=True)
     assert run.stdout.split() == [b"[1.]", b"None"], run.stderr
+
+
+@pytest.mark.parametrize("encoder", EVERY_KIND, ids=repr)
+def test_vectors_can_share_a_matrix(encoder):
+    L, s = problems(System(), 6)
+    held = encoder.encode(L[:4], s.reshape(4, 3, 8))
+    for k in range(3):
+        alone = encoder.encode(L[:4], s[k::3])
+        for name, values in vars(held).items():
+            np.testing.assert_array_equal(values[:, k], getattr(alone, name))

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from hwmodel.frontend.kernels.search_matrices import Array, invert, load_regularized, load_rows, real_gram
 from hwmodel.jit import inline, kernel
-from hwmodel.jit.floats import LANES, broadcast, load, scatter_pair, store
+from hwmodel.jit.floats import LANES, broadcast, gather_pair, load, scatter_pair, store
 from hwmodel.jit.lanes import do_not_unroll
 
 
@@ -28,6 +28,7 @@ def precode(
     columns: Array,
     rows: Array,
     other: Array,
+    table: Array,
 ) -> None:
     """Write W·U of each search.
 
@@ -35,21 +36,24 @@ def precode(
     ----------
     channels, grams, H, whole, own
         As for `effective_grams`.
-    basis, precoders : (count·n_U, N, N), (count, n_U·2·n_T·N)
+    basis, precoders : (count·n_U, N·N), (count, n_U·2·n_T·N)
     columns, rows, other : (n_T, n_U·N, LANES), (n_T, N, LANES), (n_T, N, LANES)
         Scratch, with a row for each antenna: the column of H, and the row of W on its way.
+    table : (LANES, N·N)
+        Scratch for U.
     """
     N, antennas, users = len(own), len(rows), len(whole) // len(own)
     zero: Any = np.intp(0)  # a literal would compile `_multiply` once more
     for block in range(len(grams) // users):
         first = block * LANES
-        load_rows(channels, first, H)
         for stream in range(len(H)):
             place = 2 * stream - stream % (N // 2)
             for antenna in range(antennas):
-                store(columns, antenna, place, load(H, stream, 2 * antenna))
-                store(columns, antenna, place + N // 2, load(H, stream, 2 * antenna + 1))
+                real, imaginary = gather_pair(channels, first, 2 * (stream * antennas + antenna))
+                store(columns, antenna, place, real)
+                store(columns, antenna, place + N // 2, imaginary)
         if users > 1:
+            load_rows(channels, first, H)
             real_gram(H, N // 2, whole)
             invert(whole)
             _mirror(whole)
@@ -64,11 +68,10 @@ def precode(
             _mirror(own)
             _multiply(rows if users > 1 else columns, own, zero, other)
             for lane in range(LANES):  # lanes past the end repeat the last channel
-                U = basis[min(first + lane, len(channels) - 1) * users + user]
-                for i in range(N):
-                    for j in range(N):
-                        do_not_unroll()
-                        own[i, j, lane] = U[i, j]
+                search = min(first + lane, len(channels) - 1) * users + user
+                for entry in range(N * N):
+                    table[lane, entry] = basis[search, entry]
+            load_rows(table, zero, own)
             for half in range(2):  # the real form has the rows [Re, −Im] and then [Im, Re]
                 _multiply(other, own, zero, rows)
                 for antenna in range(antennas):

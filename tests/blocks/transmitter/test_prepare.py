@@ -145,6 +145,8 @@ def test_bad_input_is_refused(kind, name):
         ("H.npy", "must hold numbers"),
         (changed((390, 2, 3), np.nan), r"must be finite, got .*nan.* at \[390, 2, 3\]"),
         (changed((390, 5), H[390, 1]), "channel 390 has rank 7, but 8 streams need rank 8"),
+        (changed(9, 1e200 * np.eye(8)), r"channel 9 has entries of 1e\+200"),
+        (changed(9, 1e-200 * np.eye(8)), "channel 9 has entries of 1e-200"),
         (changed(7, 0), "channel 7 has rank 0"),
     ]:
         with pytest.raises(ValueError, match=message):
