@@ -6,7 +6,7 @@ import typer
 
 from hwmodel.cli.channel_options import Axes, Channels, Normalize, Select, Variable, channel_source
 from hwmodel.cli.console import progress, say
-from hwmodel.cli.exploration_options import Cost, Count, Out, Scheduler, TargetBer
+from hwmodel.cli.exploration_options import Cost, Count, MeasuredBlock, Out, Scheduler, TargetBer, TargetRate
 from hwmodel.cli.options import DesignArgument, Overrides, Seed, load_design
 from hwmodel.explore.defaults import TARGET_BER
 
@@ -39,8 +39,14 @@ def optimize(
             metavar="KEY", help="Keep the design's value of a key, such as search.encoder. Repeatable."
         ),
     ] = None,
+    require: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SNR:BER", help="A further point to meet, such as 30:1e-6. Repeatable."),
+    ] = None,
+    block: MeasuredBlock = "encoder",
     cost: Cost = "area",
     target_ber: TargetBer = TARGET_BER,
+    target_rate: TargetRate = None,
     count: Count = None,
     seed: Seed = 0,
     scheduler: Scheduler = None,
@@ -58,7 +64,7 @@ def optimize(
     source = channel_source(design, seed, channels, variable, axes, normalize, select)
 
     from hwmodel.explore import optimizer
-    from hwmodel.explore.optimizer.optimum import design_file as file_name
+    from hwmodel.explore.optimizer.files import design_file as file_name
 
     with progress("tasks in this pass") as show:
         optimum = optimizer.optimize(
@@ -77,6 +83,9 @@ def optimize(
             cost=cost.strip().lower(),
             scheduler=scheduler,
             progress=show,
+            block=block,
+            target_rate=target_rate,
+            require=require or (),
         )
     say(str(optimum))
     say(f"Wrote {f'{file_name(optimum.met)} and its evidence' if optimum.point else 'summary.txt'} to {out}")

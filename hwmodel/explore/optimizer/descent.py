@@ -56,7 +56,7 @@ class Descent:
     ) -> None:
         self._space, self._moves, self._price, self._excess = space, moves, price, excess
         self._stages, self._hopeless, self._last_moves = stages, hopeless, last_moves
-        self._savings: dict[tuple[str, ...], float] = {}
+        self.savings: dict[tuple[str, ...], float] = {}
         self.tried: set[Design] = set()
         self.finalists: dict[Design, Estimate] = {}
         """The designs that were measured on all channels, with their excess."""
@@ -123,10 +123,10 @@ class Descent:
             move = moves[one]
             if move.spends and added > -noise:
                 continue
-            key = design.search.encoder, design.search.norm, move.part, move.name
-            if fresh or key not in self._savings:
-                self._savings[key] = self._price(design) - self._price(one)
-            offers.append(Offer(added + noise * (added != 0), self._savings[key], (move,)))
+            key = design.search.encoder, design.search.norm, str(design.levels), move.part, move.name
+            if fresh or key not in self.savings:
+                self.savings[key] = self._price(design) - self._price(one)
+            offers.append(Offer(added + noise * (added != 0), self.savings[key], (move,)))
         return offers
 
     def _added(self, design: Design, others: list[Design], stages: int) -> dict[Design, float]:

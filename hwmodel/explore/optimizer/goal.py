@@ -1,25 +1,23 @@
-"""What an answer must meet, and how it is confirmed."""
+"""What an answer must meet."""
 
-import logging
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from golden.interface import check_count
 from hwmodel.design import Design
 from hwmodel.explore.intervals import Estimate
 from hwmodel.explore.points import Point, costs_of, pareto_front
+from hwmodel.explore.targets import scientific
 from hwmodel.support.errors import InputError
 
-Judge = Callable[[Sequence[Design]], list[Point]]
-"""Measures designs on one set of channels."""
-
 _PRICE_OF_BROKEN_LIMIT = 10.0
-_NEXT_INTERVAL = 1.5
-"""A later attempt has fewer channels, and so an interval about this many times as wide."""
 
-logger = logging.getLogger(__name__)
+
+def verdict(figure: Estimate, limit: float) -> str:
+    """Whether the interval is "within" the limit or "over" it; "unproven" if it holds the limit."""
+    return "within" if figure.high <= limit else "over" if figure.low > limit else "unproven"
 
 
 @dataclass(frozen=True)
@@ -35,9 +33,7 @@ class Goal:
         return getattr(point, self.figure) or Estimate(math.inf, math.inf, math.inf)
 
     def verdict(self, point: Point) -> str:
-        """Whether the interval is "within" the limit or "over" it; "unproven" if it holds the limit."""
-        _, low, high = self.of(point)
-        return "within" if high <= self.limit_db else "over" if low > self.limit_db else "unproven"
+        return verdict(self.of(point), self.limit_db)
 
     def front(self, points: Iterable[Point]) -> list[Point]:
         """From the cheapest to the best."""
@@ -48,6 +44,31 @@ class Goal:
         """By the upper end of the interval; among curves that never reach the target, by how low they get."""
         return min(points, key=lambda point: (self.of(point).high, self.of(point).value, point.lowest_ber))
 
+    def __str__(self) -> str:
+        return f"--max-{self.figure.replace('_', '-')} {self.limit_db:g}"
+
+
+class Required(NamedTuple):
+    """A further point: at most this BER at this SNR."""
+
+    snr_db: float
+    ber: float
+
+    @classmethod
+    def of(cls, given: str | tuple[float, float]) -> Self:
+        try:
+            snr_db, ber = map(float, given.split(":") if isinstance(given, str) else given)
+        except (ValueError, TypeError):
+            raise InputError(f"require takes SNR:BER, as in 30:1e-6, got {given!r}") from None
+        if not (-100 <= snr_db <= 300 and 0 < ber < 0.5):
+            raise InputError(
+                f"require needs an SNR from -100 to 300 dB and a BER between 0 and 0.5, got {given!r}"
+            )
+        return cls(snr_db, ber)
+
+    def __str__(self) -> str:
+        return f"--require {self.snr_db:g}:{scientific(self.ber)}"
+
 
 class Broken(NamedTuple):
     text: str
@@ -57,11 +78,12 @@ class Broken(NamedTuple):
 
 @dataclass(frozen=True)
 class Limits:
-    """On the hardware. None is no limit."""
+    """On the hardware of a block. None is no limit."""
 
     min_throughput: float | None = None
     max_latency: int | None = None
     max_dsps: int | None = None
+    block: str = "encoder"
 
     def __post_init__(self) -> None:
         if self.min_throughput is not None and not 1 <= self.min_throughput < math.inf:
@@ -70,61 +92,38 @@ class Limits:
             if getattr(self, name) is not None:
                 check_count(name, getattr(self, name), least)
 
+    def copies(self, design: Design) -> int:
+        """A throughput above the clock rate needs several blocks side by side."""
+        return math.ceil((self.min_throughput or 1) / (design.pipeline.clock_mhz * 1e6) * (1 - 1e-12))
+
     def longest_interval(self, design: Design) -> int | None:
-        """The most clocks between vectors that the throughput allows."""
+        """The most clocks between one copy's vectors that the throughput allows."""
         if self.min_throughput is None:
             return None
-        return math.floor(design.pipeline.clock_mhz * 1e6 / self.min_throughput * (1 + 1e-12))
+        clocks = self.copies(design) * design.pipeline.clock_mhz * 1e6
+        return max(1, math.floor(clocks / self.min_throughput * (1 + 1e-12)))
 
     def penalty(self, design: Design) -> float:
         """Added to the logarithm of the cost, so that a search leaves the designs that break a limit."""
         return _PRICE_OF_BROKEN_LIMIT * sum(1 + math.log1p(broken.by) for broken in self.broken(design))
 
     def broken(self, design: Design) -> list[Broken]:
-        if self == Limits():
+        if self == Limits(block=self.block):
             return []
-        costs, broken = costs_of(design), []
-        if (longest := self.longest_interval(design)) is not None and design.initiation_interval > longest:
-            has = f"{costs.vectors_per_second:g} vectors a second"
+        costs, copies, broken = costs_of(design, self.block), self.copies(design), []
+        interval = round(design.pipeline.clock_mhz * 1e6 / costs.vectors_per_second)
+        if (longest := self.longest_interval(design)) is not None and interval > longest:
+            has = f"{copies * costs.vectors_per_second:g} vectors a second"
             text = (
                 f"--min-throughput {self.min_throughput:g} is too high, since the nearest design takes {has}"
             )
-            broken.append(Broken(text, design.initiation_interval / max(longest, 1)))
+            broken.append(Broken(text, interval / longest))
         cycles = f"cycles with pipeline.cycles_per_level = {design.pipeline.cycles_per_level}"
         for option, limit, value, unit in (
             ("--max-latency", self.max_latency, costs.latency_cycles, cycles),
-            ("--max-dsps", self.max_dsps, costs.dsps, "DSPs"),
+            ("--max-dsps", self.max_dsps, copies * costs.dsps, "DSPs"),
         ):
             if limit is not None and value > limit:
                 text = f"{option} {limit} is too low, since the nearest design needs {value} {unit}"
                 broken.append(Broken(text, (value - limit) / max(limit, 1)))
         return broken
-
-
-def confirm(
-    design: Design, goal: Goal, judges: Sequence[Judge], backups: Callable[[Design], list[Design]]
-) -> list[Point]:
-    """Check a design on new channels, and return the attempts. The last is the answer if within the limit.
-
-    The best of many designs owes something to luck, so it may fail. The channels of that attempt then choose
-    one of its `backups`, and the next judge checks it. So no choice has ever seen the channels of a verdict.
-    """
-    attempts: list[Point] = []
-    for judge in judges:
-        attempts += judge([design])
-        if goal.verdict(attempts[-1]) == "within" or judge is judges[-1]:
-            break
-        failed = [point.design for point in attempts]
-        if not (others := judge([one for one in backups(design) if one not in failed])):
-            break
-        likely = [point for point in others if _is_likely(goal.of(point), goal.limit_db)]
-        chosen = goal.front(likely)[0] if likely else goal.safest(others)
-        if goal.verdict(chosen) != "within":
-            break
-        logger.info("that design is not confirmed; checking a safer one on other channels")
-        design = chosen.design
-    return attempts
-
-
-def _is_likely(figure: Estimate, limit_db: float) -> bool:
-    return figure.value + _NEXT_INTERVAL * (figure.high - figure.value) <= limit_db

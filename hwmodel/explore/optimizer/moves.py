@@ -10,12 +10,16 @@ from typing import Any, NamedTuple
 
 from hwmodel.design import Design
 from hwmodel.explore.grid import format_at, grid_key, value_of
-from hwmodel.explore.points import FORMAT_KEYS
 from hwmodel.fixed import Format, Overflow, Rounding
-from hwmodel.spec.node import Formats, Scope
+from hwmodel.spec.node import PRECODER_FORMATS, Formats, Scope
 from hwmodel.support.errors import InputError
 
 Changes = Mapping[str, Any]
+
+WORD_LENGTHS = "coeff", "distance", "metric", *PRECODER_FORMATS
+"""The formats that cannot be left exact."""
+OUTSIDE_THE_ENCODER = "system.joint", "system.reduction", *(f"formats.{name}" for name in PRECODER_FORMATS)
+"""They change the hardware around the encoder, which its cost leaves out."""
 
 # Real coefficients never tie, and an unsigned word is never negative, so the modes left out repeat these.
 _SIGNED_MODES = Rounding.HALF_UP, Rounding.FLOOR, Rounding.CEIL, Rounding.TOWARD_ZERO
@@ -42,20 +46,21 @@ class Move(NamedTuple):
 
 
 class Space:
-    """The designs that agree with the user's in the `kept` keys."""
+    """The designs that agree with the user's in the `kept` keys, and in those that are `fixed`."""
 
-    def __init__(self, design: Design, kept: Iterable[str] = ()) -> None:
+    def __init__(
+        self, design: Design, kept: Iterable[str] = (), block: str = "encoder", fixed: Iterable[str] = ()
+    ) -> None:
         self.kept = {key: value_of(design, key) for key in map(grid_key, kept)}
+        self.fixed = {*self.kept, *fixed, *(OUTSIDE_THE_ENCODER if block == "encoder" else ())}
         # A default that follows another key, as the survivors follow T, must stop doing so.
-        whole = {key: value for key, value in self.kept.items() if key.count(".") == 1}
-        self.design = design.replace(
-            {key: value for key, value in whole.items() if key == "search.survivors"}
-        )
+        following = "search.survivors", *(f"formats.{name}" for name in WORD_LENGTHS)
+        self.design = design.replace({key: value for key, value in self.kept.items() if key in following})
 
     def changed(self, design: Design, changes: Changes) -> Design | None:
         """With those changes that leave the kept keys alone. None if that is no design of the space."""
         with suppress(InputError):
-            design = design.replace({key: value for key, value in changes.items() if key not in self.kept})
+            design = design.replace({key: value for key, value in changes.items() if key not in self.fixed})
             if "search.full_levels" in self.kept and design.search.encoder == "fse":
                 # A list of children would override the kept number of full levels.
                 design = design.replace({"search.children": self.design.search.children})
@@ -82,11 +87,31 @@ class Space:
             design = self.moved(design, [move]) or design
         return design
 
+    def with_each(self, design: Design, changes: Changes) -> Design:
+        """With each of the changes that is possible."""
+        return self.with_all(design, (_set(key, value) for key, value in changes.items()))
+
+    def front_ends(self, design: Design) -> list[Design]:
+        """With and without `joint`, and with ordering, reduction or neither. Their tree is the smallest."""
+        found, joints = [], (False, True) if design.system.users > 1 else (design.system.joint,)
+        for joint, (ordering, reduction) in product(joints, [(False, False), (True, False), (False, True)]):
+            keys = {"system.joint": joint, "system.ordering": ordering, "system.reduction": reduction}
+            one = self.changed(design, {**_tree("thp", design.search.candidates, [1], [1], 1), **keys})
+            if one and one.system.reduction == reduction:
+                found.append(one)
+        return list(dict.fromkeys(found))
+
+    def narrowest(self, design: Design) -> Design:
+        """With as few bits as its formats can have."""
+        while True:
+            cuts = (move for move in word_length_moves(design) if move.name == "-1")
+            if (narrower := self.with_all(design, cuts)) == design:
+                return design
+            design = narrower
+
     def with_default_formats(self, design: Design) -> Design:
         """They lose next to nothing. The signs and the overflow modes stay."""
         for name, format in design.formats.defaults(design.system).items():
-            if name in ("weight", "sample"):
-                continue
             old = getattr(design.formats, name)
             # The l1 norm needs a larger distance to rule a path out.
             extra = (old.signed > format.signed) + (name == "distance" and design.search.norm == "l1")
@@ -96,8 +121,8 @@ class Space:
 
 
 def word_length_moves(design: Design) -> list[Move]:
-    """Of the three formats that every design has: a bit more or less at either end, or another rounding."""
-    return [move for key in FORMAT_KEYS for move in _format_moves(design, key.partition(".")[2])]
+    """A bit more or less at either end, or another rounding."""
+    return [move for name in WORD_LENGTHS for move in _format_moves(design, name)]
 
 
 def range_moves() -> list[Move]:
@@ -120,8 +145,8 @@ def nearest_rounding_moves(design: Design) -> list[Move]:
 
     return [
         Move(f"{name} bottom", "-1 to nearest", partial(changes, name))
-        for name, format in design.formats
-        if f"formats.{name}" in FORMAT_KEYS and format.rounding is not Rounding.HALF_UP
+        for name in WORD_LENGTHS
+        if getattr(design.formats, name).rounding is not Rounding.HALF_UP
     ]
 
 
@@ -148,7 +173,7 @@ def architecture_moves(design: Design, longest_interval: int | None) -> list[Mov
             *_format_moves(design, name),
             Move(f"{name} top", other, partial(_mode, name, overflow=other)),
         ]
-        if key not in FORMAT_KEYS:
+        if name not in WORD_LENGTHS:
             moves.append(Move(f"{name} bottom", "exact", lambda _, key=key: {key: "exact"}))  # type: ignore[misc]
     return moves
 
@@ -158,7 +183,7 @@ def pipeline_moves(design: Design, longest_interval: int | None) -> list[Move]:
     pipeline = design.pipeline
     moves = [_set("pipeline.overlap", not pipeline.overlap), _set("pipeline.use_dsp", not pipeline.use_dsp)]
     if longest_interval:
-        now = design.initiation_interval
+        now = min(pipeline.initiation_interval, longest_interval)
         intervals = {longest_interval, min(now + 1, longest_interval), max(now - 1, 1), -(-now // 2), 1}
         moves += [_set("pipeline.initiation_interval", interval) for interval in sorted(intervals)]
     return moves
@@ -181,9 +206,10 @@ def seed_trees(levels: int, candidates: int) -> Iterator[Changes]:
 def tree_keys(design: Design) -> Changes:
     """What gives another design this one's tree."""
     names = "encoder", "candidates", "children", "survivors", "full_levels"
-    return {"system.ordering": design.system.ordering} | {
-        f"search.{n}": getattr(design.search, n) for n in names
+    front_end = {
+        f"system.{name}": getattr(design.system, name) for name in ("joint", "ordering", "reduction")
     }
+    return front_end | {f"search.{name}": getattr(design.search, name) for name in names}
 
 
 def _set(key: str, value: object, spends: bool = False) -> Move:
@@ -208,6 +234,8 @@ def _resized(name: str, top: int, bottom: int, design: Design) -> Changes:
             if step.quantizes and step.scope is not Scope.CHILD and step.format.frac > changes[name].frac:
                 format = step.format
                 changes[step.name] = dataclasses.replace(format, width=format.width - 1, frac=format.frac - 1)
+    if name == "weight" and (sample := design.formats.sample).frac > changes[name].frac:  # nor the samples
+        changes["sample"] = dataclasses.replace(sample, width=sample.width - 1, frac=sample.frac - 1)
     return {f"formats.{one}": format for one, format in changes.items()}
 
 
@@ -230,7 +258,8 @@ def _other_sign(design: Design) -> Changes:
 def _tree_moves(design: Design) -> Iterator[Move]:
     """One more or one fewer at a level. The levels of a deep tree move in groups."""
     T, size = design.search.candidates, -(-design.levels // _LEVEL_GROUPS)
-    yield _set("system.ordering", not design.system.ordering, spends=not design.system.ordering)
+    if not design.system.reduction:
+        yield _set("system.ordering", not design.system.ordering, spends=not design.system.ordering)
     for step in (-1, 1):
         yield Move("tree", f"T {step:+}", partial(_reshaped, slice(0), 0, 0, 2 * step), spends=step > 0)
         if design.search.encoder == "thp" or T == 1:
