@@ -1,12 +1,14 @@
 """`optimize --max-snr-db`, in a system with four levels, where a run takes seconds."""
 
 import itertools
+import re
 
 import pytest
 
 from hwmodel import Design, measure_ber, optimize, sweep, synthesize
 from hwmodel.blocks.area import area, dsps, luts
 from hwmodel.explore.optimizer import moves
+from hwmodel.explore.optimizer.judge import Judge
 from tests.helpers.channel_files import gaussian
 from tests.helpers.designs import design
 
@@ -57,18 +59,18 @@ def test_ordering_is_used_only_where_it_saves_and_its_price_is_named():
     ("options", "reason", "searches"),
     [
         (["--max-snr-db", 15], "--max-snr-db 15 is too low, since even the sphere encoder needs 16.", False),
-        (["--max-snr-db", 18, "--min-throughput", 3e8], "--min-throughput 3e+08 is more than one", False),
-        (["--max-snr-db", 18, "--max-latency", 3], "--max-latency 3 is too low, since the nearest", True),
+        (["--max-snr-db", 18, "--max-latency", 3], "--max-latency 3 is too low, since the nearest", False),
+        (["--max-snr-db", 18, "--require", "20:1e-5"], "--require 20:1e-5 is too low for every", True),
         (
             ["--max-snr-db", 18, "--set", "search.encoder=thp", "--keep", "search.encoder"],
             "18 is too low",
             True,
         ),
     ],
-    ids=["sphere", "throughput", "latency", "kept"],
+    ids=["sphere", "latency", "require", "kept"],
 )
 def test_the_requirement_that_binds_is_named(hwmodel, tmp_path, monkeypatch, options, reason, searches):
-    monkeypatch.setattr("hwmodel.explore.optimizer.trade_off._plot", lambda *_: None)
+    monkeypatch.setattr("hwmodel.explore.optimizer.files.plot", lambda *_: None)
     fixed = "--set", "search.candidates=3", "--count", 20_000, *keeping(ONLY_THE_TREE)
     status, out, _ = hwmodel("optimize", *SMALL_OPTIONS, *fixed, *options, "--out", tmp_path)
     assert (status, reason in out) == (1, True), out
@@ -97,6 +99,9 @@ def test_a_loss_budget_keeps_keys_and_respects_limits():
         (["--max-snr-db", "nan"], "max_snr_db must be a number from -100 to 300"),
         (["--max-snr-db", 20, "--keep", "encoder"], "did you mean search.encoder?"),
         (["--max-snr-db", 20, "--min-throughput", 0], "at least 1 vector a second, got 0"),
+        (["--max-snr-db", 20, "--require", "30"], "require takes SNR:BER, as in 30:1e-6, got '30'"),
+        (["--max-snr-db", 20, "--require", "1e-6:30"], "a BER between 0 and 0.5"),
+        (["--max-snr-db", 20, "--block", "sorter"], "transmitter"),
         (["--max-snr-db", 20, "--max-dsps", -1], "max_dsps must be an integer of at least 0, got -1"),
     ],
 )
@@ -140,6 +145,81 @@ def test_a_short_file_gets_the_answers_snr_on_rayleigh_channels():
     found = optimize(one, max_snr_db=30, keep=keep, channels=channels, target_ber=1e-2, count=2000)
     elsewhere = sweep(found.design, {}, target_ber=1e-2, count=2000).points[0].snr_db
     assert f"Its SNR in dB on Rayleigh channels, for comparison: {elsewhere.value:.2f}" in str(found)
+
+
+def test_a_throughput_above_the_clock_is_met_with_copies():
+    keep = [*ONLY_THE_TREE, "search.encoder", "pipeline.overlap", "pipeline.use_dsp"]
+    one = design(**SMALL, encoder="thp", candidates=3, clock_mhz=100)
+    found = optimize(one, max_snr_db=25, min_throughput=250e6, keep=keep, target_ber=1e-2, count=2000)
+    assert (found.point.copies, found.point.vectors_per_second, found.design.system.snr_db) == (3, 300e6, 25)
+    assert (found.point.area, found.point.dsps) == (3 * area(found.design), 3 * dsps(found.design))
+    assert "for 3 copies" in str(found)
+
+
+def test_no_search_is_chosen_where_none_is_needed():
+    one = design(tx_antennas=16, users=4, rx_antennas=2, qam=16, ordering=True)
+    found = optimize(one, max_snr_db=14.8, target_ber=1e-2, count=10_000)
+    assert (found.design.search.candidates, found.linear_is_enough) == (1, True)
+    assert "linear precoding is enough" in str(found)
+    assert len(repr(found)) < 200
+    assert found._repr_html_().count("<tr>") == 1 + len(found.front) + len(found.paper)
+
+
+def test_single_antenna_users_are_told_of_a_joint_search():
+    one = design(tx_antennas=4, users=4, rx_antennas=1, qam=16)
+    found = optimize(one, max_snr_db=33, keep=FORMATS, target_ber=1e-2, count=5000)
+    assert (list(found.gains_db), found.design.system.joint) == (["system.joint"], False)
+    assert found.gains_db["system.joint"] > 5
+
+
+def test_an_error_floor_is_named_and_its_advice_removes_it():
+    one = design(**SMALL, qam=16, encoder="thp", candidates=3, ordering=True)
+    options = {"keep": [key for key in ONLY_THE_TREE if key != "formats.coeff"] + ["search.encoder"], **QUICK}
+    found = optimize(one, max_snr_db=28, **options)
+    snr_db, ber = map(
+        float, re.search(r"error floor.*--require ([\d.]+):(1e-4)", str(found), re.DOTALL).groups()
+    )
+    better = optimize(one, max_snr_db=28, require=[(snr_db, ber)], **options)
+    assert (better.met, better.floor, better.point.area > found.point.area) == (True, None, True)
+    rates = [
+        measure_ber(each.design, [snr_db], seed=5, max_channels=300_000).ber("fixed")[snr_db]
+        for each in (found, better)
+    ]
+    assert rates[0].low > ber > rates[1].low
+
+
+def test_a_failed_confirmation_does_not_end_with_untuned_formats(monkeypatch):
+    one, keep = (
+        design(**SMALL, candidates=3),
+        ["search.candidates", "search.norm", "formats.product", "formats.offset"],
+    )
+    usual = optimize(one, max_snr_db=17.8, keep=keep, **QUICK)
+    verdicts, passes = iter([False]), Judge.passes
+    monkeypatch.setattr(Judge, "passes", lambda self, point: next(verdicts, True) and passes(self, point))
+    second = optimize(one, max_snr_db=17.8, keep=keep, **QUICK)
+    assert (second.met, len(second.confirmed) > 1) == (True, True)
+    assert second.point.area < 1.25 * usual.point.area
+    for found in usual, second:
+        meeting = [row.area for row in found.front + found.paper if row.snr_db and row.snr_db.high <= 17.8]
+        assert min(meeting) == found.point.area
+
+
+def test_a_transmitter_gets_a_joint_search_and_its_own_formats():
+    one = design(tx_antennas=2, users=2, rx_antennas=1, qam=16, candidates=3)
+    keep = ["search.norm", "search.candidates", "formats.product", "formats.offset", "formats.increment"]
+    found = optimize(one, max_snr_db=17, block="transmitter", target_rate=0.75, keep=keep, count=4000)
+    formats, plain = found.design.formats, one.formats
+    assert formats.weight.width + formats.sample.width < plain.weight.width + plain.sample.width - 6
+    assert found.point.area == area(found.design.block("transmitter"))
+    again = sweep(found.design, {}, block="transmitter", target_rate=0.75, count=20_000, seed=3)
+    assert again.points[0].snr_db.low <= 17
+
+
+def test_a_loss_budget_covers_the_transmitters_formats():
+    one = design(**SMALL, encoder="thp", candidates=3)
+    found = optimize(one, 0.5, block="transmitter", target_ber=1e-2, count=4000).design
+    assert found.formats.weight.width < one.formats.weight.width
+    assert (found.search, found.system) == (one.search, one.system)
 
 
 def brute_force(base, vary, max_snr_db, **effort):

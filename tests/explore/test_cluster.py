@@ -104,7 +104,7 @@ def test_a_search_on_the_users_channels_gives_the_same_answer(cluster):
 
 
 def test_an_architecture_search_starts_there_and_resumes_here(cluster, tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr("hwmodel.explore.optimizer.trade_off._plot", lambda *_: None)
+    monkeypatch.setattr("hwmodel.explore.optimizer.files.plot", lambda *_: None)
     keep = [f"formats.{name}" for name in ("product", "offset", "distance", "increment", "metric")]
     keep += ["search.norm", "search.candidates"]
     options = {"max_snr_db": 18, "channels": gaussian(3000, 2, 2), "keep": keep, **QUICK}

@@ -7,32 +7,52 @@ from hwmodel import Design, measure_ber, optimize, sweep
 from hwmodel.channels import open_channels
 from hwmodel.explore.intervals import Estimate
 from hwmodel.explore.measure.tasks import Threads
-from hwmodel.explore.optimizer.goal import Broken, Goal, Limits, confirm
+from hwmodel.explore.optimizer.goal import Broken, Goal, Limits
+from hwmodel.explore.optimizer.judge import Judge
 from hwmodel.explore.optimizer.moves import Space
 from hwmodel.explore.optimizer.word_lengths import FormatSearch
 from hwmodel.explore.points import Point
+from hwmodel.explore.targets import Target
 from tests.helpers.channel_files import gaussian
 from tests.helpers.designs import design
 
 SMALL = "--set", "system.tx_antennas=4", "--set", "system.rx_antennas=2", "--target-ber", "1e-2"
 
 
-def made_up(loss_of, margin=0.004):
-    """Measures designs on a link whose best design is known. Each stage halves the interval."""
+class MadeUp:
+    """A meter for a link whose best design is known. A stage is a list with one function of the formats."""
 
-    def point(one, stages):
-        loss, snr, half = loss_of(one.formats), Estimate(20, 20, 20), margin * 2 ** (3 - stages)
-        return Point(one, "ok", Estimate(loss, loss - half, loss + half), snr, snr, 0, 21)
+    def __init__(self, stages, margin=0.004, seen=None):
+        self._stages, self._margin, self.stages = stages, margin, len(stages)
+        self.seen = [] if seen is None else seen
 
-    return lambda designs, stages=3: [point(one, stages) for one in designs]
+    def on(self, stages, origin_db=None):
+        return MadeUp(stages, self._margin, self.seen)
+
+    def measure(self, designs, reach_db, stages=None):
+        """The newest stage outweighs the others. Each of the search's three halves the interval."""
+        (loss_of,), snr = self._stages[(stages or self.stages) - 1], Estimate(20, 20, 20)
+        half = self._margin * 2 ** (3 - min(stages or 3, 3)) if self.stages > 1 else self._margin
+        self.seen += [(loss_of, self.stages, one) for one in designs]
+        losses = [Estimate(loss := loss_of(one.formats), loss - half, loss + half) for one in designs]
+        return [Point(one, "ok", loss, snr, snr, 0, 21) for one, loss in zip(designs, losses, strict=True)]
 
 
-def answer(budget, judge):
-    goal = Goal("loss_db", budget, "bits")
-    search = FormatSearch(Space(design()), goal, made_up(loss_of), 3)
-    judges = [lambda designs: judge(designs) for _ in range(3)]
-    last = confirm(search.run(), goal, judges, search.backups)[-1]
-    return last if goal.verdict(last) == "within" else None
+def search_of(loss_of, budget=0.1, limits=None, margin=0.004):
+    meter, goal = MadeUp([[loss_of]] * 3, margin), Goal("loss_db", budget, "bits")
+    return FormatSearch(Space(design()), Judge(meter, Target(1e-4), goal, (), limits or Limits()))
+
+
+def attempts_of(search, *confirming):
+    return [
+        point for point, _ in search.confirm(search.run(), [[loss_of]] * 3, [[one] for one in confirming])
+    ]
+
+
+def answer(budget, confirming, margin=0.004):
+    search = search_of(loss_of, budget, margin=margin)
+    last = attempts_of(search, *[confirming] * 3)[-1]
+    return last if search.judge.goal.verdict(last) == "within" else None
 
 
 def smooth_loss(coeff_frac, distance_top, distance_frac, metric_top, metric_frac, floor):
@@ -50,7 +70,7 @@ def loss_of(formats):
 def test_the_search_finds_what_brute_force_does(budget):
     sizes = np.indices((13,) * 5)
     fewest = (sizes.sum(axis=0) + 1)[smooth_loss(*sizes.astype(float), floor=True) + 0.004 <= budget].min()
-    assert answer(budget, made_up(loss_of)).bits == fewest
+    assert answer(budget, loss_of).bits == fewest
 
 
 def test_a_biased_rounding_mode_does_not_hold_on_to_a_bit():
@@ -62,7 +82,7 @@ def test_a_biased_rounding_mode_does_not_hold_on_to_a_bit():
             coeff.frac, 1
         )
 
-    search = FormatSearch(Space(design()), Goal("loss_db", 0.1, "bits"), made_up(loss), 3)
+    search = search_of(loss)
     assert str(search.descent.run(design(coeff="s9/8 floor"), thorough=True).formats.coeff) == "s8/7"
 
 
@@ -71,51 +91,39 @@ def test_a_limit_on_the_hardware_steers_the_word_lengths():
         def broken(self, design):
             return [Broken("", 1)] * (design.formats.distance.width < 8)
 
-    goal = Goal("loss_db", 0.1, "bits")
-    free, limited = (
-        FormatSearch(Space(design()), goal, made_up(loss_of), 3, one) for one in (Limits(), WideDistance())
-    )
-    best = limited.run()
-    assert free.run().formats.distance.width < 8
-    assert min(one.formats.distance.width for one in [best, *limited.backups(best)]) == 8
+    assert search_of(loss_of).run().formats.distance.width < 8
+    assert search_of(loss_of, limits=WideDistance()).run().formats.distance.width == 8
 
 
 def test_only_close_cases_are_measured_on_all_channels():
-    search = FormatSearch(Space(design()), Goal("loss_db", 0.1, "bits"), made_up(loss_of), 3)
+    search = search_of(loss_of)
     search.run()
     assert 0 < len(search.points) < len(search.descent.tried) / 2
 
 
-def test_a_design_that_was_lucky_in_the_search_is_not_the_answer():
-    safer = answer(0.1, made_up(lambda formats: loss_of(formats) + 0.05))
-    assert safer.bits > answer(0.1, made_up(loss_of)).bits
+def test_after_a_failed_confirmation_the_next_design_is_tuned_too():
+    safer = answer(0.1, lambda formats: loss_of(formats) + 0.05)
     assert safer.loss_db.high <= 0.1
+    assert answer(0.1, loss_of).bits < safer.bits == answer(0.1 - 0.05 - 0.004, loss_of).bits
 
 
 def test_each_verdict_is_on_channels_that_have_chosen_nothing():
-    seen = [[], [], []]
-
-    def judge(number, extra):
-        def measure(designs):
-            seen[number].append(designs)
-            return made_up(lambda formats: loss_of(formats) + extra)(designs)
-
-        return measure
-
-    goal, judges = Goal("loss_db", 0.1, "bits"), [judge(0, 0.05), judge(1, 0.05), judge(2, 0)]
-    search = FormatSearch(Space(design()), goal, made_up(loss_of), 3)
-    first, second = confirm(search.run(), goal, judges, search.backups)
-    assert (seen[0][0], second.design in seen[0][1]) == ([first.design], True)
-    assert seen[1:] == [[[second.design]], []]
+    sets = [lambda formats, extra=extra: loss_of(formats) + extra for extra in (0.05, 0.05, 0)]
+    search = search_of(loss_of)
+    first, second = attempts_of(search, *sets)
+    seen = [[one for stage, _, one in search.judge.meter.seen if stage is wanted] for wanted in sets]
+    assert (seen[0][0], second.design in seen[0]) == (first.design, True)
+    assert seen[1:] == [[second.design], []]
 
 
 def test_the_upper_end_decides():
-    assert answer(0.1, made_up(lambda formats: 0, margin=0.11)) is None
+    assert answer(0.1, lambda formats: 0, margin=0.11) is None
 
 
 def test_the_channels_of_the_verdict_see_only_the_answer(monkeypatch):
     tasks, run = [], Threads.run
     monkeypatch.setattr(Threads, "run", lambda self, new, kept: tasks.extend(new) or run(self, new, kept))
+    monkeypatch.setattr("hwmodel.explore.optimizer.run.Run.answer", lambda run: run._for_a_loss())
     optimum = optimize(design(rx_antennas=2), 0.3, target_ber=1e-2, count=5000, cost="bits")
     last = max(task.chunk.first for task in tasks)
     assert {cell.design for task in tasks if task.chunk.first == last for cell in task.cells.cells} == {
