@@ -6,7 +6,7 @@ import typer
 
 from hwmodel.cli.channel_options import Axes, Channels, Normalize, Select, Variable, channel_source
 from hwmodel.cli.console import progress, say
-from hwmodel.cli.exploration_options import Cost, Count, MeasuredBlock, Out, Scheduler, TargetBer, TargetRate
+from hwmodel.cli.exploration_options import Cost, Count, LinkBlock, Out, Scheduler, TargetBer, TargetRate
 from hwmodel.cli.options import DesignArgument, Overrides, Seed, load_design
 from hwmodel.explore.defaults import TARGET_BER
 
@@ -43,7 +43,7 @@ def optimize(
         list[str] | None,
         typer.Option(metavar="SNR:BER", help="A further point to meet, such as 30:1e-6. Repeatable."),
     ] = None,
-    block: MeasuredBlock = "encoder",
+    block: LinkBlock = "encoder",
     cost: Cost = "area",
     target_ber: TargetBer = TARGET_BER,
     target_rate: TargetRate = None,

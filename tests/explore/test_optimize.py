@@ -1,4 +1,5 @@
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -6,6 +7,7 @@ import pytest
 from hwmodel import Design, measure_ber, optimize, sweep
 from hwmodel.channels import open_channels
 from hwmodel.explore.intervals import Estimate
+from hwmodel.explore.measure.sampling import Split
 from hwmodel.explore.measure.tasks import Threads
 from hwmodel.explore.optimizer.goal import Broken, Goal, Limits
 from hwmodel.explore.optimizer.judge import Judge
@@ -20,39 +22,42 @@ SMALL = "--set", "system.tx_antennas=4", "--set", "system.rx_antennas=2", "--tar
 
 
 class MadeUp:
-    """A meter for a link whose best design is known. A stage is a list with one function of the formats."""
+    """Links whose best design is known. Each stage and attempt is a function from the formats to a loss."""
 
-    def __init__(self, stages, margin=0.004, seen=None):
-        self._stages, self._margin, self.stages = stages, margin, len(stages)
-        self.seen = [] if seen is None else seen
+    def __init__(self, stages, attempts, margin):
+        self._split, self._margin, self.seen = Split(None, stages, attempts), margin, []
+        self.settings = SimpleNamespace(design=design(), target=Target(1e-4))
 
-    def on(self, stages, origin_db=None):
-        return MadeUp(stages, self._margin, self.seen)
+    def split(self, system):
+        return self._split
 
-    def measure(self, designs, reach_db, stages=None):
-        """The newest stage outweighs the others. Each of the search's three halves the interval."""
-        (loss_of,), snr = self._stages[(stages or self.stages) - 1], Estimate(20, 20, 20)
-        half = self._margin * 2 ** (3 - min(stages or 3, 3)) if self.stages > 1 else self._margin
-        self.seen += [(loss_of, self.stages, one) for one in designs]
-        losses = [Estimate(loss := loss_of(one.formats), loss - half, loss + half) for one in designs]
-        return [Point(one, "ok", loss, snr, snr, 0, 21) for one, loss in zip(designs, losses, strict=True)]
+    def meter(self, system, searched, attempts, origin_db, ber):
+        parts = [*(self._split.stages if searched else []), *(self._split.attempts[n] for n in attempts)]
+
+        def measure(designs, reach_db, stages):
+            """The newest part outweighs the others. Each of the search's three stages halves the interval."""
+            loss_of, snr = parts[(stages or len(parts)) - 1], Estimate(20, 20, 20)
+            half = self._margin * 2 ** (3 - min(stages, 3) if searched else 0)
+            self.seen += [(loss_of, one) for one in designs]
+            losses = [Estimate(loss := loss_of(one.formats), loss - half, loss + half) for one in designs]
+            return [
+                Point(one, "ok", loss, snr, snr, 0, 21) for one, loss in zip(designs, losses, strict=True)
+            ]
+
+        return SimpleNamespace(measure=measure)
 
 
-def search_of(loss_of, budget=0.1, limits=None, margin=0.004):
-    meter, goal = MadeUp([[loss_of]] * 3, margin), Goal("loss_db", budget, "bits")
-    return FormatSearch(Space(design()), Judge(meter, Target(1e-4), goal, (), limits or Limits()))
-
-
-def attempts_of(search, *confirming):
-    return [
-        point for point, _ in search.confirm(search.run(), [[loss_of]] * 3, [[one] for one in confirming])
-    ]
+def search_of(loss_of, budget=0.1, limits=None, attempts=(), margin=0.004):
+    links = MadeUp([loss_of] * 3, attempts, margin)
+    return FormatSearch(
+        Space(design()), Judge(links, Goal("loss_db", budget, "bits"), (), limits or Limits())
+    )
 
 
 def answer(budget, confirming, margin=0.004):
-    search = search_of(loss_of, budget, margin=margin)
-    last = attempts_of(search, *[confirming] * 3)[-1]
-    return last if search.judge.goal.verdict(last) == "within" else None
+    search = search_of(loss_of, budget, attempts=[confirming] * 3, margin=margin)
+    last, judge = search.confirm(search.run())[-1]
+    return last if judge.passes(last) else None
 
 
 def smooth_loss(coeff_frac, distance_top, distance_frac, metric_top, metric_frac, floor):
@@ -109,9 +114,9 @@ def test_after_a_failed_confirmation_the_next_design_is_tuned_too():
 
 def test_each_verdict_is_on_channels_that_have_chosen_nothing():
     sets = [lambda formats, extra=extra: loss_of(formats) + extra for extra in (0.05, 0.05, 0)]
-    search = search_of(loss_of)
-    first, second = attempts_of(search, *sets)
-    seen = [[one for stage, _, one in search.judge.meter.seen if stage is wanted] for wanted in sets]
+    search = search_of(loss_of, attempts=sets)
+    (first, _), (second, _) = search.confirm(search.run())
+    seen = [[one for stage, one in search.judge.links.seen if stage is wanted] for wanted in sets]
     assert (seen[0][0], second.design in seen[0]) == (first.design, True)
     assert seen[1:] == [[second.design], []]
 

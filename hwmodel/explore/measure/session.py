@@ -62,10 +62,6 @@ class Settings:
         source = as_source(channels, design.system.golden, seed)
         return cls(design, source, int(seed), target, count, cost, defaults.checked_block(block))
 
-    @property
-    def target_ber(self) -> float:
-        return self.target.level
-
     def version(self, *designs: Design) -> int:
         """The lowest format version of a result with these settings and designs."""
         return result_version([self.design, *designs], self.block, self.target.is_rate)

@@ -9,6 +9,7 @@ from hwmodel.explore.defaults import MAX_BUDGET_DB, TARGET_BER
 from hwmodel.explore.measure.session import Settings, open_session
 from hwmodel.explore.optimizer.files import write_files
 from hwmodel.explore.optimizer.goal import Goal, Limits, Required
+from hwmodel.explore.optimizer.judge import Judge, Links
 from hwmodel.explore.optimizer.moves import WORD_LENGTHS, Space
 from hwmodel.explore.optimizer.optimum import Optimum
 from hwmodel.explore.optimizer.run import Run
@@ -86,7 +87,7 @@ def optimize(
     record = settings.to_dict() | {name: value for name, value in options.items() if value is not None}
     version = max(settings.version(), 1 if max_snr_db is None else 2, 3 if required else 1)
     with open_session("optimize", record, version, out, scheduler, progress) as session:
-        run = Run(session, settings, space, goal, required, limits)
+        run = Run(space, Judge(Links(session, settings), goal, required, limits))
         found = run.answer()
         if session.folder:
             write_files(session.folder, found, run.priced)

@@ -5,11 +5,9 @@ from dataclasses import replace
 
 from hwmodel.design import Design
 from hwmodel.explore.intervals import Estimate
-from hwmodel.explore.measure.meter import Meter
-from hwmodel.explore.measure.session import Session, Settings
 from hwmodel.explore.optimizer import rivals
 from hwmodel.explore.optimizer.architecture import ArchitectureSearch
-from hwmodel.explore.optimizer.goal import Goal, Limits, Required
+from hwmodel.explore.optimizer.goal import Limits, Required
 from hwmodel.explore.optimizer.judge import Judge
 from hwmodel.explore.optimizer.moves import Space
 from hwmodel.explore.optimizer.optimum import Optimum
@@ -22,26 +20,9 @@ logger = logging.getLogger(__name__)
 
 
 class Run:
-    def __init__(
-        self,
-        session: Session,
-        settings: Settings,
-        space: Space,
-        goal: Goal,
-        required: tuple[Required, ...],
-        limits: Limits,
-    ) -> None:
-        self._session, self._settings, self._space, self._goal, self._limits = (
-            session,
-            settings,
-            space,
-            goal,
-            limits,
-        )
-        self._scope, self._stages, self._attempts = settings.scope(settings.design.system.golden).split()
-        self._judge = Judge(
-            Meter(session, self._scope, self._stages), settings.target, goal, required, limits
-        )
+    def __init__(self, space: Space, judge: Judge) -> None:
+        self._space, self._judge, self._goal, self._limits = space, judge, judge.goal, judge.limits
+        self._session, self._settings = judge.links.session, judge.links.settings
         self.priced: list[tuple[Design, Estimate]] = []
         """The designs whose cost a search for an SNR worked out, with their errors."""
 
@@ -77,7 +58,7 @@ class Run:
             return Optimum(goal, self._settings.target, link, binding=broken[0].text + self._kept())
         # The exact search bounds an encoder, but a transmitter may also change the system that it searches.
         sphere = (
-            rivals.sphere_snr_db(self._judge.meter, design, goal.limit_db)
+            rivals.sphere_snr_db(self._judge.meter(design), design, goal.limit_db)
             if self._limits.block == "encoder"
             else None
         )
@@ -95,16 +76,16 @@ class Run:
         logger.info(
             "confirming the best of %d designs, on vectors new to the search", len(search.descent.tried)
         )
-        attempts = search.confirm(best, self._stages, self._attempts)
+        attempts = search.confirm(best)
+        scope, stages, _ = self._judge.split
         found = Optimum(
             self._goal,
             self._settings.target,
             link,
             confirmed=tuple(point for point, _ in attempts[:-1]),
             tried=len(search.descent.tried),
-            search_channels=self._scope.distinct_channels(*self._stages),
-            confirmation_channels=self._scope.distinct_channels(self._attempts[len(attempts) - 1]),
-            these_channels_only=self._scope.these_channels_only,
+            search_channels=scope.distinct_channels(*stages),
+            these_channels_only=scope.these_channels_only,
         )
         return self._ending_with(found, *attempts[-1])
 
@@ -114,7 +95,10 @@ class Run:
             point=point,
             met=judge.passes(point) and not self._limits.broken(point.design),
             binding=self._binding(point, judge),
-            required={one: judge.errors([point.design], judge.stages, one)[0] for one in judge.required},
+            required=judge.bers(point.design),
+            confirmation_channels=judge.split.scope.distinct_channels(
+                judge.split.attempts[judge.attempts[0]]
+            ),
             confirmed=(*found.confirmed, point),
         )
 
@@ -124,7 +108,7 @@ class Run:
         goal, best = self._goal, found.point.design
         others, paper = [one for one in front if one != best], rivals.paper_designs(self._space.design, best)
         logger.info("measuring %d designs along the trade-off", len(others) + len(paper))
-        judge = self._judge.on(self._attempts[-1:])
+        judge = self._judge.confirming(len(self._judge.split.attempts) - 1)
         measured = judge.points([*others, *paper], judge.stages)
         for row in sorted(measured, key=lambda row: row.cost(goal.cost)):
             if found.met and row.cost(goal.cost) >= found.point.cost(goal.cost):
@@ -134,8 +118,7 @@ class Run:
                 and not self._limits.broken(row.design)
                 and judge.passes(row)
             ):
-                channels = self._scope.distinct_channels(self._attempts[-1])
-                found = replace(self._ending_with(found, row, judge), confirmation_channels=channels)
+                found = self._ending_with(found, row, judge)
                 break
         within_limits = [point for point in found.confirmed[-2:] if not self._limits.broken(point.design)]
         rows = goal.front([*within_limits[::-1], *measured[: len(others)]])
@@ -144,7 +127,7 @@ class Run:
         return replace(found, front=tuple(rows), paper=tuple(measured[len(others) :]))
 
     def _with_linear(self, found: Optimum) -> Optimum:
-        design, meter = self._space.design, self._judge.meter
+        design, meter = self._space.design, self._judge.meter(self._space.design)
         linear = meter.linear_snr_db(design, max(meter.stages - 1, 1))
         enough = linear is not None and found.max_snr_db is not None and linear.high <= found.max_snr_db
         return replace(found, linear_snr_db=linear, linear_is_enough=enough and self._linear_meets_required())

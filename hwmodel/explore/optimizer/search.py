@@ -4,22 +4,16 @@ import copy
 import logging
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from typing import ClassVar, Self
 
 from hwmodel.design import Design
-from hwmodel.explore.estimator import Chunk
 from hwmodel.explore.optimizer.descent import Descent
 from hwmodel.explore.optimizer.judge import Judge
 from hwmodel.explore.optimizer.moves import Move, Space
 from hwmodel.explore.points import Point, cost_of
 
-Stages = Sequence[Sequence[Chunk]]
-
-_BELOW_LIMIT_DB = 0.6
-"""A confirmation's first SNR. The next is 1 dB higher, and most golden curves cross between them too."""
-_MARGINS = 2.0, 3.0
-"""After each failure, the room that the next design must leave, in half widths of that attempt's interval."""
+_MARGINS = 1.0, 2.0
+"""After each failure, the further room that a design must leave, in half widths of that attempt's interval."""
 _NEXT_CHEAPEST = 8
 _PRICE_OF_FRONT_END = 0.01
 """No cost includes ordering or reduction, but an answer should not ask for them when they save nothing."""
@@ -65,36 +59,26 @@ class Search(ABC):
     def is_hopeful(self, design: Design) -> bool:
         return self.descent.meets(design) and not self.judge.limits.broken(design)
 
-    def confirm(self, design: Design, stages: Stages, attempts: Stages) -> list[tuple[Point, Judge]]:
+    def confirm(self, design: Design) -> list[tuple[Point, Judge]]:
         """Check a design on new channels, and return each attempt. The last is the answer if it passes.
 
         The best of many designs owes something to luck, so it may fail. The channels of that attempt then join
         the search, which goes on. So no choice has seen the channels of a verdict.
         """
         search, made = self, []
-        for number, chunks in enumerate(attempts):
-            judge = self.fresh_judge(chunks)
+        for attempt, margin in enumerate([*_MARGINS, None]):
+            judge = self.judge.confirming(attempt)
             made.append((point := judge.points([design])[0], judge))
-            if judge.passes(point) or chunks is attempts[-1] or not search.is_hopeful(design):
+            if judge.passes(point) or margin is None or not search.is_hopeful(design):
                 break
-            value, _, high = judge.excess([design], 1)[0]
-            if not math.isfinite(high):
-                value, high = 0, 0
             logger.info("that design is not confirmed; searching on, with those channels too")
-            # The search's own interval is about as wide as the attempt's, and counts already.
-            margin = (_MARGINS[number] - 1) * (high - value)
-            before, search = (
-                search,
-                search._judged_by(self.judge.on([*stages, *attempts[: number + 1]], margin=margin)),
-            )
+            value, _, high = judge.excess([design], 1)[0]
+            before, room = search, margin * (high - value) if math.isfinite(high) else 0.0
+            search = search._judged_by(self.judge.after(attempt, room))
             design = search._go_on(design, before)
             if not search.is_hopeful(design):
                 break
         return made
-
-    def fresh_judge(self, chunks: Sequence[Chunk]) -> Judge:
-        goal = self.judge.goal
-        return self.judge.on([chunks], goal.limit_db - _BELOW_LIMIT_DB if goal.figure == "snr_db" else None)
 
     def _judged_by(self, judge: Judge) -> Self:
         other = copy.copy(self)

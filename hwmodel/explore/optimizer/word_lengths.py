@@ -14,7 +14,7 @@ class FormatSearch(Search):
     @property
     def points(self) -> list[Point]:
         """The designs that were measured on all of the search's channels."""
-        return self.judge.points(list(self.descent.finalists))
+        return self.judge.points(list(self.descent.finalists), self.judge.stages)
 
     def run(self) -> Design:
         design, last_high = self.space.with_default_formats(self.space.design), math.nan
@@ -23,7 +23,7 @@ class FormatSearch(Search):
                 self.descent.finalists[design].high,
                 self.space.with_all(design, moves.wider_moves(design)),
             )
-            (point,) = self.judge.points([design])
+            (point,) = self.judge.points([design], self.judge.stages)
             stuck = math.isfinite(high) and math.isclose(high + 1, last_high + 1, rel_tol=0.01)
             if point.golden_snr_db is None or wider == design or stuck:
                 return self.judge.goal.safest(self.points).design
@@ -42,4 +42,6 @@ class FormatSearch(Search):
     def cheaper_neighbours(self, design: Design) -> list[Point]:
         """With one bit less, or with a cheaper rounding mode."""
         near = self.space.each(design, (move for move in moves.word_length_moves(design) if not move.spends))
-        return self.judge.points([one for one in near if self.price(one) < self.price(design)])
+        return self.judge.points(
+            [one for one in near if self.price(one) < self.price(design)], self.judge.stages
+        )
