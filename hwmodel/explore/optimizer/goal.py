@@ -9,7 +9,7 @@ from golden.interface import check_count
 from hwmodel.design import Design
 from hwmodel.explore.intervals import Estimate
 from hwmodel.explore.points import Point, costs_of, pareto_front
-from hwmodel.explore.targets import scientific
+from hwmodel.explore.style import scientific
 from hwmodel.support.errors import InputError
 
 _PRICE_OF_BROKEN_LIMIT = 10.0

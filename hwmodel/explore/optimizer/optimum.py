@@ -32,13 +32,13 @@ class Optimum:
     confirmed : tuple of Point
         Each attempt at a confirmation.
     front, paper : tuple of Point
-        For an SNR: the Pareto front of SNR against cost, from the cheapest, within the limits on the hardware;
+        For an SNR: the Pareto front of SNR against cost, from the cheapest, within the hardware limits;
         and THP, FSE and QRDM-E as the paper has them.
     searched, neighbours : tuple of Point
         For a loss: the designs that the search measured on all its channels; and the cheaper ones a step from
         the answer, each over the budget or unproven.
     sphere_snr_db, linear_snr_db : Estimate or None
-        What the exact search needs, and what linear precoding needs. None if too slow to measure, or not reached.
+        What the exact search and linear precoding need. None if too slow to measure, or not reached.
     linear_is_enough : bool
         Linear precoding meets the required SNR, and every further point.
     floor : Point or None
@@ -50,7 +50,7 @@ class Optimum:
     these_channels_only : bool
         The file has too few channels to hold some back. Both stages saw all of them, with other symbols.
     on_rayleigh : Point or None
-        For such a file, the answer on Rayleigh channels: a much worse figure means that it suits only the file.
+        For such a file, the answer on Rayleigh channels: if much worse, it suits only the file.
     """
 
     goal: Goal

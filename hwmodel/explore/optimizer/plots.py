@@ -61,7 +61,7 @@ def _draw(axes: Axes, found: "Optimum", paper_points: Sequence[Point]) -> None:
     draw_estimates(axes, [x for x, _, _ in front], [y for _, y, _ in front], **style)
     for key, marker in ("ordering", "o"), ("reduction", "D"):
         if marked := [(x, y.value) for x, y, point in front if getattr(point.design.system, key)]:
-            ring = {"markersize": 10, "fillstyle": "none", "color": COLORS[0]}
+            ring: dict[str, Any] = {"markersize": 10, "fillstyle": "none", "color": COLORS[0]}
             axes.plot(*zip(*marked, strict=True), marker, label=f"with {key}", **ring)
     for x, y, point in front:
         if point is found.point and found.met:

@@ -103,7 +103,7 @@ class Run:
         )
 
     def _with_trade_off(self, found: Optimum, front: list[Design]) -> Optimum:
-        """The table's other rows are measured on new channels too, so a cheaper one that passes is the answer."""
+        """The other rows are measured on new channels too, so a cheaper one that passes is the answer."""
         assert found.point
         goal, best = self._goal, found.point.design
         others, paper = [one for one in front if one != best], rivals.paper_designs(self._space.design, best)
@@ -122,7 +122,7 @@ class Run:
                 break
         within_limits = [point for point in found.confirmed[-2:] if not self._limits.broken(point.design)]
         rows = goal.front([*within_limits[::-1], *measured[: len(others)]])
-        if found.met and found.point not in rows:
+        if found.met and found.point and found.point not in rows:
             rows = sorted([*rows, found.point], key=lambda row: row.cost(goal.cost))
         return replace(found, front=tuple(rows), paper=tuple(measured[len(others) :]))
 

@@ -13,7 +13,7 @@ from hwmodel.explore.optimizer.moves import Move, Space
 from hwmodel.explore.points import Point, cost_of
 
 _MARGINS = 1.0, 2.0
-"""After each failure, the further room that a design must leave, in half widths of that attempt's interval."""
+"""After each failure, the further room that a design must leave, in half widths of the attempt's interval."""
 _NEXT_CHEAPEST = 8
 _PRICE_OF_FRONT_END = 0.01
 """No cost includes ordering or reduction, but an answer should not ask for them when they save nothing."""
@@ -62,7 +62,7 @@ class Search(ABC):
     def confirm(self, design: Design) -> list[tuple[Point, Judge]]:
         """Check a design on new channels, and return each attempt. The last is the answer if it passes.
 
-        The best of many designs owes something to luck, so it may fail. The channels of that attempt then join
+        The best of many designs owes something to luck, so it may fail. That attempt's channels then join
         the search, which goes on. So no choice has seen the channels of a verdict.
         """
         search, made = self, []

@@ -32,8 +32,8 @@ def text(found: "Optimum") -> str:
 def one_line(found: "Optimum") -> str:
     if not (found.met and (point := found.point)):
         return f"no design meets {found.binding or found.goal}"
-    figure = decibels(found.goal.of(point), 2)
-    return f"{search_text(point.design)}; {found.cost} {point.cost(found.cost):,.0f}, {found.goal.figure} {figure}"
+    figure = f"{found.goal.figure} {decibels(found.goal.of(point), 2)}"
+    return f"{search_text(point.design)}; {found.cost} {point.cost(found.cost):,.0f}, {figure}"
 
 
 def table(found: "Optimum") -> tuple[Row, list[Row]]:
@@ -89,7 +89,7 @@ def _description(found: "Optimum", point: Point) -> Iterator[str]:
     )
     yield f"SNR:     {decibels(point.snr_db, 2)} dB" if point.snr_db else f"SNR:     {loss_text(point)}"
     if point.loss_db and point.golden_snr_db:
-        yield f"Loss:    {loss_text(point)} dB against floating point, which needs {point.golden_snr_db.value:.2f} dB"
+        yield f"Loss:    {loss_text(point)} dB; floating point needs {point.golden_snr_db.value:.2f} dB"
     for required, ber in found.required.items():
         yield f"BER:     {ber.value:.2g} ({ber.low:.2g} to {ber.high:.2g}) at {required.snr_db:g} dB"
 
@@ -106,7 +106,7 @@ def _floor(found: "Optimum") -> Iterator[str]:
     if not (floor and target):
         return
     if not floor.golden_snr_db or floor.status == "too_few_channels":
-        yield f"Its curve could not be followed down to {target} on these channels, so it may have an error floor."
+        yield f"These channels cannot follow its curve down to {target}, so it may have an error floor."
     elif floor.loss_db and floor.loss_db.value <= FLOOR_DB:
         yield f"At {target} it loses {floor.loss_db.value:.1f} dB against floating point."
     else:
@@ -116,7 +116,8 @@ def _floor(found: "Optimum") -> Iterator[str]:
             else "does not come near floating point at"
         )
         yield f"Warning: it has an error floor. It {loses} {target}."
-        yield f"To exclude that, add {Required(round(floor.golden_snr_db.value + FLOOR_DB, 1), target.value)}."
+        snr_db = round(floor.golden_snr_db.value + FLOOR_DB, 1)
+        yield f"To exclude that, add {Required(snr_db, target.value)}."
 
 
 def _basis(found: "Optimum") -> str:
