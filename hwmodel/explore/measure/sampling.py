@@ -47,7 +47,7 @@ _CALIBRATION_STRETCHES = 8
 _SNR_RANGE_DB = -100.0, 300.0
 _THINNING_STREAM, _SHUFFLING_STREAM = 0x7A1E, 0x5AFF
 _STAGE_SHARES = 1 / 16, 1 / 4, 1
-_ATTEMPT_SIZES = 4, 2, 2
+_ATTEMPT_SIZES = 4, 4, 2
 """The vectors of each attempt at a confirmation, as multiples of the search's. Four halve an interval."""
 _FILE_SHARES = 3 / 8, 3 / 8, 1 / 8, 1 / 8
 """Of a file's channels: for the search, and for each attempt."""

@@ -31,11 +31,11 @@ logger = logging.getLogger(__name__)
 
 
 class ArchitectureSearch(Search):
-    hopeless = 0.4
+    hopeless, worthwhile_room = 0.4, 0.03
 
     def __init__(self, space: moves.Space, judge: Judge) -> None:
         super().__init__(space, judge)
-        self._rough = max(judge.stages - 1, 1)
+        self._rough = self.descent.stages.rough
         self._longest_interval = judge.limits.longest_interval(space.design)
         self._trees: list[Design] = []
         self._best: Design | None = None

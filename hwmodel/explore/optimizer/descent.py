@@ -30,6 +30,13 @@ _WORTH_OF_SLACK = 0.02
 """Of two designs that cost the same, the one with fewer errors is the better place to go on from."""
 
 
+class Stages(NamedTuple):
+    """How many stages of the channels a move is ranked on, and how many there are."""
+
+    rough: int
+    all: int
+
+
 class Offer(NamedTuple):
     """What some moves are expected to add to the excess, and to take off the logarithm of the cost."""
 
@@ -50,12 +57,12 @@ class Descent:
         moves: Callable[[Design], list[Move]],
         price: Callable[[Design], float],
         excess: Excess,
-        stages: int,
+        stages: Stages,
         hopeless: float,
         last_moves: Callable[[Design], list[Move]] = lambda _: [],
     ) -> None:
         self._space, self._moves, self._price, self._excess = space, moves, price, excess
-        self._stages, self._hopeless, self._last_moves = stages, hopeless, last_moves
+        self.stages, self._hopeless, self._last_moves = stages, hopeless, last_moves
         self.savings: dict[tuple[str, ...], float] = {}
         self.tried: set[Design] = set()
         self.finalists: dict[Design, Estimate] = {}
@@ -74,7 +81,7 @@ class Descent:
         return design
 
     def in_full(self, designs: Sequence[Design]) -> list[Estimate]:
-        self.finalists |= zip(designs, self.measure(designs, self._stages), strict=True)
+        self.finalists |= zip(designs, self.measure(designs, self.stages.all), strict=True)
         return [self.finalists[design] for design in designs]
 
     def measure(self, designs: Sequence[Design], stages: int) -> list[Estimate]:
@@ -95,7 +102,7 @@ class Descent:
         value, _, high = self.in_full([design])[0]
         if not math.isfinite(high):
             return None
-        stages = self._stages if careful else max(self._stages - 1, 1)
+        stages = self.stages.all if careful else self.stages.rough
         sets = _best_sets(self._offers(design, stages, careful, noise=(high - value) / 10), slack=-high)
         offers = {one: offer for offer in sets if (one := self._space.moved(design, offer.moves))}
         added = self._added(design, list(offers), stages)

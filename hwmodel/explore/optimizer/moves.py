@@ -193,6 +193,8 @@ def seed_trees(levels: int, candidates: int) -> Iterator[Changes]:
     """Trees of every size for the search to start from. The moves then shape them level by level."""
     T = candidates
     yield _tree("thp", T, [1], [1], levels)
+    if T == 1:
+        return
     for first in dict.fromkeys([(1, 2), (2,), (3,), (3, 3), (T,), (T, T)]):
         children = list(first)
         while len(children) < levels and max(children) <= T and math.prod(children) <= _MOST_BRANCHES:

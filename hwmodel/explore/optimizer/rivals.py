@@ -1,5 +1,6 @@
 """What an answer is held against: other ways to transmit, and its own curve further down."""
 
+import math
 from contextlib import suppress
 from dataclasses import replace
 
@@ -19,6 +20,8 @@ _SPHERE_LEVELS = 16
 """In a deeper tree the sphere encoder takes too long."""
 _ROUGH_SHARE, _FEWEST_VECTORS = 16, 2000
 """A figure that is wanted to a few tenths of a dB gets this share of the search's vectors."""
+_ERRORS, _MOST_VECTORS = 20, 1_000_000
+"""Another target gets this many vectors over its BER, up to the second number."""
 _FLOOR_REACH_DB = 6.0
 _NOTABLE_DB = 1.0
 
@@ -55,15 +58,13 @@ def floor(session: Session, settings: Settings, design: Design) -> tuple[Point, 
     """The design two decades below the target. A good code needs a raw BER of about 1e-2."""
     ber = TARGET_BER if settings.target.is_rate else float(f"{settings.target.value / 100:.6g}")
     target = Target(max(ber, TARGET_BER_RANGE[0]))
-    meter = _meter(session, replace(_rough(settings), target=target), design)
+    meter = _meter(session, _aimed(settings, target), design)
     return meter.measure([design], _FLOOR_REACH_DB, stages=1)[0], target
 
 
 def linear_snr_db(session: Session, settings: Settings, ber: float) -> Estimate | None:
     """What linear precoding needs for another BER."""
-    return _meter(session, replace(_rough(settings), target=Target(ber)), settings.design).linear_snr_db(
-        settings.design
-    )
+    return _meter(session, _aimed(settings, Target(ber)), settings.design).linear_snr_db(settings.design)
 
 
 def gains_db(session: Session, settings: Settings, answer: Point) -> dict[str, float]:
@@ -87,6 +88,10 @@ def gains_db(session: Session, settings: Settings, answer: Point) -> dict[str, f
 
 def _rough(settings: Settings) -> Settings:
     return replace(settings, count=max(settings.count // _ROUGH_SHARE, _FEWEST_VECTORS))
+
+
+def _aimed(settings: Settings, target: Target) -> Settings:
+    return replace(settings, target=target, count=min(math.ceil(_ERRORS / target.level), _MOST_VECTORS))
 
 
 def _meter(session: Session, settings: Settings, design: Design) -> Meter:

@@ -120,8 +120,11 @@ class Run:
             ):
                 found = self._ending_with(found, row, judge)
                 break
-        within_limits = [point for point in found.confirmed[-2:] if not self._limits.broken(point.design)]
-        rows = goal.front([*within_limits[::-1], *measured[: len(others)]])
+        rows = goal.front(
+            row
+            for row in [found.point, *measured[: len(others)]]
+            if row and not self._limits.broken(row.design)
+        )
         if found.met and found.point and found.point not in rows:
             rows = sorted([*rows, found.point], key=lambda row: row.cost(goal.cost))
         return replace(found, front=tuple(rows), paper=tuple(measured[len(others) :]))

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from typing import ClassVar, Self
 
 from hwmodel.design import Design
-from hwmodel.explore.optimizer.descent import Descent
+from hwmodel.explore.optimizer.descent import Descent, Stages
 from hwmodel.explore.optimizer.judge import Judge
 from hwmodel.explore.optimizer.moves import Move, Space
 from hwmodel.explore.points import Point, cost_of
@@ -15,6 +15,7 @@ from hwmodel.explore.points import Point, cost_of
 _MARGINS = 1.0, 2.0
 """After each failure, the further room that a design must leave, in half widths of the attempt's interval."""
 _NEXT_CHEAPEST = 8
+_WORTH_AN_ATTEMPT = 0.02
 _PRICE_OF_FRONT_END = 0.01
 """No cost includes ordering or reduction, but an answer should not ask for them when they save nothing."""
 
@@ -24,6 +25,8 @@ logger = logging.getLogger(__name__)
 class Search(ABC):
     hopeless: ClassVar[float]
     """No move can make up for a larger excess."""
+    worthwhile_room: ClassVar[float]
+    """An answer with this much excess to spare can be made notably cheaper."""
 
     def __init__(self, space: Space, judge: Judge) -> None:
         self.space, self.judge = space, judge
@@ -60,25 +63,32 @@ class Search(ABC):
         return self.descent.meets(design) and not self.judge.limits.broken(design)
 
     def confirm(self, design: Design) -> list[tuple[Point, Judge]]:
-        """Check a design on new channels, and return each attempt. The last is the answer if it passes.
+        """Check a design on new channels, and return each attempt, the answer or the nearest miss last.
 
-        The best of many designs owes something to luck, so it may fail. That attempt's channels then join
-        the search, which goes on. So no choice has seen the channels of a verdict.
+        The search's channels may have been kind or harsh. If an attempt fails or leaves much room, its
+        channels join the search, which goes on. So no choice has seen the channels of a verdict.
         """
-        search, made = self, []
+        search, made, passed = self, [], []
         for attempt, margin in enumerate([*_MARGINS, None]):
             judge = self.judge.confirming(attempt)
             made.append((point := judge.points([design])[0], judge))
-            if judge.passes(point) or margin is None or not search.is_hopeful(design):
-                break
-            logger.info("that design is not confirmed; searching on, with those channels too")
             value, _, high = judge.excess([design], 1)[0]
-            before, room = search, margin * (high - value) if math.isfinite(high) else 0.0
-            search = search._judged_by(self.judge.after(attempt, room))
-            design = search._go_on(design, before)
-            if not search.is_hopeful(design):
+            half_width = high - value if math.isfinite(high) else 0.0
+            if judge.passes(point):
+                passed.append(made[-1])
+                if attempt or high + half_width > -self.worthwhile_room:
+                    break
+            elif "over" in judge.verdicts(point).values() and not search.is_hopeful(design):
                 break
-        return made
+            if margin is None or self.judge.limits.broken(design):
+                break
+            logger.info("searching on, with the channels of that attempt too")
+            before, search = search, search._judged_by(self.judge.after(attempt, margin * half_width))
+            last, design = design, search._go_on(design, before)
+            dearer = passed and self.price(design) > self.price(passed[-1][0].design) - _WORTH_AN_ATTEMPT
+            if dearer or design == last or not search.is_hopeful(design):
+                break
+        return sorted(made, key=lambda one: one in passed[-1:])
 
     def _judged_by(self, judge: Judge) -> Self:
         other = copy.copy(self)
@@ -87,18 +97,20 @@ class Search(ABC):
         other.descent.tried, other.descent.savings = self.descent.tried, self.descent.savings
         return other
 
-    def _go_on(self, failed: Design, before: "Search") -> Design:
-        """Tune the design that failed, and the cheapest of the others that had more room."""
+    def _go_on(self, checked: Design, before: "Search") -> Design:
+        """Tune the design that was checked, and the cheapest of the others that may now be good enough."""
+        before.descent.in_full([checked])
         known = before.descent.finalists
-        roomier = (one for one in known if known[one].high < known[failed].high - self.judge.margin)
-        others = sorted(roomier, key=self.price)[:_NEXT_CHEAPEST]
-        self.descent.in_full([failed, *others])
-        starts = dict.fromkeys([failed, min([failed, *others], key=self.descent.score)])
-        best = min(map(self.descent.run, starts), key=self.descent.score)
+        shift = self.descent.in_full([checked])[0].high - known[checked].high
+        others = sorted((one for one in known if known[one].high + shift <= 0), key=self.price)
+        self.descent.in_full(starts := [checked, *others[:_NEXT_CHEAPEST]])
+        ends = map(self.descent.run, dict.fromkeys([checked, min(starts, key=self.descent.score)]))
+        best = min(ends, key=self.descent.score)
         return best if self.is_hopeful(best) else self.descent.run(best, thorough=True)
 
     def _descent(self) -> Descent:
         judge = self.judge
+        stages = Stages(max(len(judge.split.stages) - 1, 1), judge.stages)
         return Descent(
-            self.space, self.moves_of, self.price, judge.excess, judge.stages, self.hopeless, self.last_moves
+            self.space, self.moves_of, self.price, judge.excess, stages, self.hopeless, self.last_moves
         )

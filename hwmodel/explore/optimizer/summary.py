@@ -105,7 +105,8 @@ def _floor(found: "Optimum") -> Iterator[str]:
     floor, target = found.floor, found.floor_target
     if not (floor and target):
         return
-    if not floor.golden_snr_db or floor.status == "too_few_channels":
+    unclear = floor.status == "too_few_channels" and floor.loss_db and floor.loss_db.low <= FLOOR_DB
+    if unclear or not floor.golden_snr_db:
         yield f"These channels cannot follow its curve down to {target}, so it may have an error floor."
     elif floor.loss_db and floor.loss_db.value <= FLOOR_DB:
         yield f"At {target} it loses {floor.loss_db.value:.1f} dB against floating point."
@@ -131,7 +132,7 @@ def _basis(found: "Optimum") -> str:
     else:
         text += f", and checked on {found.confirmation_channels:,} others."
     if earlier := len(found.confirmed) - 1:
-        text += f" Before that, {_count(earlier, 'other design')} had been checked."
+        text += f" Other channels checked {_count(earlier, 'more design')}."
     if found.on_rayleigh:  # for an SNR, the tree too may suit only the file, and a loss would not show that
         name, figure = ("loss", loss_text) if found.max_snr_db is None else ("SNR", _snr_text)
         text += f"\nIts {name} in dB on Rayleigh channels, for comparison: {figure(found.on_rayleigh)}."

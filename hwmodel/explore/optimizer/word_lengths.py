@@ -9,7 +9,7 @@ from hwmodel.explore.points import Point
 
 
 class FormatSearch(Search):
-    hopeless = 1.0
+    hopeless, worthwhile_room = 1.0, 0.25
 
     @property
     def points(self) -> list[Point]:
