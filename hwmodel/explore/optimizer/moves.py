@@ -173,7 +173,9 @@ def architecture_moves(design: Design, longest_interval: int | None) -> list[Mov
             *_format_moves(design, name),
             Move(f"{name} top", other, partial(_mode, name, overflow=other)),
         ]
-        if name not in WORD_LENGTHS:
+        if name in WORD_LENGTHS:  # the defaults are far too fine, and each step takes long
+            moves.append(Move(f"{name} bottom", "-2", partial(_resized, name, 0, -2)))
+        else:
             moves.append(Move(f"{name} bottom", "exact", lambda _, key=key: {key: "exact"}))  # type: ignore[misc]
     return moves
 
@@ -233,11 +235,18 @@ def _resized(name: str, top: int, bottom: int, design: Design) -> Changes:
     changes = {name: dataclasses.replace(old, width=old.width + top + bottom, frac=old.frac + bottom)}
     if name == "coeff":  # the products and their sums cannot be finer than it
         for step in design.steps[-1]:
-            if step.quantizes and step.scope is not Scope.CHILD and step.format.frac > changes[name].frac:
+            if (
+                step.quantizes
+                and step.scope is not Scope.CHILD
+                and (cut := step.format.frac - changes[name].frac) > 0
+            ):
                 format = step.format
-                changes[step.name] = dataclasses.replace(format, width=format.width - 1, frac=format.frac - 1)
-    if name == "weight" and (sample := design.formats.sample).frac > changes[name].frac:  # nor the samples
-        changes["sample"] = dataclasses.replace(sample, width=sample.width - 1, frac=sample.frac - 1)
+                changes[step.name] = dataclasses.replace(
+                    format, width=format.width - cut, frac=format.frac - cut
+                )
+    if name == "weight" and (cut := design.formats.sample.frac - changes[name].frac) > 0:  # nor the samples
+        sample = design.formats.sample
+        changes["sample"] = dataclasses.replace(sample, width=sample.width - cut, frac=sample.frac - cut)
     return {f"formats.{one}": format for one, format in changes.items()}
 
 
