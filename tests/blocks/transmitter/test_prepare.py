@@ -21,7 +21,7 @@ DESIGNS = {
     "reduced": {"reduction": True, "encoder": "thp"},
     "joint": JOINT,
     "joint, ordered": {"joint": True, "ordering": True, "encoder": "qrdm", "candidates": 3},
-    "(8, 4, 2)": {"users": 4, "rx_antennas": 2, "encoder": "thp", "qam": 64},
+    "(8, 4, 2)": {"tx_antennas": 8, "users": 4, "rx_antennas": 2, "encoder": "thp", "qam": 64},
     "(11, 3, 3)": {"tx_antennas": 11, "users": 3, "rx_antennas": 3, "reduction": True, "qam": 1024},
     "N = 32": {**JOINT, "tx_antennas": 16, "users": 16, "rx_antennas": 1, "qam": 4},
     "(3, 3, 1)": {"tx_antennas": 3, "users": 3, "rx_antennas": 1, "qam": 256},
