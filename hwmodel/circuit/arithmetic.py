@@ -225,7 +225,7 @@ def _round(module: Module, name: str, x: Number, format: Format) -> Number:
     if bias or other or x.carry:
         read = sum(operand.width for operand in operands)
         cost = logic("round", read) if read > 1 else WIRING
-        note = f"drop {dropped} bit{'s' * (dropped > 1)}, rounding {mode}"
+        note = f"drop {dropped} bit{'s' if dropped > 1 else ''}, rounding {mode}"
         carry = module.wire(f"{name}_rounds_up", text, *operands, bits=1, cost=cost, note=note)
     low, high = (format.align_word(end, x.frac) for end in (x.low, x.high))
     return Number(word.above(dropped), format.frac, low, high, carry)

@@ -13,7 +13,7 @@ class Digit(NamedTuple):
     """One of a word's Booth digits, from −2 to 2. The word is Σ digit·4^place."""
 
     flags: Signal
-    """Bit 0 says that it is negative, and bit k that its size is k."""
+    """Bit 0 says that it is negative, and bit k that its size is k. A digit that is ±1 has only bit 0."""
     place: int
     sizes: frozenset[int]
     """Those that it can have."""
@@ -29,13 +29,12 @@ def booth_digits(module: Module, name: str, x: Signal, values: range) -> Iterato
     for place, sizes in enumerate(_digit_sizes(values)):
         # The digit is −2·top + middle + below.
         below, middle, top = (doubled.bit(2 * place + k) for k in range(3))
-        flags = [("@ && !(@ && @)", [top, middle, below]) if place else ("@", [top])]
-        if sizes != {1}:
-            flags.append(("@ != @", [middle, below]) if place else ("@", [middle]))
-        if 2 in sizes:
-            flags.append(
-                ("@ == @ && @ != @", [middle, below, top, middle]) if place else ("@ && !@", [top, middle])
-            )
+        if place:
+            negative, one = ("@ && !(@ && @)", [top, middle, below]), ("@ != @", [middle, below])
+            two = "@ == @ && @ != @", [middle, below, top, middle]
+        else:
+            negative, one, two = ("@", [top]), ("@", [middle]), ("@ && !@", [top, middle])
+        flags = [negative] if sizes == {1} else [negative, one, two][: 1 + max(sizes)]
         word = module.wire(
             f"{name}_digit_{place}",
             "{" + ", ".join(text for text, _ in reversed(flags)) + "}",
@@ -71,7 +70,7 @@ def _partial_product(x: Signal, digit: Digit, width: int) -> tuple[str, list[Sig
     """The low bits of x times the digit's size, inverted if it is negative."""
     mask, sizes, operands = f"{{{width}{{@}}}}", range(1, digit.flags.width), []
     negative = digit.negative
-    # Inverting before selecting takes a seventh fewer gates in Yosys than the other way round.
+    # Yosys needs fewer gates if the inversion comes before the selection.
     for size in sizes:
         operands += [digit.flags.bit(size), x.padded(size - 1).resized(width), negative]
     text = " |\n".join([f"({mask} & (@ ^ {mask}))"] * len(sizes)) or f"@ ^ {mask}"

@@ -62,11 +62,12 @@ class Signal(NamedTuple):
     @property
     def timeless(self) -> "Signal":
         """The net itself, with no registers, whichever cycle it is used in."""
-        return Signal(*self[:7], TIMELESS, 0)
+        return self._replace(cycle=TIMELESS, depth=0)
 
     def at(self, cycle: int) -> "Signal":
         """The signal delayed by registers until `cycle`."""
-        return Signal(*self[:7], cycle, 0) if TIMELESS < self.cycle < cycle else self
+        net, lsb, bits, zeros, width, low, high, now, _ = self  # Several times as fast as `_replace`.
+        return Signal(net, lsb, bits, zeros, width, low, high, cycle, 0) if TIMELESS < now < cycle else self
 
     def steady(self, cycles: int, changes: "Signal") -> "Signal":
         """Declare that its net keeps each value for that many cycles, so that delays need few registers."""
@@ -228,7 +229,7 @@ class Module:
 
     def timing(self, cost: Cost, *operands: Signal, earliest: int = 0) -> tuple[int, int]:
         """The cycle in which logic on these operands would run, and the depth of its result."""
-        cycle, depth = max([operand[7:] for operand in operands], default=(TIMELESS, 0))
+        cycle, depth = max([(each.cycle, each.depth) for each in operands], default=(TIMELESS, 0))
         if cycle == TIMELESS:
             return TIMELESS, 0
         if cycle < earliest:
