@@ -21,7 +21,7 @@ MAX_OPERATORS = 50_000
 MAX_BRANCHES = 1024
 """The longest generate loop that Verilator unrolls by default."""
 MAX_PORT_BITS = 1 << 18
-"""Enough for the weights of 256 antennas and 16 streams."""
+"""Enough for 16-bit weights for 256 antennas and 16 streams."""
 
 
 def write_sources(block: Block, folder: str | os.PathLike[str]) -> list[Path]:

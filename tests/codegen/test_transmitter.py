@@ -147,7 +147,10 @@ def test_the_pipelines_keys_decide_the_precoders_multipliers(keys, multipliers):
 @pytest.mark.parametrize(
     ("keys", "size"),
     [
-        ({"tx_antennas": 1024}, "s_axis_precoder_weight has 32,768 words of 12 bits, .* 262,144 bits"),
+        (
+            {"tx_antennas": 1024, "weight": "s12/16"},
+            "s_axis_precoder_weight has 32,768 words of 12 bits, .* 262,144 bits",
+        ),
         ({"tx_antennas": 600, "rx_antennas": 1}, "1,200 paths or samples in a cycle"),
         (
             {"tx_antennas": 128, "users": 128, "rx_antennas": 1, "weight": "s4/9", **LOGIC},

@@ -3,7 +3,7 @@
     python -m tests.measurements.fit_area              fit the stored measurements, and show the errors
     python -m tests.measurements.fit_area --measure    first synthesise each design that has no measurement
 
-When the generated circuit changes, delete area_measurements.jsonl and measure again (40 minutes of CPU).
+When the generated circuit changes, delete area_measurements.jsonl and measure again (35 minutes of CPU).
 """
 
 import argparse
@@ -21,7 +21,7 @@ from hwmodel.fixed import Rounding
 from tests.helpers.designs import design
 
 MEASUREMENTS = Path(__file__).with_name("area_measurements.jsonl")
-RANDOM_DESIGNS, RANDOM_TRANSMITTERS = 30, 16
+RANDOM_DESIGNS, RANDOM_TRANSMITTERS = 30, 10
 MODELS = {"gates": area.area, "luts": area.luts}
 
 # The gates and LUTs of one bit of each kind, on paper. The fit stays near them, so that nothing is free.
@@ -81,12 +81,13 @@ HELD_OUT = [
 THP = {"encoder": "thp", "candidates": 3, "joint": True, "reduction": True, "use_dsp": False}
 SHORT = {"qam": 64, "coeff": "s5/4", "weight": "s10/13", "sample": "s11/9"}
 FOUR = {"tx_antennas": 4, "users": 2, "rx_antennas": 2}
+QAM_16 = {"qam": 16, "weight": "s13/13", "sample": "s12/10"}
 HELD_OUT_TRANSMITTERS = [
     {**THP, **SHORT, **FOUR},
     {**THP, **SHORT, **FOUR, "use_dsp": True, "cycles_per_level": 2, "hold": 1},
-    {**FOUR, "candidates": 3, "ordering": True},
-    {**FOUR, **LEAN, "qam": 16, "ordering": True, "children": [2, 2, 1], "initiation_interval": 4},
-    {**FOUR, "encoder": "qrdm", "candidates": 3, "reduction": True, "qam": 16, "initiation_interval": 3},
+    {**FOUR, "candidates": 3, "ordering": True, "weight": "s12/11", "sample": "s11/9"},
+    {**FOUR, **LEAN, **QAM_16, "ordering": True, "children": [2, 2, 1], "initiation_interval": 4},
+    {**FOUR, "encoder": "qrdm", "candidates": 3, "reduction": True, **QAM_16, "initiation_interval": 3},
     {**THP, **SHORT, "initiation_interval": 16, "cycles_per_level": 2, "use_dsp": True},
 ]
 
