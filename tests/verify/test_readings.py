@@ -301,6 +301,8 @@ def log(header, pattern):
             0,
             "PASS",
         ),
+        (log("valid,metric", "0,\n1,{m}"), "--metric=a.csv", 0, "where valid is 1"),
+        (log("n,metric", "{n},"), "--metric=a.csv", 2, "empty cell on line 2, column 2"),
         (log("T,t", "7,{m}"), "--metric=a.csv --port=metric=t", 0, "from the column t"),
     ],
 )

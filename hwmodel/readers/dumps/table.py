@@ -103,9 +103,14 @@ class Table:
         self._first_line, row = lines[first] if lines else (1, "")
         self.titles = [line.strip() for line in texts[:first]]
         self._repeats = {line for line in texts[:first] if not _RULER.fullmatch(line)}
-        self._delimiter = next((mark for mark in _DELIMITERS if mark in row.strip().rstrip(",;")), None)
+        # The first row may end in empty cells, and then has as many delimiters as its header.
+        above = texts[first - 1] if first else ""
+        shared = [mark for mark in ",;" if 0 < row.count(mark) == above.count(mark)]
+        marks = (mark for mark in _DELIMITERS if mark in row.strip().rstrip(",;") or mark in shared)
+        self._delimiter = next(marks, None)
         self.columns: list[Column] = []
-        self.width, self.has_names = len(self._cells(row)), self._labelled
+        self.width = max(len(self._cells(line)) for line in (row, above if self._delimiter in shared else ""))
+        self.has_names = self._labelled
         if self._labelled:
             labels = (_column(label) for line in texts[first:] for label in _LABEL.findall(line))
             self.columns = list(dict.fromkeys(labels))
