@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import hashlib
 import inspect
 import logging
@@ -65,6 +66,7 @@ class _PartCompiler(compiler.Compiler):
         with contextlib.suppress(Exception):
             library = self.state.targetctx.codegen().create_library("part")
             library._optimize_final_module = functools.partial(_only_for_inlining, library._final_module)
+            library._optimize_functions = lambda module: None
             self.state.library = library
 
 
@@ -179,7 +181,25 @@ class _StopBetweenPasses(event.Listener):
             raise KeyboardInterrupt
 
 
+class _NoCollection(event.Listener):
+    """Pause the garbage collector while Numba compiles. It would take a tenth of that time."""
+
+    _depth, _was_enabled = 0, False
+
+    def on_start(self, _: Any) -> None:
+        self._depth += 1
+        if self._depth == 1:
+            self._was_enabled = gc.isenabled()
+            gc.disable()
+
+    def on_end(self, _: Any) -> None:
+        self._depth -= 1
+        if self._depth == 0 and self._was_enabled:
+            gc.enable()
+
+
 event.register("numba:compiler_lock", _StopBetweenPasses())
+event.register("numba:compile", _NoCollection())  # it comes under the compiler's lock
 
 
 @functools.cache

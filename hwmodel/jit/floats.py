@@ -1,75 +1,44 @@
-"""Sixteen doubles as one Numba value, so that a kernel reads like the algorithm for a single matrix.
+"""Lanes of sixteen doubles, so that a kernel reads like the algorithm for a single matrix.
 
 Every operation is one correctly rounded IEEE operation in each lane, and none may be fused or reordered.
 So a matrix gives the same bits in any lane, beside any neighbours and on any processor.
 """
 
-import operator
-from collections.abc import Callable, Iterable
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import intrinsic
 
-LANES = 16
+from hwmodel.jit.lanes import LanesType, joined, shuffle, spread
+
+_floats = LanesType(64, floating=True)
+
+LANES = _floats.count
 """Several registers, so that a sum, whose terms must be added in order, still keeps the processor busy."""
 
 Floats = Any
 """The annotation of a value with one double in each lane."""
 
-_VECTOR, _TWO = ir.VectorType(ir.DoubleType(), LANES), ir.VectorType(ir.DoubleType(), 2)
+_VECTOR, _TWO = _floats.llvm, ir.VectorType(ir.DoubleType(), 2)
 _WORDS, _HALVES = ir.VectorType(ir.IntType(64), LANES), ir.VectorType(ir.IntType(32), LANES)
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 _MANTISSA_BITS = 52
-
-
-class _FloatsType(types.Type):  # type: ignore[misc]
-    def __init__(self) -> None:
-        super().__init__(name=f"float64x{LANES}")
-
-
-@register_model(_FloatsType)
-class _FloatsModel(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
-
-
-_floats = _FloatsType()
 _pair = types.UniTuple(_floats, 2)
-_intrinsic: Callable[[Callable[..., Any]], Any] = intrinsic
 
 
-def _define(operation: Callable[[Any, Any], Any], instruction: str) -> None:
-    def typer(left: Any, right: Any) -> Any:
-        return _floats if left == right == _floats else None
-
-    def lower(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
-        return getattr(builder, instruction)(*operands)
-
-    type_callable(operation)(lambda context: typer)
-    lower_builtin(operation, _FloatsType, _FloatsType)(lower)
-
-
-_define(operator.add, "fadd")
-_define(operator.sub, "fsub")
-_define(operator.mul, "fmul")
-_define(operator.truediv, "fdiv")
-
-
-@_intrinsic
+@intrinsic
 def broadcast(typing: Any, value: Any) -> Any:
     """`value` in every lane."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        one = builder.insert_element(_VECTOR(ir.Undefined), arguments[0], cgutils.int32_t(0))
-        return _shuffle(builder, one, one, [0] * LANES)
+        return spread(builder, _VECTOR, arguments[0])
 
     return _floats(types.float64), lower
 
 
-@_intrinsic
+@intrinsic
 def sqrt(typing: Any, value: Any) -> Any:
     """The square root of each lane."""
 
@@ -81,7 +50,7 @@ def sqrt(typing: Any, value: Any) -> Any:
     return _floats(_floats), lower
 
 
-@_intrinsic
+@intrinsic
 def if_at_most(typing: Any, value: Any, limit: Any, then: Any, otherwise: Any) -> Any:
     """`then` in the lanes where value ≤ limit, which a NaN never is, and `otherwise` in the rest."""
 
@@ -91,7 +60,7 @@ def if_at_most(typing: Any, value: Any, limit: Any, then: Any, otherwise: Any) -
     return _floats(_floats, _floats, _floats, _floats), lower
 
 
-@_intrinsic
+@intrinsic
 def any_above(typing: Any, value: Any, limit: Any) -> Any:
     """Whether value > limit in any lane."""
 
@@ -102,7 +71,7 @@ def any_above(typing: Any, value: Any, limit: Any) -> Any:
     return types.boolean(_floats, _floats), lower
 
 
-@_intrinsic
+@intrinsic
 def load(typing: Any, matrix: Any, row: Any, column: Any) -> Any:
     """`matrix[row, column, :]`, of a contiguous array whose last axis is the lanes."""
 
@@ -112,7 +81,7 @@ def load(typing: Any, matrix: Any, row: Any, column: Any) -> Any:
     return _floats(matrix, types.intp, types.intp), lower
 
 
-@_intrinsic
+@intrinsic
 def store(typing: Any, matrix: Any, row: Any, column: Any, value: Any) -> Any:
     """`matrix[row, column, :] = value`."""
 
@@ -122,7 +91,7 @@ def store(typing: Any, matrix: Any, row: Any, column: Any, value: Any) -> Any:
     return types.void(matrix, types.intp, types.intp, _floats), lower
 
 
-@_intrinsic
+@intrinsic
 def from_integers(typing: Any, words: Any, first: Any) -> Any:
     """The upper and the lower halves of `words[first : first + LANES]`, each as a signed 32-bit number."""
 
@@ -136,7 +105,7 @@ def from_integers(typing: Any, words: Any, first: Any) -> Any:
     return _pair(words, types.intp), lower
 
 
-@_intrinsic
+@intrinsic
 def split_exponent(typing: Any, value: Any) -> Any:
     """m and e of a positive value m·2^e, with √½ ≤ m < √2."""
 
@@ -150,47 +119,40 @@ def split_exponent(typing: Any, value: Any) -> Any:
     return _pair(_floats), lower
 
 
-@_intrinsic
+@intrinsic
 def store_complex(typing: Any, values: Any, first: Any, real: Any, imaginary: Any) -> Any:
     """`values[first : first + LANES] = real + 1j * imaginary`."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         array, start, re, im = arguments
-        pairs = _shuffle(builder, re, im, [n // 2 + n % 2 * LANES for n in range(2 * LANES)])
+        pairs = shuffle(builder, re, im, [n // 2 + n % 2 * LANES for n in range(2 * LANES)])
         builder.store(pairs, _block_pointer(context, builder, values, array, start, pairs.type), align=8)
 
     return types.void(values, types.intp, _floats, _floats), lower
 
 
-@_intrinsic
+@intrinsic
 def gather_pair(typing: Any, table: Any, first: Any, column: Any) -> Any:
     """`table[first : first + LANES, column]` and the next column. Lanes past the end repeat the last row."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         parts = [builder.load(p, typ=_TWO, align=8) for p in _pairs(context, builder, table, *arguments)]
-        while len(parts) > 1:
-            joined = range(2 * parts[0].type.count)
-            parts = [_shuffle(builder, *two, joined) for two in zip(parts[::2], parts[1::2], strict=True)]
-        values = [_shuffle(builder, parts[0], parts[0], range(odd, 2 * LANES, 2)) for odd in (0, 1)]
+        pairs = joined(builder, parts)
+        values = [shuffle(builder, pairs, pairs, range(odd, 2 * LANES, 2)) for odd in (0, 1)]
         return context.make_tuple(builder, signature.return_type, values)
 
     return _pair(table, types.intp, types.intp), lower
 
 
-@_intrinsic
+@intrinsic
 def scatter_pair(typing: Any, table: Any, first: Any, column: Any, left: Any, right: Any) -> Any:
     """The inverse of `gather_pair`."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         for lane, pair in enumerate(_pairs(context, builder, table, *arguments[:3])):
-            builder.store(_shuffle(builder, arguments[3], arguments[4], [lane, LANES + lane]), pair, align=8)
+            builder.store(shuffle(builder, arguments[3], arguments[4], [lane, LANES + lane]), pair, align=8)
 
     return types.void(table, types.intp, types.intp, _floats, _floats), lower
-
-
-def _shuffle(builder: Any, left: Any, right: Any, places: Iterable[int]) -> Any:
-    chosen = list(places)
-    return builder.shuffle_vector(left, right, ir.VectorType(cgutils.int32_t, len(chosen))(chosen))
 
 
 def _entry(context: Any, builder: Any, kind: Any, value: Any, row: Any, column: Any) -> Any:

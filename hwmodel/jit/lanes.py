@@ -4,14 +4,17 @@
 ordinary arithmetic. The left operand is always lanes; a Python integer on the right is copied to
 every lane. Arithmetic wraps. A comparison is signed, and gives -1 where it holds and 0 elsewhere.
 `>>`, `minimum` and `maximum` are unsigned, which lets a magnitude use the top bit.
+Lanes of doubles have `+ - * /`, and the functions of `floats.py`.
 """
 
+import functools
 import operator
 from collections.abc import Callable, Iterable
 from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 REGISTER_BITS = 1024
@@ -24,13 +27,13 @@ Emitter = Callable[..., ir.Value]
 
 
 class LanesType(types.Type):
-    def __init__(self, bits: int, register_bits: int = REGISTER_BITS) -> None:
-        self.bits, self.count = bits, register_bits // bits
-        super().__init__(f"Lanes{bits}x{self.count}")
+    def __init__(self, bits: int, register_bits: int = REGISTER_BITS, floating: bool = False) -> None:
+        self.bits, self.count, self.floating = bits, register_bits // bits, floating
+        super().__init__(f"{'Floats' if floating else 'Lanes'}{bits}x{self.count}")
 
     @property
     def llvm(self) -> ir.VectorType:
-        return ir.VectorType(ir.IntType(self.bits), self.count)
+        return ir.VectorType(ir.DoubleType() if self.floating else ir.IntType(self.bits), self.count)
 
 
 @register_model(LanesType)
@@ -40,27 +43,34 @@ class _LanesModel(models.PrimitiveModel):
 
 
 def spread(builder: ir.IRBuilder, vector: ir.VectorType, value: ir.Value) -> ir.Value:
-    """An integer in every lane; lanes as they are."""
+    """A number in every lane; lanes as they are."""
     if value.type == vector:
         return value
-    resize = builder.trunc if value.type.width > vector.element.width else builder.sext
-    first = builder.insert_element(vector(None), resize(value, vector.element), ir.IntType(32)(0))
+    if value.type != vector.element:
+        value = (builder.trunc if value.type.width > vector.element.width else builder.sext)(
+            value, vector.element
+        )
+    first = builder.insert_element(vector(None), value, ir.IntType(32)(0))
     return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), vector.count)(None))
 
 
-def _define(function: Any, emit: Emitter, operands: int = 2) -> None:
-    """Give `function` a meaning on lanes."""
+def _define(function: Any, emit: Emitter | None, operands: int = 2, on_floats: Emitter | None = None) -> None:
+    """Give `function` a meaning on lanes of integers, of doubles, or both."""
 
     def result(first: Any, *others: Any) -> Any:
-        fits = all(other == first or isinstance(other, types.Integer) for other in others)
-        return first if isinstance(first, LanesType) and fits else None
+        if not (isinstance(first, LanesType) and (on_floats if first.floating else emit)):
+            return None
+        number = types.Float if first.floating else types.Integer
+        return first if all(other == first or isinstance(other, number) for other in others) else None
 
     typers = lambda a: result(a), lambda a, b: result(a, b), lambda a, b, c: result(a, b, c)
     type_callable(function)(lambda context: typers[operands - 1])
 
     @lower_builtin(function, LanesType, *[types.Any] * (operands - 1))
     def lower(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
-        return emit(builder, *(spread(builder, signature.return_type.llvm, value) for value in values))
+        lanes = signature.return_type
+        chosen: Any = on_floats if lanes.floating else emit
+        return chosen(builder, *(spread(builder, lanes.llvm, value) for value in values))
 
 
 def _lanewise(operands: int) -> Callable[[Emitter], Callable[..., Lanes]]:
@@ -85,8 +95,10 @@ for _name, _emit in {
     "lshift": ir.IRBuilder.shl,
     "rshift": ir.IRBuilder.lshr,
 }.items():
-    _define(getattr(operator, f"__{_name}__"), _emit)
-    _define(getattr(operator, f"__i{_name}__"), _emit)
+    for _prefix in "", "i":
+        _on_floats = getattr(ir.IRBuilder, f"f{_name}", None)  # fadd, fsub and fmul
+        _define(getattr(operator, f"__{_prefix}{_name}__"), _emit, on_floats=_on_floats)
+_define(operator.truediv, None, on_floats=ir.IRBuilder.fdiv)
 _define(operator.lt, _comparison("<"))
 _define(operator.gt, _comparison(">"))
 _define(operator.eq, _comparison("=="))
@@ -169,9 +181,10 @@ def joined(builder: ir.IRBuilder, parts: list[ir.Value]) -> ir.Value:
     return shuffle(builder, low, high, range(2 * low.type.count))
 
 
-def has_feature(context: Any, name: str) -> bool:
+@functools.cache
+def has_feature(name: str) -> bool:
     """Whether the processor that Numba compiles for has an extension such as "avx2"."""
-    return f"+{name}" in context.codegen().magic_tuple()[2].split(",")
+    return f"+{name}" in cpu_target.target_context.codegen().magic_tuple()[2].split(",")
 
 
 def _set(builder: ir.IRBuilder, lanes: ir.Value) -> ir.Value:

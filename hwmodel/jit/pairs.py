@@ -32,7 +32,7 @@ def times_pair(typing: Any, pairs: LanesType, words: Any, first: Any) -> Any:
         pair = builder.load(builder.bitcast(pointer, pairs.llvm.element.as_pointer()), align=1)
         operands = values[0], spread(builder, pairs.llvm, pair)
         for feature, (name, count) in _INSTRUCTIONS.items():
-            if pairs.bits == 32 and has_feature(context, feature):
+            if pairs.bits == 32 and has_feature(feature):
                 return _by_instruction(builder, name, count, operands)
         half = pairs.llvm([pairs.bits // 2] * pairs.count)
         low = [builder.ashr(builder.shl(lanes, half), half) for lanes in operands]

@@ -12,7 +12,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from hwmodel.jit.lanes import LanesType, spread
+from hwmodel.jit.lanes import REGISTER_BITS, LanesType, spread
 
 ALIGNMENT = 64
 """A cache line."""
@@ -38,11 +38,13 @@ class _RegistersModel(models.StructModel):
 def registers(typing: Any, like: Any, shape: Any) -> Any:
     """`registers(like, shape)`, uninitialised, with lanes like an integer or like other registers.
 
-    They last until the calling function returns, so never make them in a loop.
+    A tuple of n integers gives n times the lanes. Registers last until the calling function returns, so never
+    make them in a loop.
     """
-    return allocation(
-        like.lanes if isinstance(like, RegistersType) else LanesType(like.bitwidth), like, shape
-    )
+    if isinstance(like, RegistersType):
+        return allocation(like.lanes, like, shape)
+    integers = like if isinstance(like, types.BaseTuple) else [like]
+    return allocation(LanesType(integers[0].bitwidth, len(integers) * REGISTER_BITS), like, shape)
 
 
 def allocation(lanes: LanesType, like: Any, shape: Any) -> Any:
@@ -68,6 +70,18 @@ def part_of(typing: Any, whole: RegistersType, first: Any, count: Any) -> Any:
         return at_address(context, builder, whole, address(context, builder, whole, array, start), size)
 
     return whole(whole, types.intp, types.intp), emit
+
+
+@intrinsic
+def on_stack(typing: Any, record: Any) -> Any:
+    """A copy of a record. LLVM knows that nothing changes it, and so reads a field once for a whole loop."""
+
+    def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+        copy = cgutils.alloca_once(builder, ir.IntType(64), size=record.size // 8)
+        cgutils.raw_memcpy(builder, copy, values[0], cgutils.intp_t(record.size), 1)
+        return builder.bitcast(copy, values[0].type)
+
+    return record(record), emit
 
 
 def at_address(context: Any, builder: ir.IRBuilder, kind: RegistersType, data: ir.Value, *sizes: Any) -> Any:

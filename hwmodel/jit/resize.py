@@ -21,9 +21,12 @@ def to_signed(resize: Resize, x: Lanes) -> Lanes:
     else:
         x += (x < 0) & resize.negative_bias
     x = signed_shift(x + resize.bias, resize.right)
-    if resize.wraps:
-        return ((x - resize.floor) & (resize.ceiling - resize.floor)) + resize.floor
-    return clamp(x, resize.floor, resize.ceiling)
+    return wrapped(resize, x) if resize.wraps else clamp(x, resize.floor, resize.ceiling)
+
+
+@inline
+def wrapped(resize: Resize, x: Lanes) -> Lanes:
+    return ((x - resize.floor) & (resize.ceiling - resize.floor)) + resize.floor
 
 
 @inline

@@ -4,6 +4,8 @@ Words are transposed by shuffles. Those that are not as wide as a lane are first
 order that memory has them.
 """
 
+import contextlib
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -52,7 +54,7 @@ def read(typing: Any, like: RegistersType, memory: Any, itemsize: Any, first: An
             with builder.if_then(builder.icmp_signed("==", size, size.type(bits // 8))):
                 stored = ir.VectorType(ir.IntType(bits), lanes.count)
                 pointer = vector_pointer(context, builder, memory, array, builder.mul(word, size), stored)
-                builder.store(_saturated(context, builder, builder.load(pointer, align=1), lanes), result)
+                builder.store(_saturated(builder, builder.load(pointer, align=1), lanes), result)
         return builder.load(result)
 
     return lanes(like, memory, types.intp, types.intp), emit
@@ -88,12 +90,21 @@ def prefetch(typing: Any, memory: Any, item: Any) -> Any:
     return types.void(memory, types.intp), emit
 
 
+@intrinsic
+def line_size(typing: Any, memory: Any) -> Any:
+    """How many items of an array fill a cache line."""
+    items = 8 * ALIGNMENT // memory.dtype.bitwidth
+    return types.intp(memory), lambda context, *_: context.get_constant(types.intp, items)
+
+
 @inline
-def prefetch_part(memory: Bytes, part: int, part_bytes: int) -> None:
-    """Prefetch one part of a byte array. A large prefetch would stall the processor, as a read does."""
-    for byte in range(part * part_bytes, min((part + 1) * part_bytes, len(memory)), ALIGNMENT):
+def prefetch_part(memory: Any, first: int, count: int) -> None:
+    """Prefetch a few items of a flat array. Many would stall the processor, as a read does."""
+    end = first + count
+    while first < end:
         do_not_unroll()
-        prefetch(memory, byte)
+        prefetch(memory, first)
+        first += line_size(memory)
 
 
 @intrinsic
@@ -118,12 +129,11 @@ def to_lanes(typing: Any, staged: RegistersType, words: Any, first: Any, target:
     block = _block(staged.lanes)
 
     def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> None:
-        pointers = _segments(context, builder, staged, *values[:3])
-        segments = [builder.load(pointer, align=1) for pointer in pointers]
-        rows = _transposed(builder, [joined(builder, segments[row::block]) for row in range(block)])
-        for row, register in enumerate(rows):
-            index = builder.add(values[2], values[2].type(row))
-            builder.store(register, address(context, builder, target, values[3], index), align=ALIGNMENT)
+        with _each_line(context, builder, staged, *values) as (pointers, lines):
+            segments = [builder.load(pointer, align=1) for pointer in pointers]
+            rows = _transposed(builder, [joined(builder, segments[row::block]) for row in range(block)])
+            for row, line in zip(rows, lines, strict=True):
+                builder.store(row, line, align=ALIGNMENT)
 
     return types.void(staged, types.intp, types.intp, target), emit
 
@@ -134,14 +144,11 @@ def from_lanes(typing: Any, staged: RegistersType, words: Any, first: Any, sourc
     block = _block(staged.lanes)
 
     def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> None:
-        indices = [builder.add(values[2], values[2].type(row)) for row in range(block)]
-        rows = [
-            builder.load(address(context, builder, source, values[3], at), align=ALIGNMENT) for at in indices
-        ]
-        rows = _transposed(builder, rows)
-        for vector, pointer in enumerate(_segments(context, builder, staged, *values[:3])):
-            row, start = rows[vector % block], vector // block * block
-            builder.store(shuffle(builder, row, row, range(start, start + block)), pointer, align=1)
+        with _each_line(context, builder, staged, *values) as (pointers, lines):
+            rows = _transposed(builder, [builder.load(line, align=ALIGNMENT) for line in lines])
+            for vector, pointer in enumerate(pointers):
+                row, start = rows[vector % block], vector // block * block
+                builder.store(shuffle(builder, row, row, range(start, start + block)), pointer, align=1)
 
     return types.void(staged, types.intp, types.intp, source), emit
 
@@ -150,17 +157,29 @@ def _block(lanes: LanesType) -> int:
     return SEGMENT_BITS // lanes.bits
 
 
-def _segments(context: Any, builder: ir.IRBuilder, kind: Any, staged: Any, words: Any, first: Any) -> Any:
-    """For each staged vector, the pointer to its block of words from `first` on."""
-    lanes, block = kind.lanes, _block(kind.lanes)
-    offsets = [builder.add(builder.mul(words, words.type(vector)), first) for vector in range(lanes.count)]
-    last = builder.add(offsets[-1], words.type(block - 1))
-    address(context, builder, kind, staged, builder.udiv(last, words.type(lanes.count)))  # checks the bounds
-    base = builder.bitcast(
-        address(context, builder, kind, staged, words.type(0)), lanes.llvm.element.as_pointer()
-    )
-    segment = ir.VectorType(lanes.llvm.element, block).as_pointer()
-    return [builder.bitcast(builder.gep(base, [offset], inbounds=True), segment) for offset in offsets]
+@contextlib.contextmanager
+def _each_line(context: Any, builder: ir.IRBuilder, kind: RegistersType, *values: Any) -> Iterator[Any]:
+    """A loop over the cache lines of a register, which compiles far faster than code for all of its lanes.
+
+    It gives the pointers to the block of each of the line's vectors, and to the line of each register.
+    """
+    (staged, words, first, registers), lanes, block = values, kind.lanes, _block(kind.lanes)
+    word, count, constant = lanes.llvm.element, 8 * ALIGNMENT // lanes.bits, words.type
+
+    def moved(start: ir.Value, offset: ir.Value, length: int) -> ir.Value:
+        pointer = builder.gep(builder.bitcast(start, word.as_pointer()), [offset], inbounds=True)
+        return builder.bitcast(pointer, ir.VectorType(word, length).as_pointer())
+
+    last = builder.add(builder.mul(words, constant(lanes.count - 1)), builder.add(first, constant(block - 1)))
+    address(context, builder, kind, staged, builder.udiv(last, constant(lanes.count)))  # checks the bounds
+    rows = [address(context, builder, kind, registers, builder.add(first, constant(n))) for n in range(block)]
+    base = address(context, builder, kind, staged, constant(0))
+    with cgutils.for_range(builder, constant(lanes.count // count)) as loop:
+        lane = builder.mul(loop.index, constant(count))
+        segments = [moved(base, builder.add(builder.mul(lane, words), first), block)]
+        while len(segments) < count:
+            segments.append(moved(segments[-1], words, block))
+        yield segments, [moved(row, lane, count) for row in rows]
 
 
 def _transposed(builder: ir.IRBuilder, rows: list[ir.Value]) -> list[ir.Value]:
@@ -174,12 +193,12 @@ def _transposed(builder: ir.IRBuilder, rows: list[ir.Value]) -> list[ir.Value]:
     return rows
 
 
-def _saturated(context: Any, builder: ir.IRBuilder, words: ir.Value, lanes: LanesType) -> ir.Value:
+def _saturated(builder: ir.IRBuilder, words: ir.Value, lanes: LanesType) -> ir.Value:
     """Words in the lane's width. One that does not fit stays outside every format that the lane can hold."""
     width, top = words.type.element.width, 1 << lanes.bits - 1
     if width <= lanes.bits:
         return words if width == lanes.bits else builder.sext(words, lanes.llvm)
-    if (width, lanes.bits) == (64, 16) and has_feature(context, "avx2"):
+    if (width, lanes.bits) == (64, 16) and has_feature("avx2"):
         return builder.bitcast(_packed_twice(builder, words), lanes.llvm)
     low, high = (spread(builder, words.type, words.type.element(end)) for end in (-top, top - 1))
     return builder.trunc(signed_clamp(builder, words, low, high), lanes.llvm)

@@ -65,6 +65,8 @@ def ordered_map(work: Callable[[Item], Value], items: Iterable[Item]) -> Generat
 def shared_map(work: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
     """`map` on threads for very short tasks. The calling thread works too, which saves waking it."""
     threads = min(thread_count(), len(items))
+    if threads <= 1:
+        return list(map(work, items))
     waiting, values = deque(enumerate(items)), dict[int, Value]()
     lock = threading.Lock()
 
@@ -80,7 +82,7 @@ def shared_map(work: Callable[[Item], Value], items: Sequence[Item]) -> list[Val
             with lock:
                 waiting.clear()
 
-    with _pool(max(threads - 1, 1)) as pool:
+    with _pool(threads - 1) as pool:
         others = [pool.submit(serve) for _ in range(threads - 1)]
         serve()
         for other in others:

@@ -13,7 +13,7 @@ from hwmodel.blocks.encoder.kernels.plan import Plan
 from hwmodel.blocks.encoder.kernels.quantizer import MATRICES_IN_A_BLOCK, Rule, layout, quantize
 from hwmodel.blocks.encoder.kernels.tiles import encode_breadth_first, encode_depth_first, encode_one_branch
 from hwmodel.fixed import Integers
-from hwmodel.jit.lanes import REGISTER_BITS
+from hwmodel.jit.lanes import REGISTER_BITS, has_feature
 from hwmodel.jit.records import as_record
 from hwmodel.spec import Spec
 from hwmodel.support.threads import shared_map
@@ -66,10 +66,12 @@ class Searcher:
 
     def __init__(self, spec: Spec, perturbed: bool = False) -> None:
         plan = Plan.of(spec, perturbed)
-        self.lane_bits, self.tile = plan.lane_bits, REGISTER_BITS // plan.lane_bits
-        self._plan, self._lane = as_record(plan), np.dtype(f"int{plan.lane_bits}").type(0)
         scoring = encode_breadth_first if spec.tree.levels[0].sorts else encode_depth_first
         self._kernel, self._nodes = scoring if plan.scored else encode_one_branch, spec.nodes
+        # Depth first, each step waits for the one before. More lanes hide that, if the processor has room.
+        width = 2 if self._kernel is encode_depth_first and has_feature("avx512bw") else 1
+        self.lane_bits, self.tile = plan.lane_bits, width * REGISTER_BITS // plan.lane_bits
+        self._plan, self._lane = as_record(plan), (np.dtype(f"int{plan.lane_bits}").type(0),) * width
 
     def run(self, coeff: Integers, symbols: Integers) -> tuple[NDArray[np.int16], NDArray[np.int64]] | None:
         """t or s + τt, and the metric, for (batch, N) or (batch, K, N) symbols. None if a word is invalid."""

@@ -41,7 +41,7 @@ def searched_symbols(spec: Spec, basis: Inputs, symbols: Integers) -> Integers:
     """s' from s, (batch, N), with one `order` or `mixing` in `basis` for each vector."""
     if "mixing" in basis:
         mixing, half = basis["mixing"].reshape(-1, spec.levels, spec.levels), spec.system.tau // 2
-        mixed = np.einsum("bij,bj->bi", mixing, symbols, dtype=np.int64)
+        mixed = np.einsum("bij,bj->bi", mixing, symbols, dtype=np.int64, casting="unsafe")
         wrapped: Integers = ((mixed + half) % spec.system.tau - half).astype(np.int16)
         return wrapped
     return np.take_along_axis(symbols, basis["order"], axis=1) if "order" in basis else symbols

@@ -80,7 +80,7 @@ class TransmitterReference(FixedPointTransmitter):
     def _transmit(self, inputs: Inputs) -> Integers:
         self._check_values(inputs)
         channels, vectors, _ = inputs["symbol"].shape
-        samples = np.empty((channels, vectors, 2 * self.spec.system.tx_antennas), np.int32)
+        samples = np.empty((channels, vectors, 2 * self.spec.system.tx_antennas), self._sample_type)
         for first, count in spans(channels, max(vectors, 1) * self._ports["coeff"].words):
             batch = slice(first, first + count)
             samples[batch] = trace_with(Reference(self.spec), inputs.select(batch)).sample

@@ -1,7 +1,7 @@
 """What both forms of the bit-accurate transmitter share: the interface, and what it refuses."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -24,6 +24,7 @@ class FixedPointTransmitter(ABC):
     def __init__(self, spec: Spec) -> None:
         self.spec = spec
         self._ports = {port.name: port for stream in streams_of(spec)[:-1] for port in stream.ports}
+        self._sample_type = np.int16 if spec.formats.sample.width <= 16 else np.int32
 
     def prepare(self, H: ArrayLike, snr_db: float | None = None) -> "Prepared":
         """The words and gains for H, (channels, streams, antennas), at the design's SNR or this one."""
@@ -39,12 +40,10 @@ class FixedPointTransmitter(ABC):
                 f"s must be (channels, vectors, streams) = "
                 f"({len(prepared.coeff)}, vectors, {system.streams}), got {symbols.shape}"
             )
-        by_search = symbols.reshape(*symbols.shape[:2], system.searches, self.spec.levels // 2)
-        symbol = np.concatenate([by_search.real, by_search.imag], axis=3)
+        if symbols.dtype.kind not in "iufc":
+            raise InputError(f"s must hold complex numbers, got {symbols.dtype}")
         words = {name: getattr(prepared, name) for name in ("coeff", "weight", "order", "mixing")}
-        samples = self.transmit_raw(symbol=symbol.reshape(*symbols.shape[:2], 2 * system.streams), **words)
-        real, imaginary = np.split(self.spec.formats.sample.to_real(samples), 2, axis=2)
-        return np.asarray(real + 1j * imaginary)
+        return self._transmit_complex(words, symbols)
 
     def transmit_raw(
         self,
@@ -56,6 +55,8 @@ class FixedPointTransmitter(ABC):
         mixing: ArrayLike | None = None,
     ) -> Integers:
         """The words of the samples, (channels, vectors, 2·antennas), as the hardware gives them.
+
+        They are int16, or int32 if `formats.sample` needs it.
 
         Parameters
         ----------
@@ -71,6 +72,15 @@ class FixedPointTransmitter(ABC):
     @abstractmethod
     def _transmit(self, inputs: Inputs) -> Integers:
         """`transmit_raw` on integer arrays of the right shape. It must validate as `_check_values` does."""
+
+    def _transmit_complex(self, words: dict[str, Any], s: NDArray[Any]) -> NDArray[np.complex128]:
+        """`transmit` on numbers of the right shape."""
+        system = self.spec.system
+        by_search = s.reshape(*s.shape[:2], system.searches, self.spec.levels // 2)
+        symbol = np.concatenate([by_search.real, by_search.imag], axis=3)
+        samples = self.transmit_raw(symbol=symbol.reshape(*s.shape[:2], 2 * system.streams), **words)
+        real, imaginary = np.split(self.spec.formats.sample.to_real(samples), 2, axis=2)
+        return np.asarray(real + 1j * imaginary)
 
     def _arrays(self, given: dict[str, ArrayLike | None]) -> Inputs:
         for name, key in ("order", "system.ordering and no reduction"), ("mixing", "system.reduction"):

@@ -26,8 +26,8 @@ def search(plan: Plan, coeff: Registers, symbols: Registers, upcoming: Bytes) ->
     path, metrics = registers(coeff, plan.levels), registers(coeff, plan.levels)
     metrics[0] = 0
     to_beat = full_like(coeff[0], plan.formats["metric"].ceiling + 1)
-    branch = visited = 0
-    share = (len(upcoming) // (2 * plan.nodes // 3 + 1) | 63) + 1  # about a third of the nodes are skipped
+    branch = fetched = 0
+    share = (len(upcoming) // (plan.nodes // 2 + 1) | 63) + 1  # up to half of the nodes are skipped
     while branch < plan.branches:
         level = 0
         # Skip the nodes that it shares with the branch before.
@@ -35,8 +35,8 @@ def search(plan: Plan, coeff: Registers, symbols: Registers, upcoming: Bytes) ->
             level += 1
         metric = metrics[level]
         while True:
-            prefetch_part(upcoming, visited, share)
-            visited += 1
+            prefetch_part(upcoming, fetched, min(share, len(upcoming) - fetched))
+            fetched += share
             offset = offset_of(plan, coeff, symbols, path, level, constants[level, BASE])
             t = path[level] = _child(plan, branch, level, offset, constants)
             metric = accumulate(plan, metric, offset + constants[level, STEP] * t)

@@ -34,9 +34,9 @@ def search(plan: Plan, coeff: Registers, symbols: Registers, upcoming: Bytes) ->
     paths, next_paths = registers(coeff, (slots, columns)), registers(coeff, (slots, columns))
     families, keys = registers(coeff, (slots, _UPWARD + 1)), registers(coeff, slots)
     families[0, _METRIC] = 0
-    parents = 1
+    parents, share = 1, len(upcoming) // plan.levels
     for level in range(plan.levels):
-        prefetch_part(upcoming, level, len(upcoming) // plan.levels)
+        prefetch_part(upcoming, level * share, share)
         step = constants[level, STEP]
         for parent in range(parents):
             _unpack(plan, paths, parent, level, t)

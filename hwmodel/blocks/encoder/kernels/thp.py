@@ -14,7 +14,7 @@ def search(plan: Plan, coeff: Registers, symbols: Registers, upcoming: Bytes) ->
     """Replace s by s + τt, level by level."""
     row, share = 0, len(upcoming) // plan.levels + 1
     for level in range(plan.levels):
-        prefetch_part(upcoming, level, share)
+        prefetch_part(upcoming, level * share, share)
         step = coeff[row + level] * plan.tau
         x = full_like(step, 0)
         if plan.formats["product"].active:

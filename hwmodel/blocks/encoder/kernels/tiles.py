@@ -13,7 +13,7 @@ from hwmodel.blocks.encoder.kernels import fse, qrdm, thp
 from hwmodel.blocks.encoder.kernels.plan import Plan
 from hwmodel.jit import inline, kernel
 from hwmodel.jit.lanes import Lanes, any_lane, do_not_unroll, full_like
-from hwmodel.jit.registers import Registers, part_of, registers
+from hwmodel.jit.registers import Registers, on_stack, part_of, registers
 from hwmodel.jit.transfer import (
     SEGMENT_BITS,
     Bytes,
@@ -39,29 +39,29 @@ _SPARE = 8
 
 @kernel
 def encode_depth_first(
-    plans: Any, lane: np.signedinteger, coeff: Bytes, symbols: Bytes, t: Shorts, metric: Longs, part: Part
+    plans: Any, lane: Any, coeff: Bytes, symbols: Bytes, t: Shorts, metric: Longs, part: Part
 ) -> bool:
-    return _search_tiles(plans[0], lane, coeff, symbols, t, metric, part, fse.search)
+    return _search_tiles(on_stack(plans[0]), lane, coeff, symbols, t, metric, part, fse.search)
 
 
 @kernel
 def encode_breadth_first(
-    plans: Any, lane: np.signedinteger, coeff: Bytes, symbols: Bytes, t: Shorts, metric: Longs, part: Part
+    plans: Any, lane: Any, coeff: Bytes, symbols: Bytes, t: Shorts, metric: Longs, part: Part
 ) -> bool:
-    return _search_tiles(plans[0], lane, coeff, symbols, t, metric, part, qrdm.search)
+    return _search_tiles(on_stack(plans[0]), lane, coeff, symbols, t, metric, part, qrdm.search)
 
 
 @kernel
 def encode_one_branch(
-    plans: Any, lane: np.signedinteger, coeff: Bytes, symbols: Bytes, t: Shorts, metric: Longs, part: Part
+    plans: Any, lane: Any, coeff: Bytes, symbols: Bytes, t: Shorts, metric: Longs, part: Part
 ) -> bool:
-    return _search_tiles(plans[0], lane, coeff, symbols, t, metric, part, thp.search)
+    return _search_tiles(on_stack(plans[0]), lane, coeff, symbols, t, metric, part, thp.search)
 
 
 @inline
 def _search_tiles(
     plan: Plan,
-    lane: np.signedinteger,
+    lane: Any,
     coeff_bytes: Bytes,
     symbol_bytes: Bytes,
     answers: Shorts,
@@ -71,14 +71,14 @@ def _search_tiles(
 ) -> bool:
     """Fill in the responses for a part of the matrices, at least one tile; False if some word is not allowed.
 
-    `metric` is (hold, matrices). The type of `lane` sets the lane width. Its value is not used.
+    `metric` is (hold, matrices). Only the type of `lane` matters: the registers are like it.
     """
     (hold, count), levels = metric.shape, plan.levels
     words, held = levels * (levels + 1) >> 1, hold * levels
     coeff, symbols = registers(lane, words + _SPARE), registers(lane, held + _SPARE)
     coeff_size, symbol_size = len(coeff_bytes) // (count * words), len(symbol_bytes) // (count * held)
     lanes = lane_count(coeff)
-    coeff_share, symbol_share = lanes * words * coeff_size // hold, lanes * levels * symbol_size
+    coeff_share = lanes * words * coeff_size // hold
     for start in range(part[0], part[1], lanes):
         first = min(start, part[1] - lanes)  # the last tile overlaps the one before
         _load(coeff_bytes, coeff_size, first, words, coeff)
@@ -90,7 +90,10 @@ def _search_tiles(
             upcoming = coeff_bytes[(first + lanes) * words * coeff_size + vector * coeff_share :][
                 :coeff_share
             ]
-            prefetch_part(symbol_bytes[(first + lanes) * held * symbol_size :], vector, symbol_share)
+            word = first * held + vector * lanes * levels
+            prefetch_part(symbol_bytes, (word + lanes * held) * symbol_size, lanes * levels * symbol_size)
+            prefetch_part(answers, word, lanes * levels)
+            prefetch_part(metric, vector * count + first, lanes * plan.scored)
             best = search(plan, coeff, part_of(symbols, vector * levels, levels), upcoming)
             if plan.scored:
                 write(metric, vector * count + first, best)
