@@ -31,7 +31,8 @@ bench: .venv/.dev
 	$(BENCH) tests/benchmarks
 
 bench-avx2: .venv/.dev
-	NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=+avx2 $(BENCH) tests/benchmarks/test_encoders.py -k 'test_model or baseline or batched'
+	NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=+avx2 $(BENCH) tests/benchmarks/test_encoders.py \
+		tests/benchmarks/test_transmitter.py -k 'test_model or baseline or batched or test_transmit['
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

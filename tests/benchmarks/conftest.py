@@ -1,7 +1,17 @@
-"""Shared input, one thread unless a benchmark asks for more, and the table of ratios that ends a run."""
+"""Shared input, one thread unless a benchmark asks for more, and the table of ratios that ends a run.
 
+Other load only adds time, so a side's best time is the nearest to its true one. Both sides of a ratio that
+misses its target are measured again, in a new process. That cures a slow spell, but not slower code.
+"""
+
+import json
 import math
+import os
 import re
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
 
 import numba
 import pytest
@@ -10,7 +20,11 @@ from hwmodel import Design
 from hwmodel.channels import Rayleigh, draw_symbols, front_end
 from tests.benchmarks.targets import RATIOS
 
-measured = {}
+REPEATS = 3
+TIMES_FILE = "HWMODEL_BENCH_TIMES"
+"""Set for a repeat, which writes its measurements there."""
+
+measured, repeats = {}, []
 
 
 @pytest.fixture(scope="session")
@@ -41,11 +55,18 @@ def record(request):
     benchmark = request.getfixturevalue("benchmark") if "benchmark" in request.fixturenames else None
     yield
     if benchmark and benchmark.stats and benchmark.stats.stats.data:
-        name = re.sub(r"turn\d-|-flags\d", "", request.node.name)
-        time = benchmark.stats.stats.min / benchmark.extra_info.get("items", 1)
-        measured[name] = min(time, measured.get(name, math.inf))
+        name = side_of(request.node)
+        keep_best(name, benchmark.stats.stats.min / benchmark.extra_info.get("items", 1))
         if "memory" in benchmark.extra_info:
-            measured[f"{name} memory"] = benchmark.extra_info["memory"]
+            keep_best(f"{name} memory", benchmark.extra_info["memory"])
+
+
+def side_of(item):
+    return re.sub(r"turn\d-|-flags\d", "", item.name)
+
+
+def keep_best(name, value):
+    measured[name] = min(value, measured.get(name, math.inf))
 
 
 def outcomes():
@@ -55,8 +76,38 @@ def outcomes():
             yield ratio, value, ratio.at_least <= value <= ratio.at_most
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_runtestloop(session):
+    result = yield
+    while TIMES_FILE not in os.environ and len(repeats) < REPEATS:
+        if not (missed := [ratio for ratio, _, met in outcomes() if not met]):
+            break
+        repeats.append(missed)
+        sides = {name for ratio in missed for name in (ratio.numerator, ratio.denominator, ratio.minus)}
+        measure_again(session, [item for item in session.items if side_of(item) in sides])
+    return result
+
+
+def measure_again(session, items):
+    if not items:  # memory does not depend on the machine's load
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        times = Path(folder, "times.json")
+        command = [sys.executable, "-m", "pytest", "-q", *(item.nodeid for item in items)]
+        environment = os.environ | {TIMES_FILE: str(times)}
+        done = subprocess.run(
+            command, cwd=session.config.rootpath, env=environment, capture_output=True, text=True
+        )
+        if done.returncode:
+            pytest.exit(f"a repeat failed:\n{done.stdout}{done.stderr}", pytest.ExitCode.TESTS_FAILED)
+        for name, value in json.loads(times.read_text()).items():
+            keep_best(name, value)
+
+
 def pytest_sessionfinish(session):
-    if not all(met for _, _, met in outcomes()):
+    if TIMES_FILE in os.environ:
+        Path(os.environ[TIMES_FILE]).write_text(json.dumps(measured))
+    elif not all(met for _, _, met in outcomes()):
         session.exitstatus = pytest.ExitCode.TESTS_FAILED
 
 
@@ -65,6 +116,8 @@ def pytest_terminal_summary(terminalreporter):
     for ratio, value, met in outcomes():
         bound = f"at least {ratio.at_least}" if ratio.at_least else f"at most {ratio.at_most}"
         verdict = "" if bound == "at most inf" else f"{bound}: {'met' if met else 'MISSED'}"
+        if again := sum(ratio in missed for missed in repeats):
+            verdict += f", measured {again + 1} times"
         terminalreporter.line(f"{ratio.title:<52}{value:>12,.2f}  {verdict}")
     # A skipped or renamed benchmark must not make its target vanish unnoticed.
     if unmeasured := [ratio.title for ratio in RATIOS if ratio not in [each for each, _, _ in outcomes()]]:

@@ -29,10 +29,14 @@ def call(function, *arrays):
     function(ctypes.c_long(len(arrays[0])), *(ctypes.c_void_p(array.ctypes.data) for array in arrays))
 
 
+def c_library(folder, source, flags=()):
+    subprocess.run(["gcc", *C_FLAGS, *flags, "-shared", HERE / source, "-o", folder / "model.so"], check=True)
+    return ctypes.CDLL(folder / "model.so")
+
+
 def c_model(folder, source, flags=()):
     """`encode(name, coeff, symbols)` gives t."""
-    subprocess.run(["gcc", *C_FLAGS, *flags, "-shared", HERE / source, "-o", folder / "model.so"], check=True)
-    library = ctypes.CDLL(folder / "model.so")
+    library = c_library(folder, source, flags)
 
     def encode(name, coeff, symbols):
         perturbation = np.empty_like(symbols)

@@ -73,6 +73,18 @@ RATIOS = [
     *encoder_ratios("qrdm"),
     Ratio("fse: encode(L, s) over encode_raw", "test_matrices[fse]", "test_model[fse]", at_most=3.5),
     Ratio("qrdm: encode(L, s) over encode_raw", "test_matrices[qrdm]", "test_model[qrdm]"),
+    Ratio(
+        "fse: encode(L, s) held 12 times over encode_raw",
+        "test_hold[held]",
+        "test_hold[repeated]",
+        at_most=1.3,
+    ),
+    Ratio(
+        "transmit_raw: speed over batched C", "test_transmit[batch-c]", "test_transmit[batch-raw]", at_least=2
+    ),
+    Ratio("the same for one carrier", "test_transmit[carrier-c]", "test_transmit[carrier-raw]"),
+    Ratio("transmit over transmit_raw", "test_transmit[batch-complex]", "test_transmit[batch-raw]"),
+    Ratio("the precoder: share of the instruction limit", "test_products[limit]", "test_products[precoder]"),
     Ratio("fse: int64 words over int16", "test_int64_words[fse]", "test_model[fse]", at_most=1.4),
     *(
         Ratio(f"{name}: over the default", f"test_key[{name}-new]", f"test_key[{name}-default]", at_most=2)
@@ -82,7 +94,7 @@ RATIOS = [
     beside_the_release("fse: encode_raw", "test_calls[{}-fse]", 1),
     beside_the_release("qrdm: encode_raw", "test_calls[{}-qrdm]", 1),
     beside_the_release("a warm run", "test_warm_run[{}]", 1),
-    beside_the_release("the first run", "test_compiling_run[{}]"),
+    beside_the_release("the first run", "test_compiling_run[{}]", 1),
     beside_the_release("optimize --max-loss-db", "test_optimize[{}]", 0.5),
     Ratio(
         "prepare: speed over fpylll's LLL", "test_a_carrier[fpylll]", "test_a_carrier[prepare]", at_least=6
@@ -106,6 +118,15 @@ RATIOS = [
         "ten times the vectors: memory",
         "test_vectors[3000000] memory",
         "test_vectors[300000] memory",
+        at_most=1.25,
+    ),
+    Ratio(
+        "ten times the transmitter's vectors: time", "test_bursts[1200000]", "test_bursts[120000]", at_most=12
+    ),
+    Ratio(
+        "ten times the transmitter's vectors: memory",
+        "test_bursts[1200000] memory",
+        "test_bursts[120000] memory",
         at_most=1.25,
     ),
     Ratio("a sweep of 100 formats over one point", "test_sweep[100]", "test_sweep[1]", at_most=20),

@@ -8,6 +8,7 @@ import sys
 import pytest
 
 from hwmodel import VectorSet
+from tests.benchmarks.test_transmitter import JOINT
 
 pytestmark = pytest.mark.benchmark(group="commands")
 
@@ -41,7 +42,17 @@ def test_import_numba(benchmark):
 
 @pytest.mark.parametrize("count", [100, 300_000, 3_000_000])
 def test_vectors(benchmark, count, out):
-    command = vectors_command(count, out)
+    time_and_memory(benchmark, vectors_command(count, out), count, out)
+
+
+@pytest.mark.parametrize("count", [120_000, 1_200_000])
+def test_bursts(benchmark, count, out, tmp_path):
+    JOINT.save(tmp_path / "design.toml")
+    command = [*vectors_command(count, out), tmp_path / "design.toml", "--block", "transmitter"]
+    time_and_memory(benchmark, command, count, out)
+
+
+def time_and_memory(benchmark, command, count, out):
     run(command)
     benchmark.extra_info["memory"] = int(run([sys.executable, "-c", PEAK_MEMORY, *command]).stdout)
     benchmark.pedantic(run, (command,), setup=lambda: shutil.rmtree(out), rounds=5)

@@ -1,6 +1,8 @@
 """The model beside other ways to the same bits, on the same vectors and one thread."""
 
 import os
+import time
+from functools import partial
 
 import numba
 import numpy as np
@@ -18,7 +20,7 @@ from tests.helpers.designs import design, hard_words
 COUNT = 102_400  # whole blocks of the batched C
 TILE = REGISTER_BITS // 16
 
-pytestmark = pytest.mark.benchmark(max_time=0.3)
+pytestmark = pytest.mark.benchmark(max_time=0.3, timer=time.process_time)
 
 
 @pytest.fixture(params=["fse", "qrdm"])
@@ -72,6 +74,20 @@ def test_matrices(benchmark, turn, chosen, words):
     assert_array_equal(result.perturbation, chosen.model().encode_raw(*words).perturbation)
 
 
+@pytest.mark.parametrize("side", ["held", "repeated"])
+def test_hold(benchmark, turn, side, words):
+    """`encode(L, s)` with each L held for 12 vectors, beside `encode_raw` with its words 12 times."""
+    benchmark.group, fse, batch = "fse: a held L", design(), COUNT // 12
+    L = front_end(fse, Rayleigh(fse.system.golden, 0).take(0, batch)).matrices[:batch]
+    model, s = fse.model(), words[1][: 12 * batch]
+    sides = {
+        "held": partial(model.encode, L, s.reshape(batch, 12, 8)),
+        "repeated": partial(model.encode_raw, model.quantize(L).repeat(12, axis=0), s),
+    }
+    t = benchmark(sides.pop(side)).perturbation
+    assert_array_equal(t.ravel(), sides.popitem()[1]().perturbation.ravel())
+
+
 def test_int64_words(benchmark, turn, chosen, words):
     """As `VectorSet.read` returns them."""
     result = benchmark(chosen.model().encode_raw, *(array.astype(np.int64) for array in words))
@@ -112,6 +128,7 @@ def test_library(benchmark, chosen, words, library, count):
 
 
 @pytest.mark.skipif((os.cpu_count() or 1) < 2, reason="one core")
+@pytest.mark.benchmark(max_time=0.3, timer=time.perf_counter)
 @pytest.mark.parametrize("threads", [1, 2])
 def test_threads(benchmark, turn, chosen, words, threads, monkeypatch):
     benchmark.group = f"{chosen.search.encoder}: threads"
@@ -135,11 +152,11 @@ def twelve_operations(rounds, words):
 
 def test_instruction_limit(benchmark, chosen, words, monkeypatch):
     """The time that the search's operations would take at the best rate that this machine shows."""
-    tiles, counts = 10, []
-    for first in range(0, tiles * TILE, TILE):
+    tile, counts = chosen.model()._searcher.tile, []
+    for first in range(0, 10 * tile, tile):
         with monkeypatch.context() as patch:
             counts.append(
-                operations_for_each_vector(chosen, *(a[first : first + TILE] for a in words), patch)
+                operations_for_each_vector(chosen, *(a[first : first + tile] for a in words), patch)
             )
     benchmark.extra_info["operations"] = operations = np.mean(counts)
     benchmark(twelve_operations, round(operations * COUNT / TILE / 12), np.arange(TILE + 1, dtype=np.int16))

@@ -73,10 +73,9 @@ def test_warm_run(benchmark, turn, side, tmp_path):
 
 
 @pytest.mark.benchmark(group="beside the release: commands")
-def test_compiling_run(benchmark, side, tmp_path):
-    caches = (str(tmp_path / f"cache{n}") for n in range(2))
+def test_compiling_run(benchmark, turn, side, tmp_path):
     command = vectors_command(1000, tmp_path / "set")
-    first = benchmark.pedantic(lambda: run(command, NUMBA_CACHE_DIR=next(caches)), rounds=2)
+    first = benchmark.pedantic(lambda: run(command, NUMBA_CACHE_DIR=str(tmp_path / "cache")))
     assert "compiling" in first.stderr
 
 

@@ -1,5 +1,7 @@
 """Each new key beside the default design of its encoder, for each node and in lanes of the same width."""
 
+import time
+
 import pytest
 from numpy.testing import assert_array_equal
 
@@ -10,7 +12,7 @@ from tests.helpers.designs import design
 PLAIN = {16: {}, 32: {"coeff": "s13/12"}}
 
 
-@pytest.mark.benchmark(max_time=0.1)
+@pytest.mark.benchmark(max_time=0.1, timer=time.process_time)
 @pytest.mark.parametrize("side", ["new", "default"])
 @pytest.mark.parametrize("name", FAMILY)
 def test_key(benchmark, turn, stimulus, name, side):
