@@ -54,6 +54,8 @@ class Probe:
     """It is only ever 0, 1 or unknown."""
     has_words: bool = False
     """Its values could be a response. They are numbers, and do not just count up."""
+    net: object = None
+    """Equal for two signals of a waveform that are the same wire."""
 
     @property
     def name(self) -> str:
@@ -120,16 +122,15 @@ def readings(
 ) -> Iterator[Reading]:
     """Every way to add the controls to the `options` that some roles already have, the likeliest first.
 
-    The probes `here` may have any name. Those `around`, in the scopes above and below, need the usual ones.
+    The probes `here` may have any name. Those `around`, in other scopes, need the usual ones.
     """
     taken = {option.label for role in roles.given for option in options.get(role, [])}
     here = [probe for probe in here if probe.is_flag and probe.label not in taken]
-    inside = [probe for probe in around if probe.path[: len(home)] == home]
     fixed = {role: _clock_or_reset(role, here, around, home) for role in USUAL} | dict(options)
-    valids = fixed.pop("valid", None) or _valids(roles, here, inside, home)
+    valids = fixed.pop("valid", None) or _valids(roles, here, around, home)
     readies = fixed.pop("ready", None)
     for others, valid in product(product(*fixed.values()), valids):
-        for ready in readies or _readies(roles, here, inside, home, valid.label):
+        for ready in readies or _readies(roles, here, around, home, valid.label):
             chosen = dict(zip(fixed, others, strict=True)) | {"valid": valid, "ready": ready}
             guessed = [
                 each.label for role, each in chosen.items() if role not in roles.given and each.label != NONE
@@ -193,16 +194,16 @@ def _clock_or_reset(role: str, here: list[Probe], around: list[Probe], home: Pat
     return _options(next(filter(None, [*own, like, *(each[:1] for each in others)]), [])) or [Option(NONE)]
 
 
-def _valids(roles: Roles, here: list[Probe], inside: list[Probe], home: Path) -> list[Option]:
+def _valids(roles: Roles, here: list[Probe], around: list[Probe], home: Path) -> list[Option]:
     plain = nearest([probe for probe in here if _PLAIN_VALID.fullmatch(probe.name)], home)
     if sure := _called(roles.exact("tvalid"), here, home) or plain:
         return _options(sure)
     like = [probe for probe in here if _LIKE["valid"].search(probe.name)]
     named = [probe for probe in like if not (_INPUT_SIDE.match(probe.name) or _INPUT_PIN.search(probe.name))]
-    return _unsure(roles, here, named, _called(roles.exact("tvalid"), inside, home), like)
+    return _unsure(roles, here, named, _called(roles.exact("tvalid"), around, home), like)
 
 
-def _readies(roles: Roles, here: list[Probe], inside: list[Probe], home: Path, valid: str) -> list[Option]:
+def _readies(roles: Roles, here: list[Probe], around: list[Probe], home: Path, valid: str) -> list[Option]:
     def stem(name: str) -> str:
         for pattern in _INPUT_PIN, _OUTPUT_PIN, _LIKE["valid"], _LIKE["ready"]:
             name = pattern.sub("", name)
@@ -215,13 +216,14 @@ def _readies(roles: Roles, here: list[Probe], inside: list[Probe], home: Path, v
     if not all(_OUTPUT_PIN.search(probe.name) for probe in sure):
         return _options(sure)
     named = [probe for probe in like if not _INPUT_SIDE.match(probe.name)]
-    return _unsure(roles, here, named, _called(roles.exact("tready"), inside, home), like)
+    return _unsure(roles, here, named, _called(roles.exact("tready"), around, home), like)
 
 
 def _unsure(
     roles: Roles, here: list[Probe], named: list[Probe], borrowed: list[Probe], like: list[Probe]
 ) -> list[Option]:
     """With no sure name, any flag that nothing explains could have the role, and so could none."""
-    flags = [probe for probe in here if not roles.explains(probe)]
-    options = _options([*named, *(borrowed or flags)], [*flags, *like])
+    if any(probe.net == other.net for probe in borrowed for other in here):
+        return _options(borrowed)  # it is here too, under another name
+    options = _options([*named, *borrowed, *(probe for probe in here if not roles.explains(probe))], like)
     return [*options, Option(NONE, remote=True)] if named or borrowed else [Option(NONE), *options]

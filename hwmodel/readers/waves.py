@@ -44,10 +44,10 @@ class Waveform:
         data = {*(port.hdl_name for port in stream.ports), wanted.exact("tdata"), *given.values()}
         names = {*data, *chain(*USUAL.values()), wanted.exact("tvalid"), wanted.exact("tready"), "_trigger"}
         self.vcd = Vcd(path, names.__contains__, data.__contains__)
-        sizes = {
-            full: sum(part.bits for part in _ordered(parts)) for full, parts in self.vcd.variables.items()
-        }
-        self._probes = {full: Probe(full, ".".join(full), bits, bits == 1) for full, bits in sizes.items()}
+        self._probes: dict[roles.Path, Probe] = {}
+        for full, parts in self.vcd.variables.items():
+            bits = sum(part.bits for part in _ordered(parts))
+            self._probes[full] = Probe(full, ".".join(full), bits, bits == 1, net=parts[0].code)
         self._scopes: dict[roles.Path, list[Probe]] = {}
         for probe in self._probes.values():
             self._scopes.setdefault(probe.path[:-1], []).append(probe)
@@ -62,11 +62,9 @@ class Waveform:
         """Those of every scope that has the ports, the outermost first."""
         self._require([role for role, probes in self._named.items() if not probes])
         homes, found, lacking = self._homes(scope), list[roles.Path](), list[str]()
-        first_port = next(
-            port.name for port in self._stream.ports if self._roles.given.get(port.name) != NONE
-        )
-        if not any(first_port in self._data(home) for home in homes) and self._given.keys() <= {*CONTROLS}:
-            self._require([first_port])
+        needed = [port.name for port in self._stream.ports if port.name not in self._roles.given][:1]
+        if self._given.keys() <= {*CONTROLS} and not any(needed[0] in self._data(home) for home in homes):
+            self._require(needed)
         for home in homes:
             options = self._data(home)
             for role in self._roles.given.keys() & CONTROLS:
@@ -74,9 +72,19 @@ class Waveform:
             is_inner = any(home[: len(outer)] == outer for outer in found)
             if is_inner and not self._fits(options):
                 continue  # another block that has ports of these names
-            around = [
+            line = [
                 p for s, probes in self._scopes.items() if s[: len(home)] == home[: len(s)] for p in probes
             ]
+            # The handshake of a wrapper is not that of the core in it.
+            around = [
+                p for p in line if not is_inner or len(p.path) > len(home) or p.name in chain(*USUAL.values())
+            ]
+            for probe in line if scope is None and not is_inner and self._given.keys() <= {*CONTROLS} else []:
+                if probe.name == self._roles.exact("tdata") and len(probe.path) <= len(home):
+                    raise InputError(
+                        f"{self.path}: {probe.label} is not the standard top's. Give the bits of each port "
+                        f"in it with --port, or read the module inside with --scope {'.'.join(home)}"
+                    )
             first = None
             for reading in roles.readings(self._roles, options, self._scopes[home], around, home):
                 first = first or reading
@@ -117,10 +125,8 @@ class Waveform:
 
         if clock is None:
             # A tool leaves out the times at which nothing changes.
-            step = (
-                math.gcd(*{_ticks(b) - _ticks(a) for (a, _), (b, _) in pairwise(self.vcd.changes(set()))})
-                or 1
-            )
+            times = (_ticks(time) for time, _ in self.vcd.changes(set()))
+            step = math.gcd(*{later - time for time, later in pairwise(times)}) or 1
             for (time, changes), (end, _) in pairwise(chain(self.vcd.changes(set(values)), [("", {})])):
                 values.update(changes)
                 held = sample(time, {})

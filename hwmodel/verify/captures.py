@@ -5,6 +5,7 @@ A table or a waveform may have several readings. Each is judged, and they must a
 
 import logging
 import shlex
+import shutil
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
@@ -14,7 +15,7 @@ from pathlib import Path
 
 from hwmodel.readers.dumps import DumpFile, Packing, table_readings
 from hwmodel.readers.handshakes import Handshakes
-from hwmodel.readers.roles import AT_EDGE, CONTROLS, NONE, Reading, Roles, ranged
+from hwmodel.readers.roles import AT_EDGE, CONTROLS, NONE, Reading, Roles, is_like, ranged
 from hwmodel.readers.waves import Waveform, Wire
 from hwmodel.spec import Signal
 from hwmodel.support.errors import InputError
@@ -26,6 +27,8 @@ Files = dict[str, DumpFile]
 Judge = Callable[[Files], Verdict]
 
 MAX_READINGS = 128
+_MOST_LISTED = 64 * MAX_READINGS
+"""With those that are only tried after a failure."""
 _MOST_EXTRA_RESPONSES = 1 << 20
 
 logger = logging.getLogger(__name__)
@@ -58,19 +61,27 @@ def captured(
     for role in given.keys() - {*CONTROLS, *outputs}:
         raise InputError(f"--port has no role {role!r}; {suggestion(role, [*CONTROLS, *outputs])}")
     roles = Roles(block.output, given, signals | aliases)
-    if waves is None:
-        if scope is not None:
-            raise InputError("--scope says where a waveform has the ports, so it needs --waves")
-        yield Captured(_tables(vectors, files, roles, judge))
-        return
-    if both := [name for name in files if name in outputs]:
+    if waves is None and scope is not None:
+        raise InputError("--scope says where a waveform has the ports, so it needs --waves")
+    if waves is not None and (both := [name for name in files if name in outputs]):
         raise InputError(f"--waves holds the responses, so it cannot be used with --{both[0]}")
     if all(given.get(name) == NONE for name in outputs):
         raise InputError("there is nothing to check: --port leaves out every response")
-    traces = _tables(vectors, files, replace(roles, given={}), judge)
     with tempfile.TemporaryDirectory(prefix="hwmodel-") as scratch:
-        found = _waveform(vectors, Waveform(waves, block.output, roles), Path(scratch), scope, roles, judge)
-        yield replace(found, files=found.files | traces)
+        # A capture is read several times, and a pipe can be read only once.
+        paths = {path: path for path in (waves, *(file.path for file in files.values())) if path}
+        for number, pipe in enumerate(filter(Path.is_fifo, paths)):
+            paths[pipe] = Path(scratch, f"pipe {number}{pipe.suffix}")
+            with pipe.open("rb") as source, paths[pipe].open("wb") as copy:
+                shutil.copyfileobj(source, copy)
+        files = {name: replace(file, path=paths[file.path]) for name, file in files.items()}
+        if waves is None:
+            yield Captured(_tables(vectors, files, roles, judge))
+        else:
+            found = _waveform(
+                vectors, Waveform(paths[waves], block.output, roles), Path(scratch), scope, roles, judge
+            )
+            yield replace(found, files=found.files | _tables(vectors, files, replace(roles, given={}), judge))
 
 
 def _tables(vectors: VectorSet, files: Files, roles: Roles, judge: Judge) -> Files:
@@ -206,37 +217,37 @@ def _agreed(
     path: Path, readings: Iterable[Reading], judge: Callable[[Reading], Verdict]
 ) -> tuple[Reading, Callable[[], Verdict]]:
     """The reading to report, and its verdict on demand. An `InputError` if another would change that."""
-    known = list(islice(readings, 64 * MAX_READINGS))
-    likely, remote = ([each for each in known if each.remote is kind] for kind in (False, True))
-    if not likely:
+    known = sorted(islice(readings, _MOST_LISTED), key=lambda reading: reading.remote)
+    if not (likely := [reading for reading in known if not reading.remote]):
         raise InputError(f"{path} has a signal whose name fits two roles; name each with --port")
-    judged: list[tuple[Reading, Verdict | None]] = []
-    for reading in [] if len(known) == 1 else (*likely[:MAX_READINGS], *remote[:MAX_READINGS]):
-        if reading.remote and judged and judged[0][1]:
-            break
+
+    def tried(reading: Reading) -> Verdict | None:
         try:
-            verdict = judge(reading)
+            return judge(reading)
         except InputError:
-            verdict = None
-        # A flag that is never high is no handshake.
-        if judged and verdict is not None and verdict.is_empty and reading.scope == judged[0][0].scope:
+            return None
+
+    best = first = known[0]
+    verdict = tried(first) if known[1:] else None
+    for reading in known[1 : len(likely[:MAX_READINGS]) + MAX_READINGS]:
+        names = {role: reading.names[role].removesuffix(AT_EDGE) for role in CONTROLS}
+        changed = {role: name for role, name in names.items() if name != first.names[role]}
+        # Another handshake cannot mend wrong words that are in step.
+        if reading.remote and verdict is not None and (verdict.passed or (verdict.in_step and changed)):
             continue
-        if judged and _outcome(verdict) != _outcome(judged[0][1]):
-            (good, _), (bad, _) = sorted([judged[0], (reading, verdict)], key=lambda each: _outcome(each[1]))[
-                ::-1
-            ]
+        other = tried(reading)
+        has_own_name = reading.scope != first.scope or any(is_like(r, n.lower()) for r, n in changed.items())
+        if other is not None and other.is_empty and changed and not has_own_name:
+            continue  # a flag that is never high is no handshake
+        if _outcome(other) != _outcome(verdict):
+            good, bad = (reading, first) if _outcome(other) > _outcome(verdict) else (first, reading)
             raise InputError(_refusal(path, known, good, bad))
-        judged.append((reading, verdict))
-    if len(likely) > MAX_READINGS:
-        raise InputError(
-            f"{path} can be read in over {MAX_READINGS} ways: {_doubts(likely)}; say which with --port"
-        )
-
-    def merit(each: tuple[Reading, Verdict | None]) -> tuple[bool, int]:
-        return each[1] is not None and each[1].in_step, len(each[0].names)
-
-    is_readable = judged and judged[0][1] is not None
-    best = max((each for each in judged if not each[0].remote), key=merit)[0] if is_readable else known[0]
+        if not (reading.remote or verdict is None or other is None) and (
+            (other.in_step, len(other.signals)) > (judge(best).in_step, len(judge(best).signals))
+        ):
+            best = reading
+    if len(likely) > MAX_READINGS or len(known) == _MOST_LISTED:
+        raise InputError(f"{path} can be read in too many ways: {_doubts(known)}; say which with --port")
     return best, lambda: judge(best)
 
 

@@ -250,3 +250,46 @@ def test_what_is_past_a_limit_is_refused_under_a_cap_on_memory(two, tmp_path):
     assert run.returncode == 0, run.stderr
     for line, limit in zip(run.stderr.splitlines(), floods, strict=True):
         assert limit in line
+
+
+NO_READY = (*USUAL[:2], *USUAL[3:])
+TIED = scope("core", *NO_READY, "1 h m_axis_tready")
+
+
+def around(inner, *variables):
+    return scope("tb", *variables).replace("$upscope", f"{inner} $upscope")
+
+
+@pytest.mark.parametrize(
+    ("scopes", "advice"),
+    [
+        (around(TIED, *NO_READY, "1 r take"), "ready=take"),
+        (around(TIED, *USUAL), "not with `--scope tb`"),
+        (around(TIED, *USUAL[:3], "9 # m_axis_tdata"), "--scope tb.core"),
+        (scope("tb", *NO_READY, "1 r take"), "ready=take"),
+        (scope("tb", "1 ! clk", "1 v sw_valid", "1 n hw_valid", *USUAL[3:]), "valid=hw_valid"),
+        (around(scope("golden", *NO_READY), "1 ! clk"), "expected values"),
+    ],
+)
+def test_a_response_that_is_lost_outside_the_core_does_not_pass(checked, scopes, advice):
+    assert is_refusal(checked(scopes, "1h 0n 1v 0r b11 # {first}", "1r b0 # {second}"), advice)
+
+
+def test_a_ready_that_only_the_testbench_has_is_read(checked):
+    scopes = around(scope("dut", *NO_READY), USUAL[2])
+    assert checked(scopes, *RIGHT).status == 0
+    assert is_refusal(checked(scopes, "1v 0r b11 # {first}", "1r b0 # {second}"), "ready=none")
+
+
+def test_a_flag_is_no_rival_to_a_ready_that_is_wired_to_the_core(checked):
+    scopes = around(scope("core", *USUAL), *NO_READY, "1 r take", "1 n busy")
+    assert checked(scopes, "1n", *RIGHT[:2], f"0n {RIGHT[2]}", *RIGHT[3:]).status == 0
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="the pipe is the shell's")
+@pytest.mark.parametrize("option", ["--waves", "--metric"])
+def test_a_capture_may_come_through_a_pipe(checked, hwmodel, two, tmp_path, option):
+    checked(scope("tb", *USUAL), *RIGHT)
+    file = tmp_path / "w.vcd" if option == "--waves" else two / "metric.hex"
+    with subprocess.Popen(["cat", file], stdout=subprocess.PIPE) as cat:
+        assert hwmodel("check", two, option, f"/dev/fd/{cat.stdout.fileno()}").status == 0

@@ -186,7 +186,7 @@ class DumpFile:
                 words = map(whole_lines, map(table.body, text))
             else:
                 samples = table.samples(text, choice, controls, spelling.radix)
-                words = self._pieces(handshakes.responses(samples))
+                words = _in_pieces(handshakes.responses(samples))
             first = next(words)
             if start_only:
                 most = max(most_tokens, 4 * signal.words)
@@ -225,22 +225,19 @@ class DumpFile:
         name = self.radix or ("dec" if self.path.suffix.lower() == ".csv" else "hex")
         return Spelling(signal.format, radix_named(name), signed=name.strip().lower().startswith("si"))
 
-    def _pieces(self, responses: Iterator[Sample]) -> Iterator[Piece]:
-        """At least one piece, with each response on the line that it came from."""
-        while True:
-            batch = list(islice(responses, _ROWS_AT_ONCE))
-            first = last = int(batch[0].where) if batch else 1
-            text = []
-            for response in batch:
-                if not response.data[0]:
-                    raise InputError(
-                        f"{self.path} has an empty cell on line {response.where}, {response.data[1]}"
-                    )
-                text += ["\n" * (int(response.where) - last), response.data[0]]
-                last = int(response.where)
-            yield Piece(first, spaced("".join(text)), {}, False)
-            if len(batch) < _ROWS_AT_ONCE:
-                return
+
+def _in_pieces(responses: Iterator[Sample]) -> Iterator[Piece]:
+    """At least one piece, with each response on the line that it came from."""
+    while True:
+        batch = list(islice(responses, _ROWS_AT_ONCE))
+        first = last = int(batch[0].where) if batch else 1
+        text = []
+        for response in batch:
+            text += ["\n" * (int(response.where) - last), response.data[0]]
+            last = int(response.where)
+        yield Piece(first, spaced("".join(text)), {}, False)
+        if len(batch) < _ROWS_AT_ONCE:
+            return
 
 
 def read_dump(path: Path, signal: Signal, radix: int | None = None, packed: bool = False) -> Dump:

@@ -203,7 +203,10 @@ class Table:
             if (choice := flags.get(role)) is None:
                 return lambda _: absent
             # A log need not repeat every label on every line.
-            return lambda cells: level(choice.text(cells, radix)) or (absent if self._labelled else "x")
+            blank, n = absent if self._labelled else "x", choice.columns[0]
+            if choice.cut or choice.columns[1:]:
+                return lambda cells: level(choice.text(cells, radix)) or blank
+            return lambda cells: level(cells[n]) or blank
 
         clock, reset, valid, ready = map(reader, roles.CONTROLS, ("", "", "1", "1"))
         was_low = False
@@ -211,24 +214,29 @@ class Table:
             for number, line in enumerate(self.body(piece).text.split("\n"), piece.first_line):
                 if not any(cells := self._split(line)):
                     continue
-                if len(cells) <= last and (self._delimiter is None or line.count(self._delimiter) < last):
-                    raise InputError(
-                        f"{self.path} is not a dump: line {number} has no column {last + 1}: {quoted(line)}"
-                    )
-                cells += [""] * (last + 1 - len(cells))
+                if len(cells) <= last:
+                    if self._delimiter is None or line.count(self._delimiter) < last:
+                        raise InputError(
+                            f"{self.path} is not a dump: line {number} has no column {last + 1}: "
+                            f"{quoted(line)}"
+                        )
+                    cells += [""] * (last + 1 - len(cells))
                 if "clock" in flags:
                     rises, was_low = was_low and clock(cells) == "1", clock(cells) != "1"
                     if not rises:
                         continue
-                empty = [n for n in data.columns if not cells[n].strip()]
-                if self._labelled and len(empty) == len(data.columns):
+                if self._labelled and not any(cells[n] for n in data.columns):
                     continue
-                # Only an empty cell of a response is an error, so it is kept until then.
-                words = ("", self._heading(empty[0])) if empty else (data.text(cells, radix),)
-                yield Sample(str(number), reset(cells), valid(cells), ready(cells), words)
+                levels = reset(cells), valid(cells), ready(cells)
+                words = (self._response(cells, data, radix, number),) if levels[1] == levels[2] == "1" else ()
+                yield Sample(str(number), *levels, words)
 
-    def _heading(self, n: int) -> str:
-        return f"column {n + 1}" + (f" ({self.columns[n].name})" if self.columns else "")
+    def _response(self, cells: list[str], data: Choice, radix: int, line: int) -> str:
+        for n in data.columns:
+            if not cells[n].strip():
+                name = f" ({self.columns[n].name})" if self.columns else ""
+                raise InputError(f"{self.path} has an empty cell on line {line}, column {n + 1}{name}")
+        return data.text(cells, radix)
 
     def _labelled_cells(self, line: str) -> list[str]:
         _, *parts = _LABEL.split(line)
