@@ -349,6 +349,14 @@ def test_a_transmitter_that_uses_the_wrong_channel_fails(transmit, bench, fault,
     assert fails(transmit(bench, fault), phrase)
 
 
+@pytest.mark.parametrize(("block", "level"), [("level", 0), ("level", 3), ("sorter", 3)])
+def test_the_vhdl_of_every_block_is_valid(tmp_path, require, block, level):
+    """These have ports of one word, and a constant's name could be a keyword."""
+    require("ghdl")
+    write_rtl(WIDE, tmp_path, block=block, level=level)
+    built(tmp_path, ["ghdl -a --std=08 pkg/*.vhd tb/vp_tb_pkg.vhd tb/vp_stimulus.vhd tb/vp_checker.vhd"])
+
+
 def test_the_commands_take_a_module_without_a_timescale(tmp_path):
     readme = (write_rtl(WIDE, tmp_path) / "README.md").read_text().replace("\\\n", "")
     for tool in ("verilator", "vlog", "xelab", "vcs"):

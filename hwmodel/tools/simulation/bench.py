@@ -225,6 +225,9 @@ class Bench:
         if not place or not (self._simulator.reads_vhdl or self._module.parameters):
             return None
         line = (self._work / "tb" / place[1]).read_text("utf-8").splitlines()[int(place[2]) - 1]
+        for name, value in self._module.parameters.items():
+            if value.isidentifier() and value.lower() in error.lower():  # a shell removes one pair of quotes
+                return f"a string needs its quotes, as in -G '{name}=\"{value}\"'"
         return f"the line is: {' '.join(line.split())}"
 
     def _record(self, command: Command, lines: list[str]) -> None:

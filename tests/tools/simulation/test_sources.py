@@ -129,7 +129,7 @@ def test_a_vhdl_library(hwmodel, vectors, require):
     assert is_refusal(hwmodel(*own), "--library dsp=FILE")
 
 
-@pytest.mark.parametrize(("given", "phrase"), [("FALT=1", "falt"), ("FAULT=extra", "FAULT => extra")])
+@pytest.mark.parametrize(("given", "phrase"), [("FALT=1", "falt"), ("FAULT=extra", """-G 'FAULT="extra"'""")])
 def test_a_generic_that_does_not_fit_is_shown(hwmodel, vectors, require, given, phrase):
     require("ghdl")
     assert is_refusal(hwmodel("simulate", vectors, "--dut", VHDL, "-G", given), phrase)
