@@ -16,7 +16,7 @@ from golden.interface import check_choice
 from hwmodel.channels import ChannelSource, GivenChannels, as_source, channels_per_batch
 from hwmodel.design import Design
 from hwmodel.explore import defaults
-from hwmodel.explore.bursts import BURST, QUALITY_CHANNELS, BurstBatch, Quality
+from hwmodel.explore.bursts import QUALITY_CHANNELS, BurstBatch, Quality, burst
 from hwmodel.explore.curves import MODELS, BerCurve, BerPoint, BerSettings, Effort, write_files
 from hwmodel.explore.estimator import Chunk, chunk_symbols, chunks, draw_batch, per_channel
 from hwmodel.explore.intervals import MIN_EFFECTIVE_CHANNELS, Comparison, Floats, closer_snr, too_few_channels
@@ -32,7 +32,7 @@ Compare = Callable[[float, Chunk], Comparison]
 """Runs two encoders on a chunk at an SNR."""
 
 METHODS = ("estimate", "count")
-_RIVALS_SHARE, _RIVALS_BATCHES = 8, 16
+_RIVALS_SHARE, _RIVALS_BATCHES, _NEAR_THE_TARGET = 8, 16, 2
 _MIN_VECTORS = 8_000
 """An interval from fewer is not trusted to stop a point."""
 _FILE_VECTORS = 2_000
@@ -215,7 +215,7 @@ def measure_ber(
     if target.is_rate and method == "count":
         raise InputError("--method count counts errors, so it cannot measure --target-rate")
     source = as_source(channels, design.system.golden, seed)
-    rounds = BURST if block == "transmitter" else 1
+    rounds = burst(design.system.golden, block)
     effort = Effort(precision, max_channels, min_rounds=rounds, least=target.level * target.is_rate)
     settings = BerSettings(design, source.describe(), seed, method, effort, target, block)
 
@@ -255,13 +255,16 @@ def _measure(
             curve.added[snr_db] = measure_point(design, source, compare, snr_db, effort, report)
 
     def rival(snr_db: float) -> None:
-        """On a share of the channels that the design needed there, so that it adds little time."""
-        near = curve.points[min(snr for snr in curve.points if snr >= snr_db)].comparison.channels
+        """So that it adds little time: one batch, or near the target a share of what the design needed."""
+        needed = curve.points[min(snr for snr in curve.points if snr >= snr_db)].comparison.channels
         batch = channels_per_batch(design.system.golden)
-        most = min(max(near // _RIVALS_SHARE, batch), _RIVALS_BATCHES * batch, effort.max_channels)
-        brief = replace(effort, max_channels=most, min_rounds=1, file_share=1 / _RIVALS_SHARE)
-        linear = partial(_linear, settings, at_most(most, source, settings.seed))
-        curve.linear[snr_db] = measure_point(design, source, linear, snr_db, brief)
+        for most in dict.fromkeys([batch, min(max(needed // _RIVALS_SHARE, batch), _RIVALS_BATCHES * batch)]):
+            cap = min(most, effort.max_channels)
+            brief = replace(effort, max_channels=cap, min_rounds=1, file_share=1 / _RIVALS_SHARE)
+            linear = partial(_linear, settings, at_most(cap, source, settings.seed))
+            curve.linear[snr_db] = point = measure_point(design, source, linear, snr_db, brief)
+            if point.stopped != "cap" or point.comparison.golden.ber.low > _NEAR_THE_TARGET * target.level:
+                break
 
     for snr_db in snrs:
         curve.points[snr_db] = measure_point(design, source, compare, snr_db, effort, report)

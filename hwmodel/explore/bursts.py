@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 import golden
 from golden.transmitter import probe_symbols
 from hwmodel.blocks.stimulus import Inputs
+from hwmodel.blocks.transmitter.model import TransmitterModel
 from hwmodel.blocks.transmitter.prepare import Prepared, coeff_and_gains, prepared_words
 from hwmodel.blocks.transmitter.reference import TransmitterTrace, trace_with
 from hwmodel.channels import ChannelSource
@@ -27,6 +28,11 @@ BURST = 16
 _KEPT_ENCODERS = 16
 QUALITY_CHANNELS = 2048
 _PEAK_QUANTILE = 0.9999
+
+
+def burst(system: golden.System, block: str) -> int:
+    """The vectors for each search. Under a gain for each channel, it takes many to see the mean power."""
+    return BURST if block == "transmitter" or system.power == "channel" else 1
 
 
 class Sender(NamedTuple):
@@ -71,7 +77,7 @@ class BurstBatch:
         return Sender(send, gain.repeat(self.system.rx_antennas).reshape(len(self.channels), -1))
 
     def fixed(self, design: Design) -> Sender:
-        prepared, model = self._prepared(design), design.model("transmitter")
+        prepared, model = self._prepared(design), _model(design)
         words, sample = _words(prepared), design.formats.sample
         return Sender(lambda s: sample.to_real(model.transmit_raw(symbol=s, **words)), prepared.gain)
 
@@ -136,6 +142,12 @@ class BurstBatch:
     def _by_word(self, gain: Floats) -> Floats:
         """All streams of a search have one gain, which serves their real and their imaginary parts."""
         return gain.repeat(2, axis=1)[:, None]
+
+
+@lru_cache(maxsize=512)
+def _model(design: Design) -> TransmitterModel:
+    """A design meets many batches, and making its model can take as long as one of them."""
+    return design.model("transmitter")
 
 
 def _words(prepared: Prepared) -> dict[str, NDArray[np.integer]]:

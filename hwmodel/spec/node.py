@@ -111,14 +111,15 @@ def _precoder_defaults(system: System) -> dict[str, Format]:
     """The rounding must stay below the noise at the SNR that the system needs.
 
     That SNR rises with the QAM order, in a shallow tree, and without reduction. Weights shrink as the symbols
-    grow, and are larger in a small array. Without reduction, both words have longer tails.
+    grow, and are larger in a small array. Without reduction, both words have long tails.
     """
     step, tails = QAM_ORDERS.index(system.qam), not system.reduction
     sample_frac = 7 + step + (system.levels <= 8) + (system.levels <= 4) + tails * (1 + (step + 1) // 2)
-    weight_frac = sample_frac + 2 + step + 2 * tails
     small = sum(system.tx_antennas * system.streams < size for size in (64, 16, 4))
+    weight_integer = small + (max(1 - step, -1) if tails else -1 - step)
+    weight_frac = min(sample_frac + 2 + step + 2 * tails, MAX_PRECODER_BITS - weight_integer)
     return {
-        "weight": Format(True, weight_frac - 1 - step + 2 * tails + small, weight_frac),
+        "weight": Format(True, weight_integer + weight_frac, weight_frac),
         "sample": Format(True, sample_frac + 2 + (tails or system.tx_antennas < 8), sample_frac),
     }
 

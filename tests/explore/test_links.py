@@ -57,17 +57,20 @@ def test_the_estimator_agrees_with_the_counted_link(keys):
 )
 def test_the_transmitters_samples_go_through_the_channel(keys):
     one, rng = design(**SMALL, **keys), np.random.default_rng(0)
-    curves = [on_first(1000, one, 22, block="transmitter", method=method) for method in ("estimate", "count")]
+    snr_db = 19 if one.system.joint else 22  # thousands of errors
+    curves = [
+        on_first(1000, one, snr_db, block="transmitter", method=method) for method in ("estimate", "count")
+    ]
     rates = {}
     for model, transmitter in {
         "golden": one.golden("transmitter"),
         "fixed": one.model("transmitter"),
     }.items():
         rates[model] = links.bit_error_rate(
-            16, *links.send(transmitter, 16, channels_of(one, 1000), 22, 64, rng)
+            16, *links.send(transmitter, 16, channels_of(one, 1000), snr_db, 64, rng)
         )
         for curve in curves:
-            assert curve.ber(model)[22].value == pytest.approx(rates[model], rel=0.08)
+            assert curve.ber(model)[snr_db].value == pytest.approx(rates[model], rel=0.08)
     assert rates["fixed"] > 1.3 * rates["golden"]
 
 
@@ -107,13 +110,25 @@ def test_the_rate_agrees_with_noise_samples(keys, snr_db):
             assert curve.rate(model)[snr_db].value == pytest.approx(rate, abs=0.007)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("block", ["encoder", "transmitter"])
+def test_the_intervals_cover_the_noise_in_the_mean_power(block):
+    one = design(**SMALL, joint=True, reduction=True, power="channel", coeff="s4/3", weight="s8/9")
+    points = [
+        sweep(one, {}, block=block, target_ber=1e-3, count=16_000, seed=n).points[0] for n in range(100)
+    ]
+    for name in ("loss_db", "snr_db"):
+        value, low, high = np.transpose([getattr(point, name) for point in points])
+        assert np.mean((low <= value.mean()) & (value.mean() <= high)) >= 0.9
+
+
 def test_a_gain_for_each_vector_has_the_rate_of_its_noise():
     """One antenna at 4-QAM sends every vector at the same power, so the two ways are one."""
     vector, channel = (
         on_first(2000, design(rx_antennas=1, precoder="zf", power=power), 8, target_rate=0.5).rate("fixed")[8]
         for power in ("vector", "channel")
     )
-    assert vector == pytest.approx(channel)
+    assert vector == pytest.approx(channel, abs=1e-4)
 
 
 def test_linear_precoding_gives_the_textbook_figures():

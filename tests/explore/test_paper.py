@@ -6,6 +6,7 @@ from xml.etree import ElementTree
 import pytest
 
 from hwmodel import Design, reproduce
+from hwmodel.explore import paper
 from hwmodel.explore.paper.trees import tree_nodes
 
 ENCODERS = ("THP", "FSE", "QRDM-E", "Sphere encoder", "Ordered THP", "Ordered FSE")
@@ -35,10 +36,17 @@ def check_figure_4(folder, tolerance):
         assert rates[0] - rates[1] > abs(rates[1] - rates[2]) + abs(rates[2] - rates[3])
 
 
-def test_a_quick_run_has_every_figure_and_the_right_numbers_within_its_intervals(hwmodel, tmp_path):
+def test_a_quick_run_has_every_figure_and_the_right_numbers_within_its_intervals(
+    hwmodel, tmp_path, monkeypatch
+):
+    results = []
+    monkeypatch.setattr(paper, "reproduce", lambda *a, **k: results.append(reproduce(*a, **k)) or results[0])
     run = hwmodel("reproduce", "--quick", "--out", tmp_path)
     assert run.status == 0
     assert (tmp_path / "table.md").read_text() in run.out
+    (result,) = results
+    assert (len(repr(result)) < 200, result._repr_html_().count("<table>")) == (True, 3)
+    assert result.plot("figure6").get_suptitle().startswith("Figure 6")
     for stem in ("figure2", "figure3", "figure4", "figure5", "figure6", "encoders", "nodes"):
         assert (tmp_path / f"{stem}.png").read_bytes().startswith(b"\x89PNG")
         assert " dB" in "".join(ElementTree.parse(tmp_path / f"{stem}.svg").getroot().itertext()).replace(

@@ -115,7 +115,10 @@ def trees():
         one = plain.replace(keys)
         row(
             name,
-            *(needed(one, target, count * one.system.searches // 2, "encoder") for target, count in efforts),
+            *(
+                needed(one, target, count * (4 if "system.power" in keys else 1), "encoder")
+                for target, count in efforts
+            ),
         )
 
 

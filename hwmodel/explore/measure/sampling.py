@@ -25,8 +25,8 @@ from hwmodel.channels import (
     channels_per_batch,
     draw_symbols,
 )
-from hwmodel.explore.bursts import BURST, BurstBatch
-from hwmodel.explore.estimator import Chunk, LinkBatch
+from hwmodel.explore.bursts import BURST, BurstBatch, burst
+from hwmodel.explore.estimator import Chunk, LinkBatch, per_channel
 from hwmodel.explore.intervals import Floats, too_few_channels
 from hwmodel.explore.receiver import Symbols
 from hwmodel.explore.targets import Target
@@ -88,11 +88,12 @@ class Sample:
         names = (name for name, array in parts[0][0].items() if array is not None and name != "basis")
         arrays = {name: np.concatenate([part[name][vector] for part, vector in parts]) for name in names}
         searched = SearchMatrices(**arrays)
-        return LinkBatch(spec.system.golden, snr_db, searched, self.symbols[:, None], self._weight)
+        return LinkBatch(spec.system.golden, snr_db, searched, self.symbols, self._weight)
 
     def per_channel(self, figures: Floats) -> Floats:
         """An unbiased estimate of every channel's figure, from those of the draws."""
-        return np.asarray(np.bincount(self._channel, figures * self._weight, self.chunk.count), np.float64)
+        by_draw = figures if self.symbols.shape[1] == 1 else per_channel(figures, len(self._weight))
+        return np.asarray(np.bincount(self._channel, by_draw * self._weight, self.chunk.count), np.float64)
 
 
 @dataclass(frozen=True)
@@ -112,7 +113,7 @@ class BurstSample:
         return BurstBatch(spec.system.golden, snr_db, self.channels, searched, self.symbols, self.weights)
 
     def per_channel(self, figures: Floats) -> Floats:
-        means = figures.reshape(len(self.places), -1).mean(axis=1)
+        means = per_channel(figures, len(self.places))
         return np.asarray(np.bincount(self.places, means * self.weights, self.chunk.count), np.float64)
 
 
@@ -153,7 +154,7 @@ class Sampler:
 
     @property
     def vectors_per_channel(self) -> int:
-        return self.system.users if self.block == "encoder" else BURST
+        return self.system.users * burst(self.system, "encoder") if self.block == "encoder" else BURST
 
     def cut(self, first: int, channels: int, rounds: int = 1, pieces: int = 1) -> list[Chunk]:
         """`channels` channels from `first` on, in at least `pieces` chunks of a bounded size."""
@@ -171,9 +172,10 @@ class Sampler:
         if self.source.count and self.source.count <= _SHORT_FILE_BATCHES * size:
             size = chunk.count  # a short file that is repeated is screened only once
         batches = [self._thin(chunk, *span, rng) for span in _spans(0, chunk.count, size)]
+        draws, each = sum(len(one.vector) for one in batches), burst(self.system, "encoder")
         first = chunk.first * self.system.users * chunk.rounds * _MOST_DRAWS
-        symbols = draw_symbols(self.system, self.seed, first, sum(len(draws.vector) for draws in batches))
-        return Sample(chunk, self.target.is_rate, batches, symbols)
+        symbols = draw_symbols(self.system, self.seed, first * each, draws * each)
+        return Sample(chunk, self.target.is_rate, batches, symbols.reshape(draws, each, self.system.levels))
 
     def _bursts(self, chunk: Chunk, rng: np.random.Generator) -> BurstSample:
         """With a gain for each channel, errors vary little with the symbols, so none is drawn twice."""
