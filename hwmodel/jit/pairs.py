@@ -28,7 +28,9 @@ def times_pair(typing: Any, pairs: LanesType, words: Any, first: Any) -> Any:
     """In each lane, its first word times `words[first]` plus its second times `words[first + 1]`."""
 
     def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
-        pointer = vector_pointer(context, builder, words, *values[1:], ir.VectorType(pairs.llvm.element, 1))
+        pointer = vector_pointer(
+            context, builder, words, values[1], values[2], ir.VectorType(pairs.llvm.element, 1)
+        )
         pair = builder.load(builder.bitcast(pointer, pairs.llvm.element.as_pointer()), align=1)
         operands = values[0], spread(builder, pairs.llvm, pair)
         for feature, (name, count) in _INSTRUCTIONS.items():

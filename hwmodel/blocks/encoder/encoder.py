@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from golden import Result
 from golden.interface import checked_matrices, checked_symbols
-from hwmodel.blocks.encoder.coefficients import diagonal
+from hwmodel.blocks.encoder.coefficients import diagonal, scale
 from hwmodel.fixed import Integers
 from hwmodel.spec import Spec
 from hwmodel.support.errors import InputError
@@ -62,9 +62,11 @@ class FixedPointEncoder(ABC):
         """
         return self._search(*self._arrays(coeff, s))
 
-    @abstractmethod
     def _quantize(self, matrices: NDArray[np.floating]) -> tuple[Integers, NDArray[np.int32]]:
-        """The words, and each matrix's scaling exponent. It must validate as `checked_matrices` does."""
+        """The words, and each matrix's scaling exponent."""
+        values, exponent = scale(checked_matrices(matrices))
+        formats = self.spec.formats
+        return formats.coeff.quantize(values).astype(formats.coeff_dtype, order="C"), exponent
 
     @abstractmethod
     def _search(self, coeff: Integers, symbols: Integers) -> Result:
@@ -113,7 +115,9 @@ def _scaled(words: Integers, exponent: NDArray[np.int32]) -> NDArray[np.float64]
     with np.errstate(over="ignore"):
         if np.abs(exponent).max(initial=0) > _BIAS - 1:
             return np.asarray(np.ldexp(words, exponent))
-        return np.asarray(words * (exponent.astype(np.int64) + _BIAS << 52).view(np.float64))
+        values = words.astype(np.float64)
+        values *= (exponent.astype(np.int64) + _BIAS << 52).view(np.float64)
+        return values
 
 
 def _is_fxp(array: object) -> bool:

@@ -7,10 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from golden import Result
-from golden.interface import checked_matrices
 from hwmodel.blocks.encoder.encoder import FixedPointEncoder
 from hwmodel.blocks.encoder.kernels.plan import Plan
-from hwmodel.blocks.encoder.kernels.quantizer import MATRICES_IN_A_BLOCK, Rule, layout, quantize
+from hwmodel.blocks.encoder.kernels.quantizer import MATRICES_IN_A_TILE, Rule, quantize
 from hwmodel.blocks.encoder.kernels.tiles import encode_breadth_first, encode_depth_first, encode_one_branch
 from hwmodel.fixed import Integers
 from hwmodel.jit.lanes import REGISTER_BITS, has_feature
@@ -31,24 +30,26 @@ class Model(FixedPointEncoder):
 
     def __init__(self, spec: Spec) -> None:
         super().__init__(spec)
-        self._searcher = Searcher(spec)
+        self._searcher, self._rule = Searcher(spec), as_record(Rule.of(spec.levels, spec.formats.coeff))
         self.lane_bits = self._searcher.lane_bits
         """16, 32 or 64: the narrowest SIMD lane that is exact for this design."""
 
     def _quantize(self, matrices: NDArray[np.floating]) -> tuple[Integers, NDArray[np.int32]]:
-        count, rules = len(matrices), (*layout(self.spec.levels), Rule.of(self.spec.formats.coeff))
+        count = len(matrices)
+        if 0 < count < MATRICES_IN_A_TILE:
+            tile = self._quantize(matrices[np.arange(MATRICES_IN_A_TILE) % count])
+            return tile[0][:count], tile[1][:count]
         words = np.empty((count, self.spec.coeff_words), self.spec.formats.coeff_dtype)
         exponents = np.empty(count, np.int32)
 
         def work(part: slice) -> bool:
-            source = np.ascontiguousarray(matrices[part], np.float64).reshape(-1, self.spec.levels**2)
-            source.setflags(write=False)  # or Numba compiles again for arrays that cannot be written
-            out = words[part].ravel(), exponents[part], np.empty(MATRICES_IN_A_BLOCK * words.shape[1])
-            return quantize(source, source.view(np.uint32), *rules, *out)
+            doubles = np.ascontiguousarray(matrices[part], np.float64).ravel().view(np.int64)
+            doubles.setflags(write=False)  # or Numba compiles again for arrays that cannot be written
+            return quantize(self._rule, doubles, words[part].ravel(), exponents[part])
 
-        if not all(in_parts(work, count, _WORDS_IN_A_TASK // self.spec.coeff_words)):
-            checked_matrices(matrices)
-        return words, exponents
+        if all(in_parts(work, count, _WORDS_IN_A_TASK // self.spec.coeff_words)):
+            return words, exponents
+        return super()._quantize(matrices)  # it names a fault, and takes matrices of any size
 
     def _search(self, coeff: Integers, symbols: Integers) -> Result:
         if coeff.dtype.kind == "u":  # the largest uint64 words would turn negative in int64, and look valid

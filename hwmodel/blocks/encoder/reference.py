@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from golden import Result
-from golden.interface import checked_matrices
-from hwmodel.blocks.encoder.coefficients import row_start, scale
+from hwmodel.blocks.encoder.coefficients import row_start
 from hwmodel.blocks.encoder.encoder import FixedPointEncoder
 from hwmodel.blocks.encoder.trace import Level, Trace
 from hwmodel.fixed import Integers, Words
@@ -144,11 +143,6 @@ class Reference(FixedPointEncoder):
         if self.spec.tree.last_wins:
             return np.arange(metric.shape[1])[::-1][np.argsort(metric[:, ::-1], kind="stable")]
         return np.argsort(metric, kind="stable")
-
-    def _quantize(self, matrices: NDArray[np.floating]) -> tuple[Integers, NDArray[np.int32]]:
-        values, exponent = scale(checked_matrices(matrices))
-        formats = self.spec.formats
-        return formats.coeff.quantize(values).astype(formats.coeff_dtype), exponent
 
     def _search(self, coeff: Integers, symbols: Integers) -> Result:
         responses = [(trace.perturbation, trace.metric) for trace in self.traces(coeff, symbols)]

@@ -62,7 +62,9 @@ class Product:
         sums = out.ravel() if direct else np.empty(out.size + self._room, self._word)
         if self._room:
             operands = [np.concatenate([words, np.zeros(self._room, self._word)]) for words in operands]
-        _require(multiply(self._plan, *map(_read_only, operands), sums, len(matrices), hold))
+        _require(
+            multiply(self._plan, _read_only(operands[0]), _read_only(operands[1]), sums, len(matrices), hold)
+        )
         if not direct:
             out[...] = sums[: out.size].reshape(out.shape)
 
@@ -108,8 +110,8 @@ class TransmitterModel(FixedPointTransmitter):
             symbols = _swapped(planes.reshape(2, -1, self.spec.levels // 2)).reshape(*values.shape[:2], -1)
             samples = np.empty((*values.shape[:2], 2 * system.tx_antennas), self._sample_type)
             self._run(inputs, part[0], symbols, samples)
-            planes = _swapped(samples.reshape(-1, 2, system.tx_antennas)).reshape(2, -1)
-            to_complex(planes, unit, x[part].ravel().view(np.float64))
+            outputs = _swapped(samples.reshape(-1, 2, system.tx_antennas)).reshape(2, -1)
+            to_complex(outputs, unit, x[part].ravel().view(np.float64))
 
         # The plain way finds the fault, and names it.
         return x if self._in_parts(work, s) else super()._transmit_complex(words, s)
@@ -164,7 +166,7 @@ def _require(valid: object) -> None:
         raise _InvalidWordError
 
 
-def _narrowed(words: Integers, dtype: np.dtype[Any], format: Format) -> Integers:
+def _narrowed(words: Integers, dtype: np.dtype[Any], format: Format) -> NDArray[Any]:
     """Flat words in a kernel's type. Those of another type are checked first, since a cast would wrap."""
     if words.dtype != dtype:
         _require(format.min_word <= int(words.min()) and int(words.max()) <= format.max_word)

@@ -1,125 +1,103 @@
-"""Search matrices to coefficient words. The loops are flat, so that LLVM turns them into SIMD code."""
+"""Search matrices to coefficient words, with a matrix in each lane and integer arithmetic on its doubles."""
 
 import math
-import sys
-from functools import cache
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hwmodel.blocks.encoder.coefficients import NOISE_FLOOR
+from hwmodel.blocks.encoder.kernels.tiles import store_words
 from hwmodel.fixed import Format, Integers, Rounding
 from hwmodel.jit import inline, kernel
-from hwmodel.jit.transfer import prefetch
+from hwmodel.jit.lanes import (
+    REGISTER_BITS,
+    Lanes,
+    any_lane,
+    do_not_unroll,
+    full_like,
+    maximum,
+    minimum,
+    signed_shift,
+    where,
+)
+from hwmodel.jit.registers import on_stack, registers
+from hwmodel.jit.transfer import block_size, in_place, prefetch_part, to_lanes, write
 
-MATRICES_IN_A_BLOCK = 8
-"""How many are scaled before any is rounded. With more, the memory would stand idle during the rounding."""
+MATRICES_IN_A_TILE = REGISTER_BITS // 64
 
-_PREFETCH_ENTRIES = 1024
-# Without its sign, the upper half of a double is in the order of its magnitude, with infinity and NaN on top.
-_SIGN, _FRACTION_BITS, _BIAS = 1 << 31, 20, 1023
-_USUAL_EXPONENT = 900
-_NOISE_BITS = 32
+# Without its sign, a double's bits are in the order of its magnitude, with infinity and NaN on top.
+_FRACTION_BITS, _BIAS, _MAGNITUDE = 52, 1023, (1 << 63) - 1
+_ONE = 1 << _FRACTION_BITS
+_INFINITY = (2 * _BIAS + 1) * _ONE
 
 
 class Rule(NamedTuple):
     """How values are rounded. The biases are in quarters of the lowest bit."""
 
+    levels: int
     frac: int
     largest_word: int
     positive_bias: int
     negative_bias: int
     to_even: bool
-    noise_floor: float
+    noise: int
+    """How far the bits of the noise floor lie below those of the largest entry."""
 
     @classmethod
-    def of(cls, coeff: Format) -> Self:
-        mode = coeff.rounding
+    def of(cls, levels: int, coeff: Format) -> Self:
+        mode, noise = coeff.rounding, round(-math.log2(NOISE_FLOOR)) * _ONE
         biases = mode.bias(2), mode.bias(2, negative=True)
-        # The other modes turn noise into zero by themselves.
-        noise_floor = NOISE_FLOOR if mode in (Rounding.FLOOR, Rounding.CEIL) else 0.0
-        return cls(coeff.frac, coeff.max_word, *biases, mode is Rounding.HALF_EVEN, noise_floor)
-
-
-@cache
-def layout(levels: int) -> tuple[NDArray[np.uint32], NDArray[np.uint32]]:
-    """The places of the words in a flat matrix, and two masks over the halves of its doubles.
-
-    The first mask keeps the magnitudes of the lower triangle. The second keeps what must be zero: the upper
-    triangle and the signs of the diagonal.
-    """
-    lower, diagonal = np.tri(levels, dtype=bool).ravel(), np.eye(levels, dtype=bool).ravel()
-    masks = np.zeros((2, levels**2, 2), np.uint32)
-    masks[..., int(sys.byteorder == "little")] = lower * (_SIGN - 1), ~lower * (_SIGN - 1) + diagonal * _SIGN
-    return np.flatnonzero(lower).astype(np.uint32), masks.reshape(2, -1)
+        return cls(levels, coeff.frac, coeff.max_word, *biases, mode is Rounding.HALF_EVEN, noise)
 
 
 @kernel
-def quantize(
-    matrices: NDArray[np.float64],
-    halves: NDArray[np.uint32],
-    places: NDArray[np.uint32],
-    masks: NDArray[np.uint32],
-    rule: Rule,
-    words: Integers,
-    exponents: NDArray[np.int32],
-    values: NDArray[np.float64],
-) -> bool:
-    """Fill the flat `words`, and `exponents`. False if a matrix may be invalid and needs the full check.
+def quantize(rules: Any, doubles: NDArray[np.int64], words: Integers, exponents: NDArray[np.int32]) -> bool:
+    """Fill the flat `words`, and `exponents`, from the bits of at least one tile of flat matrices.
 
-    `matrices` is (batch, N²), `halves` is a view of it, and `values` is scratch for a block.
+    False if a matrix may be invalid, or is so small that its noise floor is no normal double.
     """
-    (count, entries), usual = matrices.shape, True
-    for first in range(0, count, MATRICES_IN_A_BLOCK):
-        block = range(np.uint64(first), np.uint64(min(first + MATRICES_IN_A_BLOCK, count)))
-        for vector in block:
-            for entry in range(0, entries, 8):
-                prefetch(matrices, np.int64(vector) * entries + entry + _PREFETCH_ENTRIES)
-            largest = largest_invalid = np.uint32(0)
-            for half in range(2 * entries):
-                largest = max(largest, np.uint32(halves[vector, half] & masks[0, half]))
-                largest_invalid = max(largest_invalid, np.uint32(halves[vector, half] & masks[1, half]))
-            exponents[vector] = np.int64(largest >> _FRACTION_BITS) - _BIAS + 1
-            usual &= bool(np.int64(largest_invalid) + (_NOISE_BITS << _FRACTION_BITS) < largest)
-
-        filled = np.uint64(0)
-        for vector in block:  # a loop of its own, so that no product waits for its matrix's exponent
-            exponent = np.int64(exponents[vector])
-            ordinary = bool(abs(exponent) < _USUAL_EXPONENT)
-            slow_path = rule.noise_floor or not ordinary
-            factor = 1.0 if slow_path else np.int64((_BIAS + rule.frac + 1 - exponent) << 52).view(np.float64)
-            for word in range(len(places)):  # in halves of the lowest bit
-                values[filled + np.uint64(word)] = matrices[vector, places[word]] * factor
-            if slow_path:
-                exponents[vector] = _scale_any_size(values[filled:][: len(places)], rule)
-                usual &= ordinary
-            filled += np.uint64(len(places))
-
-        start = np.uint64(first * len(places))
-        for index in range(filled):
-            # Odd if anything was cut off. A 24-bit word fits, and the casts keep the lanes 32 bits wide.
-            quarters = np.int32(np.floor(values[index]) + np.ceil(values[index]))
-            bias = np.int32(rule.negative_bias if quarters < 0 else rule.positive_bias)
-            biased = np.int32(quarters + bias + ((quarters >> 2) & np.int32(rule.to_even)))
-            words[start + index] = min(np.int32(biased >> 2), np.int32(rule.largest_word))
-    return usual
+    rule, count = on_stack(rules[0]), len(exponents)
+    levels, size, triangle = rule.levels, rule.levels * rule.levels, rule.levels * (rule.levels + 1) >> 1
+    entries = registers(np.int64(0), size)
+    for start in range(0, count, MATRICES_IN_A_TILE):
+        first = min(start, count - MATRICES_IN_A_TILE)  # the last tile overlaps the one before
+        for entry in range(0, size, block_size(entries)):
+            do_not_unroll()
+            to_lanes(in_place(entries, doubles, first * size), size, entry, entries)
+        largest = above = signs = full_like(entries[0], 0)
+        for row in range(levels):
+            signs |= entries[row * levels + row]
+            for column in range(row + 1):
+                do_not_unroll()
+                largest = maximum(largest, entries[row * levels + column] & _MAGNITUDE)
+                if column < row:
+                    above = maximum(above, entries[column * levels + row] & _MAGNITUDE)
+        noise, exponent = largest - rule.noise, largest >> _FRACTION_BITS
+        if any_lane((signs < 0) | (above > noise) | (noise < _ONE) | (largest > _INFINITY - 1)):
+            return False
+        write(exponents, first, exponent - (_BIAS - 1))
+        word, upcoming = 0, (first + MATRICES_IN_A_TILE) * size
+        for row in range(levels):
+            for column in range(row + 1):
+                do_not_unroll()
+                prefetch_part(doubles, upcoming + 2 * MATRICES_IN_A_TILE * word, 2 * MATRICES_IN_A_TILE)
+                entries[word] = _rounded(rule, entries[row * levels + column], exponent, noise)
+                word += 1
+        store_words(entries, first, triangle, words)
+    return True
 
 
 @inline
-def _scale_any_size(values: NDArray[np.float64], rule: Rule) -> int:
-    """Scale one matrix's values of any size, and turn its noise into zero. Returns their exponent."""
-    largest = 0.0
-    for word in range(len(values)):
-        largest = max(largest, abs(values[word]))
-    exponent = math.frexp(largest)[1]
-    # Two factors, because a subnormal matrix needs more than the largest double.
-    first, second = (
-        math.ldexp(1.0, -(exponent >> 1)),
-        math.ldexp(1.0, (exponent >> 1) - exponent + rule.frac + 1),
+def _rounded(rule: Rule, double: Lanes, largest_exponent: Lanes, noise: Lanes) -> Lanes:
+    magnitude, negative = double & _MAGNITUDE, double < 0
+    shift = minimum(largest_exponent + (_FRACTION_BITS - rule.frac) - (magnitude >> _FRACTION_BITS), 63)
+    significand = magnitude & _ONE - 1 | _ONE
+    # Halves of the lowest bit, rounded down and up. Their sum is odd if anything was cut off.
+    quarters = (significand >> shift) + (significand - 1 >> shift) + 1
+    quarters = where(magnitude < noise, 0, where(negative, -quarters, quarters))
+    biased = (
+        quarters + where(negative, rule.negative_bias, rule.positive_bias) + (quarters >> 2 & rule.to_even)
     )
-    noise = largest * first * second * rule.noise_floor
-    for word in range(len(values)):
-        value = values[word] * first * second
-        values[word] = 0.0 if abs(value) < noise else value
-    return exponent
+    word = signed_shift(biased, 2)
+    return where(word > rule.largest_word, rule.largest_word, word)

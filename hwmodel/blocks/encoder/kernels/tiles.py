@@ -97,7 +97,7 @@ def _search_tiles(
             best = search(plan, coeff, part_of(symbols, vector * levels, levels), upcoming)
             if plan.scored:
                 write(metric, vector * count + first, best)
-        _store(symbols, first, held, answers)
+        store_words(symbols, first, held, answers)
     return True
 
 
@@ -119,7 +119,8 @@ def _allowed(plan: Plan, coeff: Registers, symbols: Registers, held: int) -> boo
 
 
 @inline
-def _store(source: Registers, first: int, words: int, memory: Shorts) -> None:
+def store_words(source: Registers, first: int, words: int, memory: NDArray[Any]) -> None:
+    """Write each lane's words as a row of flat memory, from the row `first` on."""
     staged, block = registers(source, words + 1), block_size(source)
     direct = block * memory.itemsize == _SEGMENT_BYTES and words >= block
     target = in_place(staged, memory, first * words) if direct else staged
