@@ -16,6 +16,7 @@ from hwmodel.jit.transfer import read, write
 from tests.helpers.designs import design
 
 ROOT = Path(__file__).parents[2]
+KERNEL_TESTS = "tests/blocks/encoder", "tests/blocks/transmitter/test_model.py"
 
 
 @numba.njit
@@ -94,6 +95,6 @@ def has(feature):
     ],
 )
 def test_the_datapath_is_exact_on_other_builds(environment):
-    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", "tests/blocks/encoder"]
+    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", *KERNEL_TESTS]
     run = subprocess.run(command, env=os.environ | environment, cwd=ROOT, capture_output=True, text=True)
     assert run.returncode == 0, run.stdout[-3000:]
