@@ -43,14 +43,14 @@ def _slips(cell):
                 yield "constant off by one", kind, {port: [str(value >> k & 1) for k in range(len(bits))]}
 
 
-def choose_slips(cells, count, rng):
-    """Slips inside the levels. The kinds take turns while they have sites left."""
+def choose_slips(cells, count, rng, in_levels):
+    """Slips anywhere, or only `in_levels`. The kinds take turns while they have sites left."""
     by_kind = defaultdict(list)
     for name, cell in cells.items():
         level = re.search(r"vp_level_(\d+)", cell["attributes"].get("src", ""))
-        for slip, kind, inputs in _slips(cell) if level else ():
+        for slip, kind, inputs in _slips(cell) if level or not in_levels else ():
             by_kind[slip].append(
-                {"slip": slip, "level": int(level[1]), "cell": name, "type": kind, "inputs": inputs}
+                {"slip": slip, "level": level and int(level[1]), "cell": name, "type": kind, "inputs": inputs}
             )
     for slips in by_kind.values():
         rng.shuffle(slips)
