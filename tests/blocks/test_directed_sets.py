@@ -11,11 +11,12 @@ from hwmodel.blocks.directed import NEVER
 from hwmodel.blocks.encoder.circuit.pipeline import pipeline_of
 from hwmodel.blocks.encoder.coverage import directed_stimulus
 from hwmodel.blocks.encoder.coverage.parts import LevelPart, SorterPart
-from hwmodel.blocks.encoder.coverage.program import Edit, comparator_sites
+from hwmodel.blocks.encoder.coverage.program import ANY, Edit, comparator_sites
 from hwmodel.blocks.transmitter.reference import encoder_inputs
 from hwmodel.codegen.generate import _instances
 from hwmodel.support.progress import silent
 from tests.helpers.designs import design, family
+from tests.helpers.transmitters import TRANSMITTERS
 
 QRDM = design(rx_antennas=2, candidates=5, encoder="qrdm", survivors=4)
 SYSTEM = {"tx_antennas": 2, "users": 2, "rx_antennas": 1, "candidates": 3, "hold": 3}
@@ -97,6 +98,7 @@ def test_a_comparator_that_breaks_ties_wrongly_shows_only_on_a_tie(interval):
     block = QRDM.replace({"pipeline.initiation_interval": interval}).block("sorter", 2)
     part, inputs = SorterPart(block, 2), block.directed(0, None, silent)
     faults = part.faults[part.faults["edit"] == Edit.COMPARATOR_TIE]
+    faults = faults[faults["argument"] == ANY]
     assert (part.expose(inputs["metric"], faults) != NEVER).all()
     assert (part.expose(inputs["metric"][~block.depends_on_ties(inputs)], faults) == NEVER).all()
 
@@ -116,6 +118,19 @@ def test_a_stuck_input_of_a_level_is_exposed_by_the_vector_whose_response_it_fir
         ]
         wrong = np.flatnonzero((np.hstack(list(block.respond(seen).values())) != right).any(axis=1))
         assert first == (wrong[0] if len(wrong) else NEVER)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", TRANSMITTERS)
+def test_transmitters_at_the_limits_get_a_set(name):
+    inputs = checked_set(TRANSMITTERS[name].block("transmitter"))
+    assert TRANSMITTERS[name].reference("transmitter").transmit_raw(**inputs).shape[0] == inputs.size >= 500
+
+
+def test_the_set_of_a_folded_sorter_serves_an_unfolded_one_too():
+    whole, folded = (QRDM.replace({"pipeline.initiation_interval": n}).block("sorter", 2) for n in (1, 4))
+    own = whole.coverage(whole.directed(0, None, silent))
+    assert whole.coverage(folded.directed(0, None, silent)).hit >= own.hit
 
 
 def test_weights_of_zero_hide_every_fault_of_the_searches():

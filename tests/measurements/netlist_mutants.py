@@ -107,7 +107,7 @@ class Netlist:
     def responses(self, groups, bursts):
         """(vector, bit, word): bit k of the words is from a machine with the faults of `groups[k]`.
 
-        The last bit is a wrong handshake. Words that the groups do not need take other stretches of the bursts.
+        The last bit is a wrong handshake. Words that the groups do not need take other bursts.
         """
         signals, hold, count = self.machines.signals, self.block.hold, len(bursts[0])
         words = -(-len(groups) // MACHINES)
@@ -180,15 +180,13 @@ def judge_the_set(netlist, stimulus):
     """Prints the share of each sort of fault that the set exposes, and returns the slips among them."""
     directed, faults = netlist.bursts(stimulus), range(len(netlist.faults))
     assert not netlist.fails([[]], directed).any(), "the netlist is wrong without a fault"
-    caught = netlist.exposed(faults, directed)
+    caught, vectors = netlist.exposed(faults, directed), stimulus.size * netlist.block.hold
     missed = netlist.exposed_by_raw_vectors(sorted(set(faults) - set(caught)))
     for n in missed:
         print("missed:", *netlist.faults[n].values())
     for name, sort in (("faults from mutate", faults[:FAULTS]), ("slips", faults[FAULTS:])):
         hit, lost = (len(set(sort) & set(some)) for some in (caught, missed))
-        print(
-            f"{stimulus.size * netlist.block.hold} vectors expose {hit} of {hit + lost} {name} ({hit / (hit + lost):.2%})"
-        )
+        print(f"{vectors} vectors expose {hit} of {hit + lost} {name} ({hit / (hit + lost):.2%})")
     return [n for n in caught if n >= FAULTS]
 
 

@@ -22,7 +22,8 @@ from hwmodel.support.progress import Progress
 if TYPE_CHECKING:
     from hwmodel.blocks.transmitter.block import TransmitterBlock
 
-_MOST_VECTORS = 60_000
+_MOST_VECTORS, _MOST_WEIGHTS = 60_000, 1 << 22
+"""A long hold or a large array gets only the first directed vectors, which expose most."""
 
 
 def directed_bursts(block: "TransmitterBlock", seed: int, unwanted: Unwanted, progress: Progress) -> Inputs:
@@ -35,7 +36,9 @@ def directed_bursts(block: "TransmitterBlock", seed: int, unwanted: Unwanted, pr
     coeff, wanted = directed_stimulus(
         spec, seed, unwanted=tied if unwanted else None, progress=progress, sees_metric=False
     )
-    count = min(len(coeff), max(_MOST_VECTORS // block.hold, 1))
+    count = min(
+        len(coeff), max(min(_MOST_VECTORS // block.hold, _MOST_WEIGHTS // block.ports["weight"].words), 1)
+    )
     inputs = block.raw(seed).take(0, max(count, 1)).select(slice(count))
     if not count:
         return inputs

@@ -189,14 +189,13 @@ def sorter_faults(spec: Spec, n: int, width: int, alone: bool) -> Table:
     sites, bits = comparator_sites(spec, n), range(PLACE_BITS, PLACE_BITS + width)
     few = alone or len(sites) * (1 if n == spec.levels - 1 else spec.levels) <= _MOST_COMPARATORS
     blind = product(bits, (0, 1)) if few else product({bits[0], bits[-1]}, [ANY])
-    changes: list[Change] = [
-        (Edit.COMPARATOR_TIE, 0, ANY),
-        *((Edit.COMPARATOR_BLIND, *case) for case in blind),
-    ]
+    changes: list[Change] = [(Edit.COMPARATOR_BLIND, *case) for case in blind]
     values = range(2 * bits.start, 2 * bits.stop) if alone else [ANY]
     for k in _spread(len(sites), _MOST_COMPARATORS * (4 if alone else 1)) if sites else ():
-        routes = product([Edit.COMPARATOR_LOSES], values, range(4 if sites[k][1] else 2))
-        faults.append(at([ANY], ANY, [sites[k][0]], [*changes, *routes]))
+        comparator, passes_worse, in_order = sites[k]
+        ties = product([Edit.COMPARATOR_TIE], [ANY, 0, 1] if alone and not in_order else [ANY], [ANY])
+        routes = product([Edit.COMPARATOR_LOSES], values, range(4 if passes_worse else 2))
+        faults.append(at([ANY], ANY, [comparator], [*ties, *changes, *routes]))
     return np.concatenate(faults)
 
 

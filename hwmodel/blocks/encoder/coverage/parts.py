@@ -1,6 +1,7 @@
 """Directed sets and coverage of one level, or its sorter, as a block. A vector is a row of all its inputs."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -9,11 +10,12 @@ from numpy.typing import NDArray
 from hwmodel.blocks.block import Block, Unwanted
 from hwmodel.blocks.coverage import Coverage
 from hwmodel.blocks.directed import NEVER, Pool
+from hwmodel.blocks.encoder.circuit.layout import unfolded
 from hwmodel.blocks.encoder.coefficients import row_start
 from hwmodel.blocks.encoder.coverage.builder import Builder
 from hwmodel.blocks.encoder.coverage.faults import is_sampled, level_faults, sorter_faults
 from hwmodel.blocks.encoder.coverage.names import count_by_site
-from hwmodel.blocks.encoder.coverage.program import Table
+from hwmodel.blocks.encoder.coverage.program import Table, sorter_of
 from hwmodel.blocks.encoder.coverage.simulator import Paths, Simulator
 from hwmodel.blocks.stimulus import Inputs
 from hwmodel.fixed import Words
@@ -54,7 +56,12 @@ class Part(ABC):
             progress(int(np.count_nonzero(pool.times)), len(self.faults))
             if self.simulator.work > self.most_work:
                 break
-        return self._inputs(pool.chosen())
+        chosen = self._inputs(pool.chosen())
+        if sorter_of(self.spec, self.n)[1] == 1:
+            return chosen
+        # The faults are those of the design's folded sorter, but the block's own RTL is not folded.
+        whole = replace(self.block, spec=unfolded(self.spec))
+        return Inputs.join([chosen, whole.directed(seed, unwanted, progress)])
 
     def coverage(self, inputs: Inputs) -> Coverage:
         faults = self.faults

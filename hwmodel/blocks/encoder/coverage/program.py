@@ -1,6 +1,7 @@
 """A design and its faults as tables of integers, which the fault simulator interprets."""
 
 from enum import IntEnum, auto
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -64,7 +65,7 @@ class Edit(IntEnum):
     LOST = auto()  # the node
     # To the comparator `column` of a sorter, merger or choice of the winner.
     # `detail` is odd if it should swap, and for a loss 2 more if that is of the worse node.
-    COMPARATOR_TIE = auto()
+    COMPARATOR_TIE = auto()  # if only between neighbours, the parity of the better one's place
     COMPARATOR_BLIND = auto()  # the bit of the keys that it leaves out
     COMPARATOR_LOSES = auto()  # the keys that it loses: twice a bit's number, plus that bit's value
     # To a word that is passed on, with a bit and a sign as for STUCK_AT_0.
@@ -138,15 +139,13 @@ def sorter_of(spec: Spec, n: int) -> tuple[Network, int]:
     return Network((), tuple(range(min(layout.children, layout.keep)))), layout.beats if layout.selects else 1
 
 
-def comparator_sites(spec: Spec, n: int) -> list[tuple[int, bool]]:
-    """The number of each comparator, the network's and then the merger's, and if its worse key goes on."""
+def comparator_sites(spec: Spec, n: int) -> list[tuple[int, bool, bool]]:
+    """Each comparator's number, whether its worse key goes on, and whether its ties come in a known order."""
     (network, beats), keep = sorter_of(spec, n), spec.tree.levels[n].keep
     passes = (high in network.live[k + 1] for k, layer in enumerate(network.layers) for _, high in layer)
+    sites = list(zip(range(network.size), passes, chain(*network.in_order), strict=True))
     merger = [(new, slot) for new in range(len(network.outputs) * (beats > 1)) for slot in range(new, keep)]
-    return [
-        *enumerate(passes),
-        *((network.size + new * keep + slot, slot + 1 < keep) for new, slot in merger),
-    ]
+    return sites + [(network.size + new * keep + slot, slot + 1 < keep, True) for new, slot in merger]
 
 
 def sorter_tables(spec: Spec) -> tuple[Words, Words]:

@@ -59,8 +59,9 @@ def misjudged(low: int, high: int, fault: Record) -> tuple[int, int]:
         if fault.argument != ANY and key >> (fault.argument >> 1) & 1 != fault.argument & 1:
             return better, worse
         return (better, DEAD << PLACE_BITS) if fault.detail & 2 else (DEAD << PLACE_BITS, worse)
-    seen = ~(1 << fault.argument)
+    seen = ~(1 << max(fault.argument, 0))
     tied = better >> PLACE_BITS == worse >> PLACE_BITS
+    tied &= fault.argument == ANY or (worse - better == 1 and better & 1 == fault.argument)
     wrong = tied if fault.edit == Edit.COMPARATOR_TIE else (high & seen < low & seen) != (high < low)
     return (worse, better) if wrong else (better, worse)
 

@@ -33,8 +33,12 @@ def test_any_design_gets_a_set_that_exposes_more_than_raw_words_do(design):
 
 
 def test_the_words_of_a_large_matrix_change_alone_too():
-    large = design(tx_antennas=32, rx_antennas=16, encoder="thp", candidates=3)
-    changes = np.diff(np.hstack(directed_stimulus(large)), axis=0) != 0
+    large = design(
+        tx_antennas=16, users=8, rx_antennas=2, joint=True, reduction=True, encoder="thp", candidates=3
+    )
+    coeff, symbols = directed_stimulus(large)
+    assert (large.levels, set(symbols.ravel())) == (32, {-2, -1, 0, 1})
+    changes = np.diff(np.hstack([coeff, symbols]), axis=0) != 0
     assert changes[changes.sum(axis=1) == 1].any(axis=0).mean() > 0.9
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from hwmodel.blocks.directed import NEVER
 from hwmodel.blocks.encoder.coverage import kernel, raw_stimulus
@@ -45,9 +46,21 @@ def test_the_short_cuts_claim_only_what_a_whole_search_shows(design):
         assert truth[first[found], found].all()
 
 
+@settings(max_examples=15, deadline=None)
+@given(family(most_nodes=100))
+def test_without_the_metric_a_fault_counts_only_if_it_changes_t(design):
+    inputs, faults = np.hstack(hard_words(design, 8)), faults_of(design, sees_metric=False)[::5]
+    simulator, t_alone = Simulator(design, sees_metric=False), np.arange(design.levels + 1) < design.levels
+    truth = simulator.outcomes(inputs, faults, simulator.responses(inputs), t_alone) != UNCHANGED
+    for mode in (Mode.ON_WINNER, Mode.LAST_ROWS):
+        first = simulator.expose(inputs, faults, mode).vector
+        assert truth[first[first != NEVER], first != NEVER].all()
+
+
 @settings(max_examples=40, deadline=None)
-@given(family(most_nodes=200))
-def test_the_comparators_give_the_same_winner_as_the_plain_sort(design):
+@given(family(most_nodes=200), st.integers(1, 8))
+def test_the_comparators_give_the_same_winner_as_the_plain_sort(design, interval):
+    design = design.replace({"pipeline.initiation_interval": interval})
     simulator, inputs = Simulator(design), np.hstack(hard_words(design, 8))
     # With faults to try, the search without a fault goes through the comparators.
     job = simulator._job(inputs, faults_of(design)[:1])
