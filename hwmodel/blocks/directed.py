@@ -9,8 +9,8 @@ from hwmodel.fixed import Words
 
 NEVER = -1
 """In place of the vector that exposes a fault."""
-USUAL_VECTORS = 2000
-MOST_VECTORS = 5000
+SIZES = 2000, 5000, 10_000
+"""A set has the first of these that holds the vectors that its faults need, or else the last."""
 _COMMON = 100
 """A fault is rare if none of this many first candidates exposes it."""
 
@@ -43,7 +43,7 @@ class Pool:
         self.times[exposed] += 1
         self._rare[exposed] |= len(self.vectors) + first >= _COMMON
         # The first batches stay whole, so that a small design has enough vectors too.
-        useful = batch if len(self.vectors) < USUAL_VECTORS else batch[np.unique(first)]
+        useful = batch if len(self.vectors) < SIZES[0] else batch[np.unique(first)]
         self.vectors = np.vstack([self.vectors, useful])
 
     def chosen(self, needed: Words | None = None, reserved: int = 0) -> Words:
@@ -59,7 +59,7 @@ class Pool:
             counts = np.bincount(np.append(order[first], needed), minlength=len(pool))
             order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
         chosen, pool = pool[order], pool[counts == 0]
-        room = (USUAL_VECTORS if len(chosen) + reserved <= USUAL_VECTORS else MOST_VECTORS) - reserved
+        room = next((size for size in SIZES if len(chosen) + reserved <= size), SIZES[-1]) - reserved
         # Spare room goes to more vectors for the rare faults, which helps with faults that are not listed.
         while len(chosen) < room and len(pool):
             first = self._expose(pool[::-1], self._faults[self._rare])

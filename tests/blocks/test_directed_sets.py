@@ -27,8 +27,7 @@ def short_search():
     with (
         mock.patch("hwmodel.blocks.encoder.coverage.directed._MOST_WORK", 1_000_000),
         mock.patch("hwmodel.blocks.encoder.coverage.measure._MOST_WORK", 1_000_000),
-        mock.patch("hwmodel.blocks.directed.USUAL_VECTORS", 500),
-        mock.patch("hwmodel.blocks.directed.MOST_VECTORS", 1000),
+        mock.patch("hwmodel.blocks.directed.SIZES", (500, 1000)),
         mock.patch.object(LevelPart, "most_work", 3_000_000),
         mock.patch.object(SorterPart, "most_work", 3_000_000),
     ):

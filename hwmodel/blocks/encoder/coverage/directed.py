@@ -18,7 +18,7 @@ from hwmodel.support.progress import Progress, silent
 
 Flags = NDArray[np.bool_]
 
-_MOST_WORK = 1_200_000_000
+_MOST_WORK = 1_600_000_000
 """In the simulator's own measure, so that the set does not depend on the machine's speed."""
 _BUILDER_WORK = 500
 """For each row, in the same measure."""
@@ -51,7 +51,7 @@ def directed_stimulus(
 
     Returns
     -------
-    coeff : (count, N(N+1)/2) raw words. The count is 2,000, or up to 5,000 if the faults need more
+    coeff : (count, N(N+1)/2) raw words. The count is 2,000, or up to 10,000 if the faults need more
     symbols : (count, N)
     """
 
@@ -101,7 +101,7 @@ class _Search:
             self.simulator.work += size * _BUILDER_WORK * spec.levels
             self._try(batch[wanted(batch)])
             # A vector with new later rows exposes few faults, so these wait until fresh vectors find little.
-            if before - self.hidden.sum() < size // 5:
+            if before - self.hidden.sum() < size // 2:
                 for n, finished in self._finished(self.rng.permutation(batch)):
                     self._try_finished(finished[wanted(finished)], n)
             drawn, idle = drawn + size, idle + 1 if self.hidden.sum() == before else 0

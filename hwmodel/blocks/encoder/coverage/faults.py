@@ -185,12 +185,12 @@ def sorter_faults(spec: Spec, n: int, width: int, alone: bool) -> Table:
         arrive = [node for node in nodes if not level.best_first or node % level.children <= slot]
         faults.append(at([slot], ANY, [ANY], [(Edit.LOST, node, 0) for node in arrive]))
 
-    # In the encoder most of these need a vector each, so a large sorter misses only its end bits.
+    # In the encoder most need a vector each, so only a few bits of a large sorter have them.
     sites, bits = comparator_sites(spec, n), range(PLACE_BITS, PLACE_BITS + width)
     few = alone or len(sites) * (1 if n == spec.levels - 1 else spec.levels) <= _MOST_COMPARATORS
     blind = product(bits, (0, 1)) if few else product({bits[0], bits[-1]}, [ANY])
     changes: list[Change] = [(Edit.COMPARATOR_BLIND, *case) for case in blind]
-    values = range(2 * bits.start, 2 * bits.stop) if alone else [ANY]
+    values = range(2 * bits.start, 2 * bits.stop)[: None if alone else 4]
     for k in _spread(len(sites), _MOST_COMPARATORS * (4 if alone else 1)) if sites else ():
         comparator, passes_worse, in_order = sites[k]
         ties = product([Edit.COMPARATOR_TIE], [ANY, 0, 1] if alone and not in_order else [ANY], [ANY])

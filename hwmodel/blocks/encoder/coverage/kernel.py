@@ -204,7 +204,7 @@ def simulate(m: Machine, job: Job) -> int:
         job.mode == Mode.OWN_LEVEL,
         job.mode == Mode.ALONE,
     )
-    # Without the metric, a search up to the runner-up's shows most changes. It proves nothing if it dies.
+    # Without the metric, a search up to the runner-up's shows most changes. A worse result proves nothing.
     unsure = not job.compared[depth] and job.mode < Mode.ALL
     for vector in range(len(job.inputs)):
         inputs, last_row = job.inputs[vector], ZERO
@@ -249,7 +249,7 @@ def simulate(m: Machine, job: Job) -> int:
                 # A mere swap is common and hard to show, so it is taken only if nothing better has come.
                 if gap == LOST or (gap >= 0 and 4 * vector >= 3 * len(job.inputs)):
                     job.exposed_by[number], job.gap[number] = vector, max(gap, 0)
-            elif not (unsure and m.keys[FAULTY, depth, 0] >> PLACE_BITS == DEAD):
+            elif not (unsure and m.keys[FAULTY, depth, 0] >> PLACE_BITS > min(bound, DEAD - 1)):
                 same = True
                 for slot in range(m.levels[last - 1].kept):
                     metric = m.keys[GOOD, last, slot] >> PLACE_BITS

@@ -120,7 +120,8 @@ class Simulator:
         self.work += self._kernel.simulate(self._machine, job)
         found = Exposed(job.exposed_by[1:], job.site_t[1:], job.site_error[1:])
         if mode is Mode.ON_WINNER and not self.sees_metric:  # a metric that is too low shows on a loser
-            self.work += self._kernel.simulate(self._machine, job._replace(mode=int(Mode.ON_RUNNER_UP)))
+            again = job._replace(mode=int(Mode.ON_RUNNER_UP), keys=np.zeros_like(job.keys))
+            self.work += self._kernel.simulate(self._machine, again)
         return found
 
     def expose_level(self, n: int, inputs: Words, parents: Paths, faults: Table) -> NDArray[np.int32]:

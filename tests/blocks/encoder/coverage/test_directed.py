@@ -26,7 +26,7 @@ def short_search():
 @given(family(most_nodes=40).filter(lambda design: design.levels <= 4))
 def test_any_design_gets_a_set_that_exposes_more_than_raw_words_do(design):
     coeff, symbols = directed_stimulus(design)
-    assert 2000 <= len(coeff) <= 5000
+    assert 2000 <= len(coeff) <= 10_000
     design.reference().encode_raw(coeff, symbols)  # refuses a word that the ports cannot carry
     raw = measure_coverage(design, *raw_stimulus(design, 1, 0, len(coeff)))
     assert measure_coverage(design, coeff, symbols).hit >= raw.hit
