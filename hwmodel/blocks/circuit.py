@@ -81,7 +81,9 @@ class Circuit:
         response = top.join("response", [outputs[port.name] for port in ports])
         top.output("response", response)
         top.close()
-        self.latency = response.cycle
+        self.stages = list(stages)
+        # A response that is constant has no cycle of its own.
+        self.latency = max(response.cycle, sum(stage.cycles for stage in self.stages))
         assert self.latency >= max(self.interval, *(window.stop for window in self.reads.values()))
         for bus in (self.first_beat, self.first_vector):
             assert bus.net
@@ -93,7 +95,6 @@ class Circuit:
             ends = 2 if self.first_vector.net in top.borrowed else 1
             handshake += ends * self.latency + (self.hold - 1).bit_length()
         self.counts = {**top.counts, "register": top.counts["register"] + handshake}
-        self.stages = list(stages)
         delays = top.counts["register"] - sum(stage.register_bits for stage in self.stages)
         for name, bits in ("input delays", delays), ("handshake", handshake):
             self.stages.append(Stage.of(name, 0, 0, {"register": bits}))

@@ -8,7 +8,7 @@ import scipy.io
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from hwmodel import Design, VectorSet, write_vectors
+from hwmodel import Design, VectorSet, simulate, write_vectors
 from hwmodel.blocks.encoder.coefficients import row_start
 from tests.helpers import exact
 from tests.helpers.designs import design, family
@@ -222,3 +222,13 @@ def test_a_directed_set_records_a_hold_only_if_it_has_held_vectors(tmp_path, cap
     longer = write_vectors(one, tmp_path, alone.count + 6, stimulus="directed", hold=3)
     assert longer.manifest["stimulus"]["hold"] == 3
     assert len(np.unique(longer.read("coeff", alone.count), axis=0)) == 2
+
+
+@pytest.mark.parametrize(("block", "level"), [("encoder", None), ("level", 0), ("sorter", 3)])
+def test_a_constant_response_keeps_its_latency_and_passes_its_rtl(require, tmp_path, block, level):
+    require("iverilog")
+    one = design(rx_antennas=2, encoder="thp", candidates=1, distance="u1/1 wrap", metric="u1/0 floor")
+    assert one.latency_cycles == 4 * one.levels
+    assert simulate(
+        write_vectors(one, tmp_path, 20, coverage=False, block=block, level=level), "icarus"
+    ).passed

@@ -31,7 +31,7 @@ class MadeUp:
     def split(self, system):
         return self._split
 
-    def meter(self, system, searched, attempts, origin_db, ber):
+    def meter(self, system, ber, searched, attempts, origin_db):
         parts = [*(self._split.stages if searched else []), *(self._split.attempts[n] for n in attempts)]
 
         def measure(designs, reach_db, stages):
@@ -118,7 +118,7 @@ def test_each_verdict_is_on_channels_that_have_chosen_nothing():
     (first, _), (second, _) = search.confirm(search.run())
     seen = [[one for stage, one in search.judge.links.seen if stage is wanted] for wanted in sets]
     assert (seen[0][0], second.design in seen[0]) == (first.design, True)
-    assert seen[1:] == [[second.design], []]
+    assert list(map(set, seen[1:])) == [{second.design}, set()]
 
 
 def test_the_upper_end_decides():

@@ -6,7 +6,9 @@ from dataclasses import dataclass, field, replace
 from typing import Self, TypeVar
 
 from golden import System
+from hwmodel.channels import Rayleigh
 from hwmodel.design import Design
+from hwmodel.explore.defaults import TARGET_BER, default_count
 from hwmodel.explore.intervals import Estimate
 from hwmodel.explore.measure.meter import REACH_DB, Meter
 from hwmodel.explore.measure.sampling import Split
@@ -24,32 +26,40 @@ _NEPERS_AT_ONE_PER_DB = 9.2
 """A curve is steeper the lower it gets. At a BER of 1e-4 it falls by about a factor e for each dB."""
 _BELOW_LIMIT_DB = 0.6
 """A confirmation's first SNR. The next is 1 dB higher, and most golden curves cross between them too."""
+_OTHER_CHANNELS = 1 << 32
 
 
 class Links:
-    """A run's channels. A joint or reduced search fails on other channels, so each has its own draws."""
+    """A run's channels. Each front end and each BER fails on other channels, so each has its own draws."""
 
     def __init__(self, session: Session, settings: Settings) -> None:
         self.session, self.settings = session, settings
-        self._splits: dict[System, Split] = {}
-        self._searches: dict[System, Meter] = {}
+        self._links: dict[tuple[System, float | None], tuple[Split, Meter]] = {}
 
     def split(self, system: System) -> Split:
-        if system not in self._splits:
-            self._splits[system] = split = self.settings.scope(system).split()
-            self._searches[system] = Meter(self.session, split.scope, split.stages)
-        return self._splits[system]
+        return self._link(system, None)[0]
 
     def meter(
-        self, system: System, searched: bool, attempts: range, origin_db: float | None, ber: bool
+        self, system: System, ber: float | None, searched: bool, attempts: range, origin_db: float | None
     ) -> Meter:
-        """On the search's stages if `searched`, and then on those attempts. It measures a BER if `ber`."""
-        scope, stages, sets = self.split(system)
+        """For a further BER or the target: on the search's stages if `searched`, then on those attempts."""
+        (_, stages, sets), meter = self._link(system, ber)
         chosen = [*(stages if searched else []), *(sets[number] for number in attempts)]
-        if ber and scope.sampler.target.is_rate:
-            sampler = replace(scope.sampler, target=Target(scope.sampler.target.level))
-            return Meter(self.session, replace(scope, sampler=sampler), chosen)
-        return self._searches[system].on(chosen, origin_db) if attempts else self._searches[system]
+        return meter.on(chosen, origin_db) if attempts else meter
+
+    def _link(self, system: System, ber: float | None) -> tuple[Split, Meter]:
+        if (system, ber) not in self._links:
+            split = (self._further(ber) if ber else self.settings).scope(system).split()
+            self._links[system, ber] = split, Meter(self.session, split.scope, split.stages)
+        return self._links[system, ber]
+
+    def _further(self, ber: float) -> Settings:
+        """A lower BER needs more vectors, so its search must not run into the target's confirmation."""
+        settings, channels = self.settings, self.settings.channels
+        if isinstance(channels, Rayleigh):
+            channels = replace(channels, seed=channels.seed + _OTHER_CHANNELS)
+        count = min(math.ceil(settings.count * settings.target.level / ber), default_count(TARGET_BER))
+        return replace(settings, channels=channels, target=Target(ber), count=max(count, settings.count))
 
 
 @dataclass(frozen=True)
@@ -67,7 +77,7 @@ class Judge:
     attempts: range = range(0)
     margin: float = 0.0
     """Added to every excess."""
-    _meters: dict[tuple[System, bool], Meter] = field(default_factory=dict, init=False)
+    _meters: dict[tuple[System, float | None], Meter] = field(default_factory=dict, init=False)
 
     @property
     def split(self) -> Split:
@@ -85,11 +95,11 @@ class Judge:
         """For a search that goes on, with the channels of all attempts so far too."""
         return replace(self, searched=True, attempts=range(attempt + 1), margin=margin)
 
-    def meter(self, design: Design, ber: bool = False) -> Meter:
-        key = design.system.golden, ber and self.links.settings.target.is_rate
+    def meter(self, design: Design, ber: float | None = None) -> Meter:
+        key = design.system.golden, ber
         if key not in self._meters:
             origin_db = self.goal.limit_db - _BELOW_LIMIT_DB if self.goal.figure == "snr_db" else None
-            self._meters[key] = self.links.meter(key[0], self.searched, self.attempts, origin_db, key[1])
+            self._meters[key] = self.links.meter(*key, self.searched, self.attempts, origin_db)
         return self._meters[key]
 
     def points(self, designs: Sequence[Design], stages: int | None = None) -> list[Point]:
@@ -105,9 +115,8 @@ class Judge:
 
         def measure(some: list[Design]) -> list[Estimate]:
             cells = [Cell(one, required.snr_db if required else self.goal.limit_db, None) for one in some]
-            return [
-                both.fixed.ber for both in self.meter(some[0], bool(required)).compare(cells, range(stages))
-            ]
+            meter = self.meter(some[0], required.ber if required else None)
+            return [both.fixed.ber for both in meter.compare(cells, range(min(stages, meter.stages)))]
 
         return self._by_link(designs, measure)
 

@@ -84,9 +84,9 @@ class Search(ABC):
                 break
             logger.info("searching on, with the channels of that attempt too")
             before, search = search, search._judged_by(self.judge.after(attempt, margin * half_width))
-            last, design = design, search._go_on(design, before)
+            design = search._go_on(design, before)
             dearer = passed and self.price(design) > self.price(passed[-1][0].design) - _WORTH_AN_ATTEMPT
-            if dearer or design == last or not search.is_hopeful(design):
+            if dearer or not search.is_hopeful(design):
                 break
         return sorted(made, key=lambda one: one in passed[-1:])
 
