@@ -10,7 +10,7 @@ from tests.helpers.transmitters import TRANSMITTERS
 from tests.measurements import fit_area
 
 
-@pytest.mark.parametrize(("block", "designs"), [("encoder", 10)])
+@pytest.mark.parametrize(("block", "designs"), [("encoder", 10), ("transmitter", 6)])
 def test_the_models_are_near_yosys_on_designs_outside_the_fit(block, designs):
     held_out = fit_area.measurements(True, block)
     assert len(held_out) == designs
