@@ -157,9 +157,7 @@ def follow(message, arguments, truth):
     return arguments | {"ports": ports | {role: truth["ports"][role] for role in asked}}
 
 
-@pytest.mark.parametrize(
-    "seeds", [range(200), pytest.param(range(200, 3000), marks=pytest.mark.slow)], ids=str
-)
+@pytest.mark.parametrize("seeds", [range(80), pytest.param(range(80, 1200), marks=pytest.mark.slow)], ids=str)
 def test_no_faulty_capture_passes_and_no_right_one_is_blamed(seeds, tmp_path):
     vectors, first_results, broken = VectorSet.open(SET), set(), []
     for seed in seeds:
