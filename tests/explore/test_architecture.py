@@ -158,7 +158,7 @@ def test_a_throughput_above_the_clock_is_met_with_copies():
 
 def test_no_search_is_chosen_where_none_is_needed():
     one = design(tx_antennas=16, users=4, rx_antennas=2, qam=16, ordering=True)
-    found = optimize(one, max_snr_db=14.8, target_ber=1e-2, count=10_000)
+    found = optimize(one, max_snr_db=15.2, keep=FORMATS, target_ber=1e-2, count=10_000)
     assert (found.design.search.candidates, found.linear_is_enough) == (1, True)
     assert "linear precoding is enough" in str(found)
     assert len(repr(found)) < 200

@@ -110,7 +110,7 @@ class ArchitectureSearch(Search):
         """Trees of every size behind each front end. With T = 1 the symbols are not perturbed."""
         seeds = [plain]
         for front in map(self.space.with_default_formats, self.space.front_ends(plain)):
-            for T in {1, *_TRIED_CANDIDATES, plain.search.candidates}:
+            for T in {*_TRIED_CANDIDATES, plain.search.candidates, *([] if front.basis_change else [1])}:
                 for tree in moves.seed_trees(front.levels, T):
                     one = self.space.changed(front, tree)
                     if one and (one.search.encoder, one.search.candidates) == (tree["search.encoder"], T):
