@@ -276,7 +276,17 @@ class _Crossing:
 
     @property
     def db_per_neper(self) -> float:
-        return (self.right - self.left) / math.log(self.curve[self.left].mean / self.curve[self.right].mean)
+        """Between close points the sampling error would swamp the slope, so it is read from further out."""
+        middle, above, below = (
+            (self.left + self.right) / 2,
+            *(self.curve[x].mean for x in (self.left, self.right)),
+        )
+        near = {x: one.mean for x, one in self.curve.items() if abs(x - middle) <= _WIDEST_STEP_DB}
+        left = min((x for x, mean in near.items() if x < self.left and mean > above), default=self.left)
+        right = max(
+            (x for x, mean in near.items() if x > self.right and 0 < mean < below), default=self.right
+        )
+        return (right - left) / math.log(self.curve[left].mean / self.curve[right].mean)
 
     @property
     def sensitivity(self) -> dict[float, float]:
