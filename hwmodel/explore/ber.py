@@ -32,7 +32,7 @@ Compare = Callable[[float, Chunk], Comparison]
 """Runs two encoders on a chunk at an SNR."""
 
 METHODS = ("estimate", "count")
-_RIVALS_SHARE, _RIVALS_BATCHES, _NEAR_THE_TARGET = 8, 16, 2
+_RIVALS_BATCH, _RIVALS_BATCHES, _RIVALS_SHARE, _NEAR_THE_TARGET = 4096, 16, 8, 2
 _MIN_VECTORS = 8_000
 """An interval from fewer is not trusted to stop a point."""
 _FILE_VECTORS = 2_000
@@ -257,7 +257,7 @@ def _measure(
     def rival(snr_db: float) -> None:
         """So that it adds little time: one batch, or near the target a share of what the design needed."""
         needed = curve.points[min(snr for snr in curve.points if snr >= snr_db)].comparison.channels
-        batch = channels_per_batch(design.system.golden)
+        batch = min(channels_per_batch(design.system.golden), _RIVALS_BATCH)
         for most in dict.fromkeys([batch, min(max(needed // _RIVALS_SHARE, batch), _RIVALS_BATCHES * batch)]):
             cap = min(most, effort.max_channels)
             brief = replace(effort, max_channels=cap, min_rounds=1, file_share=1 / _RIVALS_SHARE)

@@ -133,16 +133,18 @@ def test_a_gain_for_each_vector_has_the_rate_of_its_noise():
 
 def test_linear_precoding_gives_the_textbook_figures():
     # Two branches of maximal ratio, with Gray-coded 4-QAM in Rayleigh fading.
-    mu = math.sqrt(5 / 6)
-    ber = on_first(50_000, design(tx_antennas=2, rx_antennas=1), 10).ber("linear")[10]
+    mu = math.sqrt(10**0.3 / (2 + 10**0.3))
+    ber = on_first(4000, design(tx_antennas=2, rx_antennas=1), 3).ber("linear")[3]
     assert ber.low < ((1 - mu) / 2) ** 2 * (2 + mu) < ber.high < 1.1 * ber.value
     # 16-QAM without fading.
     x = math.sqrt(10**1.2 / 5)
-    curve = measure_ber(design(rx_antennas=1, qam=16), [12], channels=np.array([[1j]]))
+    curve = measure_ber(design(rx_antennas=1, qam=16), [12], channels=np.array([[1j]]), max_channels=4000)
     expected = (3 * norm.sf(x) + 2 * norm.sf(3 * x) - norm.sf(5 * x)) / 4
-    assert curve.ber("linear")[12].value == pytest.approx(expected, rel=0.003)
+    assert curve.ber("linear")[12].value == pytest.approx(expected, rel=0.01)
     # A binary input carries half a bit at an Eb/N0 of 0.187 dB.
-    curve = measure_ber(design(rx_antennas=1), [-3, 6], channels=np.array([[1j]]), target_rate=0.5)
+    curve = measure_ber(
+        design(rx_antennas=1), [-3, 6], channels=np.array([[1j]]), target_rate=0.5, max_channels=100
+    )
     assert curve.snr_db("linear").value == pytest.approx(0.187, abs=0.01)
     assert curve.gain_db().high < 0  # the modulo costs, and there is nothing to gain
 

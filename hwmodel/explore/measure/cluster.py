@@ -104,6 +104,8 @@ class Cluster:
     def _explained_errors(self) -> Iterator[None]:
         try:
             yield
+        except ImportError as error:  # from `_remote_call`, which cannot name our own errors
+            raise InputError(str(error)) from None
         except KilledWorker:
             raise OSError(
                 f"workers of {self._address} keep dying on one task; check their logs and memory"
@@ -175,13 +177,13 @@ def _remote_call(expected: str) -> Callable[..., bytes]:
         try:
             from hwmodel.explore.measure.journal import release
 
-            if release() != expected:
-                raise InputError(f"{worker} has vp-hwmodel {release()}; all need this machine's {expected}")
-            function = pickle.loads(job)
+            function = pickle.loads(job) if release() == expected else None
         except ImportError as error:
-            raise InputError(
+            raise ImportError(
                 f"{worker} cannot import this release of vp-hwmodel ({error}); install it on every worker"
             ) from None
+        if function is None:
+            raise ImportError(f"{worker} has vp-hwmodel {release()}; all need this machine's {expected}")
         return pickle.dumps(function(*map(pickle.loads, arguments)))
 
     return hwmodel_task
