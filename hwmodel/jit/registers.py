@@ -102,6 +102,14 @@ def address(context: Any, builder: ir.IRBuilder, kind: RegistersType, array: ir.
     return builder.gep(fields.data, [position], inbounds=True)
 
 
+@intrinsic
+def length(typing: Any, array: RegistersType) -> Any:
+    def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+        return builder.extract_value(context.make_helper(builder, array, values[0]).shape, 0)
+
+    return types.intp(array), emit
+
+
 @type_callable(operator.getitem)
 def _type_load(typing: Any) -> Any:
     return lambda array, index: array.lanes if isinstance(array, RegistersType) else None

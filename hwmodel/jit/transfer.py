@@ -68,7 +68,10 @@ def in_place(typing: Any, like: RegistersType, memory: Any, first: Any) -> Any:
     def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
         _, array, item = values
         left = builder.sub(context.make_array(memory)(context, builder, array).nitems, item)
-        size = builder.udiv(left, left.type(lanes.bits * lanes.count // memory.dtype.bitwidth))
+        items = lanes.bits * lanes.count // memory.dtype.bitwidth
+        size = builder.udiv(
+            builder.add(left, left.type(items - 1)), left.type(items)
+        )  # the last may be partial
         return at_address(
             context, builder, like, vector_pointer(context, builder, memory, array, item, lanes.llvm), size
         )

@@ -64,7 +64,7 @@ def ordered_map(work: Callable[[Item], Value], items: Iterable[Item]) -> Generat
 
 def shared_map(work: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
     """`map` on threads for very short tasks. The calling thread works too, which saves waking it."""
-    threads = min(thread_count(), len(items))
+    threads = min(thread_count(), len(items)) if len(items) > 1 else 1
     if threads <= 1:
         return list(map(work, items))
     waiting, values = deque(enumerate(items)), dict[int, Value]()

@@ -72,6 +72,8 @@ RATIOS = [
     *encoder_ratios("fse"),
     *encoder_ratios("qrdm"),
     Ratio("fse: encode(L, s) over encode_raw", "test_matrices[fse]", "test_model[fse]", at_most=3.5),
+    Ratio("fse: encode(L, s), speed over batched C", "test_batched_c[fse]", "test_matrices[fse]"),
+    Ratio("fse: int64 words, speed over batched C", "test_batched_c[fse]", "test_int64_words[fse]"),
     Ratio("qrdm: encode(L, s) over encode_raw", "test_matrices[qrdm]", "test_model[qrdm]"),
     Ratio(
         "fse: encode(L, s) held 12 times over encode_raw",

@@ -49,7 +49,8 @@ def run_every_kernel():
         for name, kernel in list(vars(module).items()):
             if hasattr(kernel, "py_func"):
                 setattr(module, name, between_guards(kernel))
-    for chosen in JOINT, ORDERED, WIDE, design(rx_antennas=1, encoder="thp"), design(rx_antennas=5, qam=64):
+    others = (design(rx_antennas=n, encoder="thp") for n in (1, 16))
+    for chosen in JOINT, ORDERED, WIDE, design(rx_antennas=5, qam=64), *others:
         for channels, hold in (1, 1), (3, 5), (129, 2):
             words = words_of(chosen, channels, hold)
             assert_forms_agree(chosen, words)

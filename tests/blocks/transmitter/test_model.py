@@ -143,7 +143,7 @@ def as_complex(chosen, words):
 def test_the_kernels_see_one_bad_word_anywhere(chosen, dtype):
     model, random = chosen.model("transmitter"), np.random.default_rng(0)
     ports, limits = chosen.block("transmitter").ports, np.iinfo(dtype)
-    good = {name: words.clip(limits.min, limits.max) for name, words in words_of(chosen, 5, 3).items()}
+    good = {name: words.clip(limits.min, limits.max) for name, words in words_of(chosen, 11, 3).items()}
     good = {name: words.astype(dtype) for name, words in good.items()}
     for name, words in good.items():
         format = ports[name].format

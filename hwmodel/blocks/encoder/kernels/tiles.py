@@ -78,23 +78,22 @@ def _search_tiles(
     coeff, symbols = registers(lane, words + _SPARE), registers(lane, held + _SPARE)
     coeff_size, symbol_size = len(coeff_bytes) // (count * words), len(symbol_bytes) // (count * held)
     lanes = lane_count(coeff)
-    coeff_share = lanes * words * coeff_size // hold
+    share, at_once = lanes * words * coeff_size // hold, 1 if plan.scored else hold
     for start in range(part[0], part[1], lanes):
         first = min(start, part[1] - lanes)  # the last tile overlaps the one before
         _load(coeff_bytes, coeff_size, first, words, coeff)
         _load(symbol_bytes, symbol_size, first, held, symbols)
         if not _allowed(plan, coeff, symbols, held):
             return False
-        for vector in range(hold):
+        for vector in range(0, hold, at_once):
             # The search prefetches its share of the next tile's coefficients in small parts while it works.
-            upcoming = coeff_bytes[(first + lanes) * words * coeff_size + vector * coeff_share :][
-                :coeff_share
-            ]
-            word = first * held + vector * lanes * levels
-            prefetch_part(symbol_bytes, (word + lanes * held) * symbol_size, lanes * levels * symbol_size)
-            prefetch_part(answers, word, lanes * levels)
-            prefetch_part(metric, vector * count + first, lanes * plan.scored)
-            best = search(plan, coeff, part_of(symbols, vector * levels, levels), upcoming)
+            upcoming = coeff_bytes[(first + lanes) * words * coeff_size + vector * share :][: at_once * share]
+            if plan.scored:
+                word = first * held + vector * lanes * levels
+                prefetch_part(symbol_bytes, (word + lanes * held) * symbol_size, lanes * levels * symbol_size)
+                prefetch_part(answers, word, lanes * levels)
+                prefetch_part(metric, vector * count + first, lanes)
+            best = search(plan, coeff, part_of(symbols, vector * levels, at_once * levels), upcoming)
             if plan.scored:
                 write(metric, vector * count + first, best)
         store_words(symbols, first, held, answers)

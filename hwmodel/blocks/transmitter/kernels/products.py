@@ -22,6 +22,8 @@ Flat = NDArray[np.signedinteger[Any]]
 PAIRS = 8
 """The pairs of a matrix's columns that stay in the processor's registers while the vectors pass."""
 _PREFETCH_WORDS = 1024
+_CHECKED_AT_ONCE = 8
+"""Channels. Their symbols fill whole rounds of LLVM's SIMD loop, and are then in the cache."""
 
 
 @kernel
@@ -38,8 +40,10 @@ def multiply(plans: Any, matrices: Flat, vectors: Flat, out: Flat, channels: int
     zero = changes = sums[0]
     seen = np.int16(0)
     for channel in range(channels):
-        for word in range(hold * step if plan.symbol_bits else 0):  # LLVM makes SIMD code of this
-            seen = np.int16(seen | (vectors[np.uint64(channel * hold * step + word)] - plan.lowest_symbol))
+        if plan.symbol_bits and not channel % _CHECKED_AT_ONCE:
+            for word in range(min(_CHECKED_AT_ONCE, channels - channel) * hold * step):
+                symbol = vectors[np.uint64(channel * hold * step + word)]
+                seen = np.int16(seen | (symbol - plan.lowest_symbol))
         for group in range(groups):
             # Backwards: the last rows write past each vector's end, and the first rows overwrite that.
             for row in range((rows - 1) // lanes * lanes, -1, -lanes):
