@@ -1,5 +1,7 @@
 """How the model's time grows with the design. With 10,000 vectors, 100 µs is 10 ns a vector."""
 
+import time
+
 import pytest
 from numpy.testing import assert_array_equal
 
@@ -18,7 +20,7 @@ GROWTH = [
 ]
 
 
-@pytest.mark.benchmark(max_time=0.3)
+@pytest.mark.benchmark(max_time=0.3, timer=time.process_time)
 @pytest.mark.parametrize(("point", "encoder", "keys"), GROWTH, ids=[f"{row[1]}-{row[0]}" for row in GROWTH])
 def test_growth(benchmark, stimulus, point, encoder, keys):
     benchmark.group = f"{encoder}: growth with {point.partition('=')[0]}"
