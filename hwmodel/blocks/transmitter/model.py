@@ -59,7 +59,7 @@ class Product:
             vectors.astype(self._word, copy=False).ravel(),
         ]
         direct = not self._room and out.dtype == self._word
-        sums = out.ravel() if direct else np.empty(out.size + self._room, self._word)
+        sums: NDArray[Any] = out.ravel() if direct else np.empty(out.size + self._room, self._word)
         if self._room:
             operands = [np.concatenate([words, np.zeros(self._room, self._word)]) for words in operands]
         _require(
