@@ -1,4 +1,4 @@
-"""Read text files in any Unicode encoding, and suggest a name for a misspelt one."""
+"""Read text files in any Unicode encoding, and word the parts that many messages share."""
 
 import codecs
 import difflib
@@ -50,3 +50,8 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     names = list(known)
     nearest = difflib.get_close_matches(name, names, n=1)
     return f"did you mean {nearest[0]}?" if nearest else f"choose from {', '.join(names)}"
+
+
+def counted(number: int, noun: str) -> str:
+    """A number with its noun, as in "1 word" and "1,024 words"."""
+    return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"
