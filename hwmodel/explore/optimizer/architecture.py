@@ -6,6 +6,7 @@ formats that it found. The two norms need different formats, so each gets a sear
 """
 
 import logging
+import math
 from collections import defaultdict
 from collections.abc import Iterable
 from itertools import product
@@ -18,7 +19,9 @@ from hwmodel.explore.optimizer.search import Search
 from hwmodel.explore.points import cost_of, pareto_front
 from hwmodel.spec.node import Formats
 
-_NEAR = 0.15
+_NEAR, _FAR = 0.15, 1.0
+_LARGER_TREES = 5
+"""Trees are tried up to this many times the nodes of the smallest that is good enough."""
 _PRICE_OF_EXCESS = 1.5
 """Narrower formats turn 0.1 dB into about 15% of the cost. This only decides where descents start."""
 _STARTS_OF_A_KIND, _RESTARTS = 3, 2
@@ -119,12 +122,24 @@ class ArchitectureSearch(Search):
 
     def _good_trees(self, plain: Design) -> list[Design]:
         """For each kind, those with fewer errors than all that have fewer nodes."""
-        seeds = self._seeds(plain)
+        waiting, most_nodes = sorted(self._seeds(plain), key=self._nodes), math.inf
+        excess: dict[Design, Estimate] = {}
+        while waiting and (nodes := self._nodes(waiting[0])) <= most_nodes:
+            some = [one for one in waiting if self._nodes(one) <= min(2 * nodes, most_nodes)]
+            excess |= zip(some, self.descent.measure(some, 1), strict=True)
+            enough = (_LARGER_TREES * self._nodes(one) for one in some if excess[one].value <= -_NEAR)
+            waiting, most_nodes = waiting[len(some) :], min(most_nodes, *enough, math.inf)
+
+        def best_of(designs: Iterable[Design]) -> list[Design]:
+            return pareto_front(designs, lambda one: (self._nodes(one), excess[one].value))
+
+        trees = list(excess)
         for stages in range(1, self._rough + 1):
-            excesses = self.descent.measure(seeds, stages)
-            figures = {one: (one.nodes, excess.value) for one, excess in zip(seeds, excesses, strict=True)}
-            seeds = [one for kind in _kinds(seeds) for one in pareto_front(kind, figures.__getitem__)]
-        return seeds
+            excess = dict(zip(trees, self.descent.measure(trees, stages), strict=True))
+            shown = best_of(trees)  # the trade-off has cheap trees too, however far they are from the target
+            trees = [one for kind in _kinds(trees) for one in best_of(kind)]
+            trees = [one for one in trees if one in shown or not excess[one].low > _FAR]
+        return trees
 
     def _best_trees(self, candidates: int, norm: str) -> list[Design]:
         """Of all encoders together, up to the size where more nodes gain next to nothing."""
