@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from golden.errors import InputError
-from golden.interface import Result, also_held, check_choice, check_count, checked_matrices, checked_symbols
+from golden.interface import Result, check_choice, check_count, checked_matrices, checked_symbols
 from golden.ordering import Ordering
 from golden.precoding import Floats
 from golden.qam import modulus
@@ -117,7 +117,6 @@ class FSE(_TreeSearch):
             branches = f"{self.candidates}^{self.full_levels}"
             raise InputError(f"candidates^full_levels must be at most {MAX_PATHS:,}, got {branches}")
 
-    @also_held
     def encode(self, L: ArrayLike, s: ArrayLike) -> Result:
         """Search for each lower triangular L of (batch, N, N), with s of (batch, N) or (batch, K, N)."""
         return _encoded(self._search, L, s, self.qam, self.symbols)
@@ -180,7 +179,6 @@ class QRDME(_TreeSearch):
         if self.survivors is not None:
             _check_counts("survivors", self.survivors, MAX_PATHS)
 
-    @also_held
     def encode(self, L: ArrayLike, s: ArrayLike) -> Result:
         """Search for each lower triangular L of (batch, N, N), with s of (batch, N) or (batch, K, N)."""
         return _encoded(self._search, L, s, self.qam, self.symbols)
@@ -227,7 +225,6 @@ class SphereEncoder:
         check_choice("symbols", self.symbols, SYMBOLS)
         check_count("node_limit", self.node_limit)
 
-    @also_held
     def encode(self, L: ArrayLike, s: ArrayLike) -> Result:
         """Search for each lower triangular L of (batch, N, N), with s of (batch, N) or (batch, K, N)."""
         return _encoded(self._search, L, s, self.qam, self.symbols)

@@ -1,7 +1,6 @@
 """What every encoder takes and returns, in floating point or in fixed point."""
 
-import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any, Protocol
@@ -46,24 +45,6 @@ class Encoder(Protocol):
         ...
 
 
-def also_held(encode: Callable[..., Result]) -> Callable[..., Result]:
-    """Let an `encode` for (batch, N) symbols take (batch, K, N) too."""
-
-    @functools.wraps(encode)
-    def repeating(self: Encoder, L: ArrayLike, s: ArrayLike) -> Result:
-        if np.ndim(s) != 3:
-            return encode(self, L, s)
-        matrices, (batch, hold, N) = checked_matrices(L), np.shape(s)
-        if (batch, N) != matrices.shape[:2]:
-            raise InputError(
-                f"s must have the shape {len(matrices), hold, matrices.shape[1]}, got {np.shape(s)}"
-            )
-        flat = vars(encode(self, matrices.repeat(hold, axis=0), np.reshape(s, (-1, N))))
-        return Result(**{name: x.reshape(batch, hold, *x.shape[1:]) for name, x in flat.items()})
-
-    return repeating
-
-
 def checked_matrices(L: ArrayLike) -> NDArray[np.float64]:
     """L as C-contiguous float64 (batch, N, N): finite, lower triangular, with no negative diagonal."""
     given = _real_array("L", L)
@@ -103,7 +84,8 @@ def checked_symbols(
     else:
         valid = symbols != "odd" or bool(np.bitwise_and.reduce(given, axis=None) & 1)
     if not valid:
-        rule = f"{qam}-QAM symbols must be {'odd ' * (symbols == 'odd')}integers from {words[0]} to {largest}"
+        kind = "odd integers" if symbols == "odd" else "integers"
+        rule = f"{qam}-QAM symbols must be {kind} from {words[0]} to {largest}"
         _raise_if_any("s", given, ~np.isin(given, words), rule)
     return np.ascontiguousarray(given, dtype=np.int16)
 

@@ -134,15 +134,29 @@ class Transmitter:
 
     def transmit(self, prepared: Prepared, s: ArrayLike) -> Complexes:
         """The samples, (channels, vectors, antennas), for complex s, (channels, vectors, streams)."""
-        given, system, (channels, streams) = np.asarray(s), self.system, prepared.gain.shape
-        if given.ndim != 3 or given.shape[::2] != (channels, streams):
-            raise InputError(
-                f"s must be (channels, vectors, streams) = ({channels}, vectors, {streams}), "
-                f"got {given.shape}"
-            )
-        by_user = given.reshape(*given.shape[:2], system.users, system.rx_antennas)
-        parts = np.concatenate([by_user.real, by_user.imag], axis=-1)
-        symbols = checked_symbols(parts, system.qam, parts.shape, getattr(self.encoder, "symbols", "any"))
+        system = self.system
+        if not isinstance(prepared, Prepared) or prepared.search.system != system:
+            raise InputError("prepared must be what this transmitter's prepare() returns")
+        given = shaped_symbols(s, *prepared.gain.shape)
+        symbols = symbol_words(system, given, getattr(self.encoder, "symbols", "any"))
         u = prepared.search.perturbed(symbols.swapaxes(0, 1).astype(np.int64))
         real, imaginary = np.split(np.einsum("cuan,vcun->cva", prepared.weights, u), 2, axis=-1)
         return np.asarray(real + 1j * imaginary)
+
+
+def shaped_symbols(s: ArrayLike, channels: int, streams: int) -> NDArray[np.number]:
+    """s as an array of numbers, (channels, vectors, streams)."""
+    given = np.asarray(s)
+    if given.ndim != 3 or given.shape[::2] != (channels, streams):
+        wanted = f"({channels}, vectors, {streams})"
+        raise InputError(f"s must be (channels, vectors, streams) = {wanted}, got {given.shape}")
+    if given.dtype.kind not in "iufc":
+        raise InputError(f"s must hold complex numbers, got {given.dtype}")
+    return given
+
+
+def symbol_words(system: System, s: NDArray[np.number], symbols: str) -> NDArray[np.int16]:
+    """Each user's real parts and then imaginary parts, (channels, vectors, users, N)."""
+    parts = [checked_symbols(part, system.qam, s.shape, symbols) for part in (s.real, s.imag)]
+    shape = *s.shape[:2], system.users, system.rx_antennas
+    return np.concatenate([part.reshape(shape) for part in parts], axis=-1)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from golden.interface import checked_symbols
+from golden.transmitter import shaped_symbols, symbol_words
 from hwmodel.blocks.encoder.coefficients import diagonal
 from hwmodel.blocks.stimulus import Flags, Inputs
 from hwmodel.blocks.transmitter.ports import streams_of
@@ -34,16 +35,10 @@ class FixedPointTransmitter(ABC):
 
     def transmit(self, prepared: "Prepared", s: ArrayLike) -> NDArray[np.complex128]:
         """The samples, (channels, vectors, antennas), for complex s, (channels, vectors, streams)."""
-        symbols, system = np.asarray(s), self.spec.system
-        if symbols.ndim != 3 or symbols.shape[::2] != (len(prepared.coeff), system.streams):
-            raise InputError(
-                f"s must be (channels, vectors, streams) = "
-                f"({len(prepared.coeff)}, vectors, {system.streams}), got {symbols.shape}"
-            )
-        if symbols.dtype.kind not in "iufc":
-            raise InputError(f"s must hold complex numbers, got {symbols.dtype}")
+        if not hasattr(prepared, "coeff"):
+            raise InputError("prepared must be what this transmitter's prepare() returns")
         words = {name: getattr(prepared, name) for name in ("coeff", "weight", "order", "mixing")}
-        return self._transmit_complex(words, symbols)
+        return self._transmit_complex(words, shaped_symbols(s, len(prepared.coeff), self.spec.system.streams))
 
     def transmit_raw(
         self,
@@ -76,8 +71,7 @@ class FixedPointTransmitter(ABC):
     def _transmit_complex(self, words: dict[str, Any], s: NDArray[Any]) -> NDArray[np.complex128]:
         """`transmit` on numbers of the right shape."""
         system = self.spec.system
-        by_search = s.reshape(*s.shape[:2], system.searches, self.spec.levels // 2)
-        symbol = np.concatenate([by_search.real, by_search.imag], axis=3)
+        symbol = symbol_words(system.golden, s, self.spec.search.symbols)
         samples = self.transmit_raw(symbol=symbol.reshape(*s.shape[:2], 2 * system.streams), **words)
         real, imaginary = np.split(self.spec.formats.sample.to_real(samples), 2, axis=2)
         return np.asarray(real + 1j * imaginary)

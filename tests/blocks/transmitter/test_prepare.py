@@ -158,3 +158,10 @@ def test_bad_input_is_refused(kind, name):
         transmitter.transmit(prepared, s[0])
     with pytest.raises(ValueError, match="symbols must be"):
         transmitter.transmit(prepared, s + 16)
+    s[1, 2, 7] += 0.5j
+    with pytest.raises(ValueError, match=r"got s\[1, 2, 7\] = "):
+        transmitter.transmit(prepared, s)
+    other = chosen.model if kind == "golden" else chosen.golden
+    for wrong in H[:2], other("transmitter").prepare(H[:2]):
+        with pytest.raises(ValueError, match=r"what this transmitter's prepare\(\) returns"):
+            transmitter.transmit(wrong, s)
