@@ -93,12 +93,12 @@ def _shares_with_batch(layout: NamedAxes, selection: Selection) -> bool:
 def _offers(orders: Sequence[NamedAxes], before: str = "") -> str:
     offers = " or ".join(
         f"--axes {','.join(order.names)}"
-        + f" (if it holds {order.size('user'):,} users)" * order.groups_users
+        + (f" (if it holds {order.size('user'):,} users)" if order.groups_users else "")
         for order in orders[:_MAX_OFFERS]
     )
     more = f" (or {len(orders) - _MAX_OFFERS} other orders)" if len(orders) > _MAX_OFFERS else ""
-    caution = "Several orders fit the shape; choose the one in which the file was saved. " * (len(orders) > 1)
-    return f"{caution}Try {before}{offers}{more}"
+    caution = "Several orders fit the shape; choose the one in which the file was saved. "
+    return f"{caution if len(orders) > 1 else ''}Try {before}{offers}{more}"
 
 
 def _select_options(layout: NamedAxes, system: System) -> str:
@@ -319,10 +319,11 @@ def _header_hint(array: StoredArray, layout: NamedAxes, system: System) -> str |
         orders = fitting_axes(array, system, layout.selection)
         advice = _offers(orders) if orders else _SORT_ROWS
         return f"its column {column} contradicts --axes {','.join(layout.names)}. {advice}"
-    header = f"its header ({', '.join(array.header[:4])}{', …' * (len(array.header) > 4)})"
+    header = f"its header ({', '.join(array.header[:4])}{', …' if len(array.header) > 4 else ''})"
     if _contradicts_header(array, layout):
         orders = fitting_axes(array, system, layout.selection)
-        return f"{header} contradicts --axes {','.join(layout.names)}" + f". {_offers(orders)}" * bool(orders)
+        advice = f". {_offers(orders)}" if orders else ""
+        return f"{header} contradicts --axes {','.join(layout.names)}{advice}"
     if _is_out_of_order(array, layout):
         return f"{header} is not in the order of its numbers, and columns are read by position; sort them"
     if _contradicts_header(array, layout, either_part_first=False):

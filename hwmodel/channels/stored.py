@@ -24,7 +24,7 @@ from hwmodel.frontend.matrices import MAX_CONDITION, compiled_grams
 from hwmodel.readers.arrays import MemoryArray, StackedArray, StoredArray, join, open_array, shape_text
 from hwmodel.readers.arrays.array import MAX_AXES
 from hwmodel.support.errors import InputError
-from hwmodel.support.text import suggestion
+from hwmodel.support.text import counted, suggestion
 
 Channels = NDArray[np.complex128]
 File = str | os.PathLike[str]
@@ -275,17 +275,10 @@ class StoredChannels:
 
 def _report(label: str, layout: NamedAxes, record: dict[str, Any]) -> None:
     if layout.groups_users:
-        users = layout.size("user")
+        users, groups = layout.size("user"), counted(layout.groups, "group")
         logger.info(
-            "%s has %s users, which are grouped in order, %d to a channel: %s group%s, with %d left over",
-            *(
-                label,
-                f"{users:,}",
-                layout.users,
-                f"{layout.groups:,}",
-                "s" * (layout.groups != 1),
-                users % layout.users,
-            ),
+            "%s has %s users, which are grouped in order, %d to a channel: %s, with %d left over",
+            *(label, f"{users:,}", layout.users, groups, users % layout.users),
         )
     power, count = record["mean_power"], record["count"]
     treatment = {
@@ -293,7 +286,7 @@ def _report(label: str, layout: NamedAxes, record: dict[str, Any]) -> None:
         "user": "normalised to 1 for each user in each channel",
         "none": "left as it is",
     }[record["normalize"]]
-    channels = f"{count:,} channel{'s' * (count != 1)}"
+    channels = counted(count, "channel")
     axes = record["axes"] + (f" with {record['select']}" if "select" in record else "")
     logger.info("%s gives %s as %s; mean |h|^2 is %.3g, %s", label, channels, axes, power, treatment)
     if record["normalize"] == "none" and not 0.01 <= power <= 100:
@@ -301,10 +294,11 @@ def _report(label: str, layout: NamedAxes, record: dict[str, Any]) -> None:
             "%s is not normalised, so every SNR is in effect %+.0f dB", label, 10 * math.log10(power)
         )
     if skipped := record["skipped_count"]:
-        indices = ", ".join(map(str, record["skipped"][:_SHOWN_SKIPS])) + ", …" * (skipped > _SHOWN_SKIPS)
+        indices = ", ".join(map(str, record["skipped"][:_SHOWN_SKIPS]))
+        more = ", …" if skipped > _SHOWN_SKIPS else ""
+        unusable = counted(skipped, "zero or rank-deficient channel")
         logger.warning(
-            "%s: skipped %d zero or rank-deficient channel%s of %d (counting from 0): %s",
-            *(label, skipped, "s" * (skipped != 1), skipped + count, indices),
+            "%s: skipped %s of %d (counting from 0): %s%s", label, unusable, skipped + count, indices, more
         )
 
 

@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from hwmodel.support.text import counted
+
 Out = Annotated[
     Path,
     typer.Option(metavar="DIR", help="The folder for the results. A run that was stopped resumes in it."),
@@ -53,6 +55,6 @@ def warn_of_matlab_order(name: str, first: float, last: float, step: float, valu
     """Some ranges in MATLAB's order, FIRST:STEP:LAST, are valid in ours too."""
     if 0 < last < step:
         logging.getLogger(__name__).warning(
-            f"{name} is FIRST:LAST:STEP, so {first:g}:{last:g}:{step:g} ends at {last:g} and has {values} "
-            f"value{'s' * (values != 1)}; for MATLAB's meaning, write {first:g}:{step:g}:{last:g}"
+            f"{name} is FIRST:LAST:STEP, so {first:g}:{last:g}:{step:g} ends at {last:g} and has "
+            f"{counted(values, 'value')}; for MATLAB's meaning, write {first:g}:{step:g}:{last:g}"
         )

@@ -216,7 +216,7 @@ def measure_ber(
         raise InputError("--method count counts errors, so it cannot measure --target-rate")
     source = as_source(channels, design.system.golden, seed)
     rounds = burst(design.system.golden, block)
-    effort = Effort(precision, max_channels, min_rounds=rounds, least=target.level * target.is_rate)
+    effort = Effort(precision, max_channels, min_rounds=rounds, least=target.level if target.is_rate else 0.0)
     settings = BerSettings(design, source.describe(), seed, method, effort, target, block)
 
     curve = BerCurve(settings=settings)

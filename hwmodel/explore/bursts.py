@@ -79,7 +79,8 @@ class BurstBatch:
     def fixed(self, design: Design) -> Sender:
         prepared, model = self._prepared(design), _model(design)
         words, sample = _words(prepared), design.formats.sample
-        return Sender(lambda s: sample.to_real(model.transmit_raw(symbol=s, **words)), prepared.gain)
+        gain = np.where(prepared.gain > 0, prepared.gain, 1.0)  # a weight of one bit sends nothing
+        return Sender(lambda s: sample.to_real(model.transmit_raw(symbol=s, **words)), gain)
 
     def trace(self, design: Design) -> tuple[Inputs, TransmitterTrace, Floats]:
         """The fixed-point transmitter's words, and the gain of each search."""

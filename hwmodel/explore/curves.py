@@ -255,7 +255,7 @@ def _table(curve: BerCurve) -> tuple[Row, list[Row]]:
             if snr_db in curve.linear
             else ""
         )
-        marks = [_STOPS.get(point.stopped), "added" * (snr_db in curve.added)]
+        marks = [_STOPS.get(point.stopped), "added" if snr_db in curve.added else None]
         both = ("{} ({} to {})".format(*figure) for figure in figures)
         rows.append([f"{snr_db:g}", *both, rival, point.comparison.channels, "  ".join(filter(None, marks))])
     return ["SNR dB", "golden (95% interval)", "fixed (95% interval)", "linear", "channels", ""], rows

@@ -132,7 +132,7 @@ def _warn_of_unused(key: str, designs: Iterable[Design]) -> None:
         given = key == "search.full_levels" and any(one.search.children for one in ignoring)
         logger.warning(
             "%s has no effect when search.encoder is %s%s, so those rows repeat",
-            *(key, encoders, " and search.children is given" * given),
+            *(key, encoders, " and search.children is given" if given else ""),
         )
 
 
@@ -157,7 +157,7 @@ def _fields(format: Format) -> dict[str, Any]:
 
 
 def _bits(key: str, value: object) -> int:
-    # A weight's binary point may lie above its sign bit.
-    if not str(value).strip().removeprefix("-" * key.endswith("integer")).isdecimal():
+    sign = "-" if key.endswith("integer") else ""  # a weight's binary point may lie above its sign bit
+    if not str(value).strip().removeprefix(sign).isdecimal():
         raise InputError(f"{key} must be a whole number of bits, got {value!r}")
     return int(str(value))

@@ -225,10 +225,10 @@ def heading(designs: Sequence[Design], channels: Mapping[str, Any]) -> str:
         _shared(one.tree.name for one in designs) or encoders,
         _shared(f"T = {one.search.candidates}" for one in designs),
         _shared(f"{one.search.norm} norm" for one in designs),
-        _shared("joint" * one.system.joint for one in designs),
+        _shared("joint" if one.system.joint else "" for one in designs),
+        _shared("with reduction" if one.system.reduction else "" for one in designs),
         _shared(
-            "with reduction" if one.system.reduction else "with ordering" * one.system.ordering
-            for one in designs
+            "with ordering" if one.system.ordering and not one.system.reduction else "" for one in designs
         ),
     )
     return f"{', '.join(filter(None, parts))}\n{link_text(designs, channels)}"

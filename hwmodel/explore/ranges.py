@@ -36,6 +36,7 @@ from hwmodel.spec import Spec
 from hwmodel.spec.node import Operation, Scope, Step, Steps, largest_perturbed
 from hwmodel.support.progress import Progress, silent
 from hwmodel.support.tables import Row, html_table, text_table
+from hwmodel.support.text import counted
 from hwmodel.support.threads import ordered_map
 
 _VALUES_IN_A_BATCH = 1 << 19
@@ -390,7 +391,7 @@ def _notes(ranges: Ranges) -> list[str]:
 
 
 def _basis(ranges: Ranges) -> str:
-    return f"{ranges.count:,} vector{'s' * (ranges.count != 1)} at {ranges.design.system.snr_db:g} dB"
+    return f"{counted(ranges.count, 'vector')} at {ranges.design.system.snr_db:g} dB"
 
 
 def _bins(seen: Observed) -> Iterator[tuple[float, float | None, int]]:

@@ -48,8 +48,10 @@ from hwmodel.explore.targets import Target
 from hwmodel.support.errors import InputError
 from hwmodel.support.progress import Progress, silent
 from hwmodel.support.tables import Row, html_table, text_table
+from hwmodel.support.text import counted
 from hwmodel.support.threads import ordered_map
 
+_OUTSIDE_THE_ENCODER = "formats.weight", "formats.sample", "transmitter.hold"
 _ROWS_SHOWN = 30
 _STATUSES = {
     "never_reaches_target": "never at the target",
@@ -110,7 +112,7 @@ class Sweep:
         return "\n".join([*text_table(*_table(self)), *_notes(self)])
 
     def __repr__(self) -> str:
-        varied = f" over {', '.join(self.keys)}" * bool(self.keys)
+        varied = f" over {', '.join(self.keys)}" if self.keys else ""
         return (
             f"<Sweep of the {self.block}{varied}: {_count(self)}, {len(self.pareto):,} on the Pareto front>"
         )
@@ -121,19 +123,20 @@ class Sweep:
     @cached_property
     def pareto(self) -> tuple[Point, ...]:
         """The points that need less SNR than every cheaper one with the same antennas and QAM order."""
-        rivals: dict[System, list[tuple[float, float, Point]]] = {}
-        for point in self.points:
-            if point.snr_db:
-                rivals.setdefault(_compared_system(point), []).append(
-                    (point.cost(self.cost), point.snr_db.value, point)
-                )
-        return tuple(entry[2] for group in rivals.values() for entry in pareto_front(group, lambda e: e[:2]))
+        figures = {
+            point: (point.cost(self.cost), point.snr_db.value) for point in self.points if point.snr_db
+        }
+        groups = _by_system(figures).values()
+        return tuple(point for group in groups for point in pareto_front(group, figures.__getitem__))
 
 
-def _compared_system(point: Point) -> System:
-    """The antennas and the QAM order. Points that share them are compared, whatever their precoder."""
-    system = point.design.system
-    return System(system.tx_antennas, system.users, system.rx_antennas, system.qam)
+def _by_system(points: Iterable[Point]) -> dict[str, list[Point]]:
+    """Points with the same antennas and QAM order are compared, whatever their precoder."""
+    groups: dict[str, list[Point]] = {}
+    for point in points:
+        system = point.design.system
+        groups.setdefault(f"{system_name(system)}, {system.qam}-QAM", []).append(point)
+    return groups
 
 
 def sweep(
@@ -179,8 +182,8 @@ def sweep(
     """
     grid = Grid.of(design, vary)
     settings = Settings.checked(design, channels, seed, target_ber, count, cost, block, target_rate)
-    for key in set(format_keys("transmitter")) - set(format_keys(settings.block)):
-        if any(varied.startswith(key) for varied in grid.keys):
+    for key in _OUTSIDE_THE_ENCODER:
+        if settings.block == "encoder" and any(varied.startswith(key) for varied in grid.keys):
             raise InputError(f"{key} lies outside the encoder; vary it with --block transmitter")
     links: dict[System, list[int]] = {}
     for index, point in enumerate(grid.designs):
@@ -232,10 +235,11 @@ def _table(sweep: Sweep) -> tuple[Row, list[Row]]:
     keys, front = sweep.keys or format_keys(sweep.block), set(sweep.pareto)
     header = ["", *(key.partition(".")[2] for key in keys), "loss dB (95%)", "SNR dB (95%)"]
     header += ["bits", "area", "cycles", "LUTs", "DSPs", "Mvectors/s"]
-    header += ["EVM dB", "clipping", "PAPR dB"] * (sweep.block == "transmitter")
+    if sweep.block == "transmitter":
+        header += ["EVM dB", "clipping", "PAPR dB"]
     return header, [
         [
-            "*" * (point in front),
+            "*" if point in front else "",
             *(value_of(point.design, key) for key in keys),
             loss_text(point),
             decibels(point.snr_db, 2) if point.snr_db else "",
@@ -248,11 +252,11 @@ def _table(sweep: Sweep) -> tuple[Row, list[Row]]:
 
 
 def _count(sweep: Sweep) -> str:
-    return f"{len(sweep.points):,} point{'s' * (len(sweep.points) != 1)} at {sweep.target}"
+    return f"{counted(len(sweep.points), 'point')} at {sweep.target}"
 
 
 def _notes(sweep: Sweep) -> list[str]:
-    part = ", and only that is shown" * (len(sweep.points) > _ROWS_SHOWN)
+    part = ", and only that is shown" if len(sweep.points) > _ROWS_SHOWN else ""
     statuses = Counter(point.status for point in sweep.points)
     return [
         f"{_count(sweep)}; * marks the Pareto front of SNR and {sweep.cost}{part}",
@@ -269,17 +273,15 @@ def _write_points(path: Path, sweep: Sweep, points: Iterable[Point]) -> None:
         return [*cells[:place], int(point in front), *cells[place:], *(point.quality or ())[1:]]
 
     front, header = set(sweep.pareto), [*keys, *POINT_COLUMNS]
-    quality = Quality._fields[1:] * (sweep.block == "transmitter")
+    quality = Quality._fields[1:] if sweep.block == "transmitter" else ()
     write_csv(path, [*header[:place], "pareto", *header[place:], *quality], map(row, points))
 
 
 def _rivals(sweep: Sweep) -> Iterator[tuple[list[Point], str, str]]:
     """The points that compete, with their colour, and their name if there are others."""
-    groups: dict[System, list[Point]] = {}
-    for point in sweep.points:
-        groups.setdefault(_compared_system(point), []).append(point)
+    groups = _by_system(sweep.points)
     for (system, points), color in zip(groups.items(), itertools.cycle(COLORS)):
-        yield points, color, f": {system_name(system)}, {system.qam}-QAM" * (len(groups) > 1)
+        yield points, color, f": {system}" if len(groups) > 1 else ""
 
 
 def plot_pareto(stem: Path | None, sweep: Sweep) -> Figure:
@@ -290,9 +292,7 @@ def plot_pareto(stem: Path | None, sweep: Sweep) -> Figure:
         axes = canvas.add_subplot()
         for points, color, name in _rivals(sweep):
             shown = [point for point in points if point in height]
-            front = [
-                point for point in sweep.pareto if _compared_system(point) == _compared_system(points[0])
-            ]
+            front = sorted(set(points) & set(sweep.pareto), key=lambda point: point.cost(sweep.cost))
             x, y = [point.cost(sweep.cost) for point in shown], [height[point].value for point in shown]
             axes.plot(x, y, ".", color=color, alpha=_FAINT, label=f"other points{name}")
             x, label = [point.cost(sweep.cost) for point in front], f"Pareto front{name or ': 95% intervals'}"
@@ -361,11 +361,15 @@ def _number_front(axes: Axes, sweep: Sweep, height: dict[Point, Estimate]) -> li
 def _name(point: Point, keys: tuple[str, ...]) -> str:
     others = [key for key in keys if not key.startswith(FORMAT_KEYS)]
     parts = [f"{key.partition('.')[2]} = {value_of(point.design, key)}" for key in others]
-    return ", ".join(parts + format_names(point.design) * (len(others) < len(keys) or not keys))
+    if len(others) < len(keys) or not keys:
+        parts += format_names(point.design)
+    return ", ".join(parts)
 
 
 def _omissions(sweep: Sweep) -> str:
-    missing = sum(point.snr_db is None for point in sweep.points)
-    notes = [f"Not shown: {missing:,} of {len(sweep.points):,} points, never at the target"] * bool(missing)
-    notes += ["For these channels only: the intervals cover only the symbols"] * sweep.these_channels_only
+    notes = []
+    if missing := sum(point.snr_db is None for point in sweep.points):
+        notes.append(f"Not shown: {missing:,} of {len(sweep.points):,} points, never at the target")
+    if sweep.these_channels_only:
+        notes.append("For these channels only: the intervals cover only the symbols")
     return ". ".join(notes)

@@ -222,6 +222,16 @@ def test_a_sweep_and_its_rival_agree_with_the_plain_curves(block, target):
     assert point.loss_db.low > 0.05
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_transmitter_that_sends_nothing_carries_nothing():
+    """No gain but 0 fits a weight of one bit."""
+    mute = design(**SMALL, weight="s1/3")
+    errors = on_first(200, mute, 20, block="transmitter").ber("fixed")[20]
+    rate = on_first(200, mute, 20, block="transmitter", target_rate=0.5).rate("fixed")[20]
+    assert errors.value == pytest.approx(0.5, abs=0.02)
+    assert rate.value < 0.01
+
+
 def test_the_samples_quality_follows_from_their_formats():
     """With one antenna at 4-QAM a sample has a power of 1, and rounding adds a twelfth of a step squared."""
     one = design(rx_antennas=1, precoder="zf", weight="s20/18", sample="s12/10")
@@ -269,6 +279,7 @@ def test_the_files_of_the_new_measurements(hwmodel, tmp_path, rows):
         (["ber", "--snr", 9, "--target-rate", 0.5, "--method", "count"], "cannot measure --target-rate"),
         (["sweep", "--target-rate", 0.5, "--target-ber", 0.01], "either --target-ber or --target-rate"),
         (["sweep", "--vary", "formats.sample.width=8:9"], "vary it with --block transmitter"),
+        (["sweep", "--vary", "transmitter.hold=1,12"], "vary it with --block transmitter"),
         (["ranges", "--block", "sorter"], "must be encoder or transmitter"),
     ],
 )

@@ -39,7 +39,7 @@ class Cell(NamedTuple):
 
     @property
     def name(self) -> str:
-        other = f" {self.baseline}" * (self.baseline != "golden")
+        other = "" if self.baseline == "golden" else f" {self.baseline}"
         return f"{behaviour(self.design)} {self.snr_db!r}{other}"
 
 

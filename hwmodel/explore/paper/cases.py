@@ -26,7 +26,7 @@ class Scheme:
     @property
     def name(self) -> str:
         names = ENCODER_NAMES | {"sphere": "Sphere encoder", "linear": "Linear MMSE"}
-        return "Ordered " * self.ordered + names[self.encoder]
+        return f"Ordered {names[self.encoder]}" if self.ordered else names[self.encoder]
 
     @property
     def models(self) -> tuple[str, ...]:
