@@ -31,9 +31,9 @@ def listed_counts(name: str, counts: Counts) -> list[int]:
     return [int(count) for count in listed]
 
 
-def for_each_level(name: str, counts: Counts, depth: int, depth_name: str = "N") -> tuple[int, ...]:
+def for_each_level(name: str, counts: Counts, depth: int) -> tuple[int, ...]:
     """One count for each of `depth` levels."""
     listed = listed_counts(name, counts)
     if len(listed) > depth:
-        raise InputError(f"{name} lists {len(listed)} levels, but the tree has {depth_name} = {depth}")
+        raise InputError(f"{name} lists {len(listed)} levels, but the tree has N = {depth}")
     return tuple(listed + listed[-1:] * (depth - len(listed)))

@@ -1,12 +1,10 @@
 """A block: one piece of a design's hardware. Sets, testbenches and reports know a block by this alone."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
-
-import numpy as np
 
 from hwmodel.blocks.circuit import Bus, Circuit
 from hwmodel.blocks.coverage import Coverage
@@ -180,16 +178,8 @@ class Block(ABC):
             if words.dtype.kind not in "iu" or words.shape != self.shape(name, inputs.size):
                 shape = self.shape(name, inputs.size)
                 raise InputError(f"{name} must be integer words {shape}, got {words.dtype} {words.shape}")
-        for name, wrong, why in self._illegal(inputs):
-            if wrong.any():
-                place = np.argwhere(wrong)[0].tolist()
-                raise InputError(f"{name}{place} is {inputs[name][*place]}, {why}")
+            self.ports[name].check(words)
         return self.respond(inputs), {}
-
-    def _illegal(self, inputs: Inputs) -> Iterator[tuple[str, Flags, str]]:
-        """For each rule that its circuit relies on: a port, the words that break the rule, and why."""
-        for name, words in inputs.items():
-            yield name, self.ports[name].format.overflows(words), f"outside {self.ports[name].format}"
 
     @property
     @abstractmethod

@@ -233,7 +233,7 @@ def _wrapped(statement: str) -> str:
         return (margin + statement.lstrip()).rstrip()
     lines = [f"{margin}// {note}"] if note else []
     for number, line in enumerate(code.split("\n")):
-        lines.append(margin + "    " * bool(number))
+        lines.append(margin + "    " if number else margin)
         for piece in _pieces(line):
             if len(lines[-1] + piece) > _COLUMNS and lines[-1].strip():
                 lines[-1:] = lines[-1].rstrip(), margin + "    "

@@ -116,7 +116,11 @@ class Spec:
     def streams(self) -> tuple[Stream, Stream]:
         """The encoder's input and output."""
         formats, levels = self.signals, self.levels
-        inputs = Signal("coeff", formats.coeff, self.coeff_words), Signal("symbol", formats.symbol, levels)
+        diagonal = tuple(n * (n + 1) // 2 + n for n in range(levels))
+        inputs = (
+            Signal("coeff", formats.coeff, self.coeff_words, diagonal=diagonal),
+            Signal("symbol", formats.symbol, levels, values=self.symbols),
+        )
         outputs = Signal("perturbation", formats.perturbation, levels), Signal("metric", formats.metric, 1)
         return Stream.of("s_axis", *inputs), Stream.of("m_axis", *outputs)
 
@@ -131,7 +135,8 @@ class Spec:
         if self.system.reduction:
             return Signal("mixing", self.signals.symbol, self.levels**2)
         if self.system.ordering:
-            return Signal("order", Format.holding(self.levels - 1, signed=False), self.levels)
+            format = Format.holding(self.levels - 1, signed=False)
+            return Signal("order", format, self.levels, permutation=self.levels)
         return None
 
     @cached_property
@@ -169,8 +174,9 @@ class Spec:
     def why_no_gain(self) -> str | None:
         """Why the search gives t = 0 on every channel, if it does."""
         if self.levels == 2:
-            remedy = "; set system.joint = true to search all users at once" * (self.system.users > 1)
-            return f"the search can gain nothing, because a search over one stream always finds t = 0{remedy}"
+            why = "the search can gain nothing, because a search over one stream always finds t = 0"
+            remedy = "set system.joint = true to search all users at once"
+            return f"{why}; {remedy}" if self.system.users > 1 else why
         if self.search.candidates == 1 and not self.system.reduction:
             return "the search can gain nothing, because search.candidates = 1 leaves only t = 0"
         return None

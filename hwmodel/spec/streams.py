@@ -5,7 +5,11 @@ from dataclasses import dataclass, field
 from itertools import accumulate
 from typing import Any, Literal, Self
 
-from hwmodel.fixed import Format
+import numpy as np
+from numpy.typing import NDArray
+
+from hwmodel.fixed import Format, Integers
+from hwmodel.support.errors import InputError
 
 _WORDS_AT_ONCE = 1 << 19
 
@@ -18,6 +22,14 @@ class Signal:
     format: Format
     words: int
     hold: int = 1
+
+    # What a sender keeps to beyond the format. Hardware may rely on it.
+    values: range | None = field(default=None, kw_only=True)
+    """Every word is one of these."""
+    diagonal: tuple[int, ...] = field(default=(), kw_only=True, repr=False)
+    """The words of a row that are never negative."""
+    permutation: int = field(default=0, kw_only=True)
+    """If not 0, each so many words are a permutation."""
 
     @property
     def file(self) -> str:
@@ -39,6 +51,32 @@ class Signal:
 
     def hex_bytes(self, rows: int) -> int:
         return rows * self.words * (self.digits + 1)
+
+    def check(self, words: Integers) -> None:
+        """Refuse (..., words) that break its format or its rules."""
+        format, values, size = self.format, self.values, self.permutation
+        limits = f"whose words are {format.min_word} to {format.max_word} (values, not bit patterns)"
+        self.refuse(words, format.overflows(words), f"outside {format}, {limits}")
+        if values:
+            kind = "odd, " if values.step == 2 else ""
+            low, high, wide = values[0], values[-1], words.astype(np.int64)
+            wrong = (wide < low) | (wide > high) | ((wide - low) % values.step != 0)
+            self.refuse(words, wrong, f"but it must be {kind}from {low} to {high}")
+        negative = (words < 0) & np.isin(np.arange(self.words), self.diagonal)
+        self.refuse(words, negative, "but it is on the diagonal, which must not be negative")
+        if size:
+            groups = words.reshape(len(words), self.words // size, size)
+            for row, search in np.argwhere((np.sort(groups) != np.arange(size)).any(axis=2)):
+                raise InputError(
+                    f"{self.name}[{row}] has {groups[row, search].tolist()} for search {search}, "
+                    f"which is no permutation of 0 to {size - 1}"
+                )
+
+    def refuse(self, words: Integers, wrong: NDArray[np.bool_], why: str) -> None:
+        """Name the first word that is `wrong`, if there is one."""
+        if wrong.any():
+            place = np.argwhere(wrong)[0].tolist()
+            raise InputError(f"{self.name}{place} is {words[*place]}, {why}")
 
     def describe(self) -> dict[str, Any]:
         """Its entry in a manifest, without the digest."""
@@ -72,7 +110,7 @@ class Stream:
 
     @classmethod
     def of(cls, name: str, *signals: Signal, hold: int = 1) -> Self:
-        return cls(name, tuple(Port(s.name, s.format, s.words, hold, stream=name) for s in signals))
+        return cls(name, tuple(Port(**vars(signal) | {"hold": hold, "stream": name}) for signal in signals))
 
     @property
     def direction(self) -> Literal["in", "out"]:

@@ -124,7 +124,7 @@ def _children(search: Search, depth: int) -> tuple[int, ...]:
 
 def _by_level(key: str, counts: int | tuple[int, ...], depth: int) -> tuple[int, ...]:
     try:
-        return for_each_level(f"search.{key}", counts, depth, depth_name="2 x system.rx_antennas")
+        return for_each_level(f"search.{key}", counts, depth)
     except golden.errors.InputError as error:
         raise InputError(str(error)) from None
 

@@ -23,9 +23,8 @@ def constants(block: Block, count: int | None = None) -> dict[str, int | str]:
         "PATHS": design.paths[-1],
         "NODES": design.nodes,
     }
-    for name, format in (
-        vars(design.signals) | {name: port.format for name, port in block.ports.items()}
-    ).items():
+    ports = {name: port.format for name, port in block.ports.items()}
+    for name, format in (vars(design.signals) | ports).items():
         prefix = name.upper()
         values |= {
             f"{prefix}_SIGNED": int(format.signed),
@@ -68,9 +67,8 @@ def systemverilog_package(
     ]
     unused = "/* verilator lint_{} UNUSEDPARAM */"
     body = [f"  {unused.format('off')}", *lines, f"  {unused.format('on')}"]
-    return "\n".join(
-        [f"// {_TITLE}", *["`timescale 1ns / 1ps"] * timescale, f"package {name};", *body, "endpackage", ""]
-    )
+    head = f"// {_TITLE}\n`timescale 1ns / 1ps" if timescale else f"// {_TITLE}"
+    return "\n".join([head, f"package {name};", *body, "endpackage", ""])
 
 
 def vhdl_package(block: Block, count: int | None = None, name: str = PACKAGE) -> str:

@@ -61,7 +61,7 @@ def written_files(folder: Path) -> Digests | None:
         return signals | {name: manifest.get("other_sha256", {}).get(name) for name in others}
     except (DamagedSetError, KeyError, TypeError, AttributeError):
         return None
-    except ValueError:
+    except InputError:
         if (folder / MANIFEST).is_file():  # keep the error that names a newer format version
             raise
         return None

@@ -125,9 +125,9 @@ def test_an_fxp_shows_its_words():
         ("sorter", {"metric": [[1, 2]]}, r"metric must be integer words \(1, 9\), got int64 \(1, 2\)"),
         ("sorter", {"metric": [[0] * 8 + [1024]]}, r"metric\[0, 8\] is 1024, outside u10/7"),
         ("sorter", {"metric": [[0, 2, 1] * 3]}, r"metric\[0, 1\] is 2, but .* children arrive best first"),
-        ("level", {"coeff": [[5, -5]]}, r"coeff\[0, 1\] is -5, a negative diagonal"),
-        ("level", {"symbol": [[1, 0]]}, r"symbol\[0, 1\] is 0, but symbols are odd"),
-        ("level", {"parent_perturbation": [[0, 1, -2]]}, r"\[0, 2\] is -2, but no level gives more than 1"),
+        ("level", {"coeff": [[5, -5]]}, r"coeff\[0, 1\] is -5, but it is on the diagonal"),
+        ("level", {"symbol": [[1, 0]]}, r"symbol\[0, 1\] is 0, but it must be odd, from -1 to 1"),
+        ("level", {"parent_perturbation": [[0, 1, -2]]}, r"\[0, 2\] is -2, but it must be from -1 to 1"),
     ],
 )
 def test_words_that_a_circuit_cannot_take_are_refused(block, words, message):

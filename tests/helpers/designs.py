@@ -5,7 +5,6 @@ from hypothesis import assume
 from hypothesis import strategies as st
 
 from hwmodel import Design, Format
-from hwmodel.blocks.encoder.coefficients import diagonal
 from hwmodel.fixed import Rounding
 from hwmodel.spec.keys import KEYS
 
@@ -104,7 +103,7 @@ def hard_words(design, count, seed=0):
         random.choice([format.min_word, format.max_word], (count, 1)).repeat(shape[1], axis=1),
     ]
     coeff = np.choose(random.integers(len(kinds), size=(count, 1)), kinds)
-    on_diagonal = diagonal(design.levels)
+    on_diagonal = list(design.ports["coeff"].diagonal)
     # A weak diagonal drives t, and with it the later errors, to their ends.
     weakness = random.choice([0, 0, format.width // 2], (count, 1))
     coeff[:, on_diagonal] = format.fit(np.abs(coeff[:, on_diagonal])) >> weakness

@@ -154,7 +154,7 @@ def test_values_as_people_type_them(typed, plain):
         ({"children": 3}, "search.children must give FSE at most 4096 branches, got 6,561.*end with 1"),
         (
             {"children": [1] * 9},
-            "search.children lists 9 levels, but the tree has 2 x system.rx_antennas = 8",
+            "search.children lists 9 levels, but the tree has N = 8",
         ),
         ({"encoder": "qrdm", "survivors": [4, 65]}, "at most 64, got 65"),
         ({"encoder": "qrdm", "survivors": [1] * 9}, "search.survivors lists 9 levels"),

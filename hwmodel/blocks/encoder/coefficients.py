@@ -19,8 +19,3 @@ def scale(matrices: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[n
 def row_start(level: int) -> int:
     """Where the row of a level, counted from 0, starts among the words."""
     return level * (level + 1) // 2
-
-
-def diagonal(levels: int) -> list[int]:
-    """Where the diagonal entries are among the words."""
-    return [row_start(level) + level for level in range(levels)]

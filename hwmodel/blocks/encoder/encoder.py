@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from golden import Result
 from golden.interface import checked_matrices, checked_symbols
-from hwmodel.blocks.encoder.coefficients import diagonal, scale
+from hwmodel.blocks.encoder.coefficients import scale
 from hwmodel.fixed import Integers
 from hwmodel.spec import Spec
 from hwmodel.support.errors import InputError
@@ -93,20 +93,7 @@ class FixedPointEncoder(ABC):
         return words, symbols
 
     def _check_values(self, coeff: Integers, symbols: Integers) -> None:
-        format = self.spec.formats.coeff
-        if (outside := format.overflows(coeff)).any():
-            vector, word = np.argwhere(outside)[0]
-            raise InputError(
-                f"coeff[{vector}, {word}] is {coeff[vector, word]}, outside {format}, whose words are "
-                f"{format.min_word} to {format.max_word} (values, not bit patterns)"
-            )
-        positions = diagonal(self.spec.levels)
-        if (negative := coeff[:, positions] < 0).any():
-            vector, level = np.argwhere(negative)[0]
-            raise InputError(
-                f"coeff[{vector}, {positions[level]}] is {coeff[vector, positions[level]]}, "
-                "but it is on the diagonal, which must not be negative"
-            )
+        self.spec.ports["coeff"].check(coeff)
         checked_symbols(symbols, self.spec.system.qam, symbols.shape, self.spec.search.symbols)
 
 

@@ -41,14 +41,18 @@ class LevelBlock(Block):
     @cached_property
     def streams(self) -> tuple[Stream, ...]:
         formats, n, tree = self.spec.signals, self.n, self.tree
-        inputs = [Signal("coeff", formats.coeff, n + 1), Signal("symbol", formats.symbol, n + 1)]
-        if n:
-            inputs.append(Signal("parent_perturbation", formats.perturbation, tree.parents * n))
-            inputs.append(Signal("parent_metric", formats.metric, tree.parents))
+        inputs = [
+            Signal("coeff", formats.coeff, n + 1, diagonal=(n,)),
+            Signal("symbol", formats.symbol, n + 1, values=self.spec.symbols),
+        ]
+        if n:  # Any t, and any metric that the levels before can reach.
+            reach, largest = self.spec.search.reach, self.spec.steps[n - 1][-1].high
+            t, metrics = range(-reach, reach + 1), range(largest + 1)
+            inputs.append(Signal("parent_perturbation", formats.perturbation, tree.parents * n, values=t))
+            inputs.append(Signal("parent_metric", formats.metric, tree.parents, values=metrics))
         paths = Signal("perturbation", formats.perturbation, tree.keep * (n + 1))
-        return Stream.of("s_axis", *inputs), Stream.of(
-            "m_axis", paths, Signal("metric", formats.metric, tree.keep)
-        )
+        metric = Signal("metric", formats.metric, tree.keep)
+        return Stream.of("s_axis", *inputs), Stream.of("m_axis", paths, metric)
 
     @property
     def nodes(self) -> int:
@@ -102,15 +106,6 @@ class LevelBlock(Block):
     def circuit(self) -> Circuit:
         return level_circuit(self, self.n)
 
-    def _illegal(self, inputs: Inputs) -> Iterator[tuple[str, Flags, str]]:
-        yield from super()._illegal(inputs)
-        yield "coeff", (inputs["coeff"] < 0) & (np.arange(self.n + 1) == self.n), "a negative diagonal"
-        yield "symbol", ~np.isin(inputs["symbol"], self.spec.symbols), "but symbols are odd in this design"
-        if self.n:
-            reach, largest = self.spec.search.reach, self.spec.steps[self.n - 1][-1].high
-            for name, most in ("parent_perturbation", reach), ("parent_metric", largest):
-                yield name, abs(inputs[name].astype(np.int64)) > most, f"but no level gives more than {most}"
-
     def inside(self, encoder: Inputs) -> Inputs:
         """What reaches this level from these inputs of the encoder."""
         inputs = self._row(encoder)
@@ -127,20 +122,18 @@ class LevelBlock(Block):
         return Inputs(coeff=encoder["coeff"][:, row], symbol=encoder["symbol"][:, : self.n + 1])
 
     def _draw_parents(self, rng: np.random.Generator, count: int) -> Inputs:
-        """Any t, and any metric that the levels before can reach."""
-        reach, largest = self.spec.search.reach, self.spec.steps[self.n - 1][-1].high
-        return Inputs(
-            parent_perturbation=mixed_words(rng, -reach, reach, (count, self.tree.parents * self.n)),
-            parent_metric=mixed_words(rng, 0, largest, (count, self.tree.parents)),
-        )
+        inputs = Inputs()
+        for port in self.ports["parent_perturbation"], self.ports["parent_metric"]:
+            assert port.values
+            inputs[port.name] = mixed_words(rng, port.values[0], port.values[-1], (count, port.words))
+        return inputs
 
     def _parents(self, inputs: Inputs) -> tuple[Words, Words]:
         shape = inputs.size, self.tree.parents, self.n
         if not self.n:
             return np.zeros(shape, np.int64), np.zeros(shape[:2], np.int64)
-        return inputs["parent_perturbation"].astype(np.int64).reshape(shape), inputs["parent_metric"].astype(
-            np.int64
-        )
+        paths = inputs["parent_perturbation"].astype(np.int64).reshape(shape)
+        return paths, inputs["parent_metric"].astype(np.int64)
 
     def _levels(self, inputs: Inputs) -> Iterator[tuple[Inputs, Level]]:
         """The level's words, in batches of bounded size."""

@@ -1,13 +1,13 @@
 """One level's sorter as a block: from the metrics of its nodes to those that go on."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from hwmodel.blocks.block import Block, Unwanted
-from hwmodel.blocks.circuit import Circuit
+from hwmodel.blocks.circuit import Bus, Circuit
 from hwmodel.blocks.coverage import Coverage
 from hwmodel.blocks.encoder.block import EncoderBlock
 from hwmodel.blocks.encoder.coverage.parts import SorterPart
@@ -115,10 +115,11 @@ class SorterBlock(Block):
     def circuit(self) -> Circuit:
         return sorter_circuit(self, self.n)
 
-    def _illegal(self, inputs: Inputs) -> Iterator[tuple[str, Flags, str]]:
-        yield from super()._illegal(inputs)
-        moved = self.legal(inputs["metric"])["metric"] != inputs["metric"]
-        yield "metric", moved, "but in this design each parent's children arrive best first"
+    def watch(self, inputs: Inputs) -> tuple[Mapping[str, Integers], Mapping[str, Bus]]:
+        watched, metric = super().watch(inputs), inputs["metric"]
+        why = "but in this design each parent's children arrive best first"
+        self.ports["metric"].refuse(metric, self.legal(metric)["metric"] != metric, why)
+        return watched
 
     def inside(self, encoder: Inputs) -> Inputs:
         """What reaches this sorter from these inputs of the encoder."""

@@ -37,12 +37,13 @@ class TransmitterBlock(Block):
         return streams_of(self.spec)
 
     def shape(self, port: str, bursts: int) -> tuple[int, ...]:
-        return bursts, *[self.hold] * (port in ("symbol", "sample")), self.ports[port].words
+        words = self.ports[port].words
+        return (bursts, self.hold, words) if port in ("symbol", "sample") else (bursts, words)
 
     @property
     def title(self) -> str:
         system = self.spec.system
-        searches = f"{system.searches} search{'es' * (system.searches > 1)}"
+        searches = "1 search" if system.searches == 1 else f"{system.searches} searches"
         return f"Transmitter for {system.tx_antennas} antennas, with {searches} of {self.spec.title}"
 
     @property

@@ -8,14 +8,16 @@ from hwmodel.spec import Signal, Spec, Stream
 def streams_of(spec: Spec) -> tuple[Stream, ...]:
     formats, searches, hold = spec.formats, spec.system.searches, spec.transmitter.hold
     outputs = 2 * spec.system.tx_antennas
-    search = [Signal("coeff", formats.coeff, searches * spec.coeff_words)]
-    if change := spec.basis_change:
-        search.append(replace(change, words=searches * change.words))
+
+    def for_each_search(one: Signal) -> Signal:
+        diagonal = tuple(search * one.words + word for search in range(searches) for word in one.diagonal)
+        return replace(one, words=searches * one.words, diagonal=diagonal)
+
+    search = filter(None, (spec.ports["coeff"], spec.basis_change))
+    weight = Signal("weight", formats.weight, outputs * spec.levels)
     return (
-        Stream.of("s_axis_search", *search, hold=hold),
-        Stream.of(
-            "s_axis_precoder", Signal("weight", formats.weight, searches * outputs * spec.levels), hold=hold
-        ),
-        Stream.of("s_axis", Signal("symbol", spec.signals.symbol, searches * spec.levels)),
+        Stream.of("s_axis_search", *map(for_each_search, search), hold=hold),
+        Stream.of("s_axis_precoder", for_each_search(weight), hold=hold),
+        Stream.of("s_axis", for_each_search(spec.ports["symbol"])),
         Stream.of("m_axis", Signal("sample", formats.sample, outputs)),
     )

@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from golden.interface import checked_symbols
 from golden.transmitter import shaped_symbols, symbol_words
-from hwmodel.blocks.encoder.coefficients import diagonal
-from hwmodel.blocks.stimulus import Flags, Inputs
+from hwmodel.blocks.stimulus import Inputs
 from hwmodel.blocks.transmitter.ports import streams_of
 from hwmodel.fixed import Integers
 from hwmodel.spec import Port, Spec
@@ -90,24 +89,9 @@ class FixedPointTransmitter(ABC):
         return inputs
 
     def _check_values(self, inputs: Inputs) -> None:
-        spec = self.spec
         self._symbols(inputs["symbol"])
         for name, port in self._ports.items():
-            words = (
-                f"whose words are {port.format.min_word} to {port.format.max_word} (values, not bit patterns)"
-            )
-            _refuse(name, inputs, port.format.overflows(inputs[name]), f"outside {port.format}, {words}")
-        on_diagonal = np.tile(np.isin(range(spec.coeff_words), diagonal(spec.levels)), spec.system.searches)
-        negative = on_diagonal & (inputs["coeff"] < 0)
-        _refuse("coeff", inputs, negative, "but it is on the diagonal, which must not be negative")
-        if "order" in inputs:
-            orders = inputs["order"].reshape(inputs.size, spec.system.searches, spec.levels)
-            if (wrong := (np.sort(orders) != np.arange(spec.levels)).any(axis=2)).any():
-                channel, search = np.argwhere(wrong)[0]
-                raise InputError(
-                    f"order[{channel}] has {orders[channel, search].tolist()} for search {search}, "
-                    f"which is no permutation of 0 to {spec.levels - 1}"
-                )
+            port.check(inputs[name])
 
     def _symbols(self, symbol: NDArray[np.generic]) -> Integers:
         return checked_symbols(symbol, self.spec.system.qam, symbol.shape, self.spec.search.symbols)
@@ -122,9 +106,3 @@ def _words(port: Port, given: ArrayLike | None) -> Integers:
     if words.dtype.kind not in "iu" and port.name != "symbol":
         raise InputError(f"{port.name} must be integer words, got {words.dtype}; prepare() gives them")
     return words
-
-
-def _refuse(name: str, inputs: Inputs, wrong: Flags, why: str) -> None:
-    if wrong.any():
-        place = np.argwhere(wrong)[0].tolist()
-        raise InputError(f"{name}{place} is {inputs[name][*place]}, {why}")

@@ -90,3 +90,16 @@ def test_its_stimulus_finds_rtl_that_differs_in_one_key(slip, require, tmp_path)
     require("verilator")
     other = write_sources(SMALL.replace(slip).block(), tmp_path / "other")
     assert "tb: FAIL" in build(write_rtl(SMALL, tmp_path / "model"), *other)().stdout
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("basis", ["ordering", "reduction"])
+def test_a_transmitter_passes_unless_it_rounds_otherwise(basis, require, tmp_path):
+    require("verilator")
+    hardware = design(
+        tx_antennas=4, rx_antennas=2, encoder="thp", weight="s8/8", sample="s8/5", **{basis: True}
+    )
+    right, wrong = (write_rtl(hardware, tmp_path / name, block="transmitter") for name in ("right", "wrong"))
+    assert "tb: PASS, 10000 vectors" in build(right, "-f", "rtl.f")().stdout
+    other = hardware.replace({"formats.sample": "s8/5 half_down"}).block("transmitter")
+    assert "tb: FAIL" in build(wrong, *write_sources(other, tmp_path / "other"))().stdout
