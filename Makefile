@@ -21,7 +21,8 @@ lint: .venv/.dev
 	$(BIN)/lint-imports
 
 vectors: .venv/.product
-	for set in vectors/*/; do $(BIN)/hwmodel vectors $$set/design.toml --out $$set --count 100 || exit; done
+	for set in fse qrdm thp; do $(BIN)/hwmodel vectors vectors/$$set/design.toml --out vectors/$$set --count 100 || exit; done
+	$(BIN)/hwmodel vectors vectors/transmitter/design.toml --out vectors/transmitter --count 120 --block transmitter --trace
 	rm -f vectors/*/design.toml.kept
 
 BENCH := $(BIN)/pytest --benchmark-columns=min,median,rounds --benchmark-sort=name --benchmark-warmup=on \

@@ -7,6 +7,7 @@ from hwmodel.blocks import area
 from hwmodel.blocks.block import Block
 from hwmodel.blocks.circuit import Stage
 from hwmodel.support.tables import Row, html_table, markdown_table, text_table
+from hwmodel.support.text import counted
 
 FORMAT_VERSION = 1
 
@@ -89,8 +90,8 @@ class Report:
         rate = f"{figures['vectors_per_second']:,.0f} vectors/s, {figures['bits_per_second'] / 1e6:,g} Mbit/s"
         rows = {
             "Clock": f"{self._block.spec.pipeline.clock_mhz:g} MHz",
-            "Latency": f"{figures['latency_cycles']:,} cycles, {figures['latency_ns']:,g} ns",
-            "Initiation interval": f"{interval:,} cycle{'s' * (interval > 1)}",
+            "Latency": f"{counted(figures['latency_cycles'], 'cycle')}, {figures['latency_ns']:,g} ns",
+            "Initiation interval": counted(interval, "cycle"),
             "Throughput": rate,
             "Nodes for each vector": f"{figures['nodes']:,}",
         }

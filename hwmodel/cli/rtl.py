@@ -7,6 +7,7 @@ import typer
 
 from hwmodel.cli.console import say
 from hwmodel.cli.options import BlockName, DesignArgument, LevelNumber, Overrides, load_design
+from hwmodel.support.text import counted
 
 
 def rtl(
@@ -32,5 +33,5 @@ def rtl(
     others = ", the testbenches and the C model" if chosen.c_function else " and the testbenches"
     say(f"Wrote the RTL{others} to {out}")
     say(f"  Design: {chosen.title}")
-    say(f"  Top module: {chosen.top}, latency {chosen.circuit.latency:,} cycles")
+    say(f"  Top module: {chosen.top}, latency {counted(chosen.circuit.latency, 'cycle')}")
     say(f"  Each simulator's commands: {out / 'README.md'}")

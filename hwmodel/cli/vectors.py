@@ -11,6 +11,7 @@ from hwmodel.cli.check import Packed, Radix
 from hwmodel.cli.console import progress, say
 from hwmodel.cli.options import BlockName, DesignArgument, LevelNumber, Overrides, Seed, load_design
 from hwmodel.support.errors import InputError
+from hwmodel.support.text import counted
 
 Count = Annotated[
     int | None,
@@ -58,7 +59,7 @@ def vectors(
     seed: Seed = 0,
     stimulus: Kind = "random",
     hold: Hold = 1,
-    trace: Annotated[bool, typer.Option("--trace", help="Add each level's intermediate words.")] = False,
+    trace: Annotated[bool, typer.Option("--trace", help="Add the words inside the block.")] = False,
     no_ties: Annotated[
         bool, typer.Option("--no-ties", help="Leave out vectors whose response depends on a tie.")
     ] = False,
@@ -109,7 +110,7 @@ def vectors(
     write = partial(write, coverage=coverage or stimulus == "directed")
     with progress("faults, then vectors" if stimulus == "directed" else "vectors") as show:
         written = write(count=count, trace=trace, no_ties=no_ties, formats=formats or (), progress=show)
-    say(f"Wrote {written.count:,} vector{'s' * (written.count != 1)} to {out}")
+    say(f"Wrote {counted(written.count, 'vector')} to {out}")
     say("\n".join(f"  {line}" for line in summary(written)))
 
 

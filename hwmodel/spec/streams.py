@@ -110,7 +110,8 @@ class Stream:
 
     @classmethod
     def of(cls, name: str, *signals: Signal, hold: int = 1) -> Self:
-        return cls(name, tuple(Port(**vars(signal) | {"hold": hold, "stream": name}) for signal in signals))
+        place: dict[str, Any] = {"hold": hold, "stream": name}
+        return cls(name, tuple(Port(**vars(signal) | place) for signal in signals))
 
     @property
     def direction(self) -> Literal["in", "out"]:

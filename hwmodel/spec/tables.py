@@ -134,7 +134,7 @@ class Search(Table):
         "exact", description='or "ones_complement": a negative x becomes -x - 1'
     )
     symbols: Annotated[str, choice("odd", "any")] = Field(
-        "odd", description='or "any": every word of the port, so that one core serves lower QAM orders too'
+        "odd", description='"odd", or "any" word of the port, so that one core serves lower QAM orders too'
     )
 
     @field_validator("candidates")
@@ -172,7 +172,7 @@ class Pipeline(Table):
         1, description="the most clocks between vectors; above 1, paths share hardware"
     )
     use_dsp: Annotated[bool, PlainValidator(switch)] = Field(
-        True, description="false builds the squarers from logic too"
+        True, description="false builds the squarers and the precoder from logic too"
     )
 
 

@@ -4,6 +4,7 @@ from hwmodel.blocks.block import Block
 from hwmodel.blocks.coverage import Coverage
 from hwmodel.blocks.report import Report
 from hwmodel.spec import Signal
+from hwmodel.support.text import counted
 from hwmodel.vectorset.reader import VectorSet
 
 REPORT = "report.md"
@@ -56,7 +57,7 @@ def summary(vectors: VectorSet) -> list[str]:
 def report(vectors: VectorSet, coverage: Coverage) -> str:
     """The text of a set's `report.md`."""
     lines = [
-        f"# Vector set: {vectors.count:,} vectors",
+        f"# Vector set: {counted(vectors.count, 'vector')}",
         "",
         *(f"- {line}" for line in summary(vectors)),
         "",
@@ -78,17 +79,15 @@ def report(vectors: VectorSet, coverage: Coverage) -> str:
 def _timing(block: Block) -> str:
     circuit = block.circuit
     return (
-        f"Timing: latency {circuit.latency:,} cycles, "
-        f"initiation interval {circuit.interval}, {block.nodes:,} nodes for each vector"
+        f"Timing: latency {counted(circuit.latency, 'cycle')}, "
+        f"initiation interval {circuit.interval}, {counted(block.nodes, 'node')} for each vector"
     )
 
 
 def _words(signal: Signal) -> str:
-    return (
-        str(signal.words)
-        if signal.hold == 1
-        else f"{signal.words} for each channel of {signal.hold:,} vectors"
-    )
+    if signal.hold == 1:
+        return str(signal.words)
+    return f"{signal.words} for each channel of {signal.hold:,} vectors"
 
 
 def _stimulus(vectors: VectorSet) -> str:

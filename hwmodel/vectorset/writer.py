@@ -81,7 +81,7 @@ def write_vectors(
         Keep each L for this many vectors in a row, with new symbols. Directed vectors are not held.
         For the transmitter it sets `transmitter.hold`.
     trace
-        Add each level's intermediate words.
+        Add the words inside the block: each level's, or the transmitter's s' and t.
     no_ties
         Leave out the vectors whose response depends on how a tie is broken.
     formats
