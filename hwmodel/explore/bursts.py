@@ -95,22 +95,24 @@ class BurstBatch:
     def heard(self, sender: Sender) -> Heard:
         """The SNR counts the power that is really sent."""
         samples, gain = sender.send(self.symbols), self._by_word(sender.gain)
-        power = np.average(np.einsum("cva,cva->c", samples, samples), weights=self.weights) / samples.shape[1]
+        powers = np.einsum("cva,cva->c", samples, samples) / samples.shape[1]
+        power = np.average(powers, weights=self.weights)
         sigma = math.sqrt(power * self.system.noise_variance(self.snr_db) / 2) / gain
         offsets = (samples @ self._response / gain - self.symbols).reshape(-1, gain.shape[2])
         sigma = sigma.repeat(samples.shape[1], axis=1).reshape(offsets.shape)
-        return Heard(self.system.qam, self.symbols.reshape(offsets.shape), offsets, sigma)
+        symbols = self.symbols.reshape(offsets.shape)
+        return Heard(self.system.qam, symbols, offsets, sigma, powers=powers, weights=self.weights)
 
     def figures(self, sender: Sender, is_rate: bool) -> Floats:
         """One for each vector. For a rate, the receivers learn their interference from the probes."""
         if not is_rate:
-            return self.heard(sender).error_rates()
+            return self.heard(sender).figures()
         tau = golden.qam.modulus(self.system.qam)
         probes = np.tile(
             probe_symbols(self.system).astype(np.int16), (len(self.symbols), 1, self.system.users)
         )
         offsets = sender.send(probes) @ self._response / self._by_word(sender.gain) - probes
-        return self.heard(sender).lost_shares(((offsets - tau * np.rint(offsets / tau)) ** 2).mean(axis=1))
+        return self.heard(sender).figures(((offsets - tau * np.rint(offsets / tau)) ** 2).mean(axis=1))
 
     def unrounded(self, trace: TransmitterTrace, gain: Floats) -> Floats:
         """The samples that floating point gives for the same t and gain."""

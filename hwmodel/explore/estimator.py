@@ -73,17 +73,19 @@ class LinkBatch:
             _, bias, probe_power = self._landings(probes, self._perturb(encoder, probes))
             known = None
         changed, offsets, power = self._landings(self.symbols, t, known and known.t)
+        bursts = None
         if system.power == "channel":
-            assumed = probe_power.reshape(len(t), -1).mean(axis=1, keepdims=True)
-            really_sent = np.average((power.reshape(len(t), -1) / assumed).mean(axis=1), weights=self.weights)
-            power = really_sent * assumed.repeat(t.shape[1])
+            assumed = probe_power.reshape(len(t), -1).mean(axis=1)
+            bursts = power.reshape(len(t), -1).mean(axis=1) / assumed
+            power = np.average(bursts, weights=self.weights) * assumed.repeat(t.shape[1])
         sigma = np.sqrt(power * (system.noise_variance(self.snr_db) / (2 * system.user_power)))
         sent = self.sent.reshape(-1, system.levels)
-        heard = Heard(system.qam, sent.take(changed, axis=0) if known else sent, offsets, sigma[:, None])
+        symbols = sent.take(changed, axis=0) if known else sent
+        heard = Heard(system.qam, symbols, offsets, sigma[:, None], powers=bursts, weights=self.weights)
         if is_rate:
-            return Outcome(t, heard.lost_shares((bias.reshape(probes.shape) ** 2).mean(axis=1)))
+            return Outcome(t, heard.figures((bias.reshape(probes.shape) ** 2).mean(axis=1)))
         figures = known.figures.copy() if known else np.empty(len(sent))
-        figures[changed] = heard.error_rates()
+        figures[changed] = heard.figures()
         return Outcome(t, figures)
 
     def _perturb(self, encoder: golden.Encoder, symbols: Symbols) -> Symbols:

@@ -13,6 +13,7 @@ from hwmodel.jit import inline, kernel
 
 Symbols = NDArray[np.int16]
 
+_MORE_NOISE = 0.05
 _REACH = 12  # standard deviations, past which the tail is below 2e-33 and counts as zero
 _STEPS = 64  # table rows for each standard deviation
 
@@ -34,6 +35,30 @@ class Heard:
     sigma: Floats
     """Of the noise: a column for each dimension, or one for all."""
     modulo: bool = True
+    powers: Floats | None = None
+    """What each burst of vectors sent, if their mean has set the noise."""
+    weights: Floats | None = None
+    """How much each burst counts towards that mean."""
+
+    def figures(self, interference: Floats | None = None) -> Floats:
+        """`error_rates`, or with an interference `lost_shares`.
+
+        The mean of `powers` has a sampling error too. Each burst gets its share of that error's effect, which
+        leaves the mean figure as it is and lets the intervals see it.
+        """
+
+        def of(heard: Heard) -> Floats:
+            return heard.error_rates() if interference is None else heard.lost_shares(interference)
+
+        figures = of(self)
+        if self.powers is None or not self.powers.any():
+            return figures
+        step = len(figures) // len(self.powers)
+        some = self.symbols[::step].copy(), self.offsets[::step].copy()
+        noisier = Heard(self.qam, *some, self.sigma[::step] * math.sqrt(1 + _MORE_NOISE))
+        slope = np.average(of(noisier) - figures[::step], weights=self.weights) / _MORE_NOISE
+        excess = self.powers / np.average(self.powers, weights=self.weights) - 1
+        return np.asarray(figures + (slope * excess).repeat(step))
 
     def error_rates(self) -> Floats:
         rates = np.empty(len(self.symbols))
