@@ -164,8 +164,9 @@ class Transcript:
     def read(self, line: str) -> bool:
         """Take a line, and say whether it shows that time advances."""
         if beat := _HEARTBEAT.search(line):
-            self.received = int(beat[1])
-            self.progress(self.received, self.count)
+            if int(beat[1]) > self.received:  # a count that is given twice would start another pass
+                self.received = int(beat[1])
+                self.progress(self.received, self.count)
             if beat.start():
                 self.read(line[: beat.start()])
             return True
@@ -183,7 +184,8 @@ class Transcript:
             self.error = line
         if len(self.lines) < _MOST_LINES:
             self.lines.append(line)
-            self.others += [line] * foreign
+            if foreign:
+                self.others.append(line)
         return False
 
 
@@ -227,7 +229,8 @@ def with_second_run(first: Simulation, second: Simulation, is_longer: bool) -> S
     verdict, hints = first.verdict, []
     if second.passed or (not second.mismatches and second.fault is None):
         suspect = "the handshake or the reset" if first.was_reset else "the handshake"
-        hints = [f"Without stalls (--stall 0) it passes, so the fault is in {suspect}"] * first.was_stalled
+        if first.was_stalled:
+            hints = [f"Without stalls (--stall 0) it passes, so the fault is in {suspect}"]
         verdict = replace(verdict, findings=() if is_longer else verdict.findings)
     elif is_longer:
         verdict = replace(verdict, findings=second.verdict.findings)

@@ -6,7 +6,9 @@ from xml.etree import ElementTree
 
 import pytest
 
+from hwmodel import simulate, write_vectors
 from tests.helpers.benches import COUNT, INCLUDE, SYSTEMVERILOG, VHDL, flip_bit
+from tests.helpers.designs import design
 from tests.helpers.sets import is_refusal
 from tests.helpers.simulations import OWN, fails, fault, passes
 
@@ -66,3 +68,13 @@ def test_the_perturbation_alone_is_compared(hwmodel, vectors, tmp_path, require,
 
 def test_a_metric_that_is_not_compared_may_be_wrong(hwmodel, vectors):
     assert passes(hwmodel("simulate", vectors, *fault("unknown_word"), "--compare", "perturbation"))
+
+
+def test_progress_gives_each_count_once(require, tmp_path):
+    """A count that is repeated would be shown as another pass."""
+    require("iverilog")
+    counts = []
+    vectors = write_vectors(design(tx_antennas=2, users=1, rx_antennas=2), tmp_path / "set", 20)
+    assert simulate(vectors, "icarus", progress=lambda done, _: counts.append(done))
+    assert counts == sorted(set(counts))
+    assert counts[-1] == 20
