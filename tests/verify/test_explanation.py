@@ -75,3 +75,12 @@ def test_the_first_wrong_vector_is_shown_whole(hwmodel, example_design, tmp_path
         [1, 1, 0, 24, 26, -1, -40, 58, 8, 16],
     ]
     assert json.loads(hwmodel(*command, "--no-explain", "--json").out)["explanation"] == []
+
+
+def test_the_vector_that_is_shown_whole_is_no_tie(raw_sets, tmp_path):
+    vectors = raw_sets["fse"]
+    t, metric = answers_of(vectors.design.replace({"search.metric_ties": "last"}), vectors)
+    metric[100:] ^= 1
+    verdict = check(vectors, *write_dumps(tmp_path, vectors.design, t, metric))
+    assert (verdict.tied > 0, verdict.mismatches[0].vector) == (True, 100)
+    assert verdict.explanation[0].startswith("Vector 100, in raw words")

@@ -48,9 +48,11 @@ class EncoderDiagnosis(Diagnosis):
         wrong = np.flatnonzero(differs(expected, found))
         wrong = wrong[np.argsort(numbers[wrong])][:_TIES_TRIED]
         examples = inputs.select(wrong), {name: words[wrong] for name, words in found.items()}
+        tied = self.ties(examples[0], {name: words[wrong] for name, words in expected.items()}, examples[1])
+        shown = wrong[[tied.argmin()]]  # a tie is not listed among the wrong vectors
         lines = [
-            f"Vector {numbers[wrong[0]]}, in raw words. e and the metric are the model's along each t:",
-            *self._first_vector(*examples),
+            f"Vector {numbers[shown[0]]}, in raw words. e and the metric are the model's along each t:",
+            *self._first_vector(inputs.select(shown), {name: words[shown] for name, words in found.items()}),
         ]
         if self._break_ties_otherwise(*examples):
             tried = f"The first {_TIES_TRIED} wrong" if len(wrong) == _TIES_TRIED else "The wrong"
