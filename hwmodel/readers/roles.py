@@ -31,6 +31,7 @@ _PLAIN_VALID = re.compile(r"((m|m_axis|o|out|output)_)?t?(valid|vld)(_o|_out)?")
 _INPUT_SIDE = re.compile(r"(s|in|input)\d*(_|$)")
 _INPUT_PIN, _OUTPUT_PIN = re.compile(r"^i_|_in?$"), re.compile(r"^o_|_(o|out)$")
 _EXPECTED = re.compile(rf"(^|_)({EXPECTED_WORDS})(_|\d*$)")
+_WHOSE = {*EXPECTED_WORDS.split("|"), "act", "actual", "dut", "got", "hw", "rtl"}
 _BOOKKEEPING = re.compile(
     r"(time|sample in )\b.*|_?(trigger|window|gap)|delta|cycle|index|vector|n|i"
     r"|s|(s_axis|in|input)\d*_.*|(\w+_)?t(last|keep|strb|user|id|dest)"
@@ -108,6 +109,13 @@ class Roles:
         is_control = probe.is_flag and any(pattern.search(probe.name) for pattern in _LIKE.values())
         is_known = _BOOKKEEPING.fullmatch(probe.name) or self.owner(probe.name.rstrip("_0123456789"))
         return bool(is_control or is_known or _EXPECTED.search(probe.name))
+
+    def names_a_side(self, probe: Probe, signal: Signal, is_alone: bool) -> bool:
+        """Whether it is `metric_hw` or `golden/metric`, or just `got` where the signal `is_alone`."""
+        words = probe.name.split("_")
+        if rest := "_".join(word for word in words if word not in _WHOSE):
+            return self.signals.get(rest) == signal
+        return is_alone
 
     def field_of(self, probe: Probe, port: str) -> str | None:
         """The port's bits, if the probe is a whole `tdata` with the standard top's width."""
@@ -196,9 +204,9 @@ def _clock_or_reset(role: str, here: list[Probe], around: list[Probe], home: Pat
 
 def _valids(roles: Roles, here: list[Probe], around: list[Probe], home: Path) -> list[Option]:
     plain = nearest([probe for probe in here if _PLAIN_VALID.fullmatch(probe.name)], home)
-    if sure := _called(roles.exact("tvalid"), here, home) or plain:
-        return _options(sure)
     like = [probe for probe in here if _LIKE["valid"].search(probe.name)]
+    if sure := _called(roles.exact("tvalid"), here, home) or plain:
+        return _sure(roles, here, sure, like)
     named = [probe for probe in like if not (_INPUT_SIDE.match(probe.name) or _INPUT_PIN.search(probe.name))]
     return _unsure(roles, here, named, _called(roles.exact("tvalid"), around, home), like)
 
@@ -210,13 +218,23 @@ def _readies(roles: Roles, here: list[Probe], around: list[Probe], home: Path, v
         return name
 
     like = [probe for probe in here if _LIKE["ready"].search(probe.name)]
-    partners = nearest([probe for probe in like if stem(probe.name) == stem(split(valid)[-1].lower())], home)
+    own = stem(split(valid)[-1].lower())
+    stems = {own} if own else {"", "m_", "out_", "output_"}
+    partners = nearest([probe for probe in like if stem(probe.name) in stems], home)
     sure = _called(roles.exact("tready"), here, home) or partners
     # o_ready may be the output side's ready, or the input side's, which is an output.
     if not all(_OUTPUT_PIN.search(probe.name) for probe in sure):
-        return _options(sure)
+        return _sure(roles, here, sure, like)
     named = [probe for probe in like if not _INPUT_SIDE.match(probe.name)]
     return _unsure(roles, here, named, _called(roles.exact("tready"), around, home), like)
+
+
+def _sure(roles: Roles, here: list[Probe], sure: list[Probe], like: list[Probe]) -> list[Option]:
+    """A name without a side, such as `valid`, may be the input's. So other flags are tried too."""
+    if not all(probe.name in CONTROLS for probe in sure):
+        return _options(sure)
+    others = [probe for probe in here if probe in like or not roles.explains(probe)]
+    return _options(sure, [probe for probe in others if not _INPUT_SIDE.match(probe.name)])
 
 
 def _unsure(

@@ -3,7 +3,7 @@
 import gzip
 import re
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 from decimal import Decimal
 from itertools import chain
@@ -17,14 +17,15 @@ from hwmodel.support.errors import InputError
 MAX_TOKEN_BYTES = 1 << 20
 MAX_SCOPE_DEPTH = 256
 MAX_VARIABLES = 100_000
-"""Only variables with the name of a port count, and the single bits beside them. The others are not kept."""
+"""Only variables with the name of a port count, and some beside them. The others are not kept."""
 MAX_NAME_CHARACTERS = 1 << 25
 """In the full names of those variables together."""
 MAX_PORT_BITS = 4096
 
 _BLOCK_BYTES = 1 << 18
-_FLAGS_IN_A_SCOPE = 1000
+_OTHERS_IN_A_SCOPE = 1000
 _LEVELS = bytes.maketrans(b"LlHhUuWw-XZ", b"0011xxxxxxz")  # VHDL has nine values
+_WITHOUT_BITS = ("real", "event", "parameter", "string")
 _BOOLEANS = {b"true": b"1", b"false": b"0"}
 _INDICES = re.compile(r"(?:[\[(]-?\d{1,9}(?::-?\d{1,9})?[\])])+$")
 _TIME = re.compile(rb"\d{1,24}(\.\d{0,24})?")
@@ -46,20 +47,23 @@ class Part(NamedTuple):
             return [self.element[0]] * self.bits
         left, right = self.span or (0, 0)
         step = -1 if left >= right else 1
-        return [
-            *(
-                range(left, right + step, step)
-                if abs(left - right) + 1 == self.bits
-                else range(self.bits)[::-1]
-            )
-        ]
+        declared = range(left, right + step, step)
+        return list(declared if len(declared) == self.bits else reversed(range(self.bits)))
+
+
+@dataclass
+class _Scope:
+    name: str
+    has_data: bool = False
+    others: list[list[str]] = field(default_factory=list)
+    """The declarations that are kept if it has."""
 
 
 @dataclass
 class Vcd:
     """Reads the header, and keeps the variables that are `wanted` by their name in lower case.
 
-    It also keeps the single bits in the scope of each that `is_data`.
+    In and around the scope of each that `is_data`, it also keeps the single bits and those of the `widths`.
 
     Attributes
     ----------
@@ -74,6 +78,7 @@ class Vcd:
     path: Path
     wanted: Callable[[str], bool]
     is_data: Callable[[str], bool]
+    widths: Collection[int] = ()
     variables: dict[roles.Path, list[Part]] = field(default_factory=dict)
     left_out: set[str] = field(default_factory=set)
     gap: tuple[str, str] | None = None
@@ -82,7 +87,7 @@ class Vcd:
     _characters: int = 0
 
     def __post_init__(self) -> None:
-        scopes, flags, has_data = list[str](), [list[list[str]]()], [False]
+        scopes, sizes = [_Scope("")], {"1", *map(str, self.widths)}
         for keyword, words in self._declarations(self._tokens()):
             if keyword == b"$timescale":
                 self._timescale = "".join(words).lower()
@@ -93,21 +98,24 @@ class Vcd:
             ):
                 self.left_out.add(words[0].lower())
             elif keyword == b"$scope":
-                scopes, flags, has_data = [*scopes, "".join(words[1:])], [*flags, []], [*has_data, False]
-                if len(scopes) > MAX_SCOPE_DEPTH:
+                scopes.append(_Scope("".join(words[1:])))
+                if len(scopes[1:]) > MAX_SCOPE_DEPTH:
                     raise InputError(f"{self.path} has scopes deeper than the limit of {MAX_SCOPE_DEPTH}")
             elif keyword == b"$var" and len(words) >= 4:
                 name = "".join(roles.split(_INDICES.sub("", "".join(words[3:]).lstrip("\\")))[-1:]).lower()
                 if self.wanted(name):
                     self._add(scopes, words)
-                    has_data[-1] |= self.is_data(name)
-                elif name and words[1] in ("0", "1") and len(flags[-1]) < _FLAGS_IN_A_SCOPE:
-                    is_bit = words[0] not in ("real", "event", "parameter", "string")
-                    flags[-1] += [words] * (is_bit or any(roles.is_like(r, name) for r in roles.CONTROLS))
+                    scopes[-1].has_data |= self.is_data(name)
+                elif name and len(scopes[-1].others) < _OTHERS_IN_A_SCOPE:
+                    is_boolean = words[0] == "string" and any(roles.is_like(r, name) for r in roles.CONTROLS)
+                    if is_boolean or (words[1] in sizes and words[0] not in _WITHOUT_BITS):
+                        scopes[-1].others.append(words)
             elif keyword in (b"$upscope", b"$enddefinitions"):
-                for each in flags[-1] if has_data[-1] else []:
+                has_data = scopes[-1].has_data
+                for each in scopes[-1].others if has_data else []:
                     self._add(scopes, each)
-                scopes, flags, has_data = scopes[:-1], flags[:-1] or [[]], has_data[:-1] or [False]
+                scopes = scopes[:-1] or [_Scope("")]
+                scopes[-1].has_data |= has_data
 
     def time(self, ticks: str) -> str:
         """With its unit."""
@@ -153,13 +161,14 @@ class Vcd:
             self.gap = self.gap or (self.time(off), "the end")
         yield time.decode() or "0", changes
 
-    def _add(self, scopes: list[str], words: list[str]) -> None:
+    def _add(self, scopes: list[_Scope], words: list[str]) -> None:
         text = "".join(words[3:]).lstrip("\\")
         name = _INDICES.sub("", text)
         size = "1" if words[0] == "string" else words[1]  # NVC writes a boolean as a string of no size
         if not (size.isascii() and size.isdigit() and 0 < int(size) <= MAX_PORT_BITS):
             raise InputError(f"{self.path}: {name} has {size[:20]} bits; the limit is {MAX_PORT_BITS:,}")
-        self._count, self._characters = self._count + 1, self._characters + len(".".join([*scopes, name]))
+        full_name = ".".join([*(scope.name for scope in scopes[1:]), name])
+        self._count, self._characters = self._count + 1, self._characters + len(full_name)
         if self._count > MAX_VARIABLES:
             raise InputError(f"{self.path} declares the ports more often than the limit of {MAX_VARIABLES:,}")
         if self._characters > MAX_NAME_CHARACTERS:
@@ -169,7 +178,7 @@ class Vcd:
         indices = re.findall(r"(-?\d+)(?::(-?\d+))?", text[len(name) :])
         element = tuple(int(left) for left, right in indices if not right)
         span = next(((int(left), int(right)) for left, right in indices if right), None)
-        parts = self.variables.setdefault(roles.split(".".join([*scopes, name])), [])
+        parts = self.variables.setdefault(roles.split(full_name), [])
         if all(part[2:] != (element, span) for part in parts):  # Icarus may declare a signal twice
             parts.append(Part(words[2].encode("latin-1"), int(size), element, span))
         if sum(part.bits for part in parts if bool(part.element) == bool(element)) > MAX_PORT_BITS:

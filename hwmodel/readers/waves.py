@@ -3,16 +3,21 @@
 import math
 from collections.abc import Iterator
 from decimal import Decimal
-from itertools import chain, pairwise, repeat
+from itertools import chain, islice, pairwise, repeat
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from hwmodel.readers import roles
-from hwmodel.readers.handshakes import Sample
+from hwmodel.readers.handshakes import Handshakes, Sample
 from hwmodel.readers.roles import AT_EDGE, CONTROLS, NONE, USUAL, Option, Probe, Reading, Roles
 from hwmodel.readers.vcd import Part, Vcd
 from hwmodel.spec import Stream
 from hwmodel.support.errors import InputError
+
+_COMPARED_RESPONSES = range(16, 256)
+"""Fewer may look alike by chance, and more tell nothing new."""
 
 
 class Wire(NamedTuple):
@@ -43,7 +48,7 @@ class Waveform:
         given = {role: _path(name)[-1].lower() for role, name in self._given.items()}
         data = {*(port.hdl_name for port in stream.ports), wanted.exact("tdata"), *given.values()}
         names = {*data, *chain(*USUAL.values()), wanted.exact("tvalid"), wanted.exact("tready"), "_trigger"}
-        self.vcd = Vcd(path, names.__contains__, data.__contains__)
+        self.vcd = Vcd(path, names.__contains__, data.__contains__, [port.bits for port in stream.ports])
         self._probes: dict[roles.Path, Probe] = {}
         for full, parts in self.vcd.variables.items():
             bits = sum(part.bits for part in _ordered(parts))
@@ -98,6 +103,32 @@ class Waveform:
                     yield from self._with_edge(Reading(reading.names, remote, ".".join(home)))
         self._require([] if found else lacking)
 
+    def lookalikes(self, core: Reading) -> Iterator[tuple[str, list[Reading]]]:
+        """The signals around a module that are made from one of its responses, as a wrapper's ports are.
+
+        For each, that response's name and its readings: with the module's handshake, and with its scope's.
+        """
+        home, controls = roles.split(core.scope or ""), {role: core.names[role] for role in CONTROLS}
+        for outer in (scope for scope in self._scopes if scope != home and scope == home[: len(scope)]):
+            here, handshakes = self._scopes[outer], [controls]
+            own = next(roles.readings(Roles(self._stream), {}, here, [], outer), core).names
+            if own["valid"] != NONE:
+                handshakes.append(controls | {"valid": own["valid"], "ready": own["ready"]})
+            for port in core.names.keys() - controls.keys() - self._data(outer).keys():
+                response = self.wire(core.names[port])
+                others = [p.label for p in here if p.bits == response.bits and not p.is_expected]
+                if not (others := [label for label in others if self.wire(label) != response]):
+                    continue
+                (start,) = self._starts(controls, [core.names[port]])
+                for label, *starts in zip(
+                    others, *(self._starts(each, others) for each in handshakes), strict=True
+                ):
+                    if any(_is_made_from(start, each) for each in starts):
+                        yield port, [Reading(each | {port: label}) for each in handshakes]
+
+    def wires(self, names: dict[str, str]) -> dict[str, Wire]:
+        return {role: self.wire(name) for role, name in names.items() if name != NONE}
+
     def wire(self, label: str) -> Wire:
         name, span = roles.ranged(label.removesuffix(AT_EDGE))
         parts, places = _ordered(self.vcd.variables[roles.split(name)]), None
@@ -137,6 +168,12 @@ class Waveform:
             if tick in changes and clock.value(values) == "0" and clock.value(values | changes) == "1":
                 yield sample(time, changes)
             values.update(changes)
+
+    def _starts(self, controls: dict[str, str], labels: list[str]) -> list[list[str]]:
+        """The values of each signal at the first handshakes."""
+        samples = self.samples(self.wires(controls | {label: label for label in labels}))
+        responses = list(islice(Handshakes().responses(samples), _COMPARED_RESPONSES.stop))
+        return [[each.data[n] for each in responses] for n in range(len(labels))]
 
     def _homes(self, scope: str | None) -> list[roles.Path]:
         """The scopes that have the data ports."""
@@ -236,6 +273,18 @@ class Waveform:
             advice += ". If it has one sample in each step of time, give --port clock=none"
         listed = ", ".join(f"{name} ({role})" for role, name in names.items())
         raise InputError(f"{self.path} lacks {listed}. Responses are read at handshakes, so {advice}")
+
+
+def _is_made_from(response: list[str], other: list[str]) -> bool:
+    """Whether most of the response's bits that vary are in the other signal: anywhere, inverted or not."""
+    if (count := min(len(response), len(other))) < _COMPARED_RESPONSES.start:
+        return False
+    tables = (np.array([list(value[:256]) for value in each[:count]]) == "1" for each in (response, other))
+    first, second = (bits[:, bits.any(axis=0) & ~bits.all(axis=0)] for bits in tables)
+    if not (first.size and second.size):
+        return False
+    correlation = np.corrcoef(first, second, rowvar=False)[: first.shape[1], first.shape[1] :]
+    return bool(np.mean(abs(correlation).max(axis=1) > 0.8) >= 0.5)
 
 
 def _ordered(parts: list[Part]) -> list[Part]:

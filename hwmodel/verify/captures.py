@@ -13,7 +13,9 @@ from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
 
-from hwmodel.readers.dumps import DumpFile, Packing, table_readings
+from hwmodel.readers.dumps import DumpFile, Packing
+from hwmodel.readers.dumps.columns import table_readings, twins
+from hwmodel.readers.dumps.table import Table
 from hwmodel.readers.handshakes import Handshakes
 from hwmodel.readers.roles import AT_EDGE, CONTROLS, NONE, Reading, Roles, is_like, ranged
 from hwmodel.readers.waves import Waveform, Wire
@@ -106,8 +108,7 @@ def _tables(vectors: VectorSet, files: Files, roles: Roles, judge: Judge) -> Fil
         unused = {role: why for role, why in unused.items() if role not in given}
         wanted = {roles.signals[name]: given.get(name, file.columns) for name, file in own.items()}
         if table.has_names or any(wanted.values()):
-            readings = table_readings(table, wanted, replace(roles, given=given))
-            settled |= _table(path, own, wanted, readings, judge)
+            settled |= _table(table, own, wanted, replace(roles, given=given), judge)
         has_handshake = any(given.get(role, NONE) != NONE for role in CONTROLS)
         for name in (name for name in own if not settled[name].columns):
             if has_handshake:
@@ -128,15 +129,26 @@ def _tables(vectors: VectorSet, files: Files, roles: Roles, judge: Judge) -> Fil
 
 
 def _table(
-    path: Path, files: Files, wanted: Mapping[Signal, str | None], readings: Iterable[Reading], judge: Judge
+    table: Table, files: Files, wanted: Mapping[Signal, str | None], roles: Roles, judge: Judge
 ) -> Files:
     def dumps(reading: Reading) -> Files:
         named = (signal for signal in wanted if signal.name in reading.names)
         return files | {signal.name: files[signal.name].bound(signal, reading) for signal in named}
 
-    reading, verdict = _agreed(path, readings, lambda reading: judge(dumps(reading)))
+    def judged(reading: Reading) -> Verdict:
+        return judge(dumps(reading))
+
+    path = table.path
+    reading = _agreed(path, table_readings(table, wanted, roles), judged)
+    for signal in (signal for signal in wanted if wanted[signal] is None and signal.name in reading.names):
+        for twin in twins(table, reading, signal, roles) if _tried(judged, reading) else []:
+            verdict = _tried(judged, other := Reading(reading.names | {signal.name: twin.label}))
+            # Expected values may be real numbers, or stand in other rows.
+            is_harmless = twin.is_expected and (verdict is None or verdict.misread or verdict.misplaced)
+            if not (verdict or is_harmless):
+                raise _refusal(path, [reading, other], reading, other)
     given = {signal.name: name for signal, name in wanted.items() if name}
-    _require_fields(path, reading, given, {signal: dumps(reading)[signal.name] for signal in wanted}, verdict)
+    _require_fields(path, reading, given, {signal: dumps(reading)[signal.name] for signal in wanted}, judged)
     return dumps(reading)
 
 
@@ -146,21 +158,30 @@ def _waveform(
     recorded: dict[tuple[tuple[str, Wire], ...], Captured] = {}
 
     def record(reading: Reading) -> Captured:
-        wires = {role: waveform.wire(name) for role, name in reading.names.items() if name != NONE}
+        wires = waveform.wires(reading.names)
         if (key := tuple(wires.items())) not in recorded:
             recorded[key] = _record(vectors, waveform, reading, wires, scratch / str(len(recorded)))
         return recorded[key]
 
-    path = waveform.path
-    reading, verdict = _agreed(path, waveform.readings(scope), lambda reading: judge(record(reading).files))
-    found, ports = record(reading), vectors.block.ports
-    if (gap := waveform.vcd.gap) and not verdict().in_step:
+    def judged(reading: Reading) -> Verdict:
+        return judge(record(reading).files)
+
+    path, ports = waveform.path, vectors.block.ports
+    found = record(reading := _agreed(path, waveform.readings(scope), judged))
+    if scope is None and roles.given.keys() <= {*CONTROLS} and _tried(judged, reading):
+        for name, others in waveform.lookalikes(reading):
+            if not any(_tried(judged, other) for other in others):
+                label = others[0].names[name]
+                doubt = f"{label} is like the {name} of {reading.scope}, and may be a wrapper's port"
+                options = ["--scope", reading.scope or ""], ["--port", f"{name}={label}"]
+                raise _not_judged(path, doubt, *options)
+    if (gap := waveform.vcd.gap) and not judged(reading).in_step:
         raise InputError(
             f"recording was off in {path} from {gap[0]} to {gap[1]}, and it does not hold the set's "
             f"{vectors.count:,} responses, so the hardware was not judged. Record the whole run"
         )
     _require_fields(
-        path, reading, roles.given, {ports[name]: file for name, file in found.files.items()}, verdict
+        path, reading, roles.given, {ports[name]: file for name, file in found.files.items()}, judged
     )
     if reading.names["ready"] == NONE and "ready" not in roles.given:
         logger.warning(
@@ -213,50 +234,54 @@ def _record(
     return Captured(files, misfits, time_of)
 
 
-def _agreed(
-    path: Path, readings: Iterable[Reading], judge: Callable[[Reading], Verdict]
-) -> tuple[Reading, Callable[[], Verdict]]:
-    """The reading to report, and its verdict on demand. An `InputError` if another would change that."""
+def _agreed(path: Path, readings: Iterable[Reading], judge: Callable[[Reading], Verdict]) -> Reading:
+    """The reading to report. An `InputError` if another would change its verdict."""
     known = sorted(islice(readings, _MOST_LISTED), key=lambda reading: reading.remote)
     if not (likely := [reading for reading in known if not reading.remote]):
         raise InputError(f"{path} has a signal whose name fits two roles; name each with --port")
 
-    def tried(reading: Reading) -> Verdict | None:
-        try:
-            return judge(reading)
-        except InputError:
-            return None
-
     best = first = known[0]
-    verdict = tried(first) if known[1:] else None
+    verdict = _tried(judge, first) if known[1:] else None
+    passing = {first.scope} if verdict else set()
     for reading in known[1 : len(likely[:MAX_READINGS]) + MAX_READINGS]:
         names = {role: reading.names[role].removesuffix(AT_EDGE) for role in CONTROLS}
         changed = {role: name for role, name in names.items() if name != first.names[role]}
         # Another handshake cannot mend wrong words that are in step.
         if reading.remote and verdict is not None and (verdict.passed or (verdict.in_step and changed)):
             continue
-        other = tried(reading)
+        other = _tried(judge, reading)
         has_own_name = reading.scope != first.scope or any(is_like(r, n.lower()) for r, n in changed.items())
         if other is not None and other.is_empty and changed and not has_own_name:
             continue  # a flag that is never high is no handshake
+        if other:
+            passing.add(reading.scope)
+        elif sum(f"{reading.scope}".startswith(f"{scope}.") for scope in passing) > 1:
+            continue  # a testbench and the module in it both pass, and this is only a part of that module
         if _outcome(other) != _outcome(verdict):
             good, bad = (reading, first) if _outcome(other) > _outcome(verdict) else (first, reading)
-            raise InputError(_refusal(path, known, good, bad))
+            raise _refusal(path, known, good, bad)
         if not (reading.remote or verdict is None or other is None) and (
             (other.in_step, len(other.signals)) > (judge(best).in_step, len(judge(best).signals))
         ):
             best = reading
     if len(likely) > MAX_READINGS or len(known) == _MOST_LISTED:
         raise InputError(f"{path} can be read in too many ways: {_doubts(known)}; say which with --port")
-    return best, lambda: judge(best)
+    return best
+
+
+def _tried(judge: Callable[[Reading], Verdict], reading: Reading) -> Verdict | None:
+    try:
+        return judge(reading)
+    except InputError:
+        return None
 
 
 def _outcome(verdict: Verdict | None) -> int:
     return 0 if verdict is None else verdict.passed + verdict.bit_exact
 
 
-def _refusal(path: Path, readings: list[Reading], good: Reading, bad: Reading) -> str:
-    def options(reading: Reading, other: Reading) -> str:
+def _refusal(path: Path, readings: list[Reading], good: Reading, bad: Reading) -> InputError:
+    def options(reading: Reading, other: Reading) -> list[str]:
         """Enough to leave this reading alone."""
         peers = [each.names for each in readings if each.scope == reading.scope]
         words = ["--scope", reading.scope or ""] if len(peers) < len(readings) else []
@@ -264,7 +289,7 @@ def _refusal(path: Path, readings: list[Reading], good: Reading, bad: Reading) -
             differs = other.scope == reading.scope and other.names[role] != name
             if differs or len({names[role].removesuffix(AT_EDGE) for names in peers}) > 1:
                 words += ["--port", f"{role}={_within(name, reading.scope)}"]
-        return shlex.join(words)
+        return words
 
     doubt = _doubts([each for each in readings if not each.remote] + [good])
     if good.names["ready"].endswith(AT_EDGE):
@@ -272,9 +297,13 @@ def _refusal(path: Path, readings: list[Reading], good: Reading, bad: Reading) -
             "ready changes at the time of the clock edge, so the waveform may not show what the module "
             "sampled. A harness should dump its inputs before it raises the clock"
         )
-    return (
+    return _not_judged(path, doubt, options(good, bad), options(bad, good))
+
+
+def _not_judged(path: Path, doubt: str, good: list[str], bad: list[str]) -> InputError:
+    return InputError(
         f"{path} can be read in several ways, so the hardware was not judged: {doubt}. Give the options "
-        f"that are true of it: it passes with `{options(good, bad)}`, and not with `{options(bad, good)}`"
+        f"that are true of it: it passes with `{shlex.join(good)}`, and not with `{shlex.join(bad)}`"
     )
 
 
@@ -298,13 +327,13 @@ def _require_fields(
     reading: Reading,
     given: Mapping[str, str],
     files: Mapping[Signal, DumpFile],
-    verdict: Callable[[], Verdict],
+    judge: Callable[[Reading], Verdict],
 ) -> None:
     """Words that do not fit, in a `tdata` whose fields were not given, say nothing about the hardware."""
     for signal, file in files.items():
         label = reading.names.get(signal.name, "")
         is_guessed = _is_tdata(label) and not ranged(given.get(signal.name, ""))[1]
-        if is_guessed and not verdict().passed and file.read(signal).has_wide_words:
+        if is_guessed and not judge(reading).passed and file.read(signal).has_wide_words:
             name = _within(ranged(label)[0], reading.scope)
             raise InputError(
                 f"{path}: {name} does not hold the {signal.name} where the standard top has it. Give the "

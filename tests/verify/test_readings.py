@@ -187,6 +187,68 @@ def test_a_right_core_in_a_faulty_wrapper(hwmodel, icarus):
     assert hwmodel(*command, "--scope", "tb.dut").status == 1
 
 
+def test_a_part_of_a_right_module_may_have_the_ports_names(hwmodel, icarus):
+    """The core's t is inverted on its way out, and the wrapper inverts it back."""
+    text = (CAPTURES / "200" / "inverting_wrapper.sv").read_text()
+    outer = text[text.index("module wrap") : text.index("endmodule")].replace("module wrap", "module mended")
+    outer = outer.replace("vp_encoder core", "wrap part").replace(".aresetn(sys_rst_n)", ".sys_rst_n")
+    outer = outer.replace(".s_axis_coeff(c)", ".c").replace(".s_axis_symbol(s)", ".s")
+    text = f"{outer}endmodule\n{text}".replace("wrap dut(", "mended dut(")
+    assert is_refusal(hwmodel(*icarus(text)), "not with `--scope tb.dut.part`"), "tb.dut may be a testbench"
+    wires = "wire m_axis_tvalid; wire [3:0] m_axis_perturbation; wire m_axis_tready = 1, aclk = k;"
+    text = text.replace("mended dut(", f"{wires} mended dut(.m_axis_tvalid, .m_axis_perturbation, ")
+    assert hwmodel(*icarus(text)).status == 0
+
+
+WRAPPED = """
+module wrap(input clk, rst_n, go, take, output free, output reg out_valid, input [29:0] c, input [3:0] s,
+            output reg [3:0] path, output reg [9:0] cost);
+  wire [3:0] t;
+  wire [9:0] m;
+  wire done;
+  wire out_ready = take;
+  vp_encoder core(.aclk(clk), .aresetn(rst_n), .s_axis_tvalid(go), .s_axis_tready(free), .s_axis_coeff(c),
+    .s_axis_symbol(s), .m_axis_tvalid(done), .m_axis_tready(take),
+    .m_axis_perturbation(t), .m_axis_metric(m));
+  STAGE {out_valid, path, cost} <= {done, WORDS};
+endmodule
+module tb;
+  reg clk = 0, rst_n = 0, take = 0;
+  reg [9:0] c [0:599];
+  reg [1:0] s [0:399];
+  integer n = 0;
+  wire free;
+  wire go = rst_n && n < 200;
+  always #5 clk = ~clk;
+  wrap dut(.clk, .rst_n, .go, .take, .free, .c({c[3*n+2], c[3*n+1], c[3*n]}), .s({s[2*n+1], s[2*n]}));
+  always @(posedge clk) begin take <= $random; if (go && free) n <= n + 1; end
+  initial begin
+    $readmemh("set/coeff.hex", c); $readmemh("set/symbol.hex", s);
+    $dumpfile("w.vcd"); $dumpvars(0, tb); #32 rst_n = 1; #9000 $finish;
+  end
+endmodule
+"""
+
+
+@pytest.mark.parametrize("stage", ["always @*", "always @(posedge clk) if (take || !rst_n)"])
+@pytest.mark.parametrize(
+    ("words", "faulty"),
+    [
+        ("t, m", None),
+        ("t[1:0], t[3:2], m", "perturbation=tb.dut.path"),
+        ("t, m ^ 10'(tb.n == 150)", "metric=tb.dut.cost"),
+    ],
+)
+def test_a_wrapper_whose_ports_have_other_names(hwmodel, icarus, stage, words, faulty):
+    command = icarus(WRAPPED.replace("STAGE", stage).replace("WORDS", words))
+    if faulty is None:
+        assert hwmodel(*command).status == 0
+        return
+    assert is_refusal(hwmodel(*command), "passes with `--scope tb.dut.core`", f"not with `--port {faulty}`")
+    assert hwmodel(*command, "--scope", "tb.dut.core").status == 0
+    assert hwmodel(*command, "--port", faulty).status == 1
+
+
 AXIS = """
 module tb;
   reg clk = 0, rst_n = 0, take = 0;
@@ -277,6 +339,19 @@ def log(header, pattern):
         (log("metric,valid_data", "{m},{bad}"), "--metric=a.csv", 2, "metric=valid_data"),
         (log("metric,s_result", "{m},{bad}"), "--metric=a.csv", 2, "metric=s_result"),
         (log("metric,dut", "{m},x"), "--metric=a.csv", 2, "metric=dut"),
+        (log("metric,metric_hw", "{m},"), "--metric=a.csv", 2, "metric=metric_hw"),
+        (log("metric,got", "{m},undefined"), "--metric=a.csv", 2, "metric=got"),
+        (log("metric,hw", "{m},{n}"), "--metric=a.csv", 2, "metric=hw"),
+        (log("metric,model_metric", "{m},{bad}"), "--metric=a.csv", 2, "metric=model_metric"),
+        (log("metric,model_metric", "{m},{bad}"), "--metric=a.csv:metric", 0, "PASS"),
+        (log("metric,exp_metric", "{bad},{m}"), "--metric=a.csv", 1, "20 of 20"),
+        (log("metric,exp_metric,ref_metric", "{m},{m},0.{m}1"), "--metric=a.csv", 0, "PASS"),
+        (log("metric,dut_state,note,t_exp", "{m},IDLE,,{bad}"), "--metric=a.csv", 0, "PASS"),
+        (log("t0,t1,t2,t3,metric,expected", "{t},{m},{m}"), "--dump=a.csv", 0, "PASS"),
+        (log("ready,valid,out_rdy,metric", "1,1,0,{m}"), "--metric=a.csv", 2, "ready=out_rdy"),
+        (log("ready,out_valid,out_ready,metric", "0,1,1,{m}"), "--metric=a.csv", 0, "PASS"),
+        (log("valid,done,metric", "1,0,3\n1,0,4\n0,1,{m}"), "--metric=a.csv:3", 2, "valid=done"),
+        (log("ready,valid,take,metric", "0,1,1,{m}"), "--metric=a.csv:4", 2, "ready=take"),
         (log("metric,copy", "{m},{m}"), "--metric=a.csv", 0, "from the column metric"),
         (log("t0,t1,t2,t3,h0,h1,h2,h3", "{t},0,0,0,0"), "--perturbation=a.csv", 2, "may be t or h"),
         (

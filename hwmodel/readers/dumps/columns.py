@@ -42,6 +42,15 @@ def table_readings(table: Table, wanted: Mapping[Signal, str | None], roles: Rol
         yield reading._replace(remote=reading.remote or (guesses and not table.columns))
 
 
+def twins(table: Table, reading: Reading, signal: Signal, roles: Roles) -> Iterator[Probe]:
+    """The other columns that are named for the signal, whatever they hold. They cast doubt on a pass."""
+    probes, ports = _probes(table, roles), roles.stream.ports if roles.stream else ()
+    is_alone = not any(roles.owner(probe.name) in {*ports} - {signal} for probe in probes)
+    for probe in probes:
+        if probe.label not in reading.names.values() and roles.names_a_side(probe, signal, is_alone):
+            yield probe
+
+
 def _is(table: Table, name: str, columns: list[int]) -> bool:
     return table.selected(name).columns == columns and not name.rstrip().endswith(("]", ")"))
 
