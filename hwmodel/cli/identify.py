@@ -78,11 +78,7 @@ def identify(
     if out is not None and folder.resolve() in out.resolve().parents:
         raise InputError(f"--out {out} is inside the set, which must stay as it is; choose another folder")
     for given in filter(None, (perturbation, metric, waves)):
-        if (
-            out is not None
-            and out.is_file()
-            and (read := DumpFile.of(given, None, False).path).exists()
-            and out.samefile(read)
-        ):
+        read = DumpFile.of(given, None, False).path
+        if out is not None and out.is_file() and read.exists() and out.samefile(read):
             raise InputError(f"--out {out} would replace the responses; give a name such as mine.toml")
     run_and_report("identify", folder, run, as_json, junit=None)

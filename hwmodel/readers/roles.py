@@ -62,11 +62,6 @@ class Probe:
     def name(self) -> str:
         return self.path[-1].lower()
 
-    @property
-    def is_expected(self) -> bool:
-        """Its name says that it holds expected values, which would pass whatever the hardware did."""
-        return any(_EXPECTED.search(part.lower()) for part in self.path[-2:])
-
 
 class Option(NamedTuple):
     label: str
@@ -146,6 +141,11 @@ def readings(
             if len(set(guessed)) == len(guessed):
                 names = {role: option.label for role, option in chosen.items()}
                 yield Reading(names, any(option.remote for option in chosen.values()))
+
+
+def is_expected(path: Path) -> bool:
+    """Whether a name says that it holds expected values, which would pass whatever the hardware did."""
+    return any(_EXPECTED.search(part.lower()) for part in path[-2:])
 
 
 def is_like(role: str, name: str) -> bool:

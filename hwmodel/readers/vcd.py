@@ -91,12 +91,8 @@ class Vcd:
         for keyword, words in self._declarations(self._tokens()):
             if keyword == b"$timescale":
                 self._timescale = "".join(words).lower()
-            elif (
-                keyword == b"$comment"
-                and words[1:] == ["is", "not", "handled"]
-                and self.wanted(words[0].lower())
-            ):
-                self.left_out.add(words[0].lower())
+            elif keyword == b"$comment" and words[1:] == ["is", "not", "handled"]:
+                self.left_out.update(filter(self.wanted, [words[0].lower()]))
             elif keyword == b"$scope":
                 scopes.append(_Scope("".join(words[1:])))
                 if len(scopes[1:]) > MAX_SCOPE_DEPTH:

@@ -66,7 +66,7 @@ class Waveform:
     def readings(self, scope: str | None) -> Iterator[Reading]:
         """Those of every scope that has the ports, the outermost first."""
         self._require([role for role, probes in self._named.items() if not probes])
-        homes, found, lacking = self._homes(scope), list[roles.Path](), list[str]()
+        homes, found, lacking = self._homes(scope), set[roles.Path](), list[str]()
         needed = [port.name for port in self._stream.ports if port.name not in self._roles.given][:1]
         if self._given.keys() <= {*CONTROLS} and not any(needed[0] in self._data(home) for home in homes):
             self._require(needed)
@@ -97,7 +97,7 @@ class Waveform:
                     lacking = lacking or absent
                     break
                 if not self._absent(reading):
-                    found += [home] * (home not in found)
+                    found.add(home)
                     # Inside a module, a flag that nothing explains is seldom a handshake.
                     remote = reading.remote or (is_inner and reading is not first)
                     yield from self._with_edge(Reading(reading.names, remote, ".".join(home)))
@@ -116,7 +116,7 @@ class Waveform:
                 handshakes.append(controls | {"valid": own["valid"], "ready": own["ready"]})
             for port in core.names.keys() - controls.keys() - self._data(outer).keys():
                 response = self.wire(core.names[port])
-                others = [p.label for p in here if p.bits == response.bits and not p.is_expected]
+                others = [p.label for p in here if p.bits == response.bits and not roles.is_expected(p.path)]
                 if not (others := [label for label in others if self.wire(label) != response]):
                     continue
                 (start,) = self._starts(controls, [core.names[port]])
@@ -192,7 +192,7 @@ class Waveform:
                     f"{self.path} has none of the ports in a scope called {scope}; they are in {listed}"
                 )
             return chosen
-        if homes and not given and all(len(home) > 1 and Probe(home[-1:], "").is_expected for home in homes):
+        if homes and not given and all(len(home) > 1 and roles.is_expected(home[-1:]) for home in homes):
             raise InputError(
                 f"{self.path} has the ports only in {listed}, which may hold expected values. Name your "
                 f"module's signals with --port, or give --scope {'.'.join(homes[0])} if that is your module"
@@ -264,10 +264,8 @@ class Waveform:
                     "vectors. Copy it to a std_logic_vector, and name that with --port"
                 )
         advice = f"record these signals too, or give your own names, as in --port {lacking[-1]}=NAME"
-        if (
-            any(probe.name.endswith("tdata") for probe in self._probes.values())
-            and lacking[-1] not in CONTROLS
-        ):
+        has_tdata = any(probe.name.endswith("tdata") for probe in self._probes.values())
+        if has_tdata and lacking[-1] not in CONTROLS:
             advice += f". A name may have a bit range, as in '{self._roles.exact('tdata')}[11:0]'"
         if "clock" in lacking:
             advice += ". If it has one sample in each step of time, give --port clock=none"

@@ -17,7 +17,7 @@ from hwmodel.readers.dumps import DumpFile, Packing
 from hwmodel.readers.dumps.columns import table_readings, twins
 from hwmodel.readers.dumps.table import Table
 from hwmodel.readers.handshakes import Handshakes
-from hwmodel.readers.roles import AT_EDGE, CONTROLS, NONE, Reading, Roles, is_like, ranged
+from hwmodel.readers.roles import AT_EDGE, CONTROLS, NONE, Reading, Roles, is_expected, is_like, ranged
 from hwmodel.readers.waves import Waveform, Wire
 from hwmodel.spec import Signal
 from hwmodel.support.errors import InputError
@@ -115,13 +115,10 @@ def _tables(vectors: VectorSet, files: Files, roles: Roles, judge: Judge) -> Fil
                 raise InputError(
                     f"--port names a handshake, so give the {name}'s column too, as {path}:COLUMN"
                 )
-            # Its lines are read whole, which is right only if the words are.
-            verdict = judge({name: settled[name]}) if table.has_several_signals else None
-            if (
-                verdict is not None
-                and not (verdict or verdict.misread)
-                and (table.has_names or not verdict.in_step)
-            ):
+            if not table.has_several_signals:
+                continue
+            verdict = judge({name: settled[name]})  # on whole lines, which is right only if the words are
+            if not (verdict or verdict.misread) and (table.has_names or not verdict.in_step):
                 raise table.which_column(roles.signals[name])
     for role, why in unused.items():
         raise InputError(why or f"--port {role} names a column, and no table was given for it")
@@ -144,7 +141,7 @@ def _table(
         for twin in twins(table, reading, signal, roles) if _tried(judged, reading) else []:
             verdict = _tried(judged, other := Reading(reading.names | {signal.name: twin.label}))
             # Expected values may be real numbers, or stand in other rows.
-            is_harmless = twin.is_expected and (verdict is None or verdict.misread or verdict.misplaced)
+            is_harmless = is_expected(twin.path) and (verdict is None or verdict.misread or verdict.misplaced)
             if not (verdict or is_harmless):
                 raise _refusal(path, [reading, other], reading, other)
     given = {signal.name: name for signal, name in wanted.items() if name}

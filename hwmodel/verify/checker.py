@@ -110,11 +110,8 @@ def check(
         if max_excess_db is not None and (needed := power_port(vectors)) not in found.files:
             raise InputError(f"--max-excess-db needs the {needed}")
         verdict = judge(found.files)
-        if (
-            not verdict
-            and verdict.mismatches
-            and (time := found.time_of(first := verdict.mismatches[0].vector))
-        ):
+        first = verdict.mismatches[0].vector if verdict.mismatches and not verdict else None
+        if first is not None and (time := found.time_of(first)):
             where = f"The response to vector {first} is taken at {time} in the waveform"
             verdict = replace(verdict, findings=(where, *verdict.findings))
         responses = {name: file for name, file in found.files.items() if name in outputs}
@@ -134,9 +131,8 @@ class Judge:
     def __call__(self, files: dict[str, DumpFile]) -> Verdict:
         if (key := frozenset(files.items())) not in self._verdicts:
             run = _Run(self.vectors, files)
-            self._verdicts[key] = run.with_excess(
-                run.verdict(self.allow_ties, self.partial), self.max_excess_db
-            )
+            verdict = run.verdict(self.allow_ties, self.partial)
+            self._verdicts[key] = run.with_excess(verdict, self.max_excess_db)
         return self._verdicts[key]
 
 
@@ -172,9 +168,8 @@ class _Failures:
             self.listed += [each.mismatch(int(row), place) for each in comparisons[:_LISTED_SIGNALS]]
         for comparison, wrong in differs.items():
             if comparison.signal.name not in self.first_in and (wrong & failing).any():
-                self.first_in[comparison.signal.name] = comparison.mismatch(
-                    int((wrong & failing).argmax()), place
-                )
+                first = int((wrong & failing).argmax())
+                self.first_in[comparison.signal.name] = comparison.mismatch(first, place)
         self.count += int(failing.sum())
 
 
@@ -193,7 +188,7 @@ class _Run:
         self._wrong, self._tied = _Failures(self._block.diagnosis), _Failures(self._block.diagnosis)
         self._has_traces = bool(files.keys() - outputs.keys())
         self._words = sum(port.words for port in self._block.ports.values())
-        self._words += self._block.nodes * self._has_traces
+        self._words += self._block.nodes if self._has_traces else 0
         for span in spans(vectors.count, self._words):
             differs = {comparison: comparison.compare(*span) for comparison in self._comparisons.values()}
             tied = self._ties(span, differs)

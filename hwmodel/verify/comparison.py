@@ -10,6 +10,7 @@ from hwmodel.fixed import Words
 from hwmodel.readers.dumps import DumpFile, Packing
 from hwmodel.spec import Signal, spans
 from hwmodel.support.errors import InputError
+from hwmodel.support.text import counted
 from hwmodel.verify.hints import advice, better_reading, lost_or_added, misplacement
 from hwmodel.verify.verdict import Mismatch
 
@@ -55,11 +56,8 @@ class Comparison:
 
     def compare(self, first: int, count: int) -> Flags:
         """Which vectors of the next block are wrong."""
-        self._first, self.expected, self.found = (
-            first,
-            self._expected(first, count),
-            self.dump.vectors(first, count),
-        )
+        self._first = first
+        self.expected, self.found = self._expected(first, count), self.dump.vectors(first, count)
         absent = self.found == self.dump.missing
         if not self.absent:
             self._first_absent = first * self.signal.words + int(absent.argmax())
@@ -96,8 +94,7 @@ class Comparison:
             )
         if self._extra:
             where = "past the end or at an address given twice" if self.dump.stray else "past the end"
-            extra = f"{self._extra:,} extra word{'s' * (self._extra != 1)}"
-            findings.append(f"{file} has {extra} {where}; the set has {size:,}")
+            findings.append(f"{file} has {counted(self._extra, 'extra word')} {where}; the set has {size:,}")
         return findings
 
     def misplacement(self) -> str | None:
@@ -130,7 +127,7 @@ class Comparison:
         # The row may also have an index or an address, which was not read as a word.
         if rest or cells < 2 or file.table().width - cells not in (0, 1) or 2 * self.wrong <= rows_compared:
             return None
-        words = f"{signal.words} word{'s' * (signal.words != 1)}"
+        words = counted(signal.words, "word")
         return (
             f"{file} has {cells} numbers for each vector, but the {signal.name} has {words}, and no column "
             f"matches it. Check that the file holds the {signal.name}, and give its column as {file}:COLUMN"
@@ -140,9 +137,8 @@ class Comparison:
         file, signal = self.file, self.signal
         if file.label:  # hwmodel wrote it, so its layout is known
             return None
-        if not (
-            other := better_reading(file, signal, self._start(), self._count, self.dump if read else None)
-        ):
+        other = better_reading(file, signal, self._start(), self._count, self.dump if read else None)
+        if other is None:
             return None
         try:
             trial = Comparison(signal, replace(other, label=str(other)), self._count, self._expected)

@@ -1,20 +1,11 @@
 """The power that hardware sends beyond the model's, where its words are not the model's."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from hwmodel.readers.dumps import Dump
 from hwmodel.spec import spans
 from hwmodel.support.errors import InputError
 from hwmodel.vectorset.reader import VectorSet
-
-
-class Excess(NamedTuple):
-    db: float
-    """The mean of each vector's power over the model's."""
-    worst_vector: int
-    worst_db: float
 
 
 class NoExcessError(InputError):
@@ -36,16 +27,14 @@ def power_port(vectors: VectorSet) -> str:
     return port
 
 
-def excess_power(vectors: VectorSet, dump: Dump) -> Excess:
-    """Over the vectors for which the model's power is not zero."""
+def excess_power(vectors: VectorSet, dump: Dump) -> tuple[float, int, float]:
+    """The mean power over the model's in dB, the worst vector, and its dB. Where the model has power."""
     port, power = power_port(vectors), vectors.block.diagnosis.power
     total, counted, worst = 0.0, 0, (0.0, 0)
     for first, count in spans(vectors.count, sum(each.words for each in vectors.block.ports.values())):
-        inputs, answers = (
-            vectors.inputs(first, count),
-            (vectors.read(port, first, count), dump.vectors(first, count)),
-        )
-        model, found = (power(inputs, words.astype(np.int64)) for words in answers)
+        inputs = vectors.inputs(first, count)
+        model = power(inputs, vectors.read(port, first, count).astype(np.int64))
+        found = power(inputs, dump.vectors(first, count).astype(np.int64))
         if np.isnan(found).any():
             vector = first + np.isnan(found).argmax()
             raise NoExcessError(f"the {port} of vector {vector} is missing, unknown or out of range")
@@ -54,4 +43,4 @@ def excess_power(vectors: VectorSet, dump: Dump) -> Excess:
         worst = max(worst, (ratios.max(), first + int(ratios.argmax())), key=lambda each: each[0])
     if not total:
         raise NoExcessError("no vector of this set has any power")
-    return Excess(float(10 * np.log10(total / counted)), worst[1], float(10 * np.log10(worst[0])))
+    return float(10 * np.log10(total / counted)), worst[1], float(10 * np.log10(worst[0]))

@@ -65,10 +65,10 @@ def _by_one_key(verdict: Verdict, vectors: VectorSet, files: Mapping[str, DumpFi
         return replace(verdict, explanation=(*as_a_fault(), *lines) if verdict.in_step else ())
 
     settings, convincing = fitter.family.settings(changes), not 0 < before.wrong < _CONVINCING_VECTORS
-    which = f"all {after.compared:,} vectors" + " that were compared" * (after.compared < vectors.count)
+    which = "vectors that were compared" if after.compared < vectors.count else "vectors"
     keys = " and ".join(f"{key} = {value}" for key, value in settings.items())
     lines = [
-        f"{'Likely' if convincing else 'Possible'} cause: {which} match with {keys}",
+        f"{'Likely' if convincing else 'Possible'} cause: all {after.compared:,} {which} match with {keys}",
         f"  If that is what you meant to build, write the set again with {as_options(settings)}",
         *([] if convincing else as_a_fault()),
     ]

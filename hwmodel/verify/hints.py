@@ -9,12 +9,21 @@ import numpy as np
 
 from hwmodel.fixed import Words
 from hwmodel.readers.dumps import RADIXES, Codes, Dump, DumpFile, Packing
+from hwmodel.readers.roles import is_expected
 from hwmodel.spec import Signal
 from hwmodel.support.errors import InputError
+from hwmodel.support.text import counted
 
 _PROBE_WORDS = 256
 _MOST_TRIES = 64
 _MOST_COLUMNS = 64
+_LAYOUT_OPTIONS = {
+    Packing.WORDS: "--layout words",
+    Packing.PACKED: "--packed",
+    Packing.BYTES: "--layout bytes (each word padded to whole bytes)",
+    Packing.JOINED: "--layout joined (no separator between the words)",
+    Packing.TRANSPOSED: "--layout transposed (a column for each vector)",
+}
 
 
 def misplacement(expected: Words, dump: Dump) -> str | None:
@@ -69,19 +78,14 @@ def better_reading(
 
 def advice(other: DumpFile, file: DumpFile, outcome: str) -> str:
     """How to ask for `other` in place of `file`, and the `outcome` of that."""
-    options = [f"--radix {other.radix}"] * (other.radix != file.radix)
+    options = [] if other.radix == file.radix else [f"--radix {other.radix}"]
     if other.layout != file.layout:
-        options.append("--packed" if other.layout is Packing.PACKED else f"--layout {other.layout}")
-    meaning = {
-        Packing.BYTES: " (each word padded to whole bytes)",
-        Packing.JOINED: " (no separator between the words)",
-        Packing.TRANSPOSED: " (a column for each vector)",
-    }
-    flags = " ".join(options) + meaning.get(other.layout, "") * (other.layout != file.layout)
+        options.append(_LAYOUT_OPTIONS[other.layout])
+    flags = f" with {' '.join(options)}" if options else ""
     if other.columns == file.columns:
-        return f"{file} {outcome} if read with {flags}"
-    columns = f"column{'s' * ('-' in str(other.columns))} {other.columns}"
-    return f"{file}: {columns} {outcome} if given as {other}" + f" with {flags}" * bool(flags)
+        return f"{file} {outcome} if read{flags}"
+    noun = "columns" if "-" in str(other.columns) else "column"
+    return f"{file}: {noun} {other.columns} {outcome} if given as {other}{flags}"
 
 
 def _readings(file: DumpFile, signal: Signal, count: int, dump: Dump | None) -> Iterator[DumpFile]:
@@ -93,14 +97,14 @@ def _readings(file: DumpFile, signal: Signal, count: int, dump: Dump | None) -> 
     width, words, columns, layouts = table.width, signal.words, [file.columns], [file.layout]
     has_the_length = dump is not None and dump.size == count * words
     if not has_the_length and file.columns is None and 1 < width <= _MOST_COLUMNS:
-        expected = {number for number, column in enumerate(table.columns, 1) if column.is_expected}
+        expected = {number for number, column in enumerate(table.columns, 1) if is_expected(column.path)}
         starts = [n for n in range(1, width - words + 2) if expected.isdisjoint(range(n, n + words))]
         columns += [f"{first}-{first + words - 1}" for first in starts if words > 1]
         columns += [str(number) for number in range(1, width + 1) if number not in expected]
     if words > 1:
         layouts += [each for each in Packing if each.packs and (file.layout.packs or not has_the_length)]
-        layouts += [Packing.WORDS, *[Packing.TRANSPOSED] * (width == count)]
-    radixes = [file.radix, *RADIXES, *["signed"] * (not signal.format.signed)]
+        layouts += [Packing.WORDS, Packing.TRANSPOSED] if width == count else [Packing.WORDS]
+    radixes = [file.radix, *RADIXES] if signal.format.signed else [file.radix, *RADIXES, "signed"]
     for radix, layout, picked in product(dict.fromkeys(radixes), dict.fromkeys(layouts), columns):
         yield replace(file, columns=picked, radix=radix, layout=layout)
 
@@ -112,8 +116,8 @@ def _matching_vectors(file: DumpFile, signal: Signal, expected: Words) -> int:
         held = min(dump.size // signal.words, len(expected), _PROBE_WORDS // 4)
         right = (dump.vectors(0, held) == expected[:held]).all(axis=1)
         nonzero = expected[:held].any(axis=1)
-        if right[nonzero].sum() >= 0.75 * nonzero.sum() and right.sum() >= 0.75 * held:
-            return int(right.sum()) * bool(nonzero.any())
+        if nonzero.any() and right[nonzero].sum() >= 0.75 * nonzero.sum() and right.sum() >= 0.75 * held:
+            return int(right.sum())
     return 0
 
 
@@ -152,7 +156,7 @@ def _agree(expected: Codes, found: Codes) -> bool:
 
 def _shifted(shift: int, words: int) -> str:
     amount, unit = (abs(shift), "word") if shift % words else (abs(shift) // words, "vector")
-    distance = f"shifted by {amount:,} {unit}{'s' * (amount != 1)}"
+    distance = f"shifted by {counted(amount, unit)}"
     if shift > 0:
         return f"{distance}: it starts too soon, or at too high an address. Record only valid responses"
     return f"{distance}: the first of the set's responses are not in it"

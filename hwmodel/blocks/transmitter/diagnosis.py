@@ -15,6 +15,7 @@ from hwmodel.blocks.stimulus import Inputs
 from hwmodel.blocks.transmitter.reference import TransmitterTrace, precode, trace_with
 from hwmodel.fixed import Overflow, Rounding, Words
 from hwmodel.spec import Signal
+from hwmodel.support.text import counted
 
 _EXAMINED = 64
 
@@ -28,7 +29,7 @@ class TransmitterDiagnosis(Diagnosis):
 
     def explain(self, inputs: Inputs, expected: Response, found: Response, numbers: Words) -> list[str]:
         rows = np.flatnonzero(differs(expected, found))[:_EXAMINED]
-        samples, examined = found["sample"][rows], f"{len(rows)} wrong vector{'s' * (len(rows) > 1)} examined"
+        samples, examined = found["sample"][rows], f"{counted(len(rows), 'wrong vector')} examined"
         channels, places = np.divmod(rows, self.spec.transmitter.hold)
         causes = {
             cause: (words.reshape(samples.shape) == samples).all(axis=1)

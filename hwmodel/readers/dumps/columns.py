@@ -7,7 +7,17 @@ from itertools import pairwise
 from hwmodel.readers.dumps.table import Column, Table, as_element, level
 from hwmodel.readers.dumps.text import spaced
 from hwmodel.readers.dumps.tokens import is_number
-from hwmodel.readers.roles import CONTROLS, NONE, Option, Probe, Reading, Roles, is_like, readings
+from hwmodel.readers.roles import (
+    CONTROLS,
+    NONE,
+    Option,
+    Probe,
+    Reading,
+    Roles,
+    is_expected,
+    is_like,
+    readings,
+)
 from hwmodel.spec import Signal
 from hwmodel.support.errors import InputError
 
@@ -57,7 +67,7 @@ def _is(table: Table, name: str, columns: list[int]) -> bool:
 
 def _candidates(table: Table, signal: Signal, probes: list[Probe], roles: Roles) -> list[Option]:
     """The columns named for a signal, and then those that nothing explains and that could hold it."""
-    actual = [probe for probe in probes if table.has_names and not probe.is_expected]
+    actual = [probe for probe in probes if table.has_names and not is_expected(probe.path)]
     unexplained = [probe for probe in actual if probe.has_words and not roles.explains(probe)]
     named = [probe for probe in actual if roles.owner(probe.name) == signal]
     if not (named := named or [probe for probe in unexplained if roles.field_of(probe, signal.name)]):

@@ -52,10 +52,6 @@ class Column:
     def bits(self) -> int | None:
         return abs(self.span[0] - self.span[1]) + 1 if self.span else None
 
-    @property
-    def is_expected(self) -> bool:
-        return roles.Probe(self.path, "").is_expected
-
 
 @dataclass(frozen=True)
 class Choice:
@@ -132,11 +128,8 @@ class Table:
             return None
         if self.width == 1:
             return self.selected("1")
-        names, has_expected = (
-            [column.name for column in self.columns],
-            any(c.is_expected for c in self.columns),
-        )
-        if not names[0] and not has_expected:  # pandas and R put each row's index below an empty corner
+        has_expected = any(roles.is_expected(column.path) for column in self.columns)
+        if not (self.columns[0].name or has_expected):  # pandas and R put an index below an empty corner
             return Choice(list(range(1, self.width)))
         if self._labelled or has_expected or any(column.radix or column.bits for column in self.columns):
             raise self.which_column(signal)

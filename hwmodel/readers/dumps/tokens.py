@@ -179,10 +179,8 @@ class Spelling(NamedTuple):
         if radix == 2 or not text.strip("-"):
             text = text.translate(_STD_LOGIC)
         elif radix == 10:
-            if (
-                not text.isdigit() and _WHOLE_REAL.fullmatch(text) and float(text).is_integer()
-            ):  # as spreadsheets and savetxt write
-                text = str(int(float(text)))
+            if not text.isdigit() and _WHOLE_REAL.fullmatch(text) and float(text).is_integer():
+                text = str(int(float(text)))  # as spreadsheets and savetxt write it
             if text[:1] in ("+", "-") and text[1:].isdigit():
                 negative, text = text[0] == "-", text[1:]
         if not text or len(text) > MAX_CHARACTERS or text.strip(known + _UNKNOWN):

@@ -14,25 +14,9 @@ from hwmodel.readers.dumps import DumpFile
 from hwmodel.support.errors import InputError
 from hwmodel.support.progress import Progress, silent
 from hwmodel.tools.process import run_tool
-from hwmodel.tools.simulation.outcome import (
-    Simulation,
-    Transcript,
-    fault_of,
-    verdict_of,
-)
-from hwmodel.tools.simulation.simulators import (
-    Build,
-    Command,
-    Settings,
-    Simulator,
-)
-from hwmodel.tools.simulation.sources import (
-    Aliases,
-    Module,
-    missing_top,
-    own_libraries,
-    read_sources,
-)
+from hwmodel.tools.simulation.outcome import Simulation, Transcript, fault_of, verdict_of
+from hwmodel.tools.simulation.simulators import Build, Command, Settings, Simulator
+from hwmodel.tools.simulation.sources import Aliases, Module, missing_top, own_libraries, read_sources
 from hwmodel.tools.simulation.staging import LOG, VECTORS, WAVES
 from hwmodel.vectorset import VectorSet
 from hwmodel.vectorset.constants import PACKAGE, systemverilog_package, vhdl_package

@@ -124,7 +124,8 @@ class Verilator(Simulator):
     def compile(self, build: Build) -> list[Command]:
         objects = f"{build.work}/obj_dir"
         options = ["--cc", "--exe", "--main", "--timing", "--assert", "-Wno-fatal", "--no-MMD"]
-        options += ["--timescale", "1ns/1ps", "--x-assign", "unique", *["--trace"] * build.waves]
+        options += ["--timescale", "1ns/1ps", "--x-assign", "unique"]
+        options += ["--trace"] if build.waves else []
         options += ["--top-module", build.bench, "--Mdir", objects, *build.verilog_options]
         options += ["+1364-2005ext+v"] if build.older_keywords else []
         level = "-O1" if build.nodes > _NODES_WORTH_OPTIMISING else "-O0"

@@ -104,7 +104,8 @@ def _edited_copy(origin: Path, folder: Path) -> VectorSet:
         if signal.direction == "out":
             copy.write_bytes(text := _normalised_hex(source, signal))
             entries[name] = entry | {"sha256": hashlib.sha256(text).hexdigest()}
-            changed += [source] * (entries[name] != entry)
+            if entries[name] != entry:
+                changed.append(source)
         else:
             shutil.copyfile(source, copy)
             entries[name] = entry

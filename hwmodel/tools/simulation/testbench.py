@@ -13,23 +13,9 @@ from hwmodel.support.folders import protect_inputs
 from hwmodel.support.progress import Progress, silent
 from hwmodel.tools.simulation.bench import SHOWN_LINES, Bench
 from hwmodel.tools.simulation.file_list import FileList
-from hwmodel.tools.simulation.outcome import (
-    Simulation,
-    Transcript,
-    with_explanation,
-    with_second_run,
-)
-from hwmodel.tools.simulation.simulators import (
-    SIMULATORS,
-    Settings,
-    Simulator,
-    simulator_named,
-)
-from hwmodel.tools.simulation.sources import (
-    Module,
-    expand_wildcards,
-    is_vhdl,
-)
+from hwmodel.tools.simulation.outcome import Simulation, Transcript, with_explanation, with_second_run
+from hwmodel.tools.simulation.simulators import SIMULATORS, Settings, Simulator, simulator_named
+from hwmodel.tools.simulation.sources import Module, expand_wildcards, is_vhdl
 from hwmodel.tools.simulation.staging import File, stage_set, work_folder
 from hwmodel.vectorset import VectorSet
 from hwmodel.verify.checker import require_options
@@ -193,7 +179,7 @@ def _second_run(result: Simulation, transcript: Transcript, tolerant: bool) -> S
     return {"stall": 0, **({} if tolerant or 2 * wrong > count else _FAIL_FAST)}
 
 
-def _fastest_testbench(build: "Callable[[Simulator], Bench]", vectors: VectorSet) -> "Bench":
+def _fastest_testbench(build: Callable[[Simulator], Bench], vectors: VectorSet) -> Bench:
     """For the generated RTL. Icarus starts at once, and Verilator runs far faster once it has compiled."""
     if vectors.block.nodes * vectors.count > _MOST_NODES_FOR_ICARUS:
         try:

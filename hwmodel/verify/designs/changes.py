@@ -146,10 +146,8 @@ class Family:
         """Another count for one level, or for all levels from one on. With `far`, for two neighbours."""
         design, given = self.design(changes), self.value(key, changes)
         if key == "search.children":
-            now, values = (
-                [level.children for level in design.tree.levels],
-                list(range(1, design.search.candidates + 1)),
-            )
+            now = [level.children for level in design.tree.levels]
+            values = list(range(1, design.search.candidates + 1))
             yield None
         else:
             now = list(given) if isinstance(given, tuple) else [given]

@@ -14,6 +14,7 @@ from hwmodel.readers.dumps import DumpFile
 from hwmodel.support.errors import InputError
 from hwmodel.support.progress import Progress, silent
 from hwmodel.support.tables import html_table
+from hwmodel.support.text import counted
 from hwmodel.vectorset.reader import VectorSet
 from hwmodel.verify.captures import captured
 from hwmodel.verify.checker import File, Judge
@@ -81,7 +82,7 @@ class Identification:
         return html_table(header, self._differences, headline) + html_lines(lines[len(self._differences) :])
 
     def __str__(self) -> str:
-        keys = f"{len(self.changes)} key{'s' * (len(self.changes) != 1)}"
+        keys = counted(len(self.changes), "key")
         which = f"a design that differs from the set's in {keys}" if self.changes else "the set's own design"
         if self.passed:
             lines = [f"MATCH: all {self.count:,} vectors match {which}. Compared: {', '.join(self.signals)}"]
@@ -90,12 +91,12 @@ class Identification:
                 f"NO MATCH: the nearest is {which}. It explains {self.matched:,} of {self.count:,} vectors"
             ]
         lines += ["  {} = {}, not {}: {}".format(*difference) for difference in self._differences]
-        lines += [f"As options: {as_options(self.changes)}"] * bool(self.changes)
+        if self.changes:
+            lines.append(f"As options: {as_options(self.changes)}")
         if self.unexplained:
             listed = ", ".join(map(str, self.unexplained[:_LISTED_VECTORS]))
-            lines.append(
-                f"Vectors still unexplained: {listed}{', ...' * (len(self.unexplained) > _LISTED_VECTORS)}"
-            )
+            more = ", ..." if len(self.unexplained) > _LISTED_VECTORS else ""
+            lines.append(f"Vectors still unexplained: {listed}{more}")
         if self.alternatives:
             lines.append("Several designs fit. This set cannot tell the one above from these, for example:")
             lines += [f"  {as_options(changes)}" for changes in self.alternatives]
