@@ -183,7 +183,7 @@ class DumpFile:
             choice, controls = table.choose(file.columns, signal), dict(file.controls or ())
             spelling = self._spelling(signal, head, choice)
             if choice is None:
-                words = map(whole_lines, map(table.body, text))
+                words: Iterator[Piece] = map(whole_lines, map(table.body, text))
             else:
                 samples = table.samples(text, choice, controls, spelling.radix)
                 words = _in_pieces(handshakes.responses(samples))
