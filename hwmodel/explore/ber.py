@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import golden
-from golden.interface import check_choice
+from golden.interface import check_choice, check_count
 from hwmodel.channels import ChannelSource, GivenChannels, as_source, channels_per_batch
 from hwmodel.design import Design
 from hwmodel.explore import defaults
@@ -21,10 +21,10 @@ from hwmodel.explore.curves import MODELS, BerCurve, BerPoint, BerSettings, Effo
 from hwmodel.explore.estimator import Chunk, chunk_symbols, chunks, draw_batch, per_channel
 from hwmodel.explore.intervals import MIN_EFFECTIVE_CHANNELS, Comparison, Floats, closer_snr, too_few_channels
 from hwmodel.explore.linear import hear_linear
+from hwmodel.explore.measure.journal import result_folder, result_version
 from hwmodel.explore.measure.sampling import at_most
 from hwmodel.explore.targets import Target
 from hwmodel.support.errors import InputError
-from hwmodel.support.folders import marked_folder
 from hwmodel.support.progress import Progress, silent
 from hwmodel.support.threads import ordered_map
 
@@ -211,6 +211,7 @@ def measure_ber(
     if not 0 < target_ber < 0.5:
         raise InputError(f"target_ber must be above 0 and below 0.5, got {target_ber}")
     check_choice("method", method, METHODS)
+    check_count("seed", seed, least=0)
     target, block = Target.of(target_ber, target_rate), defaults.checked_block(block)
     if target.is_rate and method == "count":
         raise InputError("--method count counts errors, so it cannot measure --target-rate")
@@ -223,13 +224,17 @@ def measure_ber(
     if out is None:
         _measure(curve, snrs, source, settings, progress)
         return curve
+    record, version = settings.to_dict(), result_version([design], block, target.is_rate)
     try:
-        with marked_folder(out, "ber") as folder:
+        with result_folder(out, "ber", record, version) as folder:
             _measure(curve, snrs, source, settings, progress)
-            write_files(folder, curve, settings)
+            write_files(folder, curve)
     except KeyboardInterrupt:
-        if curve.points:
-            _keep_finished_points(Path(out), curve, settings)
+        if curve.points:  # half a run does not take the place of an earlier result
+            kept = Path(out, "interrupted") if Path(out, "ber.csv").exists() else out
+            with result_folder(kept, "ber", record, version) as folder:
+                write_files(folder, curve)
+            logger.warning("interrupted; the points up to %g dB are in %s", max(curve.points), kept)
         raise
     return curve
 
@@ -287,11 +292,3 @@ def _measure(
 def _next_snr(points: Mapping[float, BerPoint], level: float) -> float | None:
     curves = ({snr: point.tally(model) for snr, point in points.items()} for model in MODELS)
     return next((snr for one in curves if (snr := closer_snr(one, level)) is not None), None)
-
-
-def _keep_finished_points(out: Path, curve: BerCurve, settings: BerSettings) -> None:
-    """Half a run does not take the place of an earlier result."""
-    destination = out / "interrupted" if (out / "ber.csv").exists() else out
-    with marked_folder(destination, "ber") as folder:
-        write_files(folder, curve, settings)
-    logger.warning("interrupted; the points up to %g dB are in %s", max(curve.points), destination)

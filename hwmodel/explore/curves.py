@@ -1,6 +1,5 @@
 """Measured curves of the BER or the rate: what is read from them, and their tables and plot."""
 
-import json
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -19,7 +18,6 @@ from hwmodel.design import Design
 from hwmodel.explore.bursts import Quality
 from hwmodel.explore.defaults import TARGET_BER
 from hwmodel.explore.intervals import Comparison, Crossings, Estimate, Tally, difference
-from hwmodel.explore.measure.journal import result_version
 from hwmodel.explore.points import formats_text, heading
 from hwmodel.explore.style import (
     COLORS,
@@ -106,6 +104,18 @@ class BerSettings:
     target: Target
     block: str
 
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "design": self.design.to_dict(),
+            **({} if self.block == "encoder" else {"block": self.block}),
+            "channels": self.channels,
+            "seed": int(self.seed),
+            "method": self.method,
+            "precision": float(self.effort.precision),
+            "max_channels": int(self.effort.max_channels),
+            self.target.key: self.target.value,
+        }
+
 
 @dataclass(repr=False)
 class BerCurve:
@@ -149,8 +159,7 @@ class BerCurve:
         return difference(self.crossing("linear", level), self.crossing("fixed", level))
 
     def plot(self) -> Figure:
-        assert self.settings
-        return _plot(None, self, self.settings)
+        return _plot(None, self)
 
     def __str__(self) -> str:
         return "\n".join([*text_table(*_table(self)), *_findings(self)])
@@ -207,8 +216,8 @@ class BerCurve:
             raise InputError(f"these curves were measured for {self.target}, and hold nothing else")
 
 
-def write_files(folder: Path, curve: BerCurve, settings: BerSettings) -> None:
-    target = settings.target
+def write_files(folder: Path, curve: BerCurve) -> None:
+    target = curve.target
     header = "snr_db", "model", *estimate_columns(target.quantity), *BER_COLUMNS[-2:]
     for name, points, models in (
         ("ber.csv", curve.points, MODELS),
@@ -223,21 +232,7 @@ def write_files(folder: Path, curve: BerCurve, settings: BerSettings) -> None:
     write_csv(folder / "loss.csv", (target.key, *columns), _loss_rows(curve))
     if curve.quality:
         write_csv(folder / "samples.csv", Quality._fields, [curve.quality])
-    record = {
-        "format_version": result_version([settings.design], settings.block, target.is_rate),
-        "design": settings.design.to_dict(),
-        **({} if settings.block == "encoder" else {"block": settings.block}),
-        "channels": settings.channels,
-        "seed": settings.seed,
-        "method": settings.method,
-        "precision": settings.effort.precision,
-        "max_channels": settings.effort.max_channels,
-        target.key: target.value,
-    }
-    (folder / "settings.json").write_text(
-        json.dumps(record, indent=2, default=np.generic.item) + "\n", newline="\n"
-    )
-    _plot(folder / "ber", curve, settings)
+    _plot(folder / "ber", curve)
 
 
 def ber_cells(point: BerPoint, model: str, is_rate: bool = False) -> tuple[object, ...]:
@@ -313,19 +308,16 @@ def _decibels(estimate: Estimate, digits: int) -> str:
     return decibels(estimate, digits).replace(" (", " dB (95%: " if math.isfinite(estimate.high) else " dB (")
 
 
-def _plot(stem: Path | None, curve: BerCurve, settings: BerSettings) -> Figure:
-    points, target = curve.every_point.values(), settings.target
+def _plot(stem: Path | None, curve: BerCurve) -> Figure:
+    points, target, settings = curve.every_point.values(), curve.target, curve.settings
+    assert settings
     with figure(stem) as canvas:
         axes = canvas.add_subplot(xlabel=SNR_LABEL, ylabel=RATE_LABEL if target.is_rate else "Bit error rate")
         axes.update_datalim([(snr_db, 1) for snr_db in curve.points])
         draw = partial(draw_points, axes, is_rate=target.is_rate)
         draw(curve.every_point, "golden", COLORS[0], "floating point")
-        draw(
-            curve.every_point,
-            "fixed",
-            COLORS[1],
-            f"fixed point: {formats_text(settings.design, settings.block)}",
-        )
+        formats = formats_text(settings.design, settings.block)
+        draw(curve.every_point, "fixed", COLORS[1], f"fixed point: {formats}")
         draw(curve.linear, "golden", COLORS[-1], "linear precoding", linestyle="--")
         every, notes = [*points, *curve.linear.values()], _loss_lines(curve) + _rival_lines(curve)
         if target.is_rate:

@@ -100,14 +100,14 @@ def _flipped_bits(order: int) -> Floats:
 def _lost_bits(order: int, modulo: bool) -> NDArray[np.float32]:
     """[σ, point sent, value heard] is the mean of −log₂ P(bit | value) over the point's bits."""
     count, bits = qam.points_per_dimension(order), qam.bits_per_dimension(order)
-    points, edge = np.arange(1 - count, count, 2), count + _PAST_THE_EDGE * (not modulo)
+    points, edge = np.arange(1 - count, count, 2), count if modulo else count + _PAST_THE_EDGE
     heard = (np.arange(2 * edge * _COLUMNS_IN_A_UNIT) + 0.5) / _COLUMNS_IN_A_UNIT - edge
     ones = qam.demodulate(points, order) >> np.arange(bits)[:, None] & 1
     has_bit = np.concatenate([ones, 1 - ones]).astype(np.float64)
     rows = []
     for octave in np.arange(0, math.log2(8 * count / _LEAST_SIGMA), 1 / _ROWS_IN_AN_OCTAVE):
         sigma = _LEAST_SIGMA * 2**octave
-        periods = (1 + math.ceil(3 * sigma / count)) * modulo
+        periods = 1 + math.ceil(3 * sigma / count) if modulo else 0
         images = points[:, None] + 2 * count * np.arange(-periods, periods + 1)[:, None, None]
         exponents = (heard - images) ** 2 / (2 * sigma**2)
         likelihood = np.exp(-(exponents - exponents.min(axis=(0, 1))).clip(max=600)).sum(axis=0)

@@ -292,3 +292,10 @@ def test_a_folder_of_the_users_own_is_refused(hwmodel, tmp_path):
     (tmp_path / "ber.csv").write_text("mine")
     assert hwmodel("ber", "--snr", "10", "--out", tmp_path).status == 2
     assert (tmp_path / "ber.csv").read_text() == "mine"
+
+
+def test_a_newer_result_is_not_replaced(tmp_path):
+    measure_ber(DESIGN, [0], tmp_path, max_channels=100)
+    (tmp_path / "settings.json").write_text('{"format_version": 99}')
+    with pytest.raises(ValueError, match="format_version is 99"):
+        measure_ber(DESIGN, [0], tmp_path, max_channels=100)

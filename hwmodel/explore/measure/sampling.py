@@ -19,12 +19,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from golden import System
-from hwmodel.channels import (
-    ChannelSource,
-    StoredChannels,
-    channels_per_batch,
-    draw_symbols,
-)
+from hwmodel.channels import ChannelSource, StoredChannels, channels_per_batch, draw_symbols
 from hwmodel.explore.bursts import BURST, BurstBatch, burst
 from hwmodel.explore.estimator import Chunk, LinkBatch, per_channel
 from hwmodel.explore.intervals import Floats, too_few_channels
@@ -179,11 +174,8 @@ class Sampler:
 
     def _bursts(self, chunk: Chunk, rng: np.random.Generator) -> BurstSample:
         """With a gain for each channel, errors vary little with the symbols, so none is drawn twice."""
-        system, channels, chance = (
-            self.system,
-            self.source.take(chunk.first, chunk.count),
-            np.ones(chunk.count),
-        )
+        system, channels = self.system, self.source.take(chunk.first, chunk.count)
+        chance = np.ones(chunk.count)
         if not self.target.is_rate and chunk.count > _FEW_CHANNELS:
             rates = _predicted_rates(system, EffectiveChannels(system, channels), self.snr_db)
             worst = rates.reshape(-1, system.users).max(axis=1)

@@ -62,18 +62,14 @@ def reproduce(
         search_trees(folder, seed)
         page, html = write_tables(folder, curves, nodes)
         result = Reproduction(page)
-        result.html, result.figures = (
-            html,
-            {
-                "encoders": partial(figures.every_encoder, curves=curves),
-                "figure4": partial(figures.figure_4, series=candidates),
-                **{
-                    stem: partial(figures.in_three_systems, stem, curves=curves)
-                    for stem in ("figure5", "figure6")
-                },
-                "nodes": partial(figures.node_counts, nodes=nodes),
-            },
-        )
+        result.html = html
+        result.figures = {
+            "encoders": partial(figures.every_encoder, curves=curves),
+            "figure4": partial(figures.figure_4, series=candidates),
+            "figure5": partial(figures.in_three_systems, "figure5", curves=curves),
+            "figure6": partial(figures.in_three_systems, "figure6", curves=curves),
+            "nodes": partial(figures.node_counts, nodes=nodes),
+        }
         for draw in result.figures.values():
             draw(folder)
         return result
