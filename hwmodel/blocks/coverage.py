@@ -47,15 +47,14 @@ class Coverage:
         if not self.vectors:
             return ""
         places, parts = (list(dict.fromkeys(names)) for names in zip(*self.faults, strict=True))
+        sample = " The design is large, so its faults are at a sample of the sites." if self.sampled else ""
         paragraphs = [
             "## Coverage",
             f"The first {self.vectors:,} vectors expose {self.hit:,} of {self.total:,} faults. "
             "A fault is one small mistake at one site, such as a stuck bit or a wrong tie. "
             "Hardware that passes these vectors has none of the exposed ones, but may have any other. "
             "Some faults change no response for any input, so no set reaches the total: "
-            "the directed set shows about how many can be exposed."
-            + " The design is large, so its faults are at a sample of the sites."
-            * self.sampled,
+            f"the directed set shows about how many can be exposed.{sample}",
             markdown_table(["", *parts], ([place, *self._cells(place, parts)] for place in places)),
         ]
         if sequences := self.sequences:

@@ -16,7 +16,7 @@ from vcd import VCDWriter
 from hwmodel.blocks.catalog import block_of
 from hwmodel.blocks.circuit import Bus, Circuit
 from hwmodel.blocks.stimulus import Inputs
-from hwmodel.fixed import Integers
+from hwmodel.fixed import Integers, is_fxp
 from hwmodel.spec import Spec
 from hwmodel.support.errors import InputError
 from hwmodel.support.folders import replace_file
@@ -166,7 +166,7 @@ class CycleModel:
         inputs = Inputs()
         for port in ports:
             array = given[port.name]
-            if hasattr(array, "n_word"):  # an Fxp. Symbols are whole numbers in any format
+            if is_fxp(array):  # Symbols are whole numbers in any format
                 array = array.get_val() if port.name == "symbol" else port.format.words_of(array)
             array = inputs[port.name] = np.asarray(array)
             if array.ndim < 2:

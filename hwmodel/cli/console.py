@@ -105,17 +105,17 @@ def _bar(description: str) -> Iterator[Progress]:
 @contextmanager
 def _lines(description: str) -> Iterator[Progress]:
     """Ever more seldom, so that a long run fills no log. Work that starts again is numbered."""
-    start, passes, last = time.monotonic(), 1, 0
+    start, passes, last, finished = time.monotonic(), 1, 0, False
     due = start + _QUIET_SECONDS
 
     def show(done: int, total: int) -> None:
-        nonlocal due, passes, last
-        passes, last, now = passes + (done <= last), done, time.monotonic()
-        if done < total and now > due:
-            note(
-                description,
-                f"{done:,} of {total:,} ({done / total:.0%}){f' in pass {passes:,}' * (passes > 1)}",
-            )
+        nonlocal due, passes, last, finished
+        if done < last or finished:  # a simulator's heartbeat repeats a count, which starts no pass
+            passes += 1
+        last, finished, now = done, done >= total, time.monotonic()
+        if not finished and now > due:
+            count = f"{done:,} of {total:,} ({done / total:.0%})"
+            note(description, f"{count} in pass {passes:,}" if passes > 1 else count)
             due = now + max(_LOG_SECONDS, (now - start) / 4)
 
     yield show

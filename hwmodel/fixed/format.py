@@ -174,6 +174,15 @@ class Format:
             raise InputError(f"expected a real, unscaled Fxp in the format {self}, got {fxp.dtype}")
         return np.asarray(fxp.val).astype(np.int64)
 
+    def given_words(self, given: Any) -> NDArray[Any]:
+        """A caller's words, not yet checked. As an array, an `Fxp` would give real values."""
+        return self.words_of(given) if is_fxp(given) else np.asarray(given)
+
+
+def is_fxp(value: object) -> bool:
+    """Whether it is an `Fxp`, without importing fxpmath, which is slow."""
+    return hasattr(value, "n_word")
+
 
 def narrowest_dtype(bits: int) -> np.dtype[Any]:
     """The smallest signed integer type of at least `bits` bits."""

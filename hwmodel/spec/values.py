@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from pydantic import PlainValidator
 
-from hwmodel.fixed import Format
+from hwmodel.fixed import Format, is_fxp
 from hwmodel.support.errors import InputError
 from hwmodel.support.text import suggestion
 
@@ -117,7 +117,7 @@ def _is_word(value: object, word: str) -> bool:
 def _format(value: object) -> Format:
     if isinstance(value, Format):
         return value
-    if hasattr(value, "n_word"):  # recognises an Fxp without importing fxpmath
+    if is_fxp(value):
         return Format.from_fxp(value)
     return Format.parse(str(value))
 

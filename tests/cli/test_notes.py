@@ -1,6 +1,11 @@
 """Notes about a design that is valid but probably not what the user wants."""
 
+import itertools
+from types import SimpleNamespace
+
 import pytest
+
+from hwmodel.cli import console
 
 SWEEP = ["sweep", "--set", "system.rx_antennas=1", "--target-ber", 0.03, "--count", 2000]
 
@@ -30,3 +35,20 @@ def test_a_search_that_can_gain_nothing_is_warned_of(hwmodel):
     assert "set system.joint = true" in warning
     assert hwmodel(*one_antenna, "--set", "system.joint=true").err == ""
     assert "candidates = 1 leaves only t = 0" in hwmodel("report", "--set", "search.candidates=1").err
+
+
+@pytest.mark.parametrize(
+    ("calls", "line"),
+    [
+        ([(0, 8), (0, 8), (2, 8), (2, 8)], "2 of 8 (25%)"),
+        ([(3, 8), (2, 8)], "2 of 8 (25%) in pass 2"),
+        ([(1, 1), (1, 4)], "1 of 4 (25%) in pass 2"),
+    ],
+)
+def test_a_log_numbers_only_work_that_starts_again(calls, line, monkeypatch, capsys):
+    ticks = (100.0**power for power in itertools.count())
+    monkeypatch.setattr(console, "time", SimpleNamespace(monotonic=lambda: next(ticks)))
+    with console.progress("work") as show:
+        for call in calls:
+            show(*call)
+    assert capsys.readouterr().err.splitlines()[-1] == f"work: {line}"

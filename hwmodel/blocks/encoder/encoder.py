@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from golden import Result
 from golden.interface import checked_matrices, checked_symbols
 from hwmodel.blocks.encoder.coefficients import scale
-from hwmodel.fixed import Integers
+from hwmodel.fixed import Integers, is_fxp
 from hwmodel.spec import Spec
 from hwmodel.support.errors import InputError
 
@@ -81,7 +81,7 @@ class FixedPointEncoder(ABC):
         return matrices
 
     def _arrays(self, coeff: ArrayLike, s: ArrayLike) -> tuple[Integers, Integers]:
-        words = self.spec.formats.coeff.words_of(coeff) if _is_fxp(coeff) else np.asarray(coeff)
+        words = self.spec.formats.coeff.given_words(coeff)
         if words.dtype.kind not in "iu":
             raise InputError(f"coeff must be integer words, got {words.dtype}; encode() takes a real L")
         if words.shape[1:] != (self.spec.coeff_words,):
@@ -107,9 +107,5 @@ def _scaled(words: Integers, exponent: NDArray[np.int32]) -> NDArray[np.float64]
         return values
 
 
-def _is_fxp(array: object) -> bool:
-    return hasattr(array, "n_word")  # fxpmath is slow to import
-
-
 def _values(array: Any) -> Any:
-    return array.get_val() if _is_fxp(array) else array
+    return array.get_val() if is_fxp(array) else array

@@ -166,8 +166,7 @@ class FromWords:
     def __init__(self, spec: Spec, coeff: ArrayLike, symbols: ArrayLike) -> None:
         # Check all the words now, so that an error has the right vector number and comes before any writing.
         _model(spec).encode_raw(coeff, symbols)
-        is_fxp = hasattr(coeff, "n_word")  # as an array it would give real values
-        self._coeff = spec.formats.coeff.words_of(coeff) if is_fxp else np.asarray(coeff)
+        self._coeff = spec.formats.coeff.given_words(coeff)
         self._spec, self._symbols = spec, np.asarray(symbols)
         self.count = len(self._coeff)
 

@@ -62,10 +62,8 @@ def _open_with(spec: Spec, inputs: Inputs, wanted: Words, rng: np.random.Generat
         np.put_along_axis(symbols, inputs["order"].reshape(wanted.shape), wanted, axis=1)
     elif "mixing" in inputs:
         mixing, half = inputs["mixing"].reshape(*wanted.shape, -1), spec.system.tau // 2
-        symbols, column = (
-            inputs["symbol"][:, 0].reshape(wanted.shape),
-            rng.integers(spec.levels, size=len(rows)),
-        )
+        symbols = inputs["symbol"][:, 0].reshape(wanted.shape)
+        column = rng.integers(spec.levels, size=len(rows))
         symbols[rows, column] = 1
         moved = mixing[rows, :, column] + wanted - np.einsum("bij,bj->bi", mixing, symbols)
         mixing[rows, :, column] = (moved + half) % spec.system.tau - half
@@ -88,10 +86,8 @@ def _aim_weights(spec: Spec, inputs: Inputs, perturbed: Words, rng: np.random.Ge
         uniform,
         mixed_words(rng, weight.min_word, weight.max_word, uniform.shape),
     )
-    u, free = (
-        perturbed[np.arange(bursts)[:, None], vector].reshape(-1, terms),
-        np.full((total.size, terms), True),
-    )
+    u = perturbed[np.arange(bursts)[:, None], vector].reshape(-1, terms)
+    free = np.full((total.size, terms), True)
     rows = solved(rng, weight, rows.reshape(-1, terms), u, total.ravel(), free).reshape(uniform.shape)
     rows = np.where(((vector == 0) | (rng.random(shape) < 0.4))[..., None], rows, _by_output(spec, inputs))
     inputs["weight"] = rows.reshape(*shape, -1, spec.levels).swapaxes(1, 2).reshape(bursts, -1)
@@ -113,11 +109,8 @@ def measure_bursts(block: "TransmitterBlock", inputs: Inputs) -> Coverage:
     for search in range(searches):
         total += count_by_site(spec, faults)
         if inputs.size:
-            each = (
-                encoder_inputs(spec, inputs)
-                .select(slice(search, None, searches))
-                .select(np.concatenate(shows))
-            )
+            each = encoder_inputs(spec, inputs).select(slice(search, None, searches))
+            each = each.select(np.concatenate(shows))
             found = exposed_faults(Simulator(spec, False), np.hstack([each["coeff"], each["symbol"]]), faults)
             exposed += count_by_site(spec, faults[found])
     for site, masks in words.exposed.items():

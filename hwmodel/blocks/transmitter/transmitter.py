@@ -98,8 +98,7 @@ class FixedPointTransmitter(ABC):
 
 
 def _words(port: Port, given: ArrayLike | None) -> Integers:
-    is_fxp = hasattr(given, "n_word")  # fxpmath is slow to import
-    words = port.format.words_of(given) if is_fxp else np.asarray(given)
+    words = port.format.given_words(given)
     axes = ("channels", "vectors") if port.name == "symbol" else ("channels",)
     if words.shape[len(axes) :] != (port.words,):
         raise InputError(f"{port.name} must be ({', '.join(axes)}, {port.words}) words, got {words.shape}")

@@ -45,10 +45,8 @@ class Part(ABC):
 
     def directed(self, seed: int, unwanted: Unwanted, progress: Progress) -> Inputs:
         rng, raw, words = np.random.default_rng(seed), self.block.raw(seed), sum(p.words for p in self._ports)
-        pool, size = (
-            Pool(self.expose, self.faults, words, _TIMES_WANTED),
-            min(2048, 400_000 // self.tree.nodes),
-        )
+        pool = Pool(self.expose, self.faults, words, _TIMES_WANTED)
+        size = min(2048, 400_000 // self.tree.nodes)
         for first in range(0, 40 * size, size):
             batch = np.vstack([self.candidates(rng, size), self._rows(raw.take(first // 4, size // 4))])
             batch = rng.permutation(batch[~unwanted(self._inputs(batch))] if unwanted else batch)
@@ -115,7 +113,8 @@ class LevelPart(Part):
         metrics = _close_metrics(rng, (count, parents, 1), min(self.tree.keep, parents), largest)[..., 0]
         # Half start from zero, which leaves room for large errors.
         metrics -= metrics.min(axis=1, keepdims=True) * rng.integers(2, size=(count, 1))
-        return np.hstack([*Builder(self.simulator, rng, count).level(n, metrics), *[metrics] * (n > 0)])
+        words = Builder(self.simulator, rng, count).level(n, metrics)
+        return np.hstack([*words, metrics] if n else words)
 
 
 def _close_metrics(rng: np.random.Generator, shape: tuple[int, int, int], keep: int, largest: int) -> Words:
@@ -135,8 +134,6 @@ def _close_metrics(rng: np.random.Generator, shape: tuple[int, int, int], keep: 
     # Parents that are neighbours meet early in a network, so their chances are alike.
     apart = np.abs(np.arange(parents) - rng.integers(parents, size=each)) * rng.choice([0, 0.2, 1], each)
     start = apart + rng.random((count, parents)) * rng.choice([0, 1, 4], each)
-    order = (start[..., None] + rng.random(shape) * rng.choice([0.2, 1, 1, 3], (count, parents, 1))).reshape(
-        count, -1
-    )
-    np.put_along_axis(values, order.argsort(axis=1), np.sort(values), axis=1)
+    order = start[..., None] + rng.random(shape) * rng.choice([0.2, 1, 1, 3], (count, parents, 1))
+    np.put_along_axis(values, order.reshape(count, -1).argsort(axis=1), np.sort(values), axis=1)
     return np.asarray(values.reshape(shape))
