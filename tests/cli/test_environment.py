@@ -9,7 +9,7 @@ import sys
 import pytest
 
 from tests.helpers.sets import snapshot
-from tests.released.observe import STORED
+from tests.released.observe import HERE as RELEASES
 
 TINY = ["--set", "system.rx_antennas=1", "--set", "search.candidates=3"]
 QUICK = ["--target-ber", 0.03, "--count", 2000]
@@ -125,7 +125,7 @@ def test_a_second_run_keeps_an_edited_file(hwmodel, tmp_path, command, file):
 def test_a_released_set_has_few_digests_but_the_input_is_kept(
     hwmodel, tmp_path, monkeypatch, arguments, kept
 ):
-    before = snapshot(shutil.copytree(STORED / "sets" / "fse", tmp_path / "set"))
+    before = snapshot(shutil.copytree(RELEASES / "a5dcf6c" / "sets" / "fse", tmp_path / "set"))
     monkeypatch.chdir(tmp_path)
     assert hwmodel("vectors", *arguments, "--count", 2, "--out", "set").status == 0
     found = {name: content for name, content in snapshot(tmp_path / "set").items() if name.endswith(".kept")}

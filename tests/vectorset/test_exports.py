@@ -6,7 +6,7 @@ import pytest
 import scipy.io
 
 from hwmodel import Design, write_vectors
-from hwmodel.vectorset import layout
+from hwmodel.spec import streams
 from hwmodel.vectorset.exports import EXPORTS
 from tests.helpers.sets import words_of
 
@@ -21,7 +21,7 @@ def exported(request, tmp_path_factory):
     """An odd count in several batches, so that seams and padding show."""
     formats = EXPORTS.keys() - ({"csv"} if request.param == "wide" else set())
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(layout, "_WORDS_AT_ONCE", 100)
+        patch.setattr(streams, "_WORDS_AT_ONCE", 100)
         design = Design.from_dict(DESIGNS[request.param])
         return write_vectors(design, tmp_path_factory.mktemp("exports"), 37, formats=formats)
 
