@@ -60,7 +60,7 @@ def test_ordering_is_used_only_where_it_saves_and_its_price_is_named():
     [
         (["--max-snr-db", 15], "--max-snr-db 15 is too low, since even the sphere encoder needs 16.", False),
         (["--max-snr-db", 18, "--max-latency", 3], "--max-latency 3 is too low, since the nearest", False),
-        (["--max-snr-db", 18, "--require", "20:1e-5"], "--require 20:1e-5 is too low for every", True),
+        (["--max-snr-db", 18, "--require", "20:1e-5"], "--require 20:1e-5 is too low for the largest", False),
         (
             ["--max-snr-db", 18, "--set", "search.encoder=thp", "--keep", "search.encoder"],
             "18 is too low",
@@ -170,6 +170,13 @@ def test_single_antenna_users_are_told_of_a_joint_search():
     found = optimize(one, max_snr_db=33, keep=FORMATS, target_ber=1e-2, count=5000)
     assert (list(found.gains_db), found.design.system.joint) == (["system.joint"], False)
     assert found.gains_db["system.joint"] > 5
+
+
+def test_a_refusal_names_the_key_that_would_help():
+    one = design(tx_antennas=2, users=2, rx_antennas=1, qam=16)
+    found = optimize(one, max_snr_db=21, target_ber=1e-2, count=2000)
+    assert (found.met, "system.joint = true would gain" in str(found)) == (False, True)
+    assert optimize(one, max_snr_db=10, block="transmitter", target_ber=1e-2, count=2000).tried == 0
 
 
 def test_an_error_floor_is_named_and_its_advice_removes_it():

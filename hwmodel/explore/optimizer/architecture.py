@@ -14,6 +14,7 @@ from itertools import product
 from hwmodel.design import Design
 from hwmodel.explore.intervals import Estimate
 from hwmodel.explore.optimizer import moves
+from hwmodel.explore.optimizer.goal import Goal, Required
 from hwmodel.explore.optimizer.judge import Judge
 from hwmodel.explore.optimizer.search import Search
 from hwmodel.explore.points import cost_of, pareto_front
@@ -72,6 +73,16 @@ class ArchitectureSearch(Search):
         seeds = sorted(self._seeds(self._plain("l1")), key=lambda one: one.nodes)
         least = {(one.system.joint, one.search.encoder): one for one in reversed(seeds)}
         return min((self._tuned(self.space.narrowest(one)) for one in least.values()), key=self.price)
+
+    def out_of_reach(self) -> Goal | Required | None:
+        """A requirement that even the largest tree of every sort misses by far."""
+        seeds = sorted(self._seeds(self._plain("l2")), key=lambda one: (one.search.candidates, one.nodes))
+        sorts = {(one.system.golden, one.system.ordering, one.search.encoder): one for one in seeds}
+        largest = [*sorts.values(), seeds[0]]
+        for requirement in self.judge.goal, *self.judge.required:
+            if all(excess.low > _FAR for excess in self.judge.excess_over(requirement, largest, 1)):
+                return requirement
+        return None
 
     def priced(self) -> list[tuple[Design, Estimate]]:
         """The designs whose cost was worked out, with their errors on all but the last stage."""

@@ -92,6 +92,10 @@ class Limits:
             if getattr(self, name) is not None:
                 check_count(name, getattr(self, name), least)
 
+    @property
+    def any(self) -> bool:
+        return self != Limits(block=self.block)
+
     def copies(self, design: Design) -> int:
         """A throughput above the clock rate needs several blocks side by side."""
         return math.ceil((self.min_throughput or 1) / (design.pipeline.clock_mhz * 1e6) * (1 - 1e-12))
@@ -108,7 +112,7 @@ class Limits:
         return _PRICE_OF_BROKEN_LIMIT * sum(1 + math.log1p(broken.by) for broken in self.broken(design))
 
     def broken(self, design: Design) -> list[Broken]:
-        if self == Limits(block=self.block):
+        if not self.any:
             return []
         costs, copies, broken = costs_of(design, self.block), self.copies(design), []
         interval = round(design.pipeline.clock_mhz * 1e6 / costs.vectors_per_second)

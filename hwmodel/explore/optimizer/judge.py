@@ -121,16 +121,21 @@ class Judge:
         return self._by_link(designs, measure)
 
     def excess(self, designs: Sequence[Design], stages: int) -> list[Estimate]:
-        if self.goal.figure == "loss_db":
-            budget, losses = self.goal.limit_db, map(self.goal.of, self.points(designs, stages))
-            each = [[Estimate(*((end - budget) / max(budget, 0.001) for end in loss)) for loss in losses]]
-        else:
-            each = [[_in_db(rate, self.links.settings.target.level) for rate in self.errors(designs, stages)]]
-        each += [[_in_db(ber, one.ber) for ber in self.errors(designs, stages, one)] for one in self.required]
+        each = [self.excess_over(one, designs, stages) for one in (self.goal, *self.required)]
         return [
             Estimate(*(max(ends) + self.margin for ends in zip(*excesses, strict=True)))
             for excesses in zip(*each, strict=True)
         ]
+
+    def excess_over(
+        self, requirement: Goal | Required, designs: Sequence[Design], stages: int
+    ) -> list[Estimate]:
+        if isinstance(requirement, Required):
+            return [_in_db(ber, requirement.ber) for ber in self.errors(designs, stages, requirement)]
+        if requirement.figure == "snr_db":
+            return [_in_db(rate, self.links.settings.target.level) for rate in self.errors(designs, stages)]
+        budget, losses = requirement.limit_db, map(requirement.of, self.points(designs, stages))
+        return [Estimate(*((end - budget) / max(budget, 0.001) for end in loss)) for loss in losses]
 
     def bers(self, design: Design) -> dict[Required, Estimate]:
         return {one: self.errors([design], self.stages, one)[0] for one in self.required}

@@ -304,6 +304,8 @@ def _tree(encoder: str, T: int, children: Sequence[int], kept: Sequence[int], le
         for n in range(levels):
             counts[n] = min(counts[n], survivors[n])
             survivors[n] = parents = min(survivors[n], parents * counts[n])
+    if max(counts) == 1:
+        encoder = "thp"
     return {
         "search.encoder": encoder,
         "search.candidates": T,

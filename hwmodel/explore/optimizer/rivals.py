@@ -40,11 +40,17 @@ def sphere_snr_db(meter: Meter, design: Design, limit_db: float) -> Estimate | N
     return snr_db
 
 
-def paper_designs(given: Design, answer: Design) -> list[Design]:
+def paper_designs(space: Space, answer: Design) -> list[Design]:
     """The paper's encoders in the user's system, with the answer's clock, registers and folding."""
-    keys = {key: value for key, value in given.given.items() if key.startswith(("system.", "transmitter."))}
+    shared = "system.", "transmitter.", "search.symbols"
+    keys = {key: value for key, value in space.design.given.items() if key.startswith(shared)}
     keys |= {f"pipeline.{key}": value for key, value in answer.to_dict()["pipeline"].items()}
-    for key in "system.ordering", "system.reduction", "pipeline.overlap", "pipeline.use_dsp":
+    for key in (
+        "system.ordering",
+        "pipeline.overlap",
+        "pipeline.use_dsp",
+        *({"system.reduction"} - space.fixed),
+    ):
         keys.pop(key, None)
     return [Design.from_dict(keys | {"search.encoder": encoder}) for encoder in ENCODER_NAMES]
 
@@ -67,27 +73,21 @@ def linear_snr_db(session: Session, settings: Settings, ber: float) -> Estimate 
     return _meter(session, _aimed(settings, Target(ber)), settings.design).linear_snr_db(settings.design)
 
 
-def gains_db(session: Session, settings: Settings, answer: Point) -> dict[str, float]:
-    """What each of the keys that change the hardware around the encoder would gain, if that is much."""
-    gains = {}
-    for key in "joint", "reduction":
-        if answer.snr_db and not getattr(answer.design.system, key):
-            with suppress(InputError):  # a joint search may be too deep
-                changes = {
-                    f"system.{key}": True,
-                    "search.candidates": max(answer.design.search.candidates, 3),
-                }
-                kept = {k: v for k, v in answer.design.given.items() if not k.startswith("formats.")}
-                other = Design.from_dict(kept | changes)
-                other = Space(other).with_default_formats(other)
-                if other.levels > answer.design.levels or key == "reduction":
-                    snr_db = _meter(session, _rough(settings), other).measure([other], stages=1)[0].snr_db
-                    gains[f"system.{key}"] = answer.snr_db.value - snr_db.value if snr_db else 0.0
+def gains_db(session: Session, settings: Settings, design: Design) -> dict[str, float]:
+    """What each key that changes the hardware around the encoder would gain in floating point, if much."""
+    rough = replace(settings, count=max(settings.count // _ROUGH_SHARE, _FEWEST_VECTORS))
+    design = design.replace({"search.candidates": max(design.search.candidates, 3)})
+
+    def snr_db(one: Design) -> float:
+        found = _meter(session, rough, one).measure([one], reach_db=0, stages=1)[0].golden_snr_db
+        return found.value if found else math.nan
+
+    gains, needed = {}, snr_db(design)
+    for key in "system.joint", "system.reduction":
+        with suppress(InputError):  # a joint search may be too deep
+            if (other := design.replace({key: True})).system.golden != design.system.golden:
+                gains[key] = needed - snr_db(other)
     return {key: gain for key, gain in gains.items() if gain > _NOTABLE_DB}
-
-
-def _rough(settings: Settings) -> Settings:
-    return replace(settings, count=max(settings.count // _ROUGH_SHARE, _FEWEST_VECTORS))
 
 
 def _aimed(settings: Settings, target: Target) -> Settings:

@@ -2,12 +2,13 @@
 
 import logging
 from dataclasses import replace
+from functools import partial
 
 from hwmodel.design import Design
 from hwmodel.explore.intervals import Estimate
 from hwmodel.explore.optimizer import rivals
 from hwmodel.explore.optimizer.architecture import ArchitectureSearch
-from hwmodel.explore.optimizer.goal import Limits, Required
+from hwmodel.explore.optimizer.goal import Required
 from hwmodel.explore.optimizer.judge import Judge
 from hwmodel.explore.optimizer.moves import Space
 from hwmodel.explore.optimizer.optimum import Optimum
@@ -28,14 +29,18 @@ class Run:
 
     def answer(self) -> Optimum:
         found = self._for_a_loss() if self._goal.figure == "loss_db" else self._for_an_snr()
+        session, settings = self._session, self._settings
+        if found.point or found.sphere_snr_db:
+            logger.info("comparing with other ways to transmit")
+            found = self._with_linear(found)
+            if settings.block == "encoder":
+                found = replace(
+                    found, gains_db=rivals.gains_db(session, settings, found.design or settings.design)
+                )
         if not (found.met and (point := found.point)):
             return found
-        session, settings = self._session, self._settings
-        logger.info("comparing the answer with other ways to transmit")
         if found.these_channels_only:
             found = replace(found, on_rayleigh=rivals.on_rayleigh(session, settings, point.design))
-        if settings.block == "encoder":
-            found = replace(found, gains_db=rivals.gains_db(session, settings, point))
         if not self._judge.required:
             floor, target = rivals.floor(session, settings, point.design)
             found = replace(found, floor=floor, floor_target=target)
@@ -47,30 +52,27 @@ class Run:
         found = self._confirmed(search, best, heading([design], self._settings.channels.describe()))
         near = search.cheaper_neighbours(found.design) if found.design else []
         neighbours = (next((p for p in found.confirmed if p.design == one.design), one) for one in near)
-        return self._with_linear(replace(found, neighbours=tuple(neighbours), searched=tuple(search.points)))
+        return replace(found, neighbours=tuple(neighbours), searched=tuple(search.points))
 
     def _for_an_snr(self) -> Optimum:
         search, goal, design = ArchitectureSearch(self._space, self._judge), self._goal, self._space.design
         link = link_text([design], self._settings.channels.describe())
-        if self._limits != Limits(block=self._limits.block) and (
-            broken := self._limits.broken(search.smallest())
-        ):
-            return Optimum(goal, self._settings.target, link, binding=broken[0].text + self._kept())
-        # The exact search bounds an encoder, but a transmitter may also change the system that it searches.
-        sphere = (
-            rivals.sphere_snr_db(self._judge.meter(design), design, goal.limit_db)
-            if self._limits.block == "encoder"
-            else None
-        )
+        refusal, sphere = partial(Optimum, goal, self._settings.target, link), None
+        if self._limits.any and (broken := self._limits.broken(search.smallest())):
+            return refusal(binding=broken[0].text + self._kept())
+        if self._limits.block == "encoder":  # a transmitter may also change the system that it searches
+            sphere = rivals.sphere_snr_db(self._judge.meter(design), design, goal.limit_db)
         if sphere and sphere.low > goal.limit_db:
-            binding = f"{goal} is too low, since even the sphere encoder needs {decibels(sphere, 2)} dB"
-            return self._with_linear(
-                Optimum(goal, self._settings.target, link, binding=binding, sphere_snr_db=sphere)
+            needs = f"even the sphere encoder needs {decibels(sphere, 2)} dB"
+            return refusal(binding=f"{goal} is too low, since {needs}", sphere_snr_db=sphere)
+        if missed := search.out_of_reach():
+            return refusal(
+                binding=f"{missed} is too low for the largest trees{self._kept()}", sphere_snr_db=sphere
             )
 
         found = self._confirmed(search, search.run(), link)
         self.priced = search.priced()
-        return self._with_linear(self._with_trade_off(replace(found, sphere_snr_db=sphere), search.front))
+        return self._with_trade_off(replace(found, sphere_snr_db=sphere), search.front)
 
     def _confirmed(self, search: Search, best: Design, link: str) -> Optimum:
         logger.info(
@@ -106,7 +108,7 @@ class Run:
         """The other rows are measured on new channels too, so a cheaper one that passes is the answer."""
         assert found.point
         goal, best = self._goal, found.point.design
-        others, paper = [one for one in front if one != best], rivals.paper_designs(self._space.design, best)
+        others, paper = [one for one in front if one != best], rivals.paper_designs(self._space, best)
         logger.info("measuring %d designs along the trade-off", len(others) + len(paper))
         judge = self._judge.confirming(len(self._judge.split.attempts) - 1)
         measured = judge.points([*others, *paper], judge.stages)

@@ -31,7 +31,7 @@ def text(found: "Optimum") -> str:
 
 def one_line(found: "Optimum") -> str:
     if not (found.met and (point := found.point)):
-        return f"no design meets {found.binding or found.goal}"
+        return found.binding or f"no design meets {found.goal}"
     figure = f"{found.goal.figure} {decibels(found.goal.of(point), 2)}"
     return f"{search_text(point.design)}; {found.cost} {point.cost(found.cost):,.0f}, {figure}"
 
@@ -79,7 +79,9 @@ def _description(found: "Optimum", point: Point) -> Iterator[str]:
     design, pipeline, block = point.design, point.design.pipeline, point.design.block(point.block)
     yield f"Search:  {search_text(design)}; {block.nodes} nodes"
     magnitude = "" if design.search.magnitude == "exact" else f", magnitude = {design.search.magnitude}"
-    yield f"Formats: {formats_text(design, point.block)}{magnitude}"
+    yield f"Formats: {formats_text(design, 'encoder')}{magnitude}"
+    if point.block != "encoder":
+        yield f"Output:  weight {design.formats.weight}, sample {design.formats.sample}"
     copies = f", for {point.copies:,} copies side by side" if point.copies > 1 else ""
     yield f"Cost:    about {point.area:,.0f} gates, or {point.luts:,.0f} LUTs and {point.dsps} DSPs{copies}"
     yield f"Circuit: overlap = {pipeline.overlap}, use_dsp = {pipeline.use_dsp}".lower().capitalize()
