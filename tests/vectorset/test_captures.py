@@ -131,6 +131,10 @@ def test_a_capture_with_a_time_column(hwmodel, tmp_path):
     (tmp_path / "c.txt").write_text("time coeff\n400 1ff\n410 3f0\n420 100\n")
     (tmp_path / "s.txt").write_text("1\n1\n")
     command = "vectors --out set --set system.rx_antennas=1 --symbols s.txt --coeff"
-    assert is_refusal(hwmodel(*command.split(), "c.txt"), "name the right one as FILE:COLUMN")
+    refused = hwmodel(*command.split(), "c.txt")
+    warning, _, error = refused.err.splitlines()
+    assert (refused.status, "the search can gain nothing" in warning) == (2, True)
+    assert error.startswith("error: ")
+    assert error.endswith("name the right one as FILE:COLUMN")
     assert hwmodel(*command.split(), "c.txt:coeff").status == 0
     assert words_of(tmp_path / "set", "coeff").tolist() == [[511, -16, 256]]
