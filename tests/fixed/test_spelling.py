@@ -44,7 +44,7 @@ def test_spellings(text, meaning):
         ("u8/6 floor ceil", "floor and ceil are both given"),
         ("ap_fixed<10,1,AP_RND,AP_SAT_SYM>", "AP_SAT_SYM is not modelled"),
         ("ap_fixed<10,1,AP_RND,AP_WRAP,2>", "unknown mode '2'"),
-        ("ap_fixed<10,12>", "0 to 10 fractional bits"),
+        ("ap_fixed<10,12>", "s10/-2 .* 0 to 32 fractional bits"),
         ("fxp-s10/9-complex", "unknown mode"),
         ("s0/0", "1 to 60 bits"),
         ("s10/9.5", "not a format"),

@@ -256,8 +256,8 @@ def test_an_empty_file_gives_the_defaults_with_a_warning(tmp_path, caplog):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("format_version = 3\n[future]", "format_version is 3, and this release reads versions 1 and 2"),
-        ("FORMAT_VERSION = '3'", "format_version is '3', and this release reads versions 1 and 2"),
+        ("format_version = 4\n[future]", "format_version is 4, and this release reads versions 1 to 3"),
+        ("FORMAT_VERSION = '4'", "format_version is '4', and this release reads versions 1 to 3"),
         ("[search]\nencoder = fse", "line 2.*text needs quotes"),
         ("[search]\ncandidates = 6", "design.toml: search.candidates must be odd"),
         ("#" * 2**21, "at most 1,048,576 bytes"),

@@ -87,11 +87,21 @@ def test_the_constants_give_the_tree_and_every_format():
     assert constants(design(encoder="qrdm", children=7).block())["FULL_LEVELS"] == 0
 
 
-def test_the_manual_lists_every_constant(request):
+def test_the_transmitters_constants_give_the_modes_of_its_formats():
+    values = constants(design(weight="s12/12 floor", sample="s9/7 wrap").block("transmitter"))
+    assert (values["WEIGHT_ROUNDING"], values["SAMPLE_OVERFLOW"]) == ("floor", "wrap")
+
+
+@pytest.mark.parametrize(
+    ("name", "level"), [("encoder", None), ("level", 1), ("sorter", 1), ("transmitter", None)]
+)
+def test_the_manual_lists_every_constant(request, name, level):
     page = (request.config.rootpath / "docs" / "vectors.md").read_text()
     section = page.partition("## The constants package")[2].partition("\n## ")[0]
-    listed = set(re.findall(r"`([^`]+)`", section))
-    for name in constants(Design.from_dict(BY_HAND).block(), count=1):
-        signal, _, field = name.rpartition("_")
-        by_parts = signal in listed and f"<SIGNAL>_{field}" in listed
-        assert by_parts or re.sub(r"^LEVEL\d+", "LEVEL<n>", name) in listed
+    block, listed = Design.from_dict(BY_HAND).block(name, level), set(re.findall(r"`([^`]+)`", section))
+    ports = {port.upper() for port in block.ports}
+    for constant in constants(block, count=1):
+        signal, _, field = constant.rpartition("_")
+        of_a_signal = signal in listed | ports and f"<SIGNAL>_{field}" in listed
+        of_a_port = signal in ports and f"<PORT>_{field}" in listed
+        assert of_a_signal or of_a_port or re.sub(r"^LEVEL\d+", "LEVEL<n>", constant) in listed

@@ -149,9 +149,9 @@ def test_a_set_converted_to_crlf_still_opens(default_set, own_set):
 
 
 def test_a_newer_version_is_refused_by_name_and_not_replaced(hwmodel, own_set):
-    (own_set / "manifest.json").write_text('{"format_version": 3}')
-    assert is_refusal(hwmodel("check", own_set, "--perturbation", "t.hex"), "format_version 3")
-    assert is_refusal(hwmodel("vectors", "--out", own_set), "format_version 3")
+    (own_set / "manifest.json").write_text('{"format_version": 4}')
+    assert is_refusal(hwmodel("check", own_set, "--perturbation", "t.hex"), "format_version 4")
+    assert is_refusal(hwmodel("vectors", "--out", own_set), "format_version 4")
 
 
 def test_the_least_manifest_of_version_1_opens(tmp_path):

@@ -52,10 +52,12 @@ class TransmitterBlock(Block):
 
     @property
     def constants(self) -> dict[str, int | str]:
-        system, sample = self.spec.system, self.spec.formats.sample
-        sizes = {"HOLD": self.hold, "SEARCHES": system.searches, "TX_ANTENNAS": system.tx_antennas}
-        modes = {"SAMPLE_ROUNDING": sample.rounding.value, "SAMPLE_OVERFLOW": sample.overflow.value}
-        return {**super().constants, **sizes, **modes}
+        system = self.spec.system
+        values = super().constants
+        values |= {"HOLD": self.hold, "SEARCHES": system.searches, "TX_ANTENNAS": system.tx_antennas}
+        for name, format in ("WEIGHT", self.spec.formats.weight), ("SAMPLE", self.spec.formats.sample):
+            values |= {f"{name}_ROUNDING": format.rounding.value, f"{name}_OVERFLOW": format.overflow.value}
+        return values
 
     @property
     def searches(self) -> int:
