@@ -60,13 +60,13 @@ def optimize(
 
     Example: hwmodel optimize design.toml --max-snr-db 21.15 --min-throughput 20e6 --out best
     """
-    design = load_design(design_file, overrides)
+    design = load_design(design_file, overrides, advise=max_snr_db is None)  # that search changes the keys
     source = channel_source(design, seed, channels, variable, axes, normalize, select)
 
     from hwmodel.explore import optimizer
     from hwmodel.explore.optimizer.files import design_file as file_name
 
-    with progress("tasks in this pass") as show:
+    with progress("measuring") as show:
         optimum = optimizer.optimize(
             design,
             max_loss_db,

@@ -38,7 +38,7 @@ _L1_LOSS_DB = {4: "0.2 to 0.35", 16: "up to about 0.1"}
 """With the default formats, by QAM order. At 64-QAM it is 0.02 dB, which needs no note."""
 
 
-def load_design(path: Path | None, overrides: list[str] | None) -> "Design":
+def load_design(path: Path | None, overrides: list[str] | None, advise: bool = True) -> "Design":
     """The file and the overrides are validated together, since either may be invalid alone."""
     from hwmodel.design import Design
     from hwmodel.spec.file import read_tables
@@ -51,9 +51,9 @@ def load_design(path: Path | None, overrides: list[str] | None) -> "Design":
         if path is None or str(error).startswith(tuple(changes)):
             raise
         raise InputError(f"{path}: {error}") from None
-    if design.why_no_gain:
+    if advise and design.why_no_gain:
         logging.getLogger(__name__).warning(design.why_no_gain)
-    if advice := l1_advice(design):
+    if advise and (advice := l1_advice(design)):
         logging.getLogger(__name__).info(advice)
     return design
 

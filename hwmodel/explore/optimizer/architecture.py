@@ -79,7 +79,7 @@ class ArchitectureSearch(Search):
         seeds = sorted(self._seeds(self._plain("l2")), key=lambda one: (one.search.candidates, one.nodes))
         sorts = {(one.system.golden, one.system.ordering, one.search.encoder): one for one in seeds}
         largest = [*sorts.values(), seeds[0]]
-        for requirement in self.judge.goal, *self.judge.required:
+        for requirement in self.judge.requirements:
             if all(excess.low > _FAR for excess in self.judge.excess_over(requirement, largest, 1)):
                 return requirement
         return None

@@ -87,6 +87,10 @@ class Judge:
     def stages(self) -> int:
         return (len(self.split.stages) if self.searched else 0) + len(self.attempts)
 
+    @property
+    def requirements(self) -> list[Goal | Required]:
+        return [self.goal, *self.required]
+
     def confirming(self, attempt: int) -> Self:
         """On the new channels of one attempt."""
         return replace(self, searched=False, attempts=range(attempt, attempt + 1), margin=0.0)
@@ -121,7 +125,7 @@ class Judge:
         return self._by_link(designs, measure)
 
     def excess(self, designs: Sequence[Design], stages: int) -> list[Estimate]:
-        each = [self.excess_over(one, designs, stages) for one in (self.goal, *self.required)]
+        each = [self.excess_over(one, designs, stages) for one in self.requirements]
         return [
             Estimate(*(max(ends) + self.margin for ends in zip(*excesses, strict=True)))
             for excesses in zip(*each, strict=True)

@@ -1,5 +1,6 @@
 """The optimiser's answer in words."""
 
+import re
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -8,6 +9,7 @@ from hwmodel.explore.optimizer.goal import Required
 from hwmodel.explore.points import Point, format_names, formats_text, loss_text
 from hwmodel.explore.style import decibels
 from hwmodel.support.tables import Row, text_table
+from hwmodel.support.text import counted
 
 if TYPE_CHECKING:
     from hwmodel.explore.optimizer.optimum import Optimum
@@ -59,7 +61,8 @@ def table(found: "Optimum") -> tuple[Row, list[Row]]:
 
 def search_text(design: Design) -> str:
     keys = [key for key in ("joint", "ordering", "reduction") if getattr(design.system, key)]
-    return ", ".join([design.tree.name, f"T = {design.search.candidates}", design.search.norm, *keys])
+    tree = re.sub(r"\b(\d+)(, \1\b){3,}", lambda run: f"{run[1]} ×{run[0].count(',') + 1}", design.tree.name)
+    return ", ".join([tree, f"T = {design.search.candidates}", design.search.norm, *keys])
 
 
 def _opening(found: "Optimum") -> str:
@@ -97,6 +100,8 @@ def _description(found: "Optimum", point: Point) -> Iterator[str]:
 
 
 def _front_end(found: "Optimum", point: Point) -> Iterator[str]:
+    if point.design.search.candidates == 1:
+        yield "With T = 1 the symbols are not perturbed: no search is needed."
     key = "system.reduction" if point.design.system.reduction else "system.ordering"
     if point.design.basis_change and found.max_snr_db is not None:
         yield f"It needs {key}, which is work for the front end that no cost here includes."
@@ -111,7 +116,7 @@ def _floor(found: "Optimum") -> Iterator[str]:
     if unclear or not floor.golden_snr_db:
         yield f"These channels cannot follow its curve down to {target}, so it may have an error floor."
     elif floor.loss_db and floor.loss_db.value <= FLOOR_DB:
-        yield f"At {target} it loses {floor.loss_db.value:.1f} dB against floating point."
+        yield f"At {target} it loses {floor.loss_db.value:z.1f} dB against floating point."
     else:
         loses = (
             f"loses {floor.loss_db.value:.1f} dB at"
@@ -125,7 +130,7 @@ def _floor(found: "Optimum") -> Iterator[str]:
 
 def _basis(found: "Optimum") -> str:
     """Which channels the answer rests on."""
-    text = f"Searched {_count(found.tried, 'design')} on {_count(found.search_channels, 'channel')}"
+    text = f"Searched {counted(found.tried, 'design')} on {counted(found.search_channels, 'channel')}"
     if found.these_channels_only:
         text += (
             ", and checked on the same with new symbols. They are too few to set\n"
@@ -134,7 +139,7 @@ def _basis(found: "Optimum") -> str:
     else:
         text += f", and checked on {found.confirmation_channels:,} others."
     if earlier := len(found.confirmed) - 1:
-        text += f" Other channels checked {_count(earlier, 'more design')}."
+        text += f" Other channels checked {counted(earlier, 'more design')}."
     if found.on_rayleigh:  # for an SNR, the tree too may suit only the file, and a loss would not show that
         name, figure = ("loss", loss_text) if found.max_snr_db is None else ("SNR", _snr_text)
         text += f"\nIts {name} in dB on Rayleigh channels, for comparison: {figure(found.on_rayleigh)}."
@@ -178,7 +183,3 @@ def _alternatives(found: "Optimum") -> Iterator[str]:
 
 def _snr_text(point: Point) -> str:
     return decibels(point.snr_db, 2) if point.snr_db else loss_text(point)
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"
