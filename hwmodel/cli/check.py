@@ -43,7 +43,7 @@ Ports = Annotated[
         "--port",
         metavar="ROLE=NAME",
         help="Your name in a waveform or a table for clock, reset, valid, ready or a port such as metric. "
-        "It may have a bit range, or be none. Repeatable.",
+        "It may have a bit range, or be none. NAME@low is an active-low valid or ready. Repeatable.",
     ),
 ]
 

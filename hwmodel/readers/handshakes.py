@@ -1,9 +1,12 @@
-"""From the samples of any capture to its responses: the data where valid and ready are high."""
+"""From the samples of any capture to its responses: the data where valid and ready are active."""
 
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 from typing import NamedTuple
 
+from hwmodel.readers.roles import LOW
+
+INVERTED = {"0": "1", "1": "0"}
 _VOTING_SAMPLES = 4096
 
 
@@ -58,7 +61,10 @@ class Handshakes:
         """Which samples were taken, for the signals that have these roles."""
         flags = [names[role] for role in ("valid", "ready") if role in names]
         text = f" at the rising edges of {names['clock']}" if "clock" in names else ""
-        if flags:
+        if any(LOW in flag for flag in flags):
+            levels = (f"{flag.replace(LOW, '')} is {int(LOW not in flag)}" for flag in flags)
+            text += f" where {' and '.join(levels)}"
+        elif flags:
             text += f" where {' and '.join(flags)} {'are' if flags[1:] else 'is'} 1"
         if self._reset_level:
             text += f", but not while {names['reset']} is {self._reset_level}"

@@ -14,6 +14,8 @@ from hwmodel.spec import Signal, Stream
 NONE = "none"
 AT_EDGE = "@edge"
 """After a ready's name: its value at the time of the clock edge, not just before."""
+LOW = "@low"
+"""After the name of a valid or a ready: it is active low."""
 CONTROLS = ("clock", "reset", "valid", "ready")
 USUAL = {
     "clock": ("aclk", "clk", "clock"),
@@ -27,6 +29,9 @@ _LIKE = {
     "valid": re.compile(r"valid|vld"),
     "ready": re.compile(r"ready|rdy"),
 }
+_LIKE_LOW = re.compile(
+    r"(^|_)n(ot)?_?t?(valid|vld|ready|rdy)|(valid|vld|ready|rdy|_)([nbl][io]?|bar)(_(in?|o|out))?$"
+)
 _PLAIN_VALID = re.compile(r"((m|m_axis|o|out|output)_)?t?(valid|vld)(_o|_out)?")
 _INPUT_SIDE = re.compile(r"(s|in|input)\d*(_|$)")
 _INPUT_PIN, _OUTPUT_PIN = re.compile(r"^i_|_in?$"), re.compile(r"^o_|_(o|out)$")
@@ -127,20 +132,27 @@ def readings(
 
     The probes `here` may have any name. Those `around`, in other scopes, need the usual ones.
     """
-    taken = {option.label for role in roles.given for option in options.get(role, [])}
+    taken = {bare(option.label) for role in roles.given for option in options.get(role, [])}
     here = [probe for probe in here if probe.is_flag and probe.label not in taken]
     fixed = {role: _clock_or_reset(role, here, around, home) for role in USUAL} | dict(options)
     valids = fixed.pop("valid", None) or _valids(roles, here, around, home)
     readies = fixed.pop("ready", None)
+    maybe_low = {probe.label for probe in here if _LIKE_LOW.search(probe.name)}
+
+    def levels(role: str, label: str) -> list[str]:
+        return [label + LOW, label] if label in maybe_low and role not in roles.given else [label]
+
     for others, valid in product(product(*fixed.values()), valids):
-        for ready in readies or _readies(roles, here, around, home, valid.label):
+        for ready in readies or _readies(roles, here, around, home, bare(valid.label)):
             chosen = dict(zip(fixed, others, strict=True)) | {"valid": valid, "ready": ready}
             guessed = [
                 each.label for role, each in chosen.items() if role not in roles.given and each.label != NONE
             ]
             if len(set(guessed)) == len(guessed):
                 names = {role: option.label for role, option in chosen.items()}
-                yield Reading(names, any(option.remote for option in chosen.values()))
+                remote = any(option.remote for option in chosen.values())
+                for one, other in product(levels("valid", valid.label), levels("ready", ready.label)):
+                    yield Reading(names | {"valid": one, "ready": other}, remote)
 
 
 def is_expected(path: Path) -> bool:
@@ -150,6 +162,11 @@ def is_expected(path: Path) -> bool:
 
 def is_like(role: str, name: str) -> bool:
     return bool(_LIKE[role].search(name))
+
+
+def bare(name: str) -> str:
+    """Without `LOW` and `AT_EDGE`."""
+    return re.sub(f"({LOW}|{AT_EDGE})+$", "", name)
 
 
 def split(name: str) -> Path:

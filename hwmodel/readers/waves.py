@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hwmodel.readers import roles
-from hwmodel.readers.handshakes import Handshakes, Sample
-from hwmodel.readers.roles import AT_EDGE, CONTROLS, NONE, USUAL, Option, Probe, Reading, Roles
+from hwmodel.readers.handshakes import INVERTED, Handshakes, Sample
+from hwmodel.readers.roles import AT_EDGE, CONTROLS, LOW, NONE, USUAL, Option, Probe, Reading, Roles
 from hwmodel.readers.vcd import Part, Vcd
 from hwmodel.spec import Stream
 from hwmodel.support.errors import InputError
@@ -28,6 +28,7 @@ class Wire(NamedTuple):
     places: tuple[int, ...] | None
     """The bits that a range picks, counted from the right end as negative indices."""
     at_edge: bool
+    is_low: bool
 
     @property
     def bits(self) -> int:
@@ -38,7 +39,8 @@ class Wire(NamedTuple):
         text = "".join(
             [(v := values[code]).rjust(bits, v[0] if v[0] in "xz" else "0") for code, bits in self.parts]
         )
-        return "".join([text[place] for place in self.places]) if self.places else text
+        text = "".join([text[place] for place in self.places]) if self.places else text
+        return INVERTED.get(text, text) if self.is_low else text
 
 
 class Waveform:
@@ -130,7 +132,7 @@ class Waveform:
         return {role: self.wire(name) for role, name in names.items() if name != NONE}
 
     def wire(self, label: str) -> Wire:
-        name, span = roles.ranged(label.removesuffix(AT_EDGE))
+        name, span = roles.ranged(roles.bare(label))
         parts, places = _ordered(self.vcd.variables[roles.split(name)]), None
         if span:
             indices = [index for part in parts for index in part.indices]
@@ -140,7 +142,7 @@ class Waveform:
                 )
             inside = [n for n, index in enumerate(indices) if min(span) <= index <= max(span)]
             places = tuple(n - len(indices) for n in sorted(inside, key=lambda n: abs(indices[n] - span[0])))
-        return Wire(tuple(part[:2] for part in parts), places, label.endswith(AT_EDGE))
+        return Wire(tuple(part[:2] for part in parts), places, AT_EDGE in label, LOW in label)
 
     def samples(self, wires: dict[str, Wire]) -> Iterator[Sample]:
         """The values just before each rising clock edge, or without a clock in each step of time."""
@@ -222,7 +224,7 @@ class Waveform:
         if role not in self._named:
             return [Option(NONE)]
         name, probes = self._given[role], roles.nearest(self._named[role], home)
-        suffix = name[len(roles.ranged(name.removesuffix(AT_EDGE))[0]) :]
+        suffix = name[len(roles.ranged(roles.bare(name))[0]) :]
         options = [
             o for p in probes for o in ([Option(p.label + suffix)] if suffix else self._whole(p, role))
         ]
@@ -249,7 +251,7 @@ class Waveform:
     def _with_edge(self, reading: Reading) -> Iterator[Reading]:
         yield reading
         ready = reading.names["ready"]
-        if not (reading.remote or NONE in (ready, reading.names["clock"]) or ready.endswith(AT_EDGE)):
+        if not (reading.remote or NONE in (ready, reading.names["clock"]) or AT_EDGE in ready):
             yield Reading(reading.names | {"ready": ready + AT_EDGE}, True, reading.scope)
 
     def _require(self, lacking: list[str]) -> None:
@@ -294,7 +296,7 @@ def _ordered(parts: list[Part]) -> list[Part]:
 
 
 def _path(name: str) -> roles.Path:
-    return roles.split(roles.ranged(name.removesuffix(AT_EDGE))[0]) or (name,)
+    return roles.split(roles.ranged(roles.bare(name))[0]) or (name,)
 
 
 def _ticks(time: str) -> int:

@@ -17,7 +17,7 @@ from hwmodel.readers.dumps import DumpFile, Packing
 from hwmodel.readers.dumps.columns import table_readings, twins
 from hwmodel.readers.dumps.table import Table
 from hwmodel.readers.handshakes import Handshakes
-from hwmodel.readers.roles import AT_EDGE, CONTROLS, NONE, Reading, Roles, is_expected, is_like, ranged
+from hwmodel.readers.roles import AT_EDGE, CONTROLS, LOW, NONE, Reading, Roles, is_expected, is_like, ranged
 from hwmodel.readers.waves import Waveform, Wire
 from hwmodel.spec import Signal
 from hwmodel.support.errors import InputError
@@ -62,6 +62,8 @@ def captured(
     given = {role: NONE if name.strip().lower() == NONE else name.strip() for role, name in ports.items()}
     for role in given.keys() - {*CONTROLS, *outputs}:
         raise InputError(f"--port has no role {role!r}; {suggestion(role, [*CONTROLS, *outputs])}")
+    for role in (role for role in given.keys() - {"valid", "ready"} if LOW in given[role]):
+        raise InputError(f"--port {role} takes no {LOW}: only valid and ready do. A reset's level is found")
     roles = Roles(block.output, given, signals | aliases)
     if waves is None and scope is not None:
         raise InputError("--scope says where a waveform has the ports, so it needs --waves")
@@ -99,7 +101,7 @@ def _tables(vectors: VectorSet, files: Files, roles: Roles, judge: Judge) -> Fil
                     raise InputError(
                         f"--port {role}={name} contradicts the dump {own[role]}; give one of them"
                     )
-                if name == NONE or ((role in own or role in CONTROLS) and table.selected(name)):
+                if name == NONE or (role in (*own, *CONTROLS) and table.selected(name.removesuffix(LOW))):
                     given[role] = name
             except InputError as error:
                 if role in own:

@@ -9,6 +9,7 @@ from hwmodel.readers.dumps.text import spaced
 from hwmodel.readers.dumps.tokens import is_number
 from hwmodel.readers.roles import (
     CONTROLS,
+    LOW,
     NONE,
     Option,
     Probe,
@@ -33,12 +34,13 @@ def table_readings(table: Table, wanted: Mapping[Signal, str | None], roles: Rol
     probes, options = _probes(table, roles), dict[str, list[Option]]()
     chosen = {role: roles.given[role] for role in CONTROLS if role in roles.given}
     chosen |= {signal.name: selector for signal, selector in wanted.items() if selector is not None}
-    used = {n for name in chosen.values() if name != NONE for n in table.selected(name).columns}
+    names = [name.removesuffix(LOW) for name in chosen.values() if name != NONE]
+    used = {n for name in names for n in table.selected(name).columns}
     free = [
         probe for probe, columns in probes.items() if used.isdisjoint(columns) or probe.name.endswith("tdata")
     ]
     for role, name in chosen.items():
-        whole = [p for p, columns in probes.items() if p.bits and name != NONE and _is(table, name, columns)]
+        whole = [p for p, columns in probes.items() if p.bits and name in names and _is(table, name, columns)]
         options[role] = [Option((whole and roles.field_of(whole[0], role)) or name)]
     for signal in wanted:
         if signal.name not in options and (found := _candidates(table, signal, free, roles)):

@@ -13,7 +13,7 @@ from pathlib import Path
 from hwmodel.readers import roles
 from hwmodel.readers.dumps.text import Piece, quoted, spaced
 from hwmodel.readers.dumps.tokens import bits_of, is_number, radix_named
-from hwmodel.readers.handshakes import Sample
+from hwmodel.readers.handshakes import INVERTED, Sample
 from hwmodel.spec import Signal
 from hwmodel.support.errors import InputError
 from hwmodel.support.text import suggestion
@@ -189,7 +189,7 @@ class Table:
         self, pieces: Iterable[Piece], data: Choice, controls: Mapping[str, str], radix: int
     ) -> Iterator[Sample]:
         """A sample for each row. Where a table shows its clock, only the rows in which it rises count."""
-        flags = {role: self.selected(name) for role, name in controls.items()}
+        flags = {role: self.selected(name.removesuffix(roles.LOW)) for role, name in controls.items()}
         last = max(n for choice in (data, *flags.values()) for n in choice.columns)
 
         def reader(role: str, absent: str) -> Callable[[list[str]], str]:
@@ -197,9 +197,10 @@ class Table:
                 return lambda _: absent
             # A log need not repeat every label on every line.
             blank, n = absent if self._labelled else "x", choice.columns[0]
+            read = _low_level if controls[role].endswith(roles.LOW) else level
             if choice.cut or choice.columns[1:]:
-                return lambda cells: level(choice.text(cells, radix)) or blank
-            return lambda cells: level(cells[n]) or blank
+                return lambda cells: read(choice.text(cells, radix)) or blank
+            return lambda cells: read(cells[n]) or blank
 
         clock, reset, valid, ready = map(reader, roles.CONTROLS, ("", "", "1", "1"))
         was_low = False
@@ -313,6 +314,10 @@ def level(cell: str) -> str:
     """The 1 of 1'b1, '1', St1 or true."""
     text = _BIT_PREFIX.sub("", "".join(_tokens(cell)[:1]).lower()).strip("'\"")
     return _LEVELS.get(text, text.lstrip("0") or text[:1])
+
+
+def _low_level(cell: str) -> str:
+    return INVERTED.get(text := level(cell), text)
 
 
 @functools.lru_cache(1024)
