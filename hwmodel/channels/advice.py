@@ -51,7 +51,7 @@ _SORT_ROWS = "Rows are read by position: sort them so that tx changes fastest, t
 
 def why_it_does_not_fit(array: StoredArray, system: System, names: Names | None, selection: Selection) -> str:
     """Why the array is not channels under these options, and which options would fit."""
-    names = names or default_axes(array, system, selection)
+    axes_given, names = bool(names), names or default_axes(array, system, selection)
     if "reim" in names and array.dtype.kind == "c":
         return f"{array.label} is already complex, so it has no reim axis"
     (rows, columns), start = channel_shape(system), f"{array.label} is {shape_text(array.shape)}"
@@ -75,7 +75,11 @@ def why_it_does_not_fit(array: StoredArray, system: System, names: Names | None,
     if all(order.groups_users for order in orders) or len(array.shape) < 3:
         advice += f"; the design has {system.users} users x {system.rx_antennas} rx_antennas"
         advice += f" by {system.tx_antennas} tx_antennas (--set system.users=… and so on)"
-    if literal and (options := _select_options(literal, system)):
+    if parts := [] if axes_given else _parts_along_longest_axis(array, system, selection):
+        advice += f". If its longest axis counts the channels, take a part with {' or with '.join(parts)}"
+        advice += ", in the order in which it was saved" if parts[1:] else ""
+    is_plausible = not parts or array.shape[0] > min(array.shape)
+    if literal and is_plausible and (options := _select_options(literal, system)):
         advice += f". To take a part of it as {axes}, add {options}"
     if not orders and _has_antenna_column(array):
         advice += f". {_SORT_ROWS}"
@@ -99,6 +103,19 @@ def _offers(orders: Sequence[NamedAxes], before: str = "") -> str:
     more = f" (or {len(orders) - _MAX_OFFERS} other orders)" if len(orders) > _MAX_OFFERS else ""
     caution = "Several orders fit the shape; choose the one in which the file was saved. "
     return f"{caution if len(orders) > 1 else ''}Try {before}{offers}{more}"
+
+
+def _parts_along_longest_axis(array: StoredArray, system: System, selection: Selection) -> list[str]:
+    """The options that cut an array down to the system, if a later axis is the longest and so like batch."""
+    shape = array.shape
+    if len(shape) != 3 or array.index_axes or shape.count(max(shape)) > 1 or shape[0] == max(shape):
+        return []
+    place, parts = shape.index(max(shape)), []
+    for antennas in ("rx", "tx"), ("tx", "rx"):
+        names = (*antennas[:place], "batch", *antennas[place:])
+        if options := _select_options(next(layouts(array, system, names, selection)), system):
+            parts.append(f"--axes {','.join(names)} {options}")
+    return parts
 
 
 def _select_options(layout: NamedAxes, system: System) -> str:

@@ -217,3 +217,17 @@ def test_a_joint_search_reads_and_normalises_by_the_real_users():
     assert np.array_equal(joint, open_channels(values, system, **options).take(0, 10))
     np.testing.assert_allclose(np.mean(np.abs(joint.reshape(20, -1)) ** 2, axis=1), 1)
     assert np.array_equal(Rayleigh(system.joint).take(3, 2), Rayleigh(system).take(3, 2))
+
+
+def test_the_advice_to_take_a_part_keeps_the_longest_axis_as_batch():
+    def advice(*shape, **options):
+        with pytest.raises(ValueError, match="is not 8 x 8 channels") as error:
+            open_channels(np.ones(shape, complex), System(8, 2, 4), **options)
+        return str(error.value)
+
+    part = "--select rx=0:7 --select tx=0:7"
+    assert f"--axes rx,tx,batch {part} or with --axes tx,rx,batch {part}" in advice(16, 16, 100)
+    assert "part of it as batch,rx,tx" not in advice(16, 16, 100)
+    assert f"as tx,rx,batch, add {part}" in advice(16, 16, 100, axes="tx,rx,batch")
+    for shape in (100, 16, 16), (5, 16, 16), (100, 16, 256):
+        assert f"as batch,rx,tx, add {part}" in advice(*shape)
