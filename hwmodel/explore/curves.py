@@ -278,10 +278,20 @@ def _loss_lines(curve: BerCurve) -> list[str]:
     lines, target = [], curve.target
     if missing := [model for model in MODELS if curve.crossing(model, target.level) is None]:
         subject = "Neither curve crosses" if len(missing) == 2 else f"The {missing[0]} curve does not cross"
-        lines.append(f"{subject} {target} between these SNRs")
+        lines.append(f"{subject} {target} between these SNRs{_next_snrs(curve, missing)}")
     if (level := curve.reported_level(target)) and (loss := curve.crossings(level).loss):
         lines.append(f"Loss at {target if target.is_rate else Target(level)}: {_decibels(loss, 3)}")
     return lines
+
+
+def _next_snrs(curve: BerCurve, models: list[str]) -> str:
+    """Where to look for the crossings that these models lack."""
+    points, steps = curve.every_point, []
+    for model in models if points else []:
+        first, last = (points[end(points)].tally(model).mean <= curve.target.level for end in (min, max))
+        # A curve that passes the target without a crossing has too few errors beyond it.
+        steps.append("lower --snr" if first else "raise --max-channels" if last else "raise --snr")
+    return f"; {' and '.join(dict.fromkeys(steps))}" if steps else ""
 
 
 def _rival_lines(curve: BerCurve) -> list[str]:

@@ -66,7 +66,7 @@ def test_the_command_writes_curves_intervals_and_the_loss(hwmodel, tmp_path):
 
 def test_a_curve_without_errors_says_so_and_draws_no_point(hwmodel, tmp_path):
     run = hwmodel("ber", "--snr", "200", "--max-channels", 100, "--out", tmp_path / "out")
-    assert "Neither curve crosses a BER of 1e-4" in run.out
+    assert "Neither curve crosses a BER of 1e-4 between these SNRs; lower --snr\n" in run.out
     assert [(row["ber"], row["ber_high"]) for row in table(tmp_path / "out/ber.csv")] == [("0", "0.015")] * 2
     assert "Too few errors to draw at 1 of the SNRs" in (tmp_path / "out/ber.svg").read_text()
 
@@ -299,3 +299,8 @@ def test_a_newer_result_is_not_replaced(tmp_path):
     (tmp_path / "settings.json").write_text('{"format_version": 99}')
     with pytest.raises(ValueError, match="format_version is 99"):
         measure_ber(DESIGN, [0], tmp_path, max_channels=100)
+
+
+def test_curves_that_stay_above_the_target_ask_for_higher_snrs(hwmodel, tmp_path):
+    run = hwmodel("ber", "--snr", "0,2", "--max-channels", 100, "--out", tmp_path / "out")
+    assert "between these SNRs; raise --snr\n" in run.out
