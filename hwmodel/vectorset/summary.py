@@ -48,7 +48,7 @@ def summary(vectors: VectorSet) -> list[str]:
         *lines,
         f"Coverage{_scope(coverage['vectors'], vectors.count)}: "
         f"{coverage['hit']:,} of {coverage['bins']:,} faults exposed; "
-        "hardware that passes has none of those, but may have the others"
+        f"hardware that passes has none of those, but may have the others{_cut_short(vectors)}"
         if coverage["vectors"]
         else "Coverage: not measured; add --coverage",
     ]
@@ -104,6 +104,13 @@ def _stimulus(vectors: VectorSet) -> str:
         drawn = vectors.count + vectors.manifest.get("tied_vectors_dropped", 0)
         random = f"directed, then {random}" if drawn > stimulus["directed_vectors"] else "directed"
     return f"{random}, seed {vectors.manifest['seed']}"
+
+
+def _cut_short(vectors: VectorSet) -> str:
+    whole = vectors.manifest["stimulus"].get("directed_vectors", 0)
+    if vectors.count + vectors.manifest.get("tied_vectors_dropped", 0) >= whole:
+        return ""
+    return f". Without --count, all {whole:,} directed vectors may expose more"
 
 
 def _scope(sampled: int, count: int) -> str:

@@ -187,6 +187,10 @@ def test_directed_vectors_come_first_and_hit_more_bins(example_design, tmp_path)
     longer = write_vectors(example_design, tmp_path / "longer", directed.count + 7, stimulus="directed")
     random = write_vectors(example_design, tmp_path / "random", directed.count)
     assert directed.count <= 2000
+    write_vectors(example_design, tmp_path / "short", 5, stimulus="directed")
+    for name in "short", "directed", "longer":
+        report = (tmp_path / name / "report.md").read_text(encoding="utf-8")
+        assert (f"all {directed.count:,} directed vectors may expose more" in report) == (name == "short")
     assert directed.manifest["coverage"]["hit"] > random.manifest["coverage"]["hit"]
     for name in PORTS:
         assert np.array_equal(
