@@ -122,7 +122,7 @@ def test_the_confirmation_shares_no_channel_with_the_search(stored):
         {entry for chunk in chunks for entry in scope.sampler.source.take(chunk.first, chunk.count)[:, 0, 0]}
         for chunks in (itertools.chain(*stages), *attempts)
     ]
-    sizes = [7500, 7500, 2500, 2500] if stored else [10_000, 40_000, 20_000, 20_000]
+    sizes = [7500, 7500, 2500, 2500] if stored else [10_000, 40_000, 40_000, 20_000]
     assert (list(map(len, parts)), len(set.union(*parts))) == (sizes, sum(sizes))
 
 

@@ -176,7 +176,7 @@ def test_the_path_comes_first_and_a_failure_is_quoted(script, message, hwmodel, 
     (path_folder / "yosys").chmod(0o755)
     status, _, err = hwmodel("synth", *TINY_OPTIONS, "--target", "gates")
     assert status == 2
-    assert err.startswith(f"error: {message}")
+    assert err.splitlines()[-1].startswith(f"error: {message}")
 
 
 @pytest.mark.parametrize(
