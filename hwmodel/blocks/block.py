@@ -4,14 +4,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, cast
 
 from hwmodel.blocks.circuit import Bus, Circuit
 from hwmodel.blocks.coverage import Coverage
 from hwmodel.blocks.diagnosis import Diagnosis
 from hwmodel.blocks.stimulus import Flags, Inputs, Stimulus
 from hwmodel.fixed import Format, Integers
-from hwmodel.spec import Port, Signal, Spec, Stream
+from hwmodel.spec import Port, Signal, Spec, Stream, TreeLevel
 from hwmodel.support.errors import InputError
 from hwmodel.support.progress import Progress
 
@@ -184,3 +184,17 @@ class Block(ABC):
     @property
     @abstractmethod
     def circuit(self) -> Circuit: ...
+
+
+class BlockOfLevel(Block):
+    """A design has one of these for each level of its tree."""
+
+    has_level = True
+
+    @property
+    def n(self) -> int:
+        return cast(int, self.level)
+
+    @property
+    def tree(self) -> TreeLevel:
+        return self.spec.tree.levels[self.n]

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hwmodel.blocks.block import Block, Unwanted
+from hwmodel.blocks.block import BlockOfLevel, Unwanted
 from hwmodel.blocks.circuit import Circuit
 from hwmodel.blocks.coverage import Coverage
 from hwmodel.blocks.encoder.block import EncoderBlock, count_overflows
@@ -20,23 +20,15 @@ from hwmodel.blocks.level.diagnosis import LevelDiagnosis
 from hwmodel.blocks.sorter.block import has_tie, survivors
 from hwmodel.blocks.stimulus import Derived, Drawn, Flags, Inputs, Stimulus, mixed_words
 from hwmodel.fixed import Integers, Words
-from hwmodel.spec import Signal, Stream, TreeLevel, spans
+from hwmodel.spec import Signal, Stream, spans
 from hwmodel.support.progress import Progress
 
 if TYPE_CHECKING:
     from hwmodel.channels import GivenChannels
 
 
-class LevelBlock(Block):
-    name, has_level = "level", True
-
-    @property
-    def n(self) -> int:
-        return cast(int, self.level)
-
-    @property
-    def tree(self) -> TreeLevel:
-        return self.spec.tree.levels[self.n]
+class LevelBlock(BlockOfLevel):
+    name = "level"
 
     @cached_property
     def streams(self) -> tuple[Stream, ...]:

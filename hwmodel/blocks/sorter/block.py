@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hwmodel.blocks.block import Block, Unwanted
+from hwmodel.blocks.block import BlockOfLevel, Unwanted
 from hwmodel.blocks.circuit import Bus, Circuit
 from hwmodel.blocks.coverage import Coverage
 from hwmodel.blocks.encoder.block import EncoderBlock
@@ -16,7 +16,7 @@ from hwmodel.blocks.sorter.circuit import sorter_circuit
 from hwmodel.blocks.sorter.diagnosis import SorterDiagnosis
 from hwmodel.blocks.stimulus import Derived, Drawn, Flags, Inputs, Stimulus, mixed_words
 from hwmodel.fixed import Format, Integers, Words
-from hwmodel.spec import Signal, Spec, Stream, TreeLevel
+from hwmodel.spec import Signal, Spec, Stream
 from hwmodel.support.errors import InputError
 from hwmodel.support.progress import Progress
 
@@ -37,8 +37,8 @@ def has_tie(metric: Integers, keep: int) -> Flags:
     return np.asarray((np.diff(np.sort(metric)[:, : keep + 1]) == 0).any(axis=1))
 
 
-class SorterBlock(Block):
-    name, has_level = "sorter", True
+class SorterBlock(BlockOfLevel):
+    name = "sorter"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -47,14 +47,6 @@ class SorterBlock(Block):
                 f"level {self.n} has no sorter in this design ({self.spec.tree.name}); "
                 f"only its last level, {last}, chooses between paths"
             )
-
-    @property
-    def n(self) -> int:
-        return cast(int, self.level)
-
-    @property
-    def tree(self) -> TreeLevel:
-        return self.spec.tree.levels[self.n]
 
     @cached_property
     def streams(self) -> tuple[Stream, ...]:

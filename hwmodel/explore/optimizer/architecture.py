@@ -17,6 +17,7 @@ from hwmodel.explore.optimizer import moves
 from hwmodel.explore.optimizer.goal import Goal, Required
 from hwmodel.explore.optimizer.judge import Judge
 from hwmodel.explore.optimizer.search import Search
+from hwmodel.explore.optimizer.summary import search_text
 from hwmodel.explore.points import cost_of, pareto_front
 from hwmodel.spec.node import Formats
 
@@ -178,7 +179,7 @@ class ArchitectureSearch(Search):
         if self.is_hopeful(end) and (self._best is None or self.price(end) < self.price(self._best)):
             self._best, name = end, self.judge.goal.cost
             cost = cost_of(end, name, self.judge.limits.block)
-            logger.info("the best so far: %s; %s %s", end.title, name, f"{cost:,.0f}")
+            logger.info("the best so far: %s; %s %s", search_text(end), name, f"{cost:,.0f}")
         return end
 
     def _tuned(self, design: Design) -> Design:
