@@ -30,6 +30,8 @@ class TreeLevel:
     kept: int
     keep: int
     """How many paths anything after this level reads: `kept`, but on the last level only the winner."""
+    chooses: bool
+    """Metrics decide which paths those are: the level sorts, or it is the last."""
     best_first: bool
     """Each parent's children are sure to arrive best first."""
 
@@ -80,7 +82,8 @@ class Tree:
             sliced = search.encoder != "fse" or count < search.candidates
             order, kept = by_slicer if sliced else by_branch, min(parents * count, limit)
             keep, best_first = kept if n < depth - 1 else 1, sliced and monotone and not last_wins
-            levels.append(TreeLevel(parents, count, sliced, order, sorts, kept, keep, best_first))
+            chooses = sorts or n == depth - 1
+            levels.append(TreeLevel(parents, count, sliced, order, sorts, kept, keep, chooses, best_first))
             parents = kept
         rules = last_wins, monotone, formats.metric.saturates
         return cls(tuple(levels), *rules, _name(search), _ordering_levels(search, children), unused)

@@ -135,12 +135,12 @@ class LevelBlock(BlockOfLevel):
             yield batch, Reference(self.spec).level(self.n, row, s, *self._parents(batch))
 
     def _tied(self, inputs: Inputs, level: Level) -> Flags:
-        tree, chooses = self.tree, self.tree.sorts or self.n == self.spec.levels - 1
-        tied = has_tie(level.metric, tree.keep) if chooses else np.full(inputs.size, False)
+        tree = self.tree
+        tied = has_tie(level.metric, tree.keep) if tree.chooses else np.full(inputs.size, False)
         if tree.sliced:
             step = self.spec.system.tau * inputs["coeff"][:, -1, None, None].astype(np.int64)
             size = np.sort(np.abs(level.offset[..., None] + step * np.array(tree.order)))
             # A sorter undoes the slicer's order, so then only the tie at the last child counts.
-            nearest = size[..., tree.children - 1 if chooses else 0 : tree.children + 1]
+            nearest = size[..., tree.children - 1 if tree.chooses else 0 : tree.children + 1]
             tied |= (np.diff(nearest) == 0).any(axis=(1, 2))
         return tied

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 def survivors(spec: Spec, n: int, metric: Words) -> Words:
     """The nodes that go on from level n, slot by slot. From the last level that is the winner alone."""
     tree = spec.tree.levels[n]
-    if tree.sorts or n == spec.levels - 1:
+    if tree.chooses:
         return Reference(spec).best_first(metric)[:, : tree.keep]
     return np.broadcast_to(np.arange(tree.nodes), metric.shape)
 
@@ -42,10 +42,10 @@ class SorterBlock(BlockOfLevel):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not self.tree.sorts and self.n < (last := self.spec.levels - 1):
+        if not self.tree.chooses:
             raise InputError(
                 f"level {self.n} has no sorter in this design ({self.spec.tree.name}); "
-                f"only its last level, {last}, chooses between paths"
+                f"only its last level, {self.spec.levels - 1}, chooses between paths"
             )
 
     @cached_property

@@ -33,11 +33,11 @@ class Layout:
 
     @classmethod
     def of(cls, spec: Spec, index: int) -> Self:
-        tree, last = spec.tree.levels[index], index == spec.levels - 1
+        tree = spec.tree.levels[index]
         most = spec.pipeline.initiation_interval
         keep, children = tree.keep, tree.useful_children
         ordered = tree.best_first or children == 1
-        selects = (tree.sorts or last) and (tree.parents > 1 or not ordered)
+        selects = tree.chooses and (tree.parents > 1 or not ordered)
         by_parent, by_child = -(-tree.parents // most), -(-tree.parents * children // most)
         one_by_one = not selects and by_child < by_parent * children
         return cls(tree, children, keep, selects, ordered, one_by_one, by_child if one_by_one else by_parent)

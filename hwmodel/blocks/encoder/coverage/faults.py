@@ -88,7 +88,7 @@ def _spread(count: int, most: int) -> list[int]:
 
 def _sampled_nodes(spec: Spec, n: int, alone: bool) -> list[int]:
     level = spec.tree.levels[n]
-    if not level.sorts and n < spec.levels - 1:
+    if not level.chooses:
         return sampled_parents(spec, n + 1, alone)
     parents, children = sampled_parents(spec, n, alone), range(level.useful_children)
     return [parent * level.children + child for parent in parents for child in children]
@@ -170,7 +170,7 @@ def _node_faults(spec: Spec, n: int, alone: bool) -> Iterator[Table]:
 def sorter_faults(spec: Spec, n: int, width: int, alone: bool) -> Table:
     """For metrics of `width` bits. Those of the slots hold for any sorter, and the others for the circuit."""
     at, level = partial(_at, n), spec.tree.levels[n]
-    if not level.sorts and n < spec.levels - 1:
+    if not level.chooses:
         return at([], ANY, [], [])
     slots, nodes = _sampled_slots(spec, n, alone), _sampled_nodes(spec, n, alone)
     faults = [

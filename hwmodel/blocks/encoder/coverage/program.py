@@ -124,7 +124,7 @@ def level_table(spec: Spec) -> Table:
     """The last level is given as a sorter that keeps the winner."""
     rows = []
     for n, at in enumerate(spec.tree.levels):
-        (network, beats), sorts = sorter_of(spec, n), at.sorts or n == spec.levels - 1
+        (network, beats), sorts = sorter_of(spec, n), at.chooses
         beat_nodes = Layout.of(spec, n).branches * at.children if beats > 1 else at.nodes
         sorter = network.size, beats, beat_nodes, len(network.outputs)
         rows.append((at.parents, at.children, at.sliced, sorts, at.keep, at.best_first, *sorter))
